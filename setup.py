@@ -1,0 +1,95 @@
+"""Build the Cython kernels, the vectorised ones once for each vector width."""
+
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+KERNELS = Path("spatext/_kernels")
+GENERATED = Path("build/cython")
+
+# Sources that are compiled once for each instruction set.
+VECTORISED = ["_pairwise"]
+INSTRUCTION_SETS = {"baseline": []}
+if platform.machine().lower() in ("x86_64", "amd64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
+
+
+def extension(name: str, source: Path, flags: list[str]) -> Extension:
+    return Extension(
+        f"spatext._kernels.{name}",
+        [str(source)],
+        include_dirs=[str(KERNELS), np.get_include()],
+        depends=[str(header) for header in KERNELS.glob("*.h")],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=["-O3", "-g0", "-fno-math-errno", *flags],
+    )
+
+
+def extensions() -> list[Extension]:
+    found = []
+    GENERATED.mkdir(parents=True, exist_ok=True)
+    for source in sorted(KERNELS.glob("*.pyx")):
+        if source.stem not in VECTORISED:
+            found.append(extension(source.stem, source, []))
+            continue
+        for name, flags in INSTRUCTION_SETS.items():
+            # Cython names a module after its file, so each build needs its own.
+            wrapper = GENERATED / f"{source.stem}_{name}.pyx"
+            if not wrapper.exists():
+                wrapper.write_text(f'include "{source.name}"\n')
+            found.append(extension(wrapper.stem, wrapper, flags))
+    return found
+
+
+class BuildWithOpenMP(build_ext):
+    """Use OpenMP where the compiler has it, unless SPATEXT_NO_OPENMP is set."""
+
+    def build_extensions(self) -> None:
+        if not os.environ.get("SPATEXT_NO_OPENMP") and self.has_openmp():
+            for each in self.extensions:
+                each.extra_compile_args.append("-fopenmp")
+                each.extra_link_args.append("-fopenmp")
+        super().build_extensions()
+
+    def has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            probe = Path(folder, "probe.c")
+            probe.write_text(
+                "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }"
+            )
+            flags = ["-fopenmp"]
+            try:
+                objects = self.compiler.compile(
+                    [str(probe)], folder, extra_postargs=flags
+                )
+                self.compiler.link_executable(
+                    objects, "probe", folder, extra_postargs=flags
+                )
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+setup(
+    cmdclass={"build_ext": BuildWithOpenMP},
+    ext_modules=cythonize(
+        extensions(),
+        build_dir=str(GENERATED),
+        include_path=[str(KERNELS)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": bool(os.environ.get("SPATEXT_BOUNDSCHECK")),
+            "wraparound": False,
+            "cdivision": True,
+            "initializedcheck": False,
+        },
+    ),
+)
