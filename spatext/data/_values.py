@@ -1,0 +1,161 @@
+"""What the stations recorded."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._typing import Floats, Integers
+from spatext.data._messages import show, stations_named
+from spatext.data._sites import Sites
+from spatext.data._tables import as_floats, as_table, row_labels
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """Checked records, with rows in the order of their sites.
+
+    Attributes
+    ----------
+    array : ndarray of shape (n_stations, n_times)
+        A C-contiguous copy of the values, with NaN for missing.
+    times : Index of shape (n_times,)
+        The columns of y, or their positions for an array.
+    """
+
+    array: Floats
+    times: pd.Index
+
+
+def check_values(y: Any, sites: Sites) -> Values:
+    """Check the records of some stations and put them in the stations' order.
+
+    Parameters
+    ----------
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        NaN, pandas' NA and masked entries are missing. Rows are matched by
+        label when both `y` and `sites` have labels, and otherwise by position.
+    sites : Sites
+        The stations.
+
+    Returns
+    -------
+    Values
+
+    Examples
+    --------
+    >>> from spatext.data import check_sites
+    >>> sites = check_sites(pd.DataFrame({"x": [0, 1], "y": 0}, index=["A", "B"]))
+    >>> check_values(pd.DataFrame([[3, 4], [1, None]], index=["B", "A"]), sites).array
+    array([[ 1., nan],
+           [ 3.,  4.]])
+    """
+    if y is None:
+        raise ValueError(
+            "This method requires y to be passed, but the target y is None. Give the "
+            "records, with a row for each station and a column for each time."
+        )
+    table = as_table(y, "y")
+    if table.ndim != 2 or table.shape[1] == 0:
+        raise ValueError(
+            "y must be 2-D, with a row for each station and a column for each time; "
+            f"got shape {table.shape}."
+        )
+    if _is_transposed(table, sites):
+        raise ValueError(
+            f"y, of shape {table.shape}, seems to be times by stations, but needs a "
+            f"row for each of the {len(sites)} stations of X. Transpose it: pass y.T."
+        )
+    if (order := _match_rows(table, sites)) is not None:
+        table = table.take(order)
+    is_frame = isinstance(table, pd.DataFrame)
+    times = table.columns if is_frame else pd.RangeIndex(table.shape[1])
+
+    def locate(i: int, j: int) -> str:
+        return f"station {sites.name(i)}, time {show(times[j])}"
+
+    array = as_floats(table, "y", locate)
+    if (infinite := np.isinf(array)).any():
+        raise ValueError(
+            f"y has an infinite value at {locate(*np.argwhere(infinite)[0])} "
+            f"({infinite.sum()} in all). Correct it, or mark it as missing with NaN."
+        )
+    return Values(array, times)
+
+
+def check_informative(values: Values, sites: Sites) -> None:
+    """Refuse stations whose records can say nothing about dependence.
+
+    Parameters
+    ----------
+    values : Values
+        The records.
+    sites : Sites
+        Their stations.
+
+    Raises
+    ------
+    ValueError
+        If a station is empty or constant.
+    """
+    # Unlike nanmin and nanmax, these give NaN for an empty row without a warning.
+    lowest = np.fmin.reduce(values.array, axis=1)
+    highest = np.fmax.reduce(values.array, axis=1)
+    if (empty := np.isnan(lowest)).any():
+        raise ValueError(
+            f"y is empty at {stations_named(sites.labels[empty])}: every value is "
+            "missing. Drop those rows from X and y."
+        )
+    if (constant := lowest == highest).any():
+        raise ValueError(
+            f"y is constant at {stations_named(sites.labels[constant])}: a record "
+            "needs two different values to be ranked. Drop those rows from X and y."
+        )
+
+
+def _is_transposed(table: Any, sites: Sites) -> bool:
+    n_rows, n_columns = table.shape
+    if isinstance(table, pd.DataFrame):
+        if table.index.equals(sites.labels) and sites.labelled:
+            return False
+        # Labels tell even where the shape cannot. Default columns are no labels.
+        if sites.labelled and not table.columns.equals(pd.RangeIndex(n_columns)):
+            stations = set(sites.labels)
+            in_rows = len(stations.intersection(table.index))
+            in_columns = len(stations.intersection(table.columns))
+            if in_rows or in_columns:
+                return in_columns > in_rows
+        dates = pd.DatetimeIndex | pd.PeriodIndex
+        if isinstance(table.index, dates) and not isinstance(table.columns, dates):
+            return True
+    return n_rows != len(sites) and n_columns == len(sites)
+
+
+def _match_rows(table: Any, sites: Sites) -> Integers | None:
+    """Return the row of y for each station, or None if they are in order."""
+    labels = row_labels(table, "y") if sites.labelled else None
+    if labels is None:
+        if len(table) != len(sites):
+            raise ValueError(
+                f"X has {len(sites)} stations but y has {len(table)} rows. y needs a "
+                "row for each station and a column for each time."
+            )
+        return None
+    if labels.equals(sites.labels):
+        return None
+
+    order = labels.get_indexer(sites.labels)
+    lacking, extra = sites.labels[order < 0], labels[~labels.isin(sites.labels)]
+    if lacking.empty and extra.empty:
+        return order
+    problems = [
+        f"{name} lacks {stations_named(absent)}"
+        for name, absent in [("y", lacking), ("X", extra)]
+        if not absent.empty
+    ]
+    raise ValueError(
+        f"The station labels of X and y do not match: {'; '.join(problems)}. Index "
+        "both by the same stations and pass y.loc[X.index] before any splitting, or "
+        "pass y.to_numpy() to match rows by position."
+    )
