@@ -27,6 +27,9 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
         f"spatext._kernels.{name}",
         [str(source)],
         include_dirs=[str(KERNELS), np.get_include()],
+        # NumPy ships its random distributions as a static library.
+        library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
+        libraries=["npyrandom", "m"],
         depends=[str(header) for header in KERNELS.glob("*.h")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=["-O3", "-g0", "-fno-math-errno", *flags],

@@ -1,0 +1,5 @@
+from spatext._typing import Floats, Integers
+
+def pivoted_cholesky(
+    matrix: Floats, tolerance: float
+) -> tuple[Integers, int, float]: ...

@@ -1,0 +1,16 @@
+import numpy as np
+
+from spatext._typing import Floats, Integers
+
+def log_maxima(
+    matrix: Floats,
+    factor: Floats,
+    order: Integers,
+    rank: int,
+    n_times: int,
+    rng: np.random.Generator,
+    df: float = ...,
+    points: Floats | None = ...,
+    tangents: Floats | None = ...,
+    curvature: float = ...,
+) -> Floats: ...

@@ -1,0 +1,220 @@
+"""Matrices of a Gaussian field at some sites, and their factors."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+from threadpoolctl import ThreadpoolController
+
+from spatext._kernels._cholesky import pivoted_cholesky
+from spatext._typing import Floats, Integers
+from spatext.data import Sites
+from spatext.data._lags import Lags
+
+Structure: TypeAlias = Callable[[Lags], Floats]
+PairLags: TypeAlias = Callable[[Integers, Integers], Lags]
+
+# As shares of the largest variance: a conditional variance that counts as zero, and
+# an error of the factor that rounding cannot explain.
+RANK_TOLERANCE = 1e-12
+INDEFINITE_TOLERANCE = 1e-8
+# Past this semivariance, a Hüsler–Reiss pair has χ < 2e-20.
+INDEPENDENT_SEMIVARIANCE = 2 * ndtri(1e-20) ** 2
+PAIRS_PER_BLOCK = 2**18
+
+
+class IndefiniteError(ValueError):
+    """No Gaussian field has the given correlations or semivariances."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A square root of the covariance matrix at the sites ``order``.
+
+    ``lower`` is square and lower triangular, and zero past its first ``rank`` columns.
+    """
+
+    lower: Floats
+    order: Integers
+    rank: int
+
+
+def pair_matrix(
+    structure: Structure, lags: PairLags, n_sites: int, *, diagonal: float
+) -> Floats:
+    """Evaluate a structure once for each pair of distinct sites."""
+    matrix = np.full((n_sites, n_sites), diagonal)
+    index = np.arange(n_sites)
+    for rows in row_blocks(n_sites):
+        first, second = np.nonzero(index[rows, None] < index)
+        if not len(first):
+            break
+        first += rows.start
+        values = structure(lags(first, second))
+        if np.isnan(values).any():
+            pair = np.isnan(values).argmax()
+            raise ValueError(
+                "The correlation or semivariogram is NaN between the sites at "
+                f"positions {first[pair]} and {second[pair]}. Check its parameters."
+            )
+        matrix[first, second] = matrix[second, first] = values
+    return matrix
+
+
+def row_blocks(n_sites: int) -> list[slice]:
+    """Cut a square matrix into blocks whose temporary arrays stay small."""
+    step = max(1, PAIRS_PER_BLOCK // n_sites)
+    return [slice(start, start + step) for start in range(0, n_sites, step)]
+
+
+def flat_lags(sites: Sites, *, directed: bool) -> PairLags:
+    """Euclidean stand-ins for lags on the sphere, in which smooth models are valid.
+
+    They are chords or, if directed, vectors in the plane that touches the sphere at
+    the sites' centre.
+    """
+    points = sites.points
+    if directed:
+        points = points @ east_and_north(points.mean(axis=0, keepdims=True))[0].T
+
+    def lags(first: Integers, second: Integers) -> Lags:
+        vector = points[second] - points[first]
+        return Lags(np.linalg.norm(vector, axis=1), vector if directed else None)
+
+    return lags
+
+
+def east_and_north(points: Floats) -> Floats:
+    """Unit vectors along a sphere about the origin, of shape (n_points, 2, 3)."""
+    x, y, z = points.T
+    lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
+    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
+    return np.ascontiguousarray(np.moveaxis(np.array([east, north]), -1, 0))
+
+
+def factor_correlation(correlation: Floats) -> Factor:
+    """Factor a correlation matrix, which may be singular."""
+    return _factor(correlation.copy(), np.arange(len(correlation)))
+
+
+def factor_variogram(variogram: Floats) -> list[Factor]:
+    """Factor the covariance of a field with these semivariances, pinned at one site.
+
+    Huge semivariances would drown the small ones in rounding. So where there are any,
+    each group of sites that is independent of the rest gets a factor of its own.
+    """
+    if variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
+        groups = [np.arange(len(variogram))]
+    else:
+        groups = list(_dependent_groups(variogram))
+
+    factors = []
+    for group in groups:
+        covariance = variogram[group[:, None], group]
+        if covariance.max() == np.inf:
+            raise IndefiniteError(
+                "An infinite semivariance joins sites that finite ones also connect."
+            )
+        to_pin = covariance[0].copy()
+        np.subtract(to_pin, covariance, out=covariance)
+        covariance += to_pin[:, None]
+        factors.append(_factor(covariance, group))
+    return factors
+
+
+def _dependent_groups(variogram: Floats) -> Iterator[Integers]:
+    """The connected components of the graph of dependent pairs."""
+    unseen = np.ones(len(variogram), dtype=bool)
+    while unseen.any():
+        group = [int(unseen.argmax())]
+        unseen[group] = False
+        for site in group:
+            found = unseen & (variogram[site] < INDEPENDENT_SEMIVARIANCE)
+            unseen[found] = False
+            group.extend(np.flatnonzero(found).tolist())
+        yield np.sort(group)
+
+
+def _factor(covariance: Floats, sites: Integers) -> Factor:
+    """Factor in place, refusing a matrix that is indefinite beyond rounding."""
+    # The floor allows for tiny semivariances that were computed as 1 − ρ.
+    scale = covariance.diagonal().max()
+    allowed = INDEFINITE_TOLERANCE * max(scale, 1e-4)
+    with one_blas_thread():
+        order, rank, error = pivoted_cholesky(covariance, RANK_TOLERANCE * scale)
+    if not error <= allowed < np.inf:
+        raise IndefiniteError(
+            "The covariance matrix has a negative eigenvalue: its factor misses it "
+            f"by {error:.2g}, where the largest variance is {scale:.2g}."
+        )
+    return Factor(covariance, sites[order], rank)
+
+
+class _OneBlasThread:
+    """Keep BLAS on one thread, as its rounding depends on how many it has.
+
+    The limit is global, so of concurrent callers only the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_callers = 0
+        self._limit = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._n_callers:
+                self._limit.enter_context(_blas_libraries().limit(limits=1))
+            self._n_callers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_callers -= 1
+                if not self._n_callers:
+                    self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def check_memory(n_sites: int, n_times: int) -> None:
+    """Refuse a simulation that cannot fit, before anything is allocated."""
+    # A matrix, its factor and a mask; the fields and two working copies.
+    needed = 17 * int(n_sites) ** 2 + 24 * int(n_sites) * int(n_times)
+    if needed > 2**26 and needed > (limit := _memory_limit()):
+        raise ValueError(
+            f"An exact simulation of {n_sites:,} sites at {n_times:,} times needs "
+            f"{needed / 1e9:,.1f} GB of memory, and the limit is {limit / 1e9:,.1f} "
+            "GB. Use fewer sites (the need grows as their square), or a smaller "
+            "n_times in each call."
+        )
+
+
+def _memory_limit() -> float:
+    """Bytes allowed by the machine, the container and the process, where known."""
+    limits = [np.inf]
+    if sys.platform != "win32":
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        for name in ("memory.max", "memory/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)
