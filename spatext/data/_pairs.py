@@ -152,9 +152,9 @@ def _cutoff(sites: Sites, max_distance: Any) -> float:
             percent = float(max_distance[:-1])
         if 0 < percent <= 100:
             return _neighbors.distance_quantile(sites, percent / 100)
-    elif isinstance(max_distance, Real) and not isinstance(max_distance, bool):
-        if float(max_distance) >= 0:
-            return float(max_distance)
+    is_number = isinstance(max_distance, Real) and not isinstance(max_distance, bool)
+    if is_number and max_distance >= 0:
+        return float(max_distance)
     raise ValueError(
         "max_distance must be a non-negative distance, a percentage above 0 and up to "
         f"100 such as '25%', or None; got {max_distance!r}."

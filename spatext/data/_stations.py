@@ -1,5 +1,6 @@
 """Read a network from a table of values and a table of stations."""
 
+from functools import partial
 from os import PathLike
 from typing import TypeAlias
 
@@ -69,18 +70,13 @@ def read_stations(
 
 def _read_csv(path: Source, name: str) -> pd.DataFrame:
     """Read a file, indexed by its first column as text."""
+    read = partial(pd.read_csv, path, header=None)
     try:
-        # Read apart, since pandas renames repeated headers, and takes 007 for a
-        # number and NA for a gap.
-        header = pd.read_csv(path, header=None, nrows=1, dtype=str, na_filter=False)
-        table = pd.read_csv(
-            path,
-            header=None,
-            skiprows=1,
-            converters={0: str},
-            float_precision="round_trip",
-            low_memory=False,
-        )
+        # Labels are read apart, since pandas renames repeated headers, and takes
+        # 007 for a number and NA for a gap.
+        header = read(nrows=1, dtype=str, na_filter=False)
+        index = read(skiprows=1, usecols=[0], dtype=str, na_filter=False)[0]
+        table = read(skiprows=1, low_memory=False)
     except (pd.errors.EmptyDataError, pd.errors.ParserError) as error:
         raise ValueError(
             f"The {name} file {path} must be a CSV table with a header and at least "
@@ -93,7 +89,8 @@ def _read_csv(path: Source, name: str) -> pd.DataFrame:
             f"with a header; it has {header.shape[1]} in the header and "
             f"{table.shape[1]} in the rows."
         )
-    return table.set_index(0).rename_axis(first or None).set_axis(columns, axis=1)
+    table = table.iloc[:, 1:].set_axis(columns, axis=1)
+    return table.set_axis(pd.Index(index).rename(first or None))
 
 
 def _has_row_numbers(table: pd.DataFrame) -> bool:
