@@ -1,0 +1,32 @@
+# Each target sets up what it needs, given Python 3.11 or later and a C compiler.
+
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.spatext-installed
+KERNELS := $(wildcard $(addprefix spatext/_kernels/*.,pyx pxi pxd h))
+
+.PHONY: install test demo lint
+
+install: $(INSTALLED)
+
+test: $(INSTALLED)
+	$(BIN)/python -m pytest
+
+demo: $(INSTALLED)
+	$(BIN)/python examples/demo.py
+
+lint: $(INSTALLED)
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+# The target is pip, not python: a venv that failed halfway has only the latter.
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# An editable install follows edits to Python files, but not to compiled ones.
+$(INSTALLED): pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
+	$(BIN)/python -m pip install --editable ".[dev]"
+	touch $@
