@@ -78,12 +78,16 @@ def row_blocks(n_sites: int) -> list[slice]:
 def flat_lags(sites: Sites, *, directed: bool) -> PairLags:
     """Euclidean stand-ins for lags on the sphere, in which smooth models are valid.
 
-    They are chords or, if directed, vectors in the plane that touches the sphere at
-    the sites' centre.
+    They are chords or, if directed, vectors in the azimuthal equidistant projection
+    about the sites' centre.
     """
     points = sites.points
     if directed:
-        points = points @ east_and_north(points.mean(axis=0, keepdims=True))[0].T
+        east, north = east_and_north(points.mean(axis=0, keepdims=True))[0]
+        x, y, up = np.array([east, north, np.cross(east, north)]) @ points.T
+        arc = np.arctan2(np.hypot(x, y), up) * np.linalg.norm(points[0])
+        bearing = np.arctan2(y, x)
+        points = np.column_stack([arc * np.cos(bearing), arc * np.sin(bearing)])
 
     def lags(first: Integers, second: Integers) -> Lags:
         vector = points[second] - points[first]
@@ -112,6 +116,7 @@ def factor_variogram(variogram: Floats) -> list[Factor]:
     Huge semivariances would drown the small ones in rounding. So where there are any,
     each group of sites that is independent of the rest gets a factor of its own.
     """
+    groups: list[Integers]
     if variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
         groups = [np.arange(len(variogram))]
     else:

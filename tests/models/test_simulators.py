@@ -15,7 +15,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatext.data import check_sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models._gaussian_field import factor_correlation, factor_variogram
+from spatext.models._gaussian_field import (
+    factor_correlation,
+    factor_variogram,
+    flat_lags,
+)
 from spatext.models._simulation import (
     draw_brown_resnick,
     simulate_brown_resnick,
@@ -292,6 +296,16 @@ def test_smooth_model_leaves_the_sphere(points, scale, directed, stand_in):
         z = run(simulate, points, 5000, "great_circle", directed)
     gamma = (all_distances(points, "great_circle") / scale) ** 2
     assert_pair_law(z, gamma, husler_reiss_cdf)
+
+
+def test_local_plane_keeps_east_and_north():
+    sites = check_sites(SCATTER / 10 + [100, -35], metric="great_circle")
+    pairs = np.triu_indices(len(sites), 1)
+    exact = sites.lags(*pairs, directed=True)
+    flat = flat_lags(sites, directed=True)(*pairs)
+    # Meridians converge by about 0.002 radians between the centre and the edge.
+    gap = np.linalg.norm(flat.vector - exact.vector, axis=1)
+    assert np.all(gap < 0.003 * exact.distance)
 
 
 def test_smooth_model_is_refused_where_chords_differ():
