@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from spatext._typing import Floats
+import numpy as np
+
+from spatext._typing import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -26,3 +28,12 @@ class Lags:
     vector: Floats | None = None
     time: float | Floats = 0.0
     distinct: bool = True
+
+    def take(self, rows: Integers) -> "Lags":
+        """Return the lags at some positions."""
+        return Lags(
+            self.distance[rows],
+            None if self.vector is None else self.vector[rows],
+            self.time[rows] if isinstance(self.time, np.ndarray) else self.time,
+            self.distinct,
+        )

@@ -1,0 +1,1 @@
+"""Join models, margins and inference behind fit, score and predict."""

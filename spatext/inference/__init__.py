@@ -1,0 +1,1 @@
+"""Optimise, estimate uncertainty, test, and hold results."""

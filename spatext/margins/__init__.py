@@ -1,0 +1,5 @@
+"""Models of each station's own values."""
+
+from spatext.margins._ranks import Ranks
+
+__all__ = ["Ranks"]

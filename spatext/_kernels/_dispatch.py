@@ -1,0 +1,33 @@
+"""Choose the widest build of the vectorised kernels that the processor runs."""
+
+import os
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+_WIDTHS = {"baseline": 2, "avx2": 4, "avx512": 8}
+
+
+def available_builds() -> list[str]:
+    """The builds that this processor can run, narrowest first."""
+    widest = import_module("spatext._kernels._pairwise_baseline").widest_supported
+    return [name for name, width in _WIDTHS.items() if width <= widest]
+
+
+def load(source: str, build: str | None = None) -> ModuleType:
+    """Import one build of a source; SPATEXT_SIMD overrides the default."""
+    builds = available_builds()
+    build = build or os.environ.get("SPATEXT_SIMD") or builds[-1]
+    if build not in builds:
+        raise ValueError(
+            f"SPATEXT_SIMD is {build!r}, but this processor runs only {builds}."
+        )
+    return import_module(f"spatext._kernels.{source}_{build}")
+
+
+if TYPE_CHECKING:
+    from spatext._kernels import _pairwise as pairwise
+else:
+    pairwise = load("_pairwise")
+
+__all__ = ["available_builds", "load", "pairwise"]

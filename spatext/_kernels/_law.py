@@ -1,0 +1,172 @@
+"""The description of a bivariate law that the kernels evaluate."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spatext._kernels._dispatch import pairwise
+from spatext._kernels._sample import Sample, Terms
+from spatext._kernels._tails import normal_tail, student_tail
+from spatext._typing import Floats, Integers
+
+# Below this many terms, waking the threads costs more than they save.
+_THREADED_TERMS = 20_000
+# The most that the chunks' own copies of a by-time or by-input result may take.
+_CHUNK_DOUBLES = 2**22
+
+
+class Family(IntEnum):
+    """The families of _families.pxi."""
+
+    HUSLER_REISS = 0
+    SCHLATHER = 1
+    EXTREMAL_T = 2
+    GAUSSIAN = 3
+
+
+class Exact(IntEnum):
+    """Which values of a term are known exactly, rather than censored."""
+
+    NEITHER = 0
+    FIRST = 1
+    SECOND = 2
+    BOTH = 3
+
+
+def invert_scale(x: Floats) -> Floats:
+    """−log(1 − exp(−x)), accurate for small and large x. It is its own inverse."""
+    with np.errstate(divide="ignore"):
+        return np.where(x < 0.7, -np.log(-np.expm1(-x)), -np.log1p(-np.exp(-x)))
+
+
+@dataclass(frozen=True)
+class Component:
+    """A family and the operations on it.
+
+    Its numbers are, in order: √(2γ) or 1 − ρ; the degrees of freedom, if the
+    family has them; and the share that dilution leaves, if it is diluted.
+    """
+
+    family: Family
+    df: float = 0.0
+    diluted: bool = False
+    inverted: bool = False
+
+    @property
+    def n_numbers(self) -> int:
+        return 1 + bool(self.df) + self.diluted
+
+    @cached_property
+    def tail(self) -> Floats:
+        return student_tail(self.df) if self.df else normal_tail()
+
+    def table(self, minus_log_u: Floats) -> Floats:
+        """The rows of `Point` in _types.pxi, for each level."""
+        copula = self.inverted or self.family == Family.GAUSSIAN
+        table = np.empty((7 if copula else 4, minus_log_u.size))
+        x = minus_log_u
+        if copula:
+            table[4] = odds = np.expm1(minus_log_u)
+            table[5] = minus_log_u
+            if self.family == Family.GAUSSIAN:
+                table[0] = x = special.ndtri_exp(-minus_log_u)
+                table[6] = minus_log_u * np.exp(x * x / 2 - minus_log_u)
+                table[6] *= np.sqrt(2 * np.pi)
+                return table
+            table[6] = minus_log_u / odds
+            x = np.log1p(1 / odds)
+        table[0] = x
+        np.log(x, out=table[1])
+        np.divide(1, x, out=table[2])
+        if self.df:
+            np.exp(table[1] / self.df, out=table[3])
+        return table
+
+
+@dataclass(frozen=True)
+class PairLaw:
+    """The copula X(u^a, v^a) Y(u^(1−a), v^(1−a)) at some lags.
+
+    `numbers` has a column for each lag. Its rows are those of the max-stable X
+    (`dependent`), then those of Y (`independent`), then `a` if both are present.
+    """
+
+    dependent: Component | None
+    independent: Component | None
+    a: float
+    numbers: Floats
+
+    def tables(self, x: Floats) -> list[Floats | None]:
+        return [
+            self.dependent and self.dependent.table(x),
+            self.independent and self.independent.table((1 - self.a) * x),
+        ]
+
+
+class Sums(NamedTuple):
+    """A weighted sum of log-likelihood ratios to independence."""
+
+    value: float
+    gradient: Floats
+    #: The sum of the outer products of the terms' gradients. Each term is a true
+    #: likelihood, so this estimates minus the Hessian (Bartlett's identity).
+    information: Floats
+    #: The value, then the gradient, in rows with a column for each time.
+    by_time: Floats | None = None
+    #: The derivative by log x at each station and time.
+    by_input: Floats | None = None
+
+
+def sum_terms(
+    law: PairLaw,
+    sample: Sample,
+    terms: Terms,
+    jacobian: Floats,
+    *,
+    by_time: bool = False,
+    by_input: bool = False,
+) -> Sums:
+    """Sum over pairs and times; `jacobian` is numbers by parameters by lags."""
+    p = jacobian.shape[1]
+    n_stations, n_times = sample.levels.shape
+    copied = n_times * (by_time * (1 + p) + by_input * n_stations)
+    n_chunks = min(len(terms), 64)
+    if copied:
+        n_chunks = min(n_chunks, 16, max(2, _CHUNK_DOUBLES // copied))
+    threaded = len(terms) * len(sample.notable) >= _THREADED_TERMS * n_stations
+    sums, times, inputs = pairwise.sum_terms(
+        law,
+        law.tables(sample.x),
+        sample,
+        terms,
+        jacobian,
+        n_chunks,
+        by_time,
+        by_input,
+        threaded,
+    )
+    information = sums[1 + p : 1 + p + p * p].reshape(p, p)
+    return Sums(float(sums[0]), sums[1 : 1 + p], information, times, inputs)
+
+
+def each_term(
+    law: PairLaw, exact: Exact, x: Floats, first: Integers, second: Integers
+) -> Floats:
+    """Log-likelihood ratios to independence at x[first] and x[second].
+
+    The indices have a row for each of the law's lags.
+    """
+    if first.size == 0:
+        return np.empty(first.shape)
+    return pairwise.each_term(
+        law,
+        law.tables(x),
+        exact,
+        np.ascontiguousarray(first, dtype=np.int32),
+        np.ascontiguousarray(second, dtype=np.int32),
+        first.size >= _THREADED_TERMS,
+    )

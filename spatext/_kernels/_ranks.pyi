@@ -1,0 +1,3 @@
+from spatext._typing import Floats, Integers
+
+def uniform_scores(ordered: Floats, order: Integers, counts: Integers) -> Floats: ...

@@ -1,0 +1,171 @@
+"""Estimation by pairwise likelihood."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from spatext._typing import Seed
+from spatext.data import select_pairs
+from spatext.data._pairs import Weights
+from spatext.estimators._base import DependenceEstimator
+from spatext.inference._censoring import Censoring
+from spatext.inference._likelihood_results import LikelihoodResults
+from spatext.inference._problem import set_up
+from spatext.inference._search import search
+from spatext.inference._space import check_fixed
+from spatext.margins._base import Margins
+from spatext.models import BrownResnick, DependenceModel, MaxMixture
+
+
+class PairwiseLikelihood(DependenceEstimator):
+    """Fit a dependence model by maximum pairwise likelihood.
+
+    It maximises Σ w_ij log f(z_it, z_jt) over pairs of stations and the times at
+    which both have a value (Padoan, Ribatet and Sisson 2010), from starting values
+    of its own.
+
+    Parameters
+    ----------
+    model : DependenceModel, default=BrownResnick(Power())
+        The model. A number in it is one of the starts; see `fixed` to hold it.
+    threshold : float, optional
+        A quantile level, such as 0.95. A value whose uniform score is at most this
+        is censored. Leave it out for block maxima.
+    censoring : {"each", "both"}, default="each"
+        Whether each low value is censored, or only a pair of two low values.
+        "both" does not suit data with dry days.
+    cov_type : {"sandwich"}, default="sandwich"
+        How the J of Godambe's covariance H⁻¹JH⁻¹ is estimated.
+    margins : str or margins object, default="ranks"
+        "ranks" is the mean rank over n + 1, and "frechet" takes the values as unit
+        Fréchet.
+    coordinates : sequence of str or int, optional
+        The columns of X that are coordinates. By default those named lon/lat, x/y
+        or easting/northing, or else all.
+    metric : {"auto", "euclidean", "great_circle"}, default="auto"
+        "auto" is great-circle km for longitude and latitude, and else Euclidean.
+    max_distance : float or str, optional
+        Use the pairs at most this far apart. ``"25%"`` is that quantile of the
+        distances.
+    n_neighbors : int, optional
+        Pair each station with this many of its nearest.
+    weights : {"inverse_distance", "exponential"} or callable, optional
+        The weight m/h or exp(−h/m) at distance h, with m the median distance; or a
+        function of the array of distances.
+    fixed : dict, optional
+        Parameters to hold, by their names in ``model.parameters``.
+    n_jobs : int, optional
+        Processes for the work that simulates. The kernels' threads follow
+        threadpoolctl and OMP_NUM_THREADS instead.
+    verbose : bool, optional
+        Whether long work shows a progress bar. By default it does on a terminal or
+        in a notebook.
+    random_state : int, Generator or RandomState, optional
+        The default for the work that simulates. The fit itself is not random.
+
+    Attributes
+    ----------
+    model_ : DependenceModel
+        The fitted model.
+    margins_ : margins object
+        The fitted margins.
+    results_ : LikelihoodResults
+        Estimates, standard errors and criteria.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spatext.models import BrownResnick, Power
+    >>> X = np.random.default_rng(0).uniform(0, 100, (20, 2))
+    >>> y = BrownResnick(Power(30.0, 1.0)).simulate(X, 500, random_state=0)
+    >>> fit = PairwiseLikelihood().fit(X, y)
+    >>> print(fit.results_.params["variogram__smoothness"].round(1))
+    1.0
+    """
+
+    def __init__(
+        self,
+        model: DependenceModel | None = None,
+        *,
+        threshold: float | None = None,
+        censoring: str = "each",
+        cov_type: str = "sandwich",
+        margins: str | Margins = "ranks",
+        coordinates: Any = None,
+        metric: str = "auto",
+        max_distance: float | str | None = None,
+        n_neighbors: int | None = None,
+        weights: Weights = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.model = model
+        self.threshold = threshold
+        self.censoring = censoring
+        self.cov_type = cov_type
+        self.margins = margins
+        self.coordinates = coordinates
+        self.metric = metric
+        self.max_distance = max_distance
+        self.n_neighbors = n_neighbors
+        self.weights = weights
+        self.fixed = fixed
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def _default_model(self) -> DependenceModel:
+        return BrownResnick()
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records on their own scale, with NaN for missing.
+
+        Returns
+        -------
+        self
+        """
+        model = self._check_model()
+        fixed = check_fixed(model, self.fixed, "fixed")
+        censoring = Censoring(self.threshold, self.censoring)
+        if self.cov_type != "sandwich":
+            raise ValueError(f"cov_type must be 'sandwich'; got {self.cov_type!r}.")
+        sites, values, margins = self._prepare(X, y)
+        pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
+        problem = set_up(model, fixed, sites, values, pairs, margins, censoring)
+        results = LikelihoodResults(problem, search(problem.objective), self.cov_type)
+        self.model_, self.margins_, self.results_ = results.model, margins, results
+        results._warn_of_doubts()
+        return self
+
+
+class PairwiseLikelihoodMaxMixture(PairwiseLikelihood):
+    """Fit a max-mixture by maximum pairwise likelihood (Bacro et al. 2016).
+
+    Such likelihoods have several optima, so the search begins at several values of
+    `a` and from the fits of both edges. The arguments are those of
+    :class:`PairwiseLikelihood`, and the default model is
+    ``MaxMixture(BrownResnick(Power()), Inverted(BrownResnick(Power())))``. Either
+    edge alone is accepted too, so that one search can compare the three classes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spatext.models import BrownResnick, Inverted, MaxMixture, Power
+    >>> storms, weather = BrownResnick(Power(20, 1)), BrownResnick(Power(200, 1))
+    >>> X = np.random.default_rng(0).uniform(0, 100, (20, 2))
+    >>> y = MaxMixture(storms, Inverted(weather), 0.5).simulate(X, 3000, random_state=0)
+    >>> fit = PairwiseLikelihoodMaxMixture(threshold=0.8).fit(X, y)
+    >>> bool(0.3 < fit.model_.a < 0.7)
+    True
+    """
+
+    def _default_model(self) -> DependenceModel:
+        return MaxMixture()

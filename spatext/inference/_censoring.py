@@ -1,0 +1,122 @@
+"""Censor values at a threshold, and check that the threshold suits them."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from spatext._kernels._sample import Sample
+from spatext._typing import Floats
+from spatext.data import Sites
+from spatext.data._messages import stations_named
+from spatext.exceptions import DataWarning
+
+
+@dataclass(frozen=True)
+class Censoring:
+    """A quantile level, or None, and the kind of censoring below it."""
+
+    threshold: float | None
+    kind: str
+
+    def __post_init__(self) -> None:
+        if self.kind not in ("each", "both"):
+            raise ValueError(f"censoring must be 'each' or 'both'; got {self.kind!r}.")
+        level = self.threshold
+        if level is None or (isinstance(level, Real) and 0 < level < 1):
+            return
+        is_percent = isinstance(level, Real) and 1 < level < 100
+        hint = (
+            f" For the {level:g}% quantile, pass {level / 100:g}." if is_percent else ""
+        )
+        raise ValueError(
+            "threshold is a quantile level between 0 and 1, or None for no censoring; "
+            f"got {level!r}.{hint}"
+        )
+
+    def __str__(self) -> str:
+        return (
+            "none" if self.threshold is None else f"{self.kind} at {self.threshold:g}"
+        )
+
+    @property
+    def cut(self) -> float:
+        """The x = −log u from which a value is censored, allowing for rounding."""
+        return -math.log(self.threshold) * (1 - 1e-12) if self.threshold else math.inf
+
+    def encode(self, x: Floats) -> Sample:
+        """Index values on the scale x = −log u, with NaN for missing."""
+        at_threshold = -math.log(self.threshold) if self.threshold else 1.0
+        lumped = self.threshold is not None and self.kind == "each"
+        if lumped:
+            # All the censored values share one level, so only the rest need a look.
+            coded = np.flatnonzero(x < self.cut)
+            levels = -np.isnan(x).ravel().view(np.int8).astype(np.int32)
+        else:
+            coded = np.flatnonzero(~np.isnan(x))
+            levels = np.full(x.size, -1, dtype=np.int32)
+        codes, distinct = pd.factorize(x.ravel()[coded])
+        order = np.argsort(-distinct)
+        position = np.empty(order.size, dtype=np.int32)
+        position[order] = np.arange(order.size) + lumped
+        levels[coded] = position[codes]
+        distinct = np.concatenate([[at_threshold] * lumped, distinct[order]])
+        return Sample(
+            levels.reshape(x.shape),
+            np.append(distinct, at_threshold),
+            int(np.count_nonzero(distinct >= self.cut)),
+            self.kind == "each",
+        )
+
+    def check_exceedances(self, x: Floats, sites: Sites) -> None:
+        """Refuse a threshold that nothing passes."""
+        passes = (x < self.cut).any(axis=1)
+        if passes.sum() < 2:
+            raise ValueError(
+                f"threshold={self.threshold} is passed at fewer than two stations: "
+                f"{x.shape[1]} times are too few for it. Lower it, or use "
+                "threshold=None for block maxima."
+            )
+        if not passes.all():
+            warnings.warn(
+                f"No value passes threshold={self.threshold} at "
+                f"{stations_named(sites.labels[~passes])}. The record is too short "
+                "for it, or its largest values are tied.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+    def check_ties(self, values: Floats, sites: Sites) -> None:
+        """Refuse to treat a mass of dry days as exact values."""
+        lowest = np.fmin.reduce(values, axis=1)
+        tied = (values == lowest[:, None]).sum(axis=1)
+        share = np.where(tied >= 10, tied / (~np.isnan(values)).sum(axis=1), 0)
+        worst = int(share.argmax())
+        if share[worst] <= 0.1:
+            return
+        fact = (
+            f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal "
+            f"its smallest, {lowest[worst]:g}"
+        )
+        if share[worst] <= (self.threshold or 0):
+            if self.kind == "both":
+                warnings.warn(
+                    f"{fact}, and censoring='both' takes those ties for exact values "
+                    "whenever the other station is extreme. Use censoring='each'.",
+                    DataWarning,
+                    stacklevel=3,
+                )
+            return
+        least = math.ceil(share[worst] * 1000) / 1000
+        serves = next((u for u in (0.9, 0.95, 0.98, 0.99) if u >= least), least)
+        message = (
+            f"{fact}, as on dry days. With threshold={self.threshold} the likelihood "
+            f"takes those ties for exact values. Use a threshold of at least "
+            f"{least:g}, such as threshold={serves:g}, or take block maxima."
+        )
+        if share[worst] > 0.25:
+            raise ValueError(message)
+        warnings.warn(message, DataWarning, stacklevel=3)

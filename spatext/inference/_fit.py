@@ -1,0 +1,73 @@
+"""A maximised pairwise likelihood, and what is in doubt about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spatext._typing import Floats
+from spatext.inference._godambe import (
+    Sensitivity,
+    invert_sensitivity,
+    observed_hessian,
+)
+from spatext.inference._newton import Optimum
+from spatext.inference._objective import Objective
+from spatext.models import DependenceModel
+
+# This close to an edge, a component is too faint for its parameters to be estimated.
+_NEAR_EDGE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The end of a search.
+
+    `objective` is the one searched, or else the edge of it on which the optimum
+    lies; `values` has every free parameter of the one searched.
+    """
+
+    objective: Objective
+    optimum: Optimum
+    values: dict[str, float]
+
+    @cached_property
+    def model(self) -> DependenceModel:
+        space = self.objective.space
+        return space.given._with(space.fixed | self.values)
+
+    @cached_property
+    def doubts(self) -> dict[str, str]:
+        """Why some parameters are no ordinary interior estimates."""
+        space, doubts = self.objective.space, {}
+        for name, low, theta, high in zip(
+            space.names, space.lower, self.optimum.theta, space.upper, strict=True
+        ):
+            if min(theta - low, high - theta) < 1e-8:
+                side = "lower" if theta - low < high - theta else "upper"
+                doubts[name] = f"stopped at its {side} bound"
+        for edge in self.model._edges():
+            ((name, end),) = edge.items()
+            if name in self.values and abs(self.values[name] - end) <= _NEAR_EDGE:
+                doubts[name] = (
+                    f"at or near its bound {end:g}; test_mixing({end:g}) tests that edge"
+                )
+                vanished = self.model._idle(_NEAR_EDGE) & set(self.values)
+                why = f"not identified: its component vanishes at {name} = {end:g}"
+                doubts |= dict.fromkeys(sorted(vanished), why)
+        return doubts
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        names = self.objective.space.names
+        moving = np.array([name not in self.doubts for name in names], dtype=bool)
+        hessian = observed_hessian(self.objective, self.optimum, moving)
+        scale = self.objective.design.mean_weight
+        return invert_sensitivity(np.nan_to_num(hessian), names, self.doubts, scale)
+
+    @cached_property
+    def by_time(self) -> Floats:
+        """Each time's value and gradient, in a column."""
+        by_time = self.objective(self.optimum.theta, by_time=True).by_time
+        assert by_time is not None
+        return by_time

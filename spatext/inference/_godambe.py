@@ -1,0 +1,97 @@
+"""Godambe's covariance H⁻¹JH⁻¹ of a composite likelihood's maximum, on the θ scale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spatext._typing import Booleans, Floats
+from spatext.inference._newton import Optimum
+from spatext.inference._objective import Objective
+
+_STEP = 1e-4
+# Curvature below this share of the largest is lost in the error of the differences.
+_SINGULAR = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The inverse of H, minus the Hessian, as far as it has one.
+
+    `inverse` is zero in the directions that the likelihood does not pin down, and
+    `reasons` says, by parameter, why a standard error cannot be had.
+    """
+
+    inverse: Floats
+    reasons: dict[str, str]
+
+
+def observed_hessian(objective: Objective, at: Optimum, moving: Booleans) -> Floats:
+    """Minus the Hessian over the `moving` parameters, from the exact gradient."""
+    space, p = objective.space, len(at.theta)
+    hessian = np.zeros((p, p))
+    if not moving.any():
+        return hessian
+    block = np.ix_(moving, moving)
+    # Steps along the principal axes keep a weak direction's curvature from
+    # drowning in the error of a strong one's.
+    axes = np.linalg.eigh(at.sums.information[block])[1]
+    steps, changes = np.zeros((2, moving.sum(), p))
+    for step, change, axis in zip(steps, changes, axes.T, strict=True):
+        step[moving] = _STEP * axis
+        if (space.clip(at.theta + step) != at.theta + step).any():
+            step *= -1
+        change[:] = at.sums.gradient - objective(at.theta + step).gradient
+    solved = np.linalg.solve(steps[:, moving], changes[:, moving])
+    hessian[block] = (solved + solved.T) / 2
+    return hessian
+
+
+def invert_sensitivity(
+    hessian: Floats, names: list[str], held: Mapping[str, str], scale: float
+) -> Sensitivity:
+    """Invert H with the `held` parameters fixed, and name what it leaves open.
+
+    `scale` is the weight of a typical pair.
+    """
+    reasons = dict(held)
+    for name, curvature in zip(names, np.diag(hessian), strict=True):
+        if name not in held and not abs(curvature) > 1e-6 * scale:
+            reasons[name] = "not identified: the likelihood does not change with it"
+    moving = np.array([name not in reasons for name in names], dtype=bool)
+    block = np.ix_(moving, moving)
+    unit = 1 / np.sqrt(np.abs(np.diag(hessian)[moving]))
+    values, vectors = np.linalg.eigh(hessian[block] * np.outer(unit, unit))
+    sound = values > _SINGULAR
+    for value, vector in zip(values[~sound], vectors.T[~sound], strict=True):
+        tangled = np.array(names)[moving][np.abs(vector) > 0.02].tolist()
+        fault = "not positive definite" if value < -_SINGULAR else "singular"
+        for name in tangled:
+            others = ", ".join(other for other in tangled if other != name)
+            reasons[name] = f"not identified: H is {fault}" + (
+                f", and the data cannot tell it apart from {others}" if others else ""
+            )
+    root = vectors[:, sound] * unit[:, None] / np.sqrt(values[sound])
+    inverse = np.zeros(hessian.shape)
+    inverse[block] = root @ root.T
+    return Sensitivity(inverse, reasons)
+
+
+@dataclass(frozen=True, eq=False)
+class Godambe:
+    """H and J together. `df` counts the independent pieces behind J, less one."""
+
+    sensitivity: Sensitivity
+    variability: Floats
+    df: float = np.inf
+
+    @cached_property
+    def covariance(self) -> Floats:
+        inverse = self.sensitivity.inverse
+        return inverse @ self.variability @ inverse
+
+    @property
+    def penalty(self) -> float:
+        """tr(JH⁻¹), the effective number of parameters."""
+        return float(np.sum(self.variability * self.sensitivity.inverse))

@@ -1,0 +1,162 @@
+"""The pairwise log-likelihood as a function of the free parameters."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from spatext._kernels._law import Exact, PairLaw, Sums, sum_terms
+from spatext._kernels._sample import Sample
+from spatext._typing import Floats
+from spatext.data import Lags
+from spatext.inference._design import Design
+from spatext.inference._space import ParameterSpace
+from spatext.models._compiled import CompiledModel
+
+# The step in θ of the central differences that give the derivatives of a user's
+# formula. Their relative error is about 1e-10.
+_STEP = 2e-5
+
+
+class Objective:
+    """The log-likelihood over that of independence, with its derivatives by θ."""
+
+    def __init__(self, space: ParameterSpace, design: Design, sample: Sample) -> None:
+        self.space, self.design, self.sample = space, design, sample
+
+    def __call__(self, theta: Floats, **wanted: bool) -> Sums:
+        """Evaluate at θ; `wanted` holds the options of `sum_terms`."""
+        return self.evaluate(self.prepare(theta), self.sample, **wanted)
+
+    def prepare(self, theta: Floats) -> Any:
+        """Do the part of an evaluation that does not depend on the values."""
+        raise NotImplementedError
+
+    def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
+        """Finish an evaluation, on these or other values at the same stations."""
+        raise NotImplementedError
+
+    @cached_property
+    def constant(self) -> float:
+        """What turns a value into the log-likelihood."""
+        return self.design.independence_llf(self.sample)
+
+    @property
+    def n_terms(self) -> float:
+        """Roughly how many terms an evaluation works out."""
+        n_stations, n_times = self.sample.levels.shape
+        exact = np.count_nonzero(self.sample.levels >= self.sample.n_censored)
+        return len(self.design.terms) * min(2 * exact / n_stations, n_times)
+
+    def holding(self, values: Mapping[str, float]) -> Self:
+        """The objective with more parameters fixed."""
+        return type(self)(self.space.holding(values), self.design, self.sample)
+
+    def thinned(self, n_pairs: int) -> Self:
+        """A cheaper objective with about the same shape."""
+        return type(self)(self.space, self.design.thinned(n_pairs), self.sample)
+
+    def _stencil(self, theta: Floats, index: int) -> tuple[float, float]:
+        return (
+            max(theta[index] - _STEP, self.space.lower[index]),
+            min(theta[index] + _STEP, self.space.upper[index]),
+        )
+
+
+class CompiledObjective(Objective):
+    """Python maps θ to a few numbers a pair, and the kernel does the rest."""
+
+    def prepare(self, theta: Floats) -> tuple[PairLaw, Floats]:
+        space, lags, model = self.space, self.design.lags, self.space.model
+        assert isinstance(model, CompiledModel)
+        space.assign(theta)
+        numbers = model._numbers()
+        jacobian = np.zeros((len(numbers), len(theta), lags.distance.size))
+        with np.errstate(all="ignore"):
+            law = model._law(lags)
+            for row, index in self._links:
+                below, above = self._stencil(theta, index)
+                space.assign_one(index, above)
+                change = numbers[row].at(lags)
+                space.assign_one(index, below)
+                change = change - numbers[row].at(lags)
+                jacobian[row, index] = change * (1 / (above - below))
+                space.assign_one(index, theta[index])
+        return law, jacobian
+
+    def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
+        law, jacobian = prepared
+        return sum_terms(law, sample, self.design.terms, jacobian, **wanted)
+
+    @cached_property
+    def _links(self) -> list[tuple[int, int]]:
+        """Which number depends on which parameter."""
+        assert isinstance(self.space.model, CompiledModel)
+        return [
+            (row, index)
+            for row, number in enumerate(self.space.model._numbers())
+            for index, name in enumerate(self.space.names)
+            if number.depends_on(name)
+        ]
+
+
+class PythonObjective(Objective):
+    """For a law that has only its own `cdf` and `logpdf`."""
+
+    _BATCH_TERMS = 200_000
+
+    def prepare(self, theta: Floats) -> Floats:
+        return theta
+
+    def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
+        theta, terms, n_times = prepared, self.design.terms, sample.levels.shape[1]
+        by_time = np.zeros((1 + len(theta), n_times))
+        information = np.zeros((len(theta), len(theta)))
+        size = max(self._BATCH_TERMS // n_times, 1)
+        for start in range(0, len(terms), size):
+            rows = slice(start, start + size)
+            first = sample.levels[terms.first[rows]]
+            second = sample.levels[terms.second[rows]]
+            exact1, exact2 = first >= sample.n_censored, second >= sample.n_censored
+            if not sample.censor_each:
+                exact1 = exact2 = exact1 | exact2
+            kinds = np.where((first >= 0) & (second >= 0), exact1 + 2 * exact2, -1)
+            x1 = np.where(exact1, sample.x[first], sample.x[-1])
+            x2 = np.where(exact2, sample.x[second], sample.x[-1])
+            for kind in Exact:
+                pair, time = at = np.nonzero(kinds == kind)
+                if not pair.size:
+                    continue
+                lags = self.design.lags.take(terms.group[rows][pair])
+                each = self._terms(theta, kind, x1[at], x2[at], lags)
+                weighted = each * terms.weight[rows][pair]
+                by_time += [np.bincount(time, row, n_times) for row in weighted]
+                information += weighted[1:] @ each[1:].T
+        total = by_time.sum(axis=1)
+        return Sums(float(total[0]), total[1:], information, by_time)
+
+    def _terms(
+        self, theta: Floats, kind: Exact, x1: Floats, x2: Floats, lags: Lags
+    ) -> Floats:
+        """Some terms in the first row, and their derivatives in the others."""
+        space = self.space
+
+        def at(index: int, coordinate: float) -> Floats:
+            space.assign_one(index, coordinate)
+            return space.model._log_ratio(kind, x1, x2, lags)
+
+        space.assign(theta)
+        with np.errstate(all="ignore"):
+            rows = [space.model._log_ratio(kind, x1, x2, lags)]
+            for index in range(len(theta)):
+                below, above = self._stencil(theta, index)
+                rows.append((at(index, above) - at(index, below)) / (above - below))
+                space.assign_one(index, theta[index])
+        return np.array(rows)
+
+
+def make_objective(space: ParameterSpace, design: Design, sample: Sample) -> Objective:
+    """The fastest objective that the space's model allows."""
+    compiled = isinstance(space.model, CompiledModel)
+    return (CompiledObjective if compiled else PythonObjective)(space, design, sample)

@@ -1,0 +1,167 @@
+"""Find the highest optimum, from starts that need no help from the user."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from spatext._kernels._law import Sums
+from spatext._typing import Booleans, Floats
+from spatext.inference._fit import Fit
+from spatext.inference._newton import Optimum, is_finite, maximize
+from spatext.inference._objective import Objective
+from spatext.inference._space import ParameterSpace
+
+# What may be left to gain, in log-likelihood units of a pair of mean weight.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-5, 0.02
+# Starts are explored on about this many terms, or a twelfth of them if that is more.
+_ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
+
+
+def search(objective: Objective) -> Fit:
+    """Maximise from many starts, and on the model's edges."""
+    space = objective.space
+    if not space.names:
+        theta = np.empty(0)
+        return Fit(objective, Optimum(theta, objective(theta)), {})
+
+    edges = _edge_fits(objective)
+    starts = _given_start(space) + _starts_from_edges(space, edges)
+    defaults = space.default_starts()
+    rough = _rough(objective, len(starts) + len(defaults))
+    starts += _most_promising(rough, defaults, 3 if len(defaults) < 27 else 5)
+    best = _explore(objective, rough, starts)
+    if best.problem or not np.all(_influence(best.sums)):
+        # The starts may all lie where the model is nearly independent, or nearly
+        # equal, at every distance of the network.
+        far = [
+            space.stretch(defaults[0], dict.fromkeys(space.names, factor))
+            for factor in (0.03, 10.0)
+        ]
+        retry = _explore(objective, rough, far)
+        if retry.value > best.value:
+            best, starts = retry, far
+    best = _refuse_unmoved(space, best, starts)
+
+    estimate = Fit(objective, best, space.values(best.theta))
+    for held, edge in edges:
+        # A tie goes to the simpler model.
+        slack = 100 * _TOLERANCE * objective.design.mean_weight
+        reachable = all(name in space.names for name in held)
+        if reachable and edge.optimum.value >= estimate.optimum.value - slack:
+            estimate = replace(edge, values=estimate.values | edge.values | held)
+    return estimate
+
+
+def climb(objective: Objective, start: Floats) -> Optimum:
+    """Maximise from one start."""
+    space = objective.space
+    if not space.names:
+        return Optimum(start, objective(start))
+    tolerance = _TOLERANCE * objective.design.mean_weight
+    return maximize(objective, space.clip(start), space.lower, space.upper, tolerance)
+
+
+def _edge_fits(objective: Objective) -> list[tuple[dict[str, float], Fit]]:
+    space = objective.space
+    if space.model._idle():
+        return []
+    return [(held, search(objective.holding(held))) for held in space.model._edges()]
+
+
+def _given_start(space: ParameterSpace) -> list[Floats]:
+    given = space.given.parameters
+    if all(given[name] is None for name in space.names):
+        return []
+    return [space.clip(space.locate(given, space.default_starts()[0]))]
+
+
+def _starts_from_edges(
+    space: ParameterSpace, edges: list[tuple[dict[str, float], Fit]]
+) -> list[Floats]:
+    """Starts along the mixing parameter, with either component the local one.
+
+    A mixture's optima differ mostly in which component explains the short range.
+    """
+    if not edges:
+        return []
+    (held, first), (_, second) = edges
+    default = space.default_starts()[0]
+    fitted = space.locate(first.values | second.values, default)
+    # An edge's fit may run off to a limit, from which a search cannot return.
+    fitted = space.clip(np.clip(fitted, default - 3, default + 3))
+    shapes = [
+        space.stretch(
+            fitted,
+            dict.fromkeys(first.values, one) | dict.fromkeys(second.values, other),
+        )
+        for one, other in [(1, 1), (0.25, 3), (5, 0.4)]
+    ]
+    (name,) = held
+    shares: Iterable[float | None] = [None]
+    if name in space.names:
+        shares = space.axes[space.names.index(name)].spec.starts
+    return [space.locate({name: a}, shape) for a in shares for shape in shapes]
+
+
+def _rough(objective: Objective, n_starts: int) -> Objective:
+    """The objective on fewer pairs, where that saves more than it costs."""
+    n_terms, n_pairs = objective.n_terms, len(objective.design.terms)
+    share = max(_ROUGH_TERMS / max(n_terms, 1), 1 / 12, _LEAST_PAIRS / n_pairs)
+    if share > (0.6 if n_starts > 1 else 0.12):
+        return objective
+    return objective.thinned(int(min(share * n_pairs, 50_000)))
+
+
+def _most_promising(objective: Objective, starts: list[Floats], n: int) -> list[Floats]:
+    if len(starts) <= n:
+        return starts
+    values = [Optimum(start, objective(start)).value for start in starts]
+    return [starts[i] for i in np.argsort(np.negative(values), kind="stable")[:n]]
+
+
+def _explore(objective: Objective, rough: Objective, starts: list[Floats]) -> Optimum:
+    """Climb roughly from every start, then exactly from the best few ends."""
+    if rough is objective and len(starts) == 1:
+        return climb(objective, starts[0])
+    weight = objective.design.mean_weight
+    # Thinning adds noise of the order of the weights, so finer steps are wasted.
+    loose = _ROUGH_TOLERANCE * rough.design.mean_weight
+    ends = _distinct_optima(rough, starts, loose)
+    if rough is not objective and len(ends) > 3:
+        ends = [Optimum(end.theta, objective(end.theta)) for end in ends]
+    ends.sort(key=lambda end: -end.value)
+    best = [end.theta for end in ends[:3]]
+    optima = _distinct_optima(objective, best, _TOLERANCE * weight)
+    # Among equals, one that converged.
+    return max(optima, key=lambda o: o.value - 0.01 * weight * bool(o.problem))
+
+
+def _distinct_optima(
+    objective: Objective, starts: list[Floats], tolerance: float
+) -> list[Optimum]:
+    space = objective.space
+    optima: list[Optimum] = []
+    for start in starts:
+        end = maximize(objective, start, space.lower, space.upper, tolerance, optima)
+        if not any(end is other for other in optima):
+            optima.append(end)
+    return optima
+
+
+def _influence(sums: Sums) -> Booleans:
+    """Whether the likelihood feels each parameter."""
+    return is_finite(sums) & (np.diag(sums.information) > 1e-9)
+
+
+def _refuse_unmoved(
+    space: ParameterSpace, best: Optimum, starts: list[Floats]
+) -> Optimum:
+    """A flat likelihood has a zero gradient too, but its start is no estimate."""
+    unmoved = (np.array(starts) == best.theta).any(axis=0) & ~_influence(best.sums)
+    if best.problem or not unmoved.any():
+        return best
+    names = ", ".join(np.array(space.names)[unmoved])
+    return best._replace(
+        problem=f"the likelihood does not change with {names}, left at the start"
+    )

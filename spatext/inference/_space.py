@@ -1,0 +1,190 @@
+"""The free parameters of a model, on a scale that suits a search."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spatext._typing import Floats
+from spatext.models import DependenceModel
+from spatext.models._parameters import Parameter
+
+# How many times its unit an open-ended parameter may be, either way.
+_REACH, _LENGTH_REACH = 1e4, 1e6
+_MOST_STARTS = 81
+
+
+class Axis:
+    """The map between one parameter and a coordinate θ that is free of units.
+
+    A step of 1 in θ is a large one whatever the parameter: θ is a logarithm for a
+    parameter that cannot reach zero, linear on a finite range, and asinh otherwise.
+    """
+
+    def __init__(self, spec: Parameter, length: float) -> None:
+        self.spec = spec
+        self.unit = length**spec.length_power
+        width = spec.upper - spec.lower
+        if spec.lower >= 0 and not spec.contains(0.0):
+            self._kind, self._scale = "log", self.unit
+        elif math.isfinite(width):
+            self._kind, self._scale = "linear", width / 4
+        else:
+            self._kind, self._scale = (
+                "asinh",
+                self.unit * 0.2 ** (1 + spec.length_power),
+            )
+
+        reach = _LENGTH_REACH**spec.length_power if spec.length_power else _REACH
+        low, high = spec.search or (1 / reach if self._kind == "log" else -reach, reach)
+        margin = 1e-6 * min(width, self.unit)
+        self.least = max(low * self.unit, spec.lower + margin * self._open(spec.lower))
+        self.most = min(high * self.unit, spec.upper - margin * self._open(spec.upper))
+        if self._kind == "log" and spec.lower == 0:
+            self.least = low * self.unit
+        if spec.periodic:
+            self.least, self.most = -math.inf, math.inf
+
+    def _open(self, end: float) -> bool:
+        return not self.spec.contains(end)
+
+    def value(self, theta: float) -> float:
+        if self._kind == "log":
+            return self._scale * math.exp(min(theta, 700))
+        if self._kind == "linear":
+            return self._scale * theta
+        return self._scale * math.sinh(min(max(theta, -700), 700))
+
+    def theta(self, value: float) -> float:
+        if self._kind == "log":
+            return math.log(value / self._scale) if value > 0 else -math.inf
+        ratio = value / self._scale
+        return ratio if self._kind == "linear" else math.asinh(ratio)
+
+    def slope(self, theta: float) -> float:
+        """d value / dθ."""
+        if self._kind == "log":
+            return self.value(theta)
+        return self._scale * (1 if self._kind == "linear" else math.cosh(theta))
+
+    def clip(self, value: float) -> float:
+        """The nearest value in the parameter's range."""
+        if self.spec.periodic:
+            return value
+        return min(max(value, self.spec.lower), self.spec.upper)
+
+    def report(self, theta: float) -> float:
+        """The value as a user should see it, within its range despite rounding."""
+        spec, value = self.spec, self.value(theta)
+        if spec.periodic:
+            return spec.lower + (value - spec.lower) % (spec.upper - spec.lower)
+        for end in (spec.lower, spec.upper):
+            if math.isclose(value, end, rel_tol=1e-12):
+                return end
+        return value
+
+
+def check_fixed(model: DependenceModel, fixed: Any, what: str) -> dict[str, float]:
+    """Return a dict of parameter values, checked against the model."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise ValueError(f"{what} must be a dict of names and values; got {fixed!r}.")
+    names = list(model.parameters)
+    for name, value in fixed.items():
+        if name not in names:
+            close = [n for n in names if n.endswith(f"__{name}")]
+            hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+            raise ValueError(
+                f"{what} names {name!r}, which is not a parameter of the model.{hint} "
+                f"Its parameters are {names}."
+            )
+        if not isinstance(value, Real):
+            raise ValueError(f"{what}[{name!r}] must be a number; got {value!r}.")
+    values = {name: float(value) for name, value in fixed.items()}
+    try:
+        model._with(dict.fromkeys(names) | values)._check()
+    except ValueError as error:
+        raise ValueError(f"In {what}={fixed!r}: {error}") from None
+    return values
+
+
+class ParameterSpace:
+    """The parameters that a fit may move, as a vector θ in a box.
+
+    `model` is a working copy that `assign` changes in place; `model_at` gives one
+    to keep. `length` is the typical distance that stands for the unit of length.
+    """
+
+    def __init__(
+        self, model: DependenceModel, fixed: Mapping[str, float], length: float
+    ) -> None:
+        self.given, self.fixed, self.length = model, dict(fixed), length
+        # Only fixed values can make a parameter idle; the others are mere starts.
+        self.model = model._with(dict.fromkeys(model.parameters) | self.fixed)
+        slots, idle = self.model._slots(), self.model._idle()
+        self.names = [n for n in slots if n not in fixed and n not in idle]
+        self._slots = [slots[name] for name in self.names]
+        self.axes = [Axis(slot.spec, length) for slot in self._slots]
+        self.lower = np.array([axis.theta(axis.least) for axis in self.axes])
+        self.upper = np.array([axis.theta(axis.most) for axis in self.axes])
+        self.assign(self.default_starts()[0])
+
+    def holding(self, values: Mapping[str, float]) -> "ParameterSpace":
+        """The space with more parameters fixed."""
+        return ParameterSpace(self.given, self.fixed | dict(values), self.length)
+
+    def assign(self, theta: Floats) -> None:
+        for index, coordinate in enumerate(theta.tolist()):
+            self.assign_one(index, coordinate)
+
+    def assign_one(self, index: int, coordinate: float) -> None:
+        slot = self._slots[index]
+        setattr(slot.owner, slot.attribute, self.axes[index].value(coordinate))
+
+    def values(self, theta: Floats) -> dict[str, float]:
+        return {
+            name: axis.report(coordinate)
+            for name, axis, coordinate in zip(
+                self.names, self.axes, theta.tolist(), strict=True
+            )
+        }
+
+    def slopes(self, theta: Floats) -> Floats:
+        return np.array([a.slope(t) for a, t in zip(self.axes, theta, strict=True)])
+
+    def model_at(self, theta: Floats) -> DependenceModel:
+        return self.given._with(self.fixed | self.values(theta))
+
+    def locate(self, values: Mapping[str, float | None], default: Floats) -> Floats:
+        """θ at the given values, with `default` for the parameters left out."""
+        theta = default.copy()
+        for index, name in enumerate(self.names):
+            if (value := values.get(name)) is not None:
+                theta[index] = self.axes[index].theta(value)
+        return theta
+
+    def clip(self, theta: Floats) -> Floats:
+        return np.minimum(np.maximum(theta, self.lower), self.upper)
+
+    def default_starts(self) -> list[Floats]:
+        """Combinations of the parameters' own starts, with the first ones first."""
+        choices = [
+            [axis.theta(start * axis.unit) for start in axis.spec.starts]
+            for axis in self.axes
+        ]
+        combinations = list(itertools.product(*choices))
+        # An odd stride visits every value of every parameter with up to three.
+        stride = 1 if len(combinations) <= _MOST_STARTS else 7
+        return [self.clip(np.array(each)) for each in combinations[::stride]]
+
+    def stretch(self, theta: Floats, factors: Mapping[str, float]) -> Floats:
+        """θ with the named lengths multiplied by their factors."""
+        values = {
+            name: axis.value(t) * factors.get(name, 1) ** axis.spec.length_power
+            for name, axis, t in zip(self.names, self.axes, theta, strict=True)
+        }
+        return self.clip(self.locate(values, theta))

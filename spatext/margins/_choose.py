@@ -1,0 +1,21 @@
+"""Read an estimator's `margins` argument."""
+
+from sklearn.base import clone
+
+from spatext.margins._base import Margins
+from spatext.margins._frechet import UnitFrechet
+from spatext.margins._ranks import Ranks
+
+_BY_NAME: dict[str, type[Margins]] = {"ranks": Ranks, "frechet": UnitFrechet}
+
+
+def choose_margins(margins: str | Margins) -> Margins:
+    """Return a new, unfitted model of the margins."""
+    if isinstance(margins, Margins):
+        return clone(margins)
+    if isinstance(margins, str) and margins in _BY_NAME:
+        return _BY_NAME[margins]()
+    raise ValueError(
+        f"margins must be one of {list(_BY_NAME)} or an object of spatext.margins; "
+        f"got {margins!r}."
+    )

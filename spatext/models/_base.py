@@ -1,0 +1,185 @@
+"""The interface of a dependence model, and all that follows from its cdf."""
+
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spatext._kernels._law import Exact
+from spatext._random import check_generator
+from spatext._typing import Booleans, Floats, Seed
+from spatext.data import Lags, Sites, check_sites
+from spatext.models._arguments import check_lags, check_level
+from spatext.models._parameters import Parametrized
+
+
+class DependenceModel(Parametrized, ABC):
+    """The law of a stationary process with unit Fréchet margins.
+
+    In every method `h` holds distances, of shape (n,), or lag vectors, of shape
+    (n, 2); the other arguments broadcast against those n lags. The first value is
+    at place s and time t, and the second at s + h and t + `lag`. A purely spatial
+    model has independent times.
+
+    For a new bivariate law, declare its parameters with :func:`parameter` and write
+    `cdf` and `logpdf`. The summaries at finite levels and the estimators then work,
+    in Python rather than in compiled code.
+    """
+
+    @abstractmethod
+    def cdf(
+        self, z1: ArrayLike, z2: ArrayLike, h: ArrayLike, lag: ArrayLike = 0
+    ) -> Floats:
+        """Return the probability that the pair is at most (z1, z2)."""
+
+    @abstractmethod
+    def logpdf(
+        self, z1: ArrayLike, z2: ArrayLike, h: ArrayLike, lag: ArrayLike = 0
+    ) -> Floats:
+        """Return the log of the pair's density at (z1, z2)."""
+
+    def chi(
+        self, h: ArrayLike, u: ArrayLike | None = None, lag: ArrayLike = 0
+    ) -> Floats:
+        """Return χ(u) = 2 − log C(u, u)/log u, or by default its limit at 1.
+
+        The limit is the chance that one place is extreme, given that the other is.
+        It is 0 under asymptotic independence (Coles, Heffernan and Tawn 1999).
+        """
+        lags, shape = self._lags(h, lag)
+        if u is None:
+            return self._chi(lags).reshape(shape)[()]
+        x = -np.log(check_level(u))
+        return (self._broadcast_ratio(Exact.NEITHER, x, x, lags, shape) / x)[()]
+
+    def chi_bar(
+        self, h: ArrayLike, u: ArrayLike | None = None, lag: ArrayLike = 0
+    ) -> Floats:
+        """Return χ̄(u) = 2 log(1 − u)/log P(both > u) − 1, or its limit 2η − 1."""
+        if u is None:
+            return 2 * self.eta(h, lag) - 1
+        log_tail = np.log1p(-check_level(u))
+        log_both = log_tail + np.log(self.conditional_exceedance(h, u, lag))
+        return 2 * log_tail / log_both - 1
+
+    def eta(self, h: ArrayLike, lag: ArrayLike = 0) -> Floats:
+        """Return the coefficient of tail dependence η (Ledford and Tawn 1996).
+
+        P(both > z) falls as z^(−1/η), so η is 1 under asymptotic dependence and 1/2
+        under independence.
+        """
+        lags, shape = self._lags(h, lag)
+        return self._eta(lags).reshape(shape)[()]
+
+    def conditional_exceedance(
+        self, h: ArrayLike, u: ArrayLike, lag: ArrayLike = 0
+    ) -> Floats:
+        """Return the chance that one place passes its u-quantile if the other does."""
+        u = check_level(u)
+        return (self._joint_exceedance(u, u, *self._lags(h, lag)) / (1 - u))[()]
+
+    def madogram(self, h: ArrayLike, power: float = 1, lag: ArrayLike = 0) -> Floats:
+        """Return the F^λ-madogram E|F(Z₁)^λ − F(Z₂)^λ|/2, with λ the `power`."""
+        if not (isinstance(power, Real) and 0 < power < np.inf):
+            raise ValueError(f"power must be a positive number; got {power!r}.")
+        lags, shape = self._lags(h, lag)
+        return self._madogram(lags, power).reshape(shape)[()]
+
+    def simulate(
+        self, X: Any, n_times: int, random_state: Seed = None, metric: str = "auto"
+    ) -> Floats:
+        """Draw the process exactly.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            The places.
+        n_times : int
+            The number of fields.
+        random_state : int, Generator or RandomState, optional
+            The source of randomness.
+        metric : {"auto", "euclidean", "great_circle"}, default="auto"
+            "auto" is great-circle km for columns named as longitude and latitude.
+
+        Returns
+        -------
+        ndarray of shape (n_stations, n_times)
+            Values with unit Fréchet margins.
+        """
+        self._check_complete()
+        if not isinstance(n_times, Integral) or n_times < 1:
+            raise ValueError(f"n_times must be a positive integer; got {n_times!r}.")
+        sites = check_sites(X, metric=metric)
+        return self._simulate(sites, int(n_times), check_generator(random_state))
+
+    def _lags(self, h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:
+        self._check_complete()
+        return check_lags(h, lag)
+
+    def _log_ratio(self, exact: Exact, x1: Floats, x2: Floats, lags: Lags) -> Floats:
+        """The log-likelihood over that of independence, at x = 1/z.
+
+        The lags run along the last axis of the result.
+        """
+        h = lags.distance if lags.vector is None else lags.vector
+        if exact == Exact.BOTH:
+            log_density = self.logpdf(1 / x1, 1 / x2, h, lags.time)
+            return log_density + x1 + x2 - 2 * np.log(x1 * x2)
+        if exact == Exact.NEITHER:
+            return np.log(self.cdf(1 / x1, 1 / x2, h, lags.time)) + x1 + x2
+        step = 1e-4
+        dx1, dx2 = (step * x1, 0 * x2) if exact == Exact.FIRST else (0 * x1, step * x2)
+        above = self.cdf(1 / (x1 - dx1), 1 / (x2 - dx2), h, lags.time)
+        below = self.cdf(1 / (x1 + dx1), 1 / (x2 + dx2), h, lags.time)
+        return np.log(np.maximum(above - below, 1e-300) / (2 * (dx1 + dx2))) + x1 + x2
+
+    def _broadcast_ratio(
+        self, exact: Exact, x1: Floats, x2: Floats, lags: Lags, shape: tuple[int, ...]
+    ) -> Floats:
+        full = np.broadcast_shapes(x1.shape, x2.shape, shape)
+        return self._log_ratio(exact, x1, x2, lags).reshape(full)
+
+    def _joint_exceedance(
+        self, u1: Floats, u2: Floats, lags: Lags, shape: tuple[int, ...]
+    ) -> Floats:
+        """P(U1 > u1, U2 > u2), without the cancellation of 1 − u1 − u2 + C."""
+        x1, x2 = -np.log(u1), -np.log(u2)
+        ratio = self._broadcast_ratio(Exact.NEITHER, x1, x2, lags, shape)
+        both = (1 - u1) * (1 - u2) + u1 * u2 * np.expm1(ratio)
+        return np.clip(both, 0, 1 - np.maximum(u1, u2))
+
+    def _madogram(self, lags: Lags, power: float) -> Floats:
+        # The integral of (u − C(u, u)) d(u^λ). Over log x the integrand is analytic
+        # and vanishes fast at both ends, so the trapezoid rule is exact to rounding.
+        step = 0.3
+        x = np.exp(np.arange(-18, 3.7, step))[:, None] / (1 + power)
+        ratio = self._log_ratio(Exact.NEITHER, x, x, lags)
+        weights = step * power * x * np.exp(-(1 + power) * x)
+        return (-np.expm1(ratio - x) * weights).sum(axis=0)
+
+    def _chi(self, lags: Lags) -> Floats:
+        raise NotImplementedError(
+            f"{type(self).__name__} does not define the limit of chi; pass a level u."
+        )
+
+    def _eta(self, lags: Lags) -> Floats:
+        raise NotImplementedError(
+            f"{type(self).__name__} does not define eta; use chi_bar at a level u."
+        )
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        if type(self).simulate is DependenceModel.simulate:
+            raise NotImplementedError(
+                f"{type(self).__name__} does not define simulate, which this needs."
+            )
+        return self.simulate(sites.coordinates, n_times, rng, sites.metric)
+
+    def _edges(self) -> list[dict[str, float]]:
+        """Values at which the model becomes a simpler one, with idle parameters."""
+        return []
+
+    def _singular(self, lags: Lags) -> Booleans:
+        """Where the pair has no density, since its two values can be equal."""
+        return np.zeros(lags.distance.shape, dtype=bool)

@@ -1,0 +1,100 @@
+"""Asymptotically independent models, whose dependence fades in the far tail."""
+
+from dataclasses import field, replace
+
+import numpy as np
+
+from spatext._kernels._law import Component, Family, invert_scale
+from spatext._typing import Floats
+from spatext.data import Lags, Sites
+from spatext.models._compiled import CompiledModel, Number, correlation_gap
+from spatext.models._correlations import PoweredExponential
+from spatext.models._madogram import mixture_madogram
+from spatext.models._max_stable import BrownResnick, MaxStable
+from spatext.models._simulation import simulate_gaussian
+from spatext.models._structures import Structure, check_structure
+
+
+class AsymptoticallyIndependent(CompiledModel):
+    """Base class of the models with χ = 0 between any two distinct values."""
+
+    def _chi(self, lags: Lags) -> Floats:
+        return self._singular(lags).astype(float)
+
+
+class Inverted(AsymptoticallyIndependent):
+    """A max-stable process turned upside down (Wadsworth and Tawn 2012).
+
+    If X has uniform scores U, this process has 1 − U, so that η = 1/θ.
+
+    Parameters
+    ----------
+    model : max-stable model, default=BrownResnick(Power())
+        The process X.
+
+    Examples
+    --------
+    >>> from spatext.models import Power
+    >>> model = Inverted(BrownResnick(Power(30.0, 1.0)))
+    >>> model.conditional_exceedance(10, [0.9, 0.999]).round(2)
+    array([0.48, 0.11])
+    """
+
+    model: MaxStable = field(default_factory=BrownResnick)
+
+    def _check_arguments(self) -> None:
+        if not isinstance(self.model, MaxStable):
+            raise ValueError(
+                "Inverted needs a max-stable model, such as BrownResnick(); got "
+                f"{self.model!r}, which is not one."
+            )
+
+    def _components(self) -> tuple[Component | None, Component | None, float]:
+        return None, replace(self.model._component(), inverted=True), 0.0
+
+    def _numbers(self) -> list[Number]:
+        return [number.under("model") for number in self.model._numbers()]
+
+    def _eta(self, lags: Lags) -> Floats:
+        return 1 / (2 - self.model._chi(lags))
+
+    def _madogram(self, lags: Lags, power: float) -> Floats:
+        theta = 2 - self.model._chi(lags)
+        return mixture_madogram(0.0, 2.0, theta, power)
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        return 1 / invert_scale(1 / self.model._simulate(sites, n_times, rng))
+
+
+class GaussianCopula(AsymptoticallyIndependent):
+    """A Gaussian process on unit Fréchet margins, for which η = (1 + ρ)/2.
+
+    Parameters
+    ----------
+    correlation : correlation, default=PoweredExponential()
+        The function ρ.
+
+    Examples
+    --------
+    >>> GaussianCopula(PoweredExponential(10.0, 1.0)).eta([5, 500]).round(2)
+    array([0.8, 0.5])
+    """
+
+    correlation: Structure = field(default_factory=PoweredExponential)
+
+    def _check_arguments(self) -> None:
+        check_structure(self, self.correlation, "correlation")
+
+    def _components(self) -> tuple[Component | None, Component | None, float]:
+        return None, Component(Family.GAUSSIAN), 0.0
+
+    def _numbers(self) -> list[Number]:
+        return [correlation_gap(self.correlation)]
+
+    def _eta(self, lags: Lags) -> Floats:
+        return (1 + self.correlation._at(lags) * self._linked(lags)) / 2
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        return simulate_gaussian(
+            self.correlation._at, sites, n_times, rng, directed=self._directed
+        )

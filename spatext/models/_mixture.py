@@ -1,0 +1,113 @@
+"""The max-mixture of an asymptotically dependent and an independent process."""
+
+from dataclasses import field
+
+import numpy as np
+
+from spatext._kernels._law import Component
+from spatext._typing import Booleans, Floats
+from spatext.data import Lags, Sites
+from spatext.models._compiled import CompiledModel, Number
+from spatext.models._independent import AsymptoticallyIndependent, Inverted
+from spatext.models._madogram import mixture_madogram
+from spatext.models._max_stable import BrownResnick, MaxStable
+from spatext.models._parameters import parameter
+
+
+class MaxMixture(CompiledModel):
+    """The process max(aX, (1 − a)Y) of Wadsworth and Tawn (2012).
+
+    Its copula is C_X(u^a, v^a) C_Y(u^(1−a), v^(1−a)), and χ = a(2 − θ_X).
+
+    Parameters
+    ----------
+    dependent : max-stable model, default=BrownResnick(Power())
+        The process X.
+    independent : Inverted or GaussianCopula, default=Inverted(BrownResnick(Power()))
+        The process Y, independent of X.
+    a : float, optional
+        The share of asymptotic dependence, in [0, 1].
+
+    Examples
+    --------
+    >>> from spatext.models import Power
+    >>> storms, weather = BrownResnick(Power(20, 1)), BrownResnick(Power(200, 1))
+    >>> model = MaxMixture(storms, Inverted(weather), a=0.4)
+    >>> model.chi([10, 100]).round(3)
+    array([0.247, 0.046])
+    """
+
+    dependent: MaxStable = field(default_factory=BrownResnick)
+    independent: AsymptoticallyIndependent = field(default_factory=Inverted)
+    a: float = parameter(
+        0, 1, closed="both", start=(0.5, 0.15, 0.85), search=(1e-4, 1 - 1e-4)
+    )
+
+    def _check_arguments(self) -> None:
+        if not isinstance(self.dependent, MaxStable):
+            raise ValueError(
+                "The dependent part of MaxMixture must be a max-stable model, such as "
+                f"BrownResnick(); got {self.dependent!r}."
+            )
+        if not isinstance(self.independent, AsymptoticallyIndependent):
+            raise ValueError(
+                "The independent part of MaxMixture must be an asymptotically "
+                "independent model, Inverted(...) or GaussianCopula(...); got "
+                f"{self.independent!r}."
+            )
+
+    def _shares(self) -> list[tuple[str, CompiledModel, float]]:
+        """The parts that have not vanished, with their names and shares."""
+        parts = [
+            ("dependent", self.dependent, self.a),
+            ("independent", self.independent, 1 - self.a),
+        ]
+        return [part for part in parts if part[2] > 0]
+
+    def _idle(self, tolerance: float = 0.0) -> set[str]:
+        if self.a is None or tolerance < self.a < 1 - tolerance:
+            return set()
+        vanished = "dependent__" if self.a < 0.5 else "independent__"
+        return {name for name in self._slots() if name.startswith(vanished)}
+
+    def _edges(self) -> list[dict[str, float]]:
+        return [{"a": 1.0}, {"a": 0.0}]
+
+    def _components(self) -> tuple[Component | None, Component | None, float]:
+        return (
+            self.dependent._component() if self.a > 0 else None,
+            self.independent._components()[1] if self.a < 1 else None,
+            float(self.a),
+        )
+
+    def _numbers(self) -> list[Number]:
+        numbers = [
+            number.under(name)
+            for name, part, _ in self._shares()
+            for number in part._numbers()
+        ]
+        return numbers + [Number(lambda _: self.a, ("a",))] * (0 < self.a < 1)
+
+    def _singular(self, lags: Lags) -> Booleans:
+        return np.any([part._singular(lags) for _, part, _ in self._shares()], axis=0)
+
+    def _chi(self, lags: Lags) -> Floats:
+        return np.sum([a * part._chi(lags) for _, part, a in self._shares()], axis=0)
+
+    def _eta(self, lags: Lags) -> Floats:
+        return np.max([part._eta(lags) for _, part, _ in self._shares()], axis=0)
+
+    def _madogram(self, lags: Lags, power: float) -> Floats:
+        if len(shares := self._shares()) == 1:
+            return shares[0][1]._madogram(lags, power)
+        if not isinstance(self.independent, Inverted):
+            return super()._madogram(lags, power)
+        theta_x = 2 - self.dependent._chi(lags)
+        theta_y = 2 - self.independent.model._chi(lags)
+        return mixture_madogram(self.a, theta_x, theta_y, power)
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        draws = [
+            a * part._simulate(sites, n_times, rng) for _, part, a in self._shares()
+        ]
+        return np.max(draws, axis=0)

@@ -1,0 +1,57 @@
+"""Semivariograms."""
+
+from dataclasses import field
+
+from spatext._typing import Floats
+from spatext.data import Lags
+from spatext.models._correlations import Exponential
+from spatext.models._parameters import parameter
+from spatext.models._structures import Semivariogram, Structure, check_structure
+
+
+class Power(Semivariogram):
+    """The semivariogram (h/range)^smoothness, of fractional Brownian motion.
+
+    Parameters
+    ----------
+    range : float, optional
+        The distance at which the semivariogram is 1.
+    smoothness : float, optional
+        In (0, 2].
+
+    Examples
+    --------
+    >>> Power(10.0, 2.0)([10, 30])
+    array([1., 9.])
+    """
+
+    range: float = parameter(start=0.7, length_power=1)
+    smoothness: float = parameter(0, 2, start=0.8)
+
+    def formula(self, h: Floats) -> Floats:
+        return (h / self.range) ** self.smoothness
+
+
+class Bounded(Structure):
+    """The semivariogram sill × (1 − ρ(h)).
+
+    Parameters
+    ----------
+    correlation : correlation, default=Exponential()
+        The function ρ.
+    sill : float, optional
+        The positive value that the semivariogram takes where ρ is 0.
+    """
+
+    correlation: Structure = field(default_factory=Exponential)
+    sill: float = parameter(start=3.0)
+
+    @property
+    def _kind(self) -> str:
+        return "semivariogram"
+
+    def _check_arguments(self) -> None:
+        check_structure(self, self.correlation, "correlation")
+
+    def _at(self, lags: Lags) -> Floats:
+        return self.sill * (1 - self.correlation._at(lags))
