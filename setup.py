@@ -21,6 +21,15 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
 
+PROBE = """
+#ifdef _OPENMP
+#include <omp.h>
+int main(void) { return !omp_get_max_threads(); }
+#else
+int main(void) { return 0; }
+#endif
+"""
+
 
 def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
@@ -52,23 +61,24 @@ def extensions() -> list[Extension]:
     return found
 
 
-class BuildWithOpenMP(build_ext):
-    """Use OpenMP where the compiler has it, unless SPATEXT_NO_OPENMP is set."""
+class BuildWithOptionalFlags(build_ext):
+    """Add the flags that only some compilers know."""
 
     def build_extensions(self) -> None:
-        if not os.environ.get("SPATEXT_NO_OPENMP") and self.has_openmp():
-            for each in self.extensions:
-                each.extra_compile_args.append("-fopenmp")
-                each.extra_link_args.append("-fopenmp")
+        # GCC otherwise undoes the interleaving of steps in _elementary.h.
+        flags = ["-fno-tree-ter"] * self.accepts("-fno-tree-ter")
+        if not os.environ.get("SPATEXT_NO_OPENMP") and self.accepts("-fopenmp"):
+            flags.append("-fopenmp")
+        for each in self.extensions:
+            each.extra_compile_args += flags
+            each.extra_link_args += flags
         super().build_extensions()
 
-    def has_openmp(self) -> bool:
+    def accepts(self, flag: str) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             probe = Path(folder, "probe.c")
-            probe.write_text(
-                "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }"
-            )
-            flags = ["-fopenmp"]
+            probe.write_text(PROBE)
+            flags = [flag, "-Werror"]
             try:
                 objects = self.compiler.compile(
                     [str(probe)], folder, extra_postargs=flags
@@ -82,7 +92,7 @@ class BuildWithOpenMP(build_ext):
 
 
 setup(
-    cmdclass={"build_ext": BuildWithOpenMP},
+    cmdclass={"build_ext": BuildWithOptionalFlags},
     ext_modules=cythonize(
         extensions(),
         build_dir=str(GENERATED),

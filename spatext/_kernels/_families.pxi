@@ -1,7 +1,7 @@
-# The bivariate families. Each formula fills one vector of terms, with exact
-# derivatives, and returns the log of its exponentially small factor after
-# adding `lift` to that log wherever it is used.
+# The bivariate families. Each fills n vectors of terms, with exact derivatives.
 #
+# A family whose tails share an exponentially small factor adds `lift` to that
+# factor's log, and raises `decay` to the log itself; see `evaluate_tile`.
 # A correlation rho arrives as `gap` = 1 - rho, which keeps its digits near 1.
 
 from libc.math cimport M_PI, ceil, exp, fabs, log, sqrt
@@ -13,152 +13,175 @@ cdef inline void split(vec sign, vec tail, vec* cdf, vec* survival) noexcept nog
     survival[0] = if_less(sign, splat(0), 1.0 - tail, tail)
 
 
-cdef inline void tail_arguments(
-    const double* tail, vec t1, vec t2, vec* tau1, vec* tau2
+cdef inline void normal_parts(
+    const vec* d1, const vec* d2, const double* tail, int n, Tile* t, vec* density,
+    vec* mills1, vec* mills2,
 ) noexcept nogil:
-    """1/(1 + c|t|) for two arguments, at the cost of one division."""
-    cdef vec b1 = 1.0 + tail[0] * vabs(t1)
-    cdef vec b2 = 1.0 + tail[0] * vabs(t2)
-    cdef vec shared = reciprocal(b1 * b2)
-    tau1[0] = b2 * shared
-    tau2[0] = b1 * shared
+    """The normal density at d1, and Mills' ratio at |d1| and |d2|."""
+    cdef vec decay
+    cdef int i
+    for i in range(n):
+        decay = -0.5 * d1[i] * d1[i]
+        t.decay[i] = vmax(t.decay[i], decay)
+        density[i] = decay + t.lift[i] - 0.5 * log(2.0 * M_PI)
+    exp_each(density, n)
+    tabulated_each(tail[0], tail + 1, NORMAL_TAIL, d1, d2, mills1, mills2, n)
 
 
-cdef inline vec tabulated(const double* coefficients, int n, vec tau) noexcept nogil:
-    return tau * polynomial(coefficients, n, 2.0 * tau - 1.0)
-
-
-cdef inline vec normal_density(vec log_kernel) noexcept nogil:
-    return vexp(log_kernel) * (1.0 / sqrt(2.0 * M_PI))
-
-
-cdef inline vec husler_reiss(
-    const Point* p1, const Point* p2, double a, const double* tail, vec lift,
-    Exponent* e,
+cdef void husler_reiss(
+    const Point* p1, const Point* p2, double a, const double* tail, int n, Tile* t
 ) noexcept nogil:
-    """V = x1 Phi(a/2 + r/a) + x2 Phi(a/2 - r/a), with r = log(x1/x2)."""
+    """V = x1 Phi(d1) + x2 Phi(d2), with d1 = a/2 + log(x1/x2)/a and d2 = a - d1."""
     cdef double inverse_a = 1.0 / a
-    cdef vec d1 = 0.5 * a + (p1.log_x - p2.log_x) * inverse_a
-    cdef vec d2 = a - d1
-    cdef vec decay = -0.5 * d1 * d1
-    cdef vec phi1 = normal_density(decay + lift)
-    cdef vec phi2 = phi1 * (p1.x * p2.inverse_x)
-    cdef vec tau1, tau2
-    tail_arguments(tail, d1, d2, &tau1, &tau2)
-    split(d1, phi1 * tabulated(tail + 1, NORMAL_TAIL, tau1), &e.l1, &e.q1)
-    split(d2, phi2 * tabulated(tail + 1, NORMAL_TAIL, tau2), &e.l2, &e.q2)
-    e.m = phi1 * (p2.inverse_x * inverse_a)
-    e.mu = -d1 * inverse_a
-    e.dl1[0] = phi1 * (d2 * inverse_a)
-    e.dl2[0] = phi2 * (d1 * inverse_a)
-    e.dm[0] = e.m * (e.mu * d2 - inverse_a)
-    return decay
+    cdef vec[TILE] d1, d2, density, mills1, mills2
+    cdef vec phi1, phi2, m, mu
+    cdef Exponent* e
+    cdef int i
+    for i in range(n):
+        d1[i] = 0.5 * a + (p1[i].log_x - p2[i].log_x) * inverse_a
+        d2[i] = a - d1[i]
+    normal_parts(d1, d2, tail, n, t, density, mills1, mills2)
+    for i in range(n):
+        e = &t.exponent[i]
+        phi1 = density[i]
+        phi2 = phi1 * (p1[i].x * p2[i].inverse_x)
+        m = phi1 * (p2[i].inverse_x * inverse_a)
+        mu = -d1[i] * inverse_a
+        split(d1[i], phi1 * mills1[i], &e.l1, &e.q1)
+        split(d2[i], phi2 * mills2[i], &e.l2, &e.q2)
+        e.m, e.mu = m, mu
+        e.dl1[0] = phi1 * (d2[i] * inverse_a)
+        e.dl2[0] = -phi2 * mu
+        e.dm[0] = m * (mu * d2[i] - inverse_a)
 
 
-cdef inline vec schlather(
-    const Point* p1, const Point* p2, double gap, Exponent* e
+cdef void schlather(
+    const Point* p1, const Point* p2, double gap, int n, Tile* t
 ) noexcept nogil:
     """V = (x1 + x2 + Q)/2, with Q^2 = x1^2 - 2 rho x1 x2 + x2^2."""
-    cdef double spread = gap * (2.0 - gap)
-    cdef vec x1 = p1.x, x2 = p2.x
-    cdef vec s1 = x1 - x2 + gap * x2
-    cdef vec s2 = x2 - x1 + gap * x1
-    cdef vec root = vsqrt((x1 - x2) * (x1 - x2) + 2.0 * gap * x1 * x2)
-    cdef vec b1 = root + vabs(s1), b2 = root + vabs(s2)
-    cdef vec shared = reciprocal(root * b1 * b2)
-    cdef vec inverse = shared * b1 * b2
-    cdef vec cross = x1 * x2 * inverse * inverse
-    split(s1, 0.5 * spread * x2 * x2 * b2 * shared, &e.l1, &e.q1)
-    split(s2, 0.5 * spread * x1 * x1 * b1 * shared, &e.l2, &e.q2)
-    e.m = 0.5 * spread * cross * inverse
-    e.mu = 1.0 - 3.0 * x1 * s1 * inverse * inverse
-    e.dl1[0] = 0.5 * x2 * x2 * s2 * inverse * inverse * inverse
-    e.dl2[0] = 0.5 * x1 * x1 * s1 * inverse * inverse * inverse
-    e.dm[0] = e.m * (2.0 * (1.0 - gap) / spread - 3.0 * cross)
-    return splat(0)
+    cdef double spread = gap * (2.0 - gap), log_spread_slope = 2.0 * (1.0 - gap) / spread
+    cdef vec[TILE] root, shared
+    cdef vec x1, x2, s1, s2, b1, b2, inverse, square, half_cube, m
+    cdef Exponent* e
+    cdef int i
+    for i in range(n):
+        x1, x2 = p1[i].x, p2[i].x
+        root[i] = vsqrt((x1 - x2) * (x1 - x2) + 2.0 * gap * x1 * x2)
+    for i in range(n):
+        x1, x2 = p1[i].x, p2[i].x
+        b1, b2 = root[i] + vabs(x1 - x2 + gap * x2), root[i] + vabs(x2 - x1 + gap * x1)
+        shared[i] = reciprocal(root[i] * b1 * b2)
+    for i in range(n):
+        e = &t.exponent[i]
+        x1, x2 = p1[i].x, p2[i].x
+        s1, s2 = x1 - x2 + gap * x2, x2 - x1 + gap * x1
+        b1, b2 = root[i] + vabs(s1), root[i] + vabs(s2)
+        inverse = shared[i] * b1 * b2
+        square = inverse * inverse
+        half_cube = 0.5 * inverse * square
+        m = spread * x1 * x2 * half_cube
+        split(s1, 0.5 * spread * x2 * x2 * b2 * shared[i], &e.l1, &e.q1)
+        split(s2, 0.5 * spread * x1 * x1 * b1 * shared[i], &e.l2, &e.q2)
+        e.m, e.mu = m, 1.0 - 3.0 * x1 * s1 * square
+        e.dl1[0] = x2 * x2 * s2 * half_cube
+        e.dl2[0] = x1 * x1 * s1 * half_cube
+        e.dm[0] = m * (log_spread_slope - 3.0 * x1 * x2 * square)
+        t.decay[i] = splat(0)
 
 
-cdef inline vec extremal_t(
+cdef void extremal_t(
     const Point* p1, const Point* p2, double gap, double df, const double* tail,
-    vec lift, Exponent* e,
+    int n, Tile* t,
 ) noexcept nogil:
     """V = x1 T(s1) + x2 T(s2), with s1 = ((x1/x2)^(1/df) - rho)/sqrt(1 - rho^2).
 
     T is the law of Student's variable with df + 1 degrees, over sqrt(df + 1).
     """
-    cdef double scale = 1.0 / sqrt(gap * (2.0 - gap))
+    cdef double scale = 1.0 / sqrt(gap * (2.0 - gap)), inverse_df = 1.0 / df
     cdef const double* slope = tail + 1 + STUDENT_TAIL
     cdef double constant = slope[STUDENT_SLOPE]
     cdef double log_constant_slope = slope[STUDENT_SLOPE + 1]
-    cdef vec shared = reciprocal(p1.root_x * p2.root_x)
-    cdef vec difference = p1.root_x - p2.root_x
-    cdef vec step1 = difference * p1.root_x * shared
-    cdef vec step2 = -difference * p2.root_x * shared
-    cdef vec power = p1.root_x * p1.root_x * shared
-    cdef vec log_power = (p1.log_x - p2.log_x) * (1.0 / df)
-    cdef vec s1 = (step1 + gap) * scale, s2 = (step2 + gap) * scale
-    cdef vec y = 1.0 + s1 * s1
-    cdef vec half_log_y = 0.5 * vlog(y)
-    cdef vec decay = -df * half_log_y
-    cdef vec b1 = vexp(decay + lift)
-    cdef vec b2 = b1 * (p1.x * p2.inverse_x)
-    cdef vec pull = power * reciprocal(y) * (scale / df)
-    cdef vec tau1, tau2, tail1, tail2
-    tail_arguments(tail, s1, s2, &tau1, &tau2)
-    tail1 = b1 * tabulated(tail + 1, STUDENT_TAIL, tau1)
-    tail2 = b2 * tabulated(tail + 1, STUDENT_TAIL, tau2)
-    split(s1, tail1, &e.l1, &e.q1)
-    split(s2, tail2, &e.l2, &e.q2)
-    e.m = constant * b1 * pull * p2.inverse_x
-    e.mu = 1.0 / df - (df + 2.0) * s1 * pull
-    e.dl1[0] = e.m * p2.x * s2 * (df * scale)
-    e.dl2[0] = e.m * p1.x * s1 * (df * scale)
-    e.dm[0] = -e.m * scale * ((df + 2.0) * df * s1 * s2 * pull + (1.0 - gap) * scale)
-    e.dl1[1] = -log_power * e.m * p2.x + times_sign(
-        half_log_y * tail1 - b1 * tabulated(slope, STUDENT_SLOPE, tau1), s1
-    )
-    e.dl2[1] = log_power * e.m * p1.x + times_sign(
-        (half_log_y - log_power) * tail2 - b2 * tabulated(slope, STUDENT_SLOPE, tau2),
-        s2,
-    )
-    e.dm[1] = e.m * (log_constant_slope - 1.0 / df - half_log_y - log_power * e.mu)
-    return decay
+    cdef vec[TILE] s1, s2, pull, log_y, factor, ratio1, ratio2, slope1, slope2
+    cdef vec r1, r2, shared, log_power, half_log_y, b1, b2, tail1, tail2, m, mu
+    cdef Exponent* e
+    cdef int i
+    for i in range(n):
+        r1, r2 = p1[i].root_x, p2[i].root_x
+        shared = reciprocal(r1 * r2) * scale
+        s1[i] = (r1 - r2) * r1 * shared + gap * scale
+        s2[i] = (r2 - r1) * r2 * shared + gap * scale
+        pull[i] = r1 * r1 * shared * inverse_df
+    for i in range(n):
+        log_y[i] = 1.0 + s1[i] * s1[i]
+        pull[i] *= reciprocal(log_y[i])
+    log_each(log_y, n)
+    for i in range(n):
+        t.decay[i] = vmax(t.decay[i], -0.5 * df * log_y[i])
+        factor[i] = t.lift[i] - 0.5 * df * log_y[i]
+    exp_each(factor, n)
+    tabulated_each(tail[0], tail + 1, STUDENT_TAIL, s1, s2, ratio1, ratio2, n)
+    tabulated_each(tail[0], slope, STUDENT_SLOPE, s1, s2, slope1, slope2, n)
+    for i in range(n):
+        e = &t.exponent[i]
+        log_power = (p1[i].log_x - p2[i].log_x) * inverse_df
+        half_log_y = 0.5 * log_y[i]
+        b1 = factor[i]
+        b2 = b1 * (p1[i].x * p2[i].inverse_x)
+        tail1, tail2 = b1 * ratio1[i], b2 * ratio2[i]
+        m = constant * b1 * pull[i] * p2[i].inverse_x
+        mu = inverse_df - (df + 2.0) * s1[i] * pull[i]
+        split(s1[i], tail1, &e.l1, &e.q1)
+        split(s2[i], tail2, &e.l2, &e.q2)
+        e.m, e.mu = m, mu
+        e.dl1[0] = m * p2[i].x * s2[i] * (df * scale)
+        e.dl2[0] = m * p1[i].x * s1[i] * (df * scale)
+        e.dm[0] = m * scale * ((df * mu - 1.0) * s2[i] - (1.0 - gap) * scale)
+        e.dl1[1] = -log_power * m * p2[i].x + times_sign(
+            half_log_y * tail1 - b1 * slope1[i], s1[i]
+        )
+        e.dl2[1] = log_power * m * p1[i].x + times_sign(
+            (half_log_y - log_power) * tail2 - b2 * slope2[i], s2[i]
+        )
+        e.dm[1] = m * (log_constant_slope - inverse_df - half_log_y - log_power * mu)
 
 
-cdef inline vec gaussian(
-    const Point* p1, const Point* p2, double gap, const double* tail, vec lift,
-    Copula* c,
+cdef void gaussian(
+    const Point* points1, const Point* points2, double gap, const double* tail, int n,
+    Tile* t,
 ) noexcept nogil:
     """The Gaussian copula, given its `excess`; x holds the normal scores."""
     cdef double rho = 1.0 - gap, scale = 1.0 / sqrt(gap * (2.0 - gap))
-    cdef vec a1 = (p2.x - p1.x + gap * p1.x) * scale
-    cdef vec a2 = (p1.x - p2.x + gap * p2.x) * scale
-    cdef vec decay = -0.5 * a1 * a1
-    cdef vec phi1 = normal_density(decay + lift)
-    # phi(x)/u = (-log u)/rate, which spares two exponentials.
-    cdef vec shared = reciprocal(p1.rate * p2.minus_log_u)
-    cdef vec hazard1 = p1.minus_log_u * p2.minus_log_u * shared
-    cdef vec inverse_hazard2 = p2.rate * p1.rate * shared
-    cdef vec slope1 = phi1 * (1.0 + p2.odds)
-    cdef vec density = slope1 * inverse_hazard2 * scale
-    cdef vec slope2 = slope1 * inverse_hazard2 * hazard1
-    cdef vec tau1, tau2, small
-    tail_arguments(tail, a1, a2, &tau1, &tau2)
-    small = slope1 * tabulated(tail + 1, NORMAL_TAIL, tau1)
-    c.value.of[FIRST] = if_less(a1, splat(0), small, 1.0 + p2.odds - small)
-    small = slope2 * tabulated(tail + 1, NORMAL_TAIL, tau2)
-    c.value.of[SECOND] = if_less(a2, splat(0), small, 1.0 + p1.odds - small)
-    c.value.of[NEITHER] = 1.0 + c.excess
-    c.value.of[BOTH] = density
-    c.by_number[0].of[NEITHER] = -slope1 * hazard1 * scale
-    c.by_number[0].of[FIRST] = slope1 * a2 * (scale * scale)
-    c.by_number[0].of[SECOND] = slope2 * a1 * (scale * scale)
-    c.by_number[0].of[BOTH] = -density * (rho + a1 * a2) * (scale * scale)
-    c.by_input[0].of[FIRST] = slope1 * p1.rate * (rho * scale)
-    c.by_input[1].of[SECOND] = slope2 * p2.rate * (rho * scale)
-    c.by_input[0].of[BOTH] = -density * a1 * p1.rate * (rho * scale)
-    c.by_input[1].of[BOTH] = -density * a2 * p2.rate * (rho * scale)
-    return decay
+    cdef vec[TILE] a1, a2, phi1, mills1, mills2
+    cdef vec hazard1, slope1, slope2, density, small
+    cdef const Point* p1
+    cdef const Point* p2
+    cdef Copula* c
+    cdef int i
+    for i in range(n):
+        a1[i] = (points2[i].x - points1[i].x + gap * points1[i].x) * scale
+        a2[i] = (points1[i].x - points2[i].x + gap * points2[i].x) * scale
+    normal_parts(a1, a2, tail, n, t, phi1, mills1, mills2)
+    for i in range(n):
+        p1, p2, c = points1 + i, points2 + i, &t.copula[i]
+        # The table keeps phi(x)/u in log_x, and its reciprocal in inverse_x.
+        hazard1 = p1.log_x
+        slope1 = phi1[i] * (1.0 + p2.odds)
+        slope2 = slope1 * p2.inverse_x * hazard1
+        density = slope1 * p2.inverse_x * scale
+        small = slope1 * mills1[i]
+        c.value.of[FIRST] = if_less(a1[i], splat(0), small, 1.0 + p2.odds - small)
+        small = slope2 * mills2[i]
+        c.value.of[SECOND] = if_less(a2[i], splat(0), small, 1.0 + p1.odds - small)
+        c.value.of[NEITHER] = 1.0 + c.excess
+        c.value.of[BOTH] = density
+        c.by_number[0].of[NEITHER] = -slope1 * hazard1 * scale
+        c.by_number[0].of[FIRST] = slope1 * a2[i] * (scale * scale)
+        c.by_number[0].of[SECOND] = slope2 * a1[i] * (scale * scale)
+        c.by_number[0].of[BOTH] = -density * (rho + a1[i] * a2[i]) * (scale * scale)
+        c.by_input[0].of[FIRST] = slope1 * p1.rate * (rho * scale)
+        c.by_input[1].of[SECOND] = slope2 * p2.rate * (rho * scale)
+        c.by_input[0].of[BOTH] = -density * a1[i] * p1.rate * (rho * scale)
+        c.by_input[1].of[BOTH] = -density * a2[i] * p2.rate * (rho * scale)
 
 
 cdef enum:
@@ -179,6 +202,7 @@ cdef inline void gaussian_excess(
     cdef double length = 0.5 * log((2.0 - gap) / gap)
     cdef int n_panels = <int>ceil(fabs(length) / 0.75)
     cdef double growth, weight, far, near
+    cdef vec[TILE] height
     cdef vec apart, together
     cdef int panel, node, i
     for i in range(n):
@@ -192,9 +216,10 @@ cdef inline void gaussian_excess(
             near = -0.125 * (1.0 + 1.0 / (growth * growth))
             for i in range(n):
                 apart, together = p1[i].x - p2[i].x, p1[i].x + p2[i].x
-                c[i].excess += weight * vexp(
-                    far * apart * apart + near * together * together
-                )
+                height[i] = far * apart * apart + near * together * together
+            exp_each(height, n)
+            for i in range(n):
+                c[i].excess += weight * height[i]
     for i in range(n):
         c[i].excess *= (1.0 + p1[i].odds) * (1.0 + p2[i].odds)
 

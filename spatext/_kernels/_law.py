@@ -65,26 +65,26 @@ class Component:
         return student_tail(self.df) if self.df else normal_tail()
 
     def table(self, minus_log_u: Floats) -> Floats:
-        """The rows of `Point` in _types.pxi, for each level."""
+        """A row for each level, with the columns of `Point` in _types.pxi."""
         copula = self.inverted or self.family == Family.GAUSSIAN
-        table = np.empty((7 if copula else 4, minus_log_u.size))
+        table = np.zeros((minus_log_u.size, 8 if copula else 4)).T
         x = minus_log_u
         if copula:
             table[4] = odds = np.expm1(minus_log_u)
             table[5] = minus_log_u
             if self.family == Family.GAUSSIAN:
                 table[0] = x = special.ndtri_exp(-minus_log_u)
-                table[6] = minus_log_u * np.exp(x * x / 2 - minus_log_u)
-                table[6] *= np.sqrt(2 * np.pi)
-                return table
+                table[2] = np.exp(x * x / 2 - minus_log_u) * np.sqrt(2 * np.pi)
+                table[1], table[6] = 1 / table[2], minus_log_u * table[2]
+                return table.T
             table[6] = minus_log_u / odds
             x = np.log1p(1 / odds)
         table[0] = x
-        np.log(x, out=table[1])
-        np.divide(1, x, out=table[2])
+        table[1] = log_x = np.log(x)
+        table[2] = 1 / x
         if self.df:
-            np.exp(table[1] / self.df, out=table[3])
-        return table
+            table[3] = np.exp(log_x / self.df)
+        return table.T
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ class PairLaw:
 
     def tables(self, x: Floats) -> list[Floats | None]:
         return [
-            self.dependent and self.dependent.table(x),
-            self.independent and self.independent.table((1 - self.a) * x),
+            self.dependent.table(x) if self.dependent else None,
+            self.independent.table((1 - self.a) * x) if self.independent else None,
         ]
 
 

@@ -24,20 +24,25 @@ cdef inline vec inverted_conditional(
     cdef vec whole = 1.0 + other.odds
     cdef vec plain = whole - l * other.odds * growth
     cdef vec doubt = 1e-3 * whole
+    cdef vec rise
     # The plain difference loses its digits as it nears zero, which is rare.
     if any_less(plain, doubt):
-        return if_less(
-            plain, doubt, whole * (q - l * vexpm1(own.x * q - other.x * other_l)), plain
-        )
+        rise = own.x * q - other.x * other_l
+        expm1_each(&rise, 1)
+        return if_less(plain, doubt, whole * (q - l * rise), plain)
     return plain
 
 
+cdef inline vec gain(const Point* p1, const Point* p2, const Exponent* e) noexcept nogil:
+    """x1 + x2 - V, the log of a max-stable pair's cdf over that of independence."""
+    return p1.x * e.q1 + p2.x * e.q2
+
+
 cdef inline void invert(
-    const Point* p1, const Point* p2, const Exponent* e, int n_numbers,
+    const Point* p1, const Point* p2, const Exponent* e, vec rise, int n_numbers,
     bint by_input, Copula* c,
 ) noexcept nogil:
-    """C = u1 + u2 - 1 + exp(-V(x1, x2)), with x = -log(1 - u)."""
-    cdef vec rise = vexpm1(p1.x * e.q1 + p2.x * e.q2)
+    """C = u1 + u2 - 1 + exp(-V) at x = -log(1 - u); `rise` is expm1 of the gain."""
     cdef vec growth = 1.0 + rise
     cdef vec density = growth * (e.l1 * e.l2 + e.m)
     cdef vec grown1 = p1.odds * growth, grown2 = p2.odds * growth
@@ -97,11 +102,6 @@ cdef inline void exponent_gradient(
         t.by_input[1][i] = a * x2 * e.q2 - turn - e.m * by_m
 
 
-cdef inline vec exponent_gain(const Tile* t, int i) noexcept nogil:
-    """x1 + x2 - V, the log of C/(u1 u2)."""
-    return t.x1[i].x * t.exponent[i].q1 + t.x2[i].x * t.exponent[i].q2
-
-
 cdef inline void max_stable_term(
     const Law* law, int kind, Tile* t, int i
 ) noexcept nogil:
@@ -120,7 +120,7 @@ cdef inline void max_stable_term(
     else:
         t.ratio[i] = splat(1)
         exponent_gradient(law, t, i, 1.0, zero, zero, zero)
-    t.value[i] = exponent_gain(t, i)
+    t.value[i] = gain(t.x1 + i, t.x2 + i, e)
 
 
 cdef inline void copula_term(const Law* law, int kind, Tile* t, int i) noexcept nogil:
@@ -150,7 +150,7 @@ cdef inline void mixture_term(const Law* law, int kind, Tile* t, int i) noexcept
     cdef const vec* k = &c.value.of[0]
     cdef double a = law.a, b = 1.0 - law.a
     cdef Ratios w
-    cdef vec by_l1, by_l2, by_m, by_a, inverse, gain, slope
+    cdef vec by_l1, by_l2, by_m, by_a, inverse, whole_gain, slope
     cdef int j
     w.of[FIRST] = w.of[SECOND] = w.of[BOTH] = splat(0)
     by_l1 = by_l2 = by_m = by_a = splat(0)
@@ -177,12 +177,12 @@ cdef inline void mixture_term(const Law* law, int kind, Tile* t, int i) noexcept
 
     t.ratio[i] = dot(&w, &c.value)
     inverse = reciprocal(t.ratio[i])
-    gain = exponent_gain(t, i)
-    t.value[i] = a * gain
+    whole_gain = gain(t.x1 + i, t.x2 + i, e)
+    t.value[i] = a * whole_gain
     exponent_gradient(law, t, i, a, by_l1 * inverse, by_l2 * inverse, by_m * inverse)
     for j in range(law.y.n_numbers):
         t.by_number[law.y.offset + j][i] = dot(&w, &c.by_number[j]) * inverse
-    by_a = gain + by_a * inverse
+    by_a = whole_gain + by_a * inverse
     for j in range(2):
         # Y sees -log u = b x, so `a` acts on it through its inputs.
         slope = dot(&w, &c.by_input[j]) * inverse

@@ -2,7 +2,6 @@ from spatext._kernels._law import PairLaw
 from spatext._kernels._sample import Sample, Terms
 from spatext._typing import Floats, Integers
 
-width: int
 widest_supported: int
 
 def sum_terms(

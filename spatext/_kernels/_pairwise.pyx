@@ -11,7 +11,6 @@ include "_families.pxi"
 include "_operations.pxi"
 include "_tile.pxi"
 
-width = WIDTH
 widest_supported = supported_width()
 
 # The stations' values, as indices into the components' tables.
@@ -56,7 +55,7 @@ cdef Component read_component(part, const double[:, ::1] table, int offset) exce
     cdef const double[::1] tail = part.tail
     return Component(
         True, part.family, part.diluted, part.inverted, offset, part.n_numbers,
-        part.df, &table[0, 0], table.shape[1], &tail[0],
+        part.df, &table[0, 0], &tail[0],
     )
 
 
@@ -78,7 +77,8 @@ cdef inline void add_to_pair(
     cdef vec filled = splat(n_terms - (n - 1) * WIDTH), total
     cdef int i, j, k
     t.value[n - 1] = if_less(lane_numbers(), filled, t.value[n - 1], splat(0))
-    total = splat(0)
+    t.ratio[n - 1] = if_less(lane_numbers(), filled, t.ratio[n - 1], splat(1))
+    total = sum_of_logs(t.ratio, n)
     for i in range(n):
         total += t.value[i]
     pair.value += count * lane_sum(total)
@@ -131,7 +131,9 @@ cdef void flush(
         evaluate_tile(
             law, pair.numbers, kind, queue.first, queue.second, queue.size, True, t
         )
-        add_to_times(law, data, pair, t, queue.time, queue.size, 1, totals)
+        if totals.by_time or totals.by_input:
+            take_logs(t, queue.size)
+            add_to_times(law, data, pair, t, queue.time, queue.size, 1, totals)
         add_to_pair(law, t, queue.size, 1.0, pair)
         queue.size = 0
 
@@ -143,7 +145,7 @@ cdef void add_complete_pair(
     cdef Queue queue
     cdef int i
     while start < length:
-        queue.size = min(TILE * WIDTH, length - start)
+        queue.size = min(TERMS, length - start)
         memcpy(queue.first, data.levels + pair.first + start, 4 * queue.size)
         memcpy(queue.second, data.levels + pair.second + start, 4 * queue.size)
         for i in range(queue.size):
@@ -165,6 +167,7 @@ cdef void add_censored_terms(
     queue.first[0] = queue.second[0] = data.threshold
     evaluate_tile(law, pair.numbers, NEITHER, queue.first, queue.second, 1, True, t)
     if totals.by_time or totals.by_input:
+        take_logs(t, 1)
         queue.size = 0
         for time in range(length):
             queue.time[queue.size] = time
@@ -208,7 +211,7 @@ cdef void add_sparse_pair(
         queue.first[queue.size] = level1
         queue.second[queue.size] = level2 if exact else stand_in
         queue.size += (level1 | level2) >= 0
-        if queue.size == TILE * WIDTH:
+        if queue.size == TERMS:
             flush(law, data, pair, kind, queue, t, totals)
 
     if cut:
@@ -225,7 +228,7 @@ cdef void add_sparse_pair(
             queue.first[queue.size] = stand_in if each else level1
             queue.second[queue.size] = level2
             queue.size += censored & (level2 >= 0)
-            if queue.size == TILE * WIDTH:
+            if queue.size == TERMS:
                 flush(law, data, pair, kind, queue, t, totals)
 
     for kind in range(FIRST, BOTH + 1):
@@ -350,12 +353,13 @@ cdef void evaluate_row(
     for i in range(law.n_numbers):
         own_numbers[i] = numbers[i * n_rows]
     while start < length:
-        size = min(TILE * WIDTH, length - start)
+        size = min(TERMS, length - start)
         memcpy(queue.first, first + start, 4 * size)
         memcpy(queue.second, second + start, 4 * size)
         evaluate_tile(
             law, own_numbers, kind, queue.first, queue.second, size, False, &tile
         )
+        take_logs(&tile, size)
         memcpy(out + start, tile.value, 8 * size)
         start += size
 

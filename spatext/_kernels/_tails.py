@@ -14,7 +14,7 @@ from scipy import special
 from spatext._typing import Floats
 
 # These lengths are also in _types.pxi.
-_NORMAL_TAIL, _STUDENT_TAIL, _STUDENT_SLOPE = 20, 28, 20
+_NORMAL_TAIL, _STUDENT_TAIL, _STUDENT_SLOPE = 16, 26, 18
 
 
 @cache
@@ -24,7 +24,8 @@ def _interpolation(n: int) -> tuple[Floats, Floats, Floats]:
     to_powers = np.zeros((n, n))
     for degree in range(n):
         to_powers[: degree + 1, degree] = chebyshev.cheb2poly([0] * degree + [1])
-    return (nodes + 1) / 2, np.linalg.inv(chebyshev.chebvander(nodes, n - 1)), to_powers
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, n - 1)).astype(float)
+    return (nodes + 1) / 2, to_series, to_powers
 
 
 @cache

@@ -4,13 +4,11 @@
 # its likelihood over the same likelihood under independence.
 
 cdef enum:
-    TILE = 16  # vectors in one batch of terms, which then fits the first-level cache
-    TERMS = 128  # room for TILE vectors of the widest build
     OWN_NUMBERS = 3  # a component's dependence, degrees of freedom and dilution
     NUMBERS = 7  # those of two components, and the mixing parameter
-    NORMAL_TAIL = 20  # lengths of the polynomials of _tails.py
-    STUDENT_TAIL = 28
-    STUDENT_SLOPE = 20
+    NORMAL_TAIL = 16  # lengths of the polynomials of _tails.py
+    STUDENT_TAIL = 26
+    STUDENT_SLOPE = 18
 
 cdef enum Family:
     HUSLER_REISS, SCHLATHER, EXTREMAL_T, GAUSSIAN
@@ -22,7 +20,7 @@ cdef enum:
     SECOND = 2
     BOTH = 3
 
-# Functions of one value, in the order of the rows of a component's table.
+# Functions of one value, in the order of the columns of a component's table.
 cdef struct Point:
     vec x  # the family's argument; the normal score for the Gaussian
     vec log_x
@@ -31,6 +29,7 @@ cdef struct Point:
     vec odds  # (1 - u)/u
     vec minus_log_u
     vec rate  # -dx / dlog(-log u)
+    vec unused
 
 # The exponent V(x1, x2) = x1 l1 + x2 l2 of a max-stable pair.
 cdef struct Exponent:
@@ -62,8 +61,7 @@ cdef struct Component:
     int offset  # of its numbers among those of the pair
     int n_numbers
     double df
-    const double* table  # the rows of Point, each with n_levels entries
-    Py_ssize_t n_levels
+    const double* table  # a row for each level: half a Point for X, a whole one for Y
     const double* tail  # see _tails.py
 
 # C(u1, u2) = X(u1^a, u2^a) Y(u1^(1-a), u2^(1-a)); either factor may be absent.
@@ -84,7 +82,7 @@ cdef struct Tile:
     Copula copula[TILE]
     vec decay[TILE]  # log of the factor that can make a term underflow
     vec lift[TILE]  # what is added to that log to prevent it
-    vec ratio[TILE]  # the number whose log is taken
+    vec ratio[TILE]  # a term is value + log(ratio)
     vec value[TILE]
     vec by_number[NUMBERS][TILE]
     vec by_input[2][TILE]  # by log x1 and log x2

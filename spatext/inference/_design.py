@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from spatext._kernels._sample import Sample, Terms
-from spatext._typing import Floats, Integers
+from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Pairs, Sites
 
 
@@ -62,19 +62,19 @@ class Design:
             self.lags.take(used),
         )
 
-    def partners(self, mask: Floats) -> Floats:
+    def partners(self, mask: Booleans) -> Floats:
         """At each station and time, the total weight of its partners in `mask`."""
         terms, (n, n_times) = self.terms, mask.shape
         if mask.all() and not terms.lag.any():
             total = np.bincount(terms.first, terms.weight, n)
             return (total + np.bincount(terms.second, terms.weight, n))[:, None] * mask
-        mask, out = mask.astype(float), np.zeros(mask.shape)
+        ones, out = mask.astype(float), np.zeros(mask.shape)
         for lag in np.unique(terms.lag):
             at, stop = terms.lag == lag, max(n_times - lag, 0)
             ends = terms.first[at], terms.second[at]
             weights = sparse.csr_array((terms.weight[at], ends), shape=(n, n))
-            out[:, :stop] += weights @ mask[:, lag:]
-            out[:, lag:] += weights.T @ mask[:, :stop]
+            out[:, :stop] += weights @ ones[:, lag:]
+            out[:, lag:] += weights.T @ ones[:, :stop]
         return out
 
     def independence_llf(self, sample: Sample) -> float:

@@ -50,7 +50,7 @@ class Fit:
             ((name, end),) = edge.items()
             if name in self.values and abs(self.values[name] - end) <= _NEAR_EDGE:
                 doubts[name] = (
-                    f"at or near its bound {end:g}; test_mixing({end:g}) tests that edge"
+                    f"at or near its bound {end:g}, which test_mixing({end:g}) tests"
                 )
                 vanished = self.model._idle(_NEAR_EDGE) & set(self.values)
                 why = f"not identified: its component vanishes at {name} = {end:g}"

@@ -86,7 +86,7 @@ class LikelihoodResults(Results):
     def _intervals(self, alpha: float) -> pd.DataFrame:
         # Symmetric on the search's scale, so that they stay within the range.
         space, gaps = self._fit.objective.space, self._gaps()
-        ends = dict.fromkeys(self.params.index, [np.nan, np.nan])
+        ends = {name: [np.nan, np.nan] for name in self.params.index}
         for i, (name, axis) in enumerate(zip(space.names, space.axes, strict=True)):
             if name not in gaps:
                 quantile = special.stdtrit(self._godambe.df, 1 - alpha / 2)

@@ -63,7 +63,7 @@ def maximize(
             if radius < 1e-6 or gain <= 0:
                 # At a kink, such as a disk's edge, the gradient cannot vanish.
                 stalled = "no step improves the likelihood, though its slope is not 0"
-                return Optimum(theta, here, None if left < 1e4 * tolerance else stalled)
+                return Optimum(theta, here, None if left < 1e3 * tolerance else stalled)
 
         trial = np.minimum(np.maximum(theta + step, lower), upper)
         there = function(trial)
@@ -88,6 +88,11 @@ def maximize(
 def _corrected(information: Floats, secants: list[tuple[Floats, Floats]]) -> Floats:
     """The information is the curvature only if the model is true; BFGS mends it."""
     curvature = information
+    if secants:
+        # Much of the error is one factor in every direction (Oren and Luenberger).
+        step, change = secants[0]
+        predicted = max(step @ information @ step, 1e-300)
+        curvature = information * min(max(step @ change / predicted, 0.4), 2.0)
     for step, change in secants:
         expected = curvature @ step
         predicted, seen = step @ expected, step @ change

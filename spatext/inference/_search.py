@@ -13,7 +13,7 @@ from spatext.inference._objective import Objective
 from spatext.inference._space import ParameterSpace
 
 # What may be left to gain, in log-likelihood units of a pair of mean weight.
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-5, 0.02
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.02
 # Starts are explored on about this many terms, or a twelfth of them if that is more.
 _ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
 
@@ -46,7 +46,7 @@ def search(objective: Objective) -> Fit:
     estimate = Fit(objective, best, space.values(best.theta))
     for held, edge in edges:
         # A tie goes to the simpler model.
-        slack = 100 * _TOLERANCE * objective.design.mean_weight
+        slack = 10 * _TOLERANCE * objective.design.mean_weight
         reachable = all(name in space.names for name in held)
         if reachable and edge.optimum.value >= estimate.optimum.value - slack:
             estimate = replace(edge, values=estimate.values | edge.values | held)

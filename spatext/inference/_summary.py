@@ -25,9 +25,8 @@ def make_summary(
     rows = zip_longest(items[:half], items[half:], fillvalue=("", ""))
     head = [[*left, "   " + right[0], right[1]] for left, right in rows]
     summary = Summary()
-    summary.tables.append(
-        SimpleTable(head, title=title, txt_fmt=_format(head, "lrlr", below=None))
-    )
+    style = _format(head, "lrlr", below=" " if len(table) else "=")
+    summary.tables.append(SimpleTable(head, title=title, txt_fmt=style))
     if len(table):
         body = [[_digits(value) for value in row] for row in table.to_numpy()]
         headers, stubs = list(table.columns), list(table.index)
@@ -44,10 +43,11 @@ def _digits(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:#.4g}"
 
 
-def _format(rows: list[list[str]], aligns: str, below: str | None) -> dict[str, object]:
+def _format(rows: list[list[str]], aligns: str, below: str) -> dict[str, object]:
     """A text style whose columns fill the page's width."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     spare = max(_WIDTH - sum(widths) - len(widths) + 1, 0)
     for i in range(spare):
         widths[-1 - i % len(widths)] += 1
-    return {"colwidths": widths, "data_aligns": aligns, "table_dec_below": below}
+    style = {"colwidths": widths, "data_aligns": aligns, "header_align": "r"}
+    return style | {"table_dec_below": below}

@@ -154,7 +154,7 @@ class Parametrized(BaseEstimator):
             setattr(known[path] if path else self, attribute, params[name])
 
     def _fields(self) -> tuple[dataclasses.Field[Any], ...]:
-        return dataclasses.fields(self)  # type: ignore[arg-type]
+        return dataclasses.fields(self)
 
     def _specs(self) -> dict[str, Parameter]:
         """This object's own numeric parameters."""
@@ -179,10 +179,10 @@ class Parametrized(BaseEstimator):
             name: Slot(self, name, spec) for name, spec in self._specs().items()
         }
 
-    def _with(self, values: Mapping[str, float] | None = None) -> Self:
+    def _with(self, values: Mapping[str, float | None] | None = None) -> Self:
         """A copy with some parameters changed, in which no two parts are shared."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__ = dict(vars(self))
         for name, part in self._parts():
             setattr(twin, name, part._with())
         if values:
