@@ -1,9 +1,12 @@
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from spatext.data import read_stations
+from spatext.models import BrownResnick, Power
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -23,3 +26,17 @@ def real_data():
         return X.copy(), y.copy()
 
     return load
+
+
+@pytest.fixture(scope="session")
+def network():
+    """A function that simulates a model at random places in a 100 km square."""
+
+    def simulate(model=None, n_stations=12, n_times=200, seed=0):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame(rng.uniform(0, 100, (n_stations, 2)), columns=["x", "y"])
+        X.index = [f"S{i:02}" for i in range(n_stations)]
+        model = model or BrownResnick(Power(30.0, 1.0))
+        return X, pd.DataFrame(model.simulate(X, n_times, rng), X.index)
+
+    return simulate

@@ -119,7 +119,7 @@ def _best_step(
         slope = (gradient - curvature @ step)[free]
         move = np.zeros(len(gradient))
         move[free] = _damped_step(curvature[free][:, free], slope, radius)
-        if ((step + move >= down) & (step + move <= up)).all():
+        if ((step + move >= down) & (step + move <= up))[free].all():
             step += move
             break
         # Go as far as the first wall, stay on it, and solve again for the rest.
