@@ -5,6 +5,7 @@ to simulate, and as one of the starts of a fit.
 """
 
 from spatext.models._base import DependenceModel
+from spatext.models._candidates import candidates
 from spatext.models._correlations import (
     Bessel,
     Cauchy,
@@ -53,5 +54,6 @@ __all__ = [
     "Spherical",
     "SquaredExponential",
     "TruncatedExtremalGaussian",
+    "candidates",
     "parameter",
 ]

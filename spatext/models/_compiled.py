@@ -61,9 +61,8 @@ class CompiledModel(DependenceModel):
         """Return the probability that the pair is at most (z1, z2)."""
         x1, x2 = _reciprocal(z1), _reciprocal(z2)
         ratio = self._inner_ratio(Exact.NEITHER, x1, x2, *self._lags(h, lag))
-        # The ratio overflows only where the probability is below 1e-130.
-        ratio = np.where(np.isnan(ratio) & (x1 + x2 > 600), 0, ratio)
-        return np.exp(ratio - x1 - x2)[()]
+        # Taking the smaller x first keeps it from being lost beside a huge one.
+        return np.exp(ratio - np.minimum(x1, x2) - np.maximum(x1, x2))[()]
 
     def logpdf(
         self, z1: ArrayLike, z2: ArrayLike, h: ArrayLike, lag: ArrayLike = 0
@@ -77,11 +76,6 @@ class CompiledModel(DependenceModel):
             )
         x1, x2 = _reciprocal(z1), _reciprocal(z2)
         ratio = self._inner_ratio(Exact.BOTH, x1, x2, lags, shape)
-        if np.isnan(ratio).any():
-            raise ValueError(
-                f"The density of {self!r} cannot be computed so far into the tails. "
-                "Values between 0.004 and 1e15 are within reach."
-            )
         return (ratio + _log_frechet_density(x1) + _log_frechet_density(x2))[()]
 
     def _inner_ratio(
@@ -93,7 +87,19 @@ class CompiledModel(DependenceModel):
             ratio = self._broadcast_ratio(
                 exact, np.where(inner1, x1, 1), np.where(inner2, x2, 1), lags, shape
             )
-        return np.where(inner1 & inner2, ratio, 0)
+        ratio = np.where(inner1 & inner2, ratio, 0)
+        if exact == Exact.NEITHER:
+            # The formulas overflow only where the margins fix the probability to
+            # within 1e-15, and no copula exceeds the smaller margin.
+            low, high = np.minimum(x1, x2), np.maximum(x1, x2)
+            settled = (low < 1e-15) | (high > 35)
+            ratio = np.minimum(np.where(np.isnan(ratio) & settled, 0, ratio), low)
+        if np.isnan(ratio).any():
+            raise ValueError(
+                f"{self!r} cannot be computed so far into the tails, or its structure "
+                "is NaN. Values between 0.02 and 1e15 are within reach."
+            )
+        return ratio
 
     def _law(self, lags: Lags) -> PairLaw:
         numbers = self._numbers()
@@ -128,7 +134,7 @@ def _reciprocal(z: ArrayLike) -> Floats:
     z = np.asarray(z, dtype=float)
     if np.isnan(z).any():
         raise ValueError("z1 and z2 must not hold NaN.")
-    return np.divide(1, z, out=np.full(z.shape, np.inf), where=z > 0)
+    return np.divide(1, z, out=np.full(z.shape, np.inf), where=z > 1e-300)
 
 
 def _log_frechet_density(x: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """Isotropic correlation functions."""
 
 import numpy as np
-from scipy import special
 
 from spatext._typing import Floats
+from spatext.models._bessel import scaled_j, scaled_k
 from spatext.models._parameters import parameter
 from spatext.models._structures import Correlation
 
@@ -92,15 +92,7 @@ class Matern(Correlation):
     smoothness: float = parameter(start=0.5, search=(0.01, 30))
 
     def formula(self, h: Floats) -> Floats:
-        order, x = self.smoothness, np.minimum(h / self.range, 1e8)
-        bessel = special.kve(order, x)
-        # K overflows only where two terms of the series at zero are exact.
-        tiny = np.isinf(bessel)
-        rho = 1 - x * x / (4 * max(order - 1, 1))
-        x = x[~tiny]
-        log_rest = order * np.log(x / 2) - x - special.gammaln(order)
-        rho[~tiny] = 2 * np.exp(np.log(bessel[~tiny]) + log_rest)
-        return rho
+        return scaled_k(self.smoothness, h / self.range)
 
 
 class Cauchy(Correlation):
@@ -136,4 +128,4 @@ class Bessel(Correlation):
     smoothness: float = parameter(closed="left", start=2.0, search=(0, 100))
 
     def formula(self, h: Floats) -> Floats:
-        return special.hyp0f1(self.smoothness + 1, -((h / self.range) ** 2) / 4)
+        return scaled_j(self.smoothness, h / self.range)

@@ -3,8 +3,9 @@
 from dataclasses import field, replace
 
 import numpy as np
+from scipy import special
 
-from spatext._kernels._law import Component, Family, invert_scale
+from spatext._kernels._law import Component, Exact, Family, invert_scale
 from spatext._typing import Floats
 from spatext.data import Lags, Sites
 from spatext.models._compiled import CompiledModel, Number, correlation_gap
@@ -13,6 +14,10 @@ from spatext.models._madogram import mixture_madogram
 from spatext.models._max_stable import BrownResnick, MaxStable
 from spatext.models._simulation import simulate_gaussian
 from spatext.models._structures import Structure, check_structure
+
+# The kernel adds a correction to independence. Below this share of independence,
+# which takes a negative correlation, that sum has lost digits.
+_CANCELLED = 1e-3
 
 
 class AsymptoticallyIndependent(CompiledModel):
@@ -94,7 +99,45 @@ class GaussianCopula(AsymptoticallyIndependent):
     def _eta(self, lags: Lags) -> Floats:
         return (1 + self.correlation._at(lags) * self._linked(lags)) / 2
 
+    def _log_ratio(self, exact: Exact, x1: Floats, x2: Floats, lags: Lags) -> Floats:
+        ratio = super()._log_ratio(exact, x1, x2, lags)
+        if exact != Exact.NEITHER:
+            return ratio
+        rho = self.correlation._at(lags)
+        # Far into the lower tail, the kernel's fixed nodes also miss a sharp peak.
+        far = np.maximum(x1, x2) > np.where(rho < 0, 10, 40)
+        cancelled = ~(ratio > np.log(_CANCELLED)) & (rho < 0)
+        if (lost := (cancelled | (far & (rho < 0.9))) & self._linked(lags)).any():
+            x1, x2, rho = (np.broadcast_to(v, lost.shape)[lost] for v in (x1, x2, rho))
+            ratio[lost] = _log_corner(-x1, -x2, rho) + x1 + x2
+        return ratio
+
+    def _joint_exceedance(
+        self, u1: Floats, u2: Floats, lags: Lags, shape: tuple[int, ...]
+    ) -> Floats:
+        # The copula is its own survival copula.
+        x1, x2 = -np.log1p(-u1), -np.log1p(-u2)
+        ratio = self._inner_ratio(Exact.NEITHER, x1, x2, lags, shape)
+        return np.exp(ratio - x1 - x2)
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return simulate_gaussian(
             self.correlation._at, sites, n_times, rng, directed=self._directed
         )
+
+
+def _log_corner(log_u1: Floats, log_u2: Floats, rho: Floats) -> Floats:
+    """The log of the Gaussian copula, far into its lower tail.
+
+    There the integrand of ∫ φ(w) Φ((t − ρw)/√(1 − ρ²)) dw falls almost
+    exponentially from the upper limit s, which suits Gauss–Laguerre nodes.
+    """
+    s, t = special.ndtri_exp(np.sort([log_u1, log_u2], axis=0))
+    root = np.sqrt(1 - rho * rho)
+    hazard = np.sqrt(2 / np.pi) / special.erfcx((rho * s - t) / root / np.sqrt(2))
+    rate = -s - rho / root * hazard
+    nodes, weights = special.roots_laguerre(24)
+    w = s - nodes[:, None] / rate
+    logs = special.log_ndtr((t - rho * w) / root) - w * w / 2
+    logs += (nodes + np.log(weights))[:, None]
+    return special.logsumexp(logs, axis=0) - np.log(rate * np.sqrt(2 * np.pi))

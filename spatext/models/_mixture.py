@@ -4,7 +4,7 @@ from dataclasses import field
 
 import numpy as np
 
-from spatext._kernels._law import Component
+from spatext._kernels._law import Component, Exact
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags, Sites
 from spatext.models._compiled import CompiledModel, Number
@@ -90,6 +90,21 @@ class MaxMixture(CompiledModel):
 
     def _singular(self, lags: Lags) -> Booleans:
         return np.any([part._singular(lags) for _, part, _ in self._shares()], axis=0)
+
+    def _log_ratio(self, exact: Exact, x1: Floats, x2: Floats, lags: Lags) -> Floats:
+        shares = self._shares()
+        if exact != Exact.NEITHER and len(shares) == 2:
+            return super()._log_ratio(exact, x1, x2, lags)
+        # The cdf is a product, and each part knows best how to keep its digits.
+        ratios = [part._log_ratio(exact, a * x1, a * x2, lags) for _, part, a in shares]
+        return np.sum(ratios, axis=0)
+
+    def _joint_exceedance(
+        self, u1: Floats, u2: Floats, lags: Lags, shape: tuple[int, ...]
+    ) -> Floats:
+        if len(shares := self._shares()) == 1:
+            return shares[0][1]._joint_exceedance(u1, u2, lags, shape)
+        return super()._joint_exceedance(u1, u2, lags, shape)
 
     def _chi(self, lags: Lags) -> Floats:
         return np.sum([a * part._chi(lags) for _, part, a in self._shares()], axis=0)

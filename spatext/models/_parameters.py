@@ -145,6 +145,7 @@ class Parametrized(BaseEstimator):
     def _set_unchecked(self, params: Mapping[str, Any]) -> None:
         # Parts come before their own parameters, and the check after them all.
         for name in sorted(params, key=lambda name: name.count("__")):
+            self._unshare(set())
             if name not in (known := self.get_params()):
                 raise ValueError(
                     f"Invalid parameter {name!r} for {self!r}. Valid parameters are: "
@@ -152,6 +153,15 @@ class Parametrized(BaseEstimator):
                 )
             path, _, attribute = name.rpartition("__")
             setattr(known[path] if path else self, attribute, params[name])
+
+    def _unshare(self, seen: set[int]) -> None:
+        """Copy a part that appears twice, so that a name changes only its own."""
+        for name, part in self._parts():
+            if id(part) in seen:
+                setattr(self, name, part._with())
+            else:
+                seen.add(id(part))
+                part._unshare(seen)
 
     def _fields(self) -> tuple[dataclasses.Field[Any], ...]:
         return dataclasses.fields(self)

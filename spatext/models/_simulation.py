@@ -5,6 +5,7 @@ functions, which take plain matrices. All return arrays of shape (n_sites, n_tim
 with unit Fréchet margins except for ``draw_normal``.
 """
 
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -258,9 +259,17 @@ def _simulate(
         f"{cause} It was simulated with {stand_in}, which changes its {summary_name} "
         f"by at most {change:.2g}.",
         ApproximationWarning,
-        stacklevel=4,
+        stacklevel=_caller_level(),
     )
     return fields
+
+
+def _caller_level() -> int:
+    """The stacklevel of the first frame outside the package, as models nest."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("spatext."):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _husler_reiss_coefficient(semivariance: Floats) -> Floats:
@@ -297,7 +306,7 @@ def _caps(points: Floats, radius: float) -> Disks:
             f"Their overlap differs by up to {error:.2g} from that of the flat disks "
             "in the model's pair law.",
             ApproximationWarning,
-            stacklevel=4,
+            stacklevel=_caller_level(),
         )
     chord = 2 * np.sin(angle / 2)
     scaled = np.ascontiguousarray(points / (sphere * chord))
