@@ -70,7 +70,8 @@ def time_in_r(call: str, answer: str, **matrices: Any) -> tuple[float, np.ndarra
             lines.append(f'{name} <- unname(as.matrix(read.table("{name}")))')
         lines += [
             "times <- c()",
-            f"while (sum(times) < 2) times <- c(times, system.time(out <- {call})[[3]])",
+            "while (sum(times) < 2)",
+            f"times <- c(times, system.time(out <- {call})[[3]])",
             f'write(format(c(min(times), {answer}), digits = 15), "answer")',
         ]
         Path(folder, "job.R").write_text("\n".join(lines))

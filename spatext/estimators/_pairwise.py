@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from spatext._parallel import Runner
 from spatext._typing import Seed
 from spatext.data import select_pairs
 from spatext.data._pairs import Weights
@@ -12,6 +13,7 @@ from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import set_up
 from spatext.inference._search import search
 from spatext.inference._space import check_fixed
+from spatext.inference._uncertainty import Uncertainty
 from spatext.margins._base import Margins
 from spatext.models import BrownResnick, DependenceModel, MaxMixture
 
@@ -33,8 +35,15 @@ class PairwiseLikelihood(DependenceEstimator):
     censoring : {"each", "both"}, default="each"
         Whether each low value is censored, or only a pair of two low values.
         "both" does not suit data with dry days.
-    cov_type : {"sandwich"}, default="sandwich"
-        How the J of Godambe's covariance H⁻¹JH⁻¹ is estimated.
+    cov_type : {"jackknife", "sandwich", "simulation"}, default="jackknife"
+        How the J of Godambe's covariance H⁻¹JH⁻¹ is estimated. "jackknife" drops
+        each block of time and estimates the margins afresh, so it allows for their
+        error and for dependence in time. "sandwich", the textbook form, allows for
+        neither. "simulation" takes H and J from 200 records drawn from the fit,
+        and allows for the margins alone.
+    blocks : int, {"year", "season", "month"} or array-like, optional
+        The jackknife's blocks: a count, a calendar unit, or a label for each time.
+        By default whole years if there are ten, and else 10 to 20 equal runs.
     margins : str or margins object, default="ranks"
         "ranks" is the mean rank over n + 1, and "frechet" takes the values as unit
         Fréchet.
@@ -88,7 +97,8 @@ class PairwiseLikelihood(DependenceEstimator):
         *,
         threshold: float | None = None,
         censoring: str = "each",
-        cov_type: str = "sandwich",
+        cov_type: str = "jackknife",
+        blocks: Any = None,
         margins: str | Margins = "ranks",
         coordinates: Any = None,
         metric: str = "auto",
@@ -104,6 +114,7 @@ class PairwiseLikelihood(DependenceEstimator):
         self.threshold = threshold
         self.censoring = censoring
         self.cov_type = cov_type
+        self.blocks = blocks
         self.margins = margins
         self.coordinates = coordinates
         self.metric = metric
@@ -135,12 +146,14 @@ class PairwiseLikelihood(DependenceEstimator):
         model = self._check_model()
         fixed = check_fixed(model, self.fixed, "fixed")
         censoring = Censoring(self.threshold, self.censoring)
-        if self.cov_type != "sandwich":
-            raise ValueError(f"cov_type must be 'sandwich'; got {self.cov_type!r}.")
         sites, values, margins = self._prepare(X, y)
         pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
         problem = set_up(model, fixed, sites, values, pairs, margins, censoring)
-        results = LikelihoodResults(problem, search(problem.objective), self.cov_type)
+        runner = Runner(self.n_jobs, self.verbose)
+        uncertainty = Uncertainty(
+            problem, self.cov_type, self.blocks, runner, self.random_state
+        )
+        results = LikelihoodResults(search(problem.objective), uncertainty)
         self.model_, self.margins_, self.results_ = results.model, margins, results
         results._warn_of_doubts()
         return self

@@ -1,12 +1,13 @@
 """A maximised pairwise likelihood, and what is in doubt about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from spatext._typing import Floats
 from spatext.inference._godambe import (
+    Godambe,
     Sensitivity,
     invert_sensitivity,
     observed_hessian,
@@ -24,12 +25,16 @@ class Fit:
     """The end of a search.
 
     `objective` is the one searched, or else the edge of it on which the optimum
-    lies; `values` has every free parameter of the one searched.
+    lies; `values` has every free parameter of the one searched, and `rivals` have
+    them at its other optima.
     """
 
     objective: Objective
     optimum: Optimum
     values: dict[str, float]
+    rivals: tuple[dict[str, float], ...] = ()
+    #: H and J here, by `cov_type`, once they have been asked for.
+    godambe: dict[str, Godambe] = field(default_factory=dict, init=False)
 
     @cached_property
     def model(self) -> DependenceModel:
@@ -61,7 +66,11 @@ class Fit:
     def sensitivity(self) -> Sensitivity:
         names = self.objective.space.names
         moving = np.array([name not in self.doubts for name in names], dtype=bool)
-        hessian = observed_hessian(self.objective, self.optimum, moving)
+        return self.invert(observed_hessian(self.objective, self.optimum, moving))
+
+    def invert(self, hessian: Floats) -> Sensitivity:
+        """Invert an estimate of H at this fit."""
+        names = self.objective.space.names
         scale = self.objective.design.mean_weight
         return invert_sensitivity(np.nan_to_num(hessian), names, self.doubts, scale)
 

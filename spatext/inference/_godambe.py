@@ -80,18 +80,27 @@ def invert_sensitivity(
 
 @dataclass(frozen=True, eq=False)
 class Godambe:
-    """H and J together. `df` counts the independent pieces behind J, less one."""
+    """H and J together.
+
+    `pieces` has a column for each independent part of the data, and rows for the
+    log-likelihood and its gradient. The sum of their outer products is their
+    covariance, which holds J; it has `df` degrees of freedom.
+    """
 
     sensitivity: Sensitivity
-    variability: Floats
-    df: float = np.inf
+    pieces: Floats
+    df: float
+
+    @cached_property
+    def influence(self) -> Floats:
+        """How each piece moves the estimate."""
+        return self.sensitivity.inverse @ self.pieces[1:]
 
     @cached_property
     def covariance(self) -> Floats:
-        inverse = self.sensitivity.inverse
-        return inverse @ self.variability @ inverse
+        return self.influence @ self.influence.T
 
     @property
     def penalty(self) -> float:
         """tr(JH⁻¹), the effective number of parameters."""
-        return float(np.sum(self.variability * self.sensitivity.inverse))
+        return float(np.sum(self.influence * self.pieces[1:]))

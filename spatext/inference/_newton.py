@@ -91,11 +91,11 @@ def _corrected(information: Floats, secants: list[tuple[Floats, Floats]]) -> Flo
     if secants:
         # Much of the error is one factor in every direction (Oren and Luenberger).
         step, change = secants[0]
-        predicted = max(step @ information @ step, 1e-300)
-        curvature = information * min(max(step @ change / predicted, 0.4), 2.0)
+        predicted = max(float(step @ information @ step), 1e-300)
+        curvature = information * min(max(float(step @ change) / predicted, 0.4), 2.0)
     for step, change in secants:
         expected = curvature @ step
-        predicted, seen = step @ expected, step @ change
+        predicted, seen = float(step @ expected), float(step @ change)
         if predicted <= 0:
             continue
         if seen < 0.2 * predicted:  # Powell's damping keeps it positive definite

@@ -1,10 +1,13 @@
 """All that defines one pairwise likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.base import clone
 
+from spatext._kernels._sample import Sample
+from spatext._typing import Booleans, Floats
 from spatext.data import Lags, Pairs, Sites, Values
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
@@ -27,6 +30,28 @@ class Problem:
     @property
     def design(self) -> Design:
         return self.objective.design
+
+    def activity(self) -> Floats:
+        """How extreme each time is, over all the stations."""
+        sample = self.objective.sample
+        scores = np.append(np.exp(-sample.x), 0.0)[sample.levels]
+        present = np.maximum((sample.levels >= 0).sum(axis=0), 1)
+        if sample.n_censored:
+            scores = sample.levels >= sample.n_censored
+        return scores.sum(axis=0) / present
+
+    def sample_of(self, keep: Booleans) -> Sample:
+        """The values at some of the times, with their margins estimated afresh."""
+        return self.censoring.encode(self.margins._exponential(keep)[:, keep])
+
+    def simulated(self, model: DependenceModel, rng: np.random.Generator) -> "Problem":
+        """The same problem on records drawn from a model, margins estimated afresh."""
+        z = model._simulate(self.sites, len(self.values.times), rng)
+        values = replace(self.values, array=self.margins._imitate(z))
+        margins = clone(self.margins)._fit(self.sites, values.array)
+        sample = self.censoring.encode(margins._exponential())
+        objective = make_objective(self.objective.space.copy(), self.design, sample)
+        return Problem(self.sites, values, margins, self.censoring, objective)
 
 
 def set_up(

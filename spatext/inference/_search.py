@@ -1,6 +1,6 @@
 """Find the highest optimum, from starts that need no help from the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ def search(objective: Objective) -> Fit:
     defaults = space.default_starts()
     rough = _rough(objective, len(starts) + len(defaults))
     starts += _most_promising(rough, defaults, 3 if len(defaults) < 27 else 5)
-    best = _explore(objective, rough, starts)
+    best, *rivals = _explore(objective, rough, starts)
     if best.problem or not np.all(_influence(best.sums)):
         # The starts may all lie where the model is nearly independent, or nearly
         # equal, at every distance of the network.
@@ -38,19 +38,36 @@ def search(objective: Objective) -> Fit:
             space.stretch(defaults[0], dict.fromkeys(space.names, factor))
             for factor in (0.03, 10.0)
         ]
-        retry = _explore(objective, rough, far)
+        retry = _explore(objective, rough, far)[0]
         if retry.value > best.value:
             best, starts = retry, far
     best = _refuse_unmoved(space, best, starts)
 
-    estimate = Fit(objective, best, space.values(best.theta))
+    others = tuple(space.values(rival.theta) for rival in rivals)
+    estimate = Fit(objective, best, space.values(best.theta), others)
     for held, edge in edges:
         # A tie goes to the simpler model.
         slack = 10 * _TOLERANCE * objective.design.mean_weight
         reachable = all(name in space.names for name in held)
         if reachable and edge.optimum.value >= estimate.optimum.value - slack:
-            estimate = replace(edge, values=estimate.values | edge.values | held)
+            values = estimate.values | edge.values | held
+            estimate = replace(edge, values=values, rivals=(estimate.values, *others))
     return estimate
+
+
+def refit(objective: Objective, starts: Iterable[Mapping[str, float]]) -> Fit:
+    """Maximise from the values of earlier fits alone."""
+    space = objective.space
+    default = space.default_starts()[0]
+    thetas = [space.clip(space.locate(values, default)) for values in starts]
+    if space.names:
+        tolerance = _TOLERANCE * objective.design.mean_weight
+        optima = _distinct_optima(objective, thetas, tolerance)
+    else:
+        optima = [climb(objective, default)]
+    best, *rivals = sorted(optima, key=lambda optimum: -optimum.value)
+    others = tuple(space.values(rival.theta) for rival in rivals)
+    return Fit(objective, best, space.values(best.theta), others)
 
 
 def climb(objective: Objective, start: Floats) -> Optimum:
@@ -120,10 +137,12 @@ def _most_promising(objective: Objective, starts: list[Floats], n: int) -> list[
     return [starts[i] for i in np.argsort(np.negative(values), kind="stable")[:n]]
 
 
-def _explore(objective: Objective, rough: Objective, starts: list[Floats]) -> Optimum:
-    """Climb roughly from every start, then exactly from the best few ends."""
+def _explore(
+    objective: Objective, rough: Objective, starts: list[Floats]
+) -> list[Optimum]:
+    """Climb roughly from every start, then exactly from a few ends; best first."""
     if rough is objective and len(starts) == 1:
-        return climb(objective, starts[0])
+        return [climb(objective, starts[0])]
     weight = objective.design.mean_weight
     # Thinning adds noise of the order of the weights, so finer steps are wasted.
     loose = _ROUGH_TOLERANCE * rough.design.mean_weight
@@ -134,7 +153,7 @@ def _explore(objective: Objective, rough: Objective, starts: list[Floats]) -> Op
     best = [end.theta for end in ends[:3]]
     optima = _distinct_optima(objective, best, _TOLERANCE * weight)
     # Among equals, one that converged.
-    return max(optima, key=lambda o: o.value - 0.01 * weight * bool(o.problem))
+    return sorted(optima, key=lambda o: 0.01 * weight * bool(o.problem) - o.value)
 
 
 def _distinct_optima(

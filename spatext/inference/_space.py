@@ -70,6 +70,13 @@ class Axis:
             return self.value(theta)
         return self._scale * (1 if self._kind == "linear" else math.cosh(theta))
 
+    def nearest(self, value: float, to: float) -> float:
+        """Of the values that mean the same, the one nearest another."""
+        if not self.spec.periodic:
+            return value
+        period = self.spec.upper - self.spec.lower
+        return value - period * round((value - to) / period)
+
     def clip(self, value: float) -> float:
         """The nearest value in the parameter's range."""
         if self.spec.periodic:
@@ -137,6 +144,10 @@ class ParameterSpace:
         """The space with more parameters fixed."""
         return ParameterSpace(self.given, self.fixed | dict(values), self.length)
 
+    def copy(self) -> "ParameterSpace":
+        """The same space with a working model of its own, for another thread."""
+        return self.holding({})
+
     def assign(self, theta: Floats) -> None:
         for index, coordinate in enumerate(theta.tolist()):
             self.assign_one(index, coordinate)
@@ -164,7 +175,8 @@ class ParameterSpace:
         theta = default.copy()
         for index, name in enumerate(self.names):
             if (value := values.get(name)) is not None:
-                theta[index] = self.axes[index].theta(value)
+                axis = self.axes[index]
+                theta[index] = axis.theta(axis.nearest(value, axis.value(theta[index])))
         return theta
 
     def clip(self, theta: Floats) -> Floats:

@@ -2,7 +2,9 @@
 
 from typing import Self
 
-from spatext._typing import Floats
+import numpy as np
+
+from spatext._typing import Booleans, Floats
 from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.margins._base import Margins
@@ -10,6 +12,8 @@ from spatext.margins._base import Margins
 
 class UnitFrechet(Margins):
     """The values have the distribution function exp(−1/z)."""
+
+    _estimated = False
 
     def _fit(self, sites: Sites, values: Floats) -> Self:
         if (impossible := (values < 0.004).any(axis=1)).any():
@@ -21,5 +25,8 @@ class UnitFrechet(Margins):
         self._values = values
         return self
 
-    def _exponential(self) -> Floats:
-        return 1 / self._values
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        return np.where(True if keep is None else keep, 1 / self._values, np.nan)
+
+    def _imitate(self, z: Floats) -> Floats:
+        return np.where(np.isnan(self._values), np.nan, z)

@@ -57,7 +57,7 @@ def blank(model):
 @pytest.mark.parametrize("truth", TRUTHS, ids=repr)
 def test_fit_beats_the_truth_and_lies_near_it(truth, threshold, network):
     X, y = network(truth, 16, 1500)
-    options = {"threshold": threshold, "margins": "frechet"}
+    options = {"threshold": threshold, "margins": "frechet", "cov_type": "sandwich"}
     results = PairwiseLikelihood(blank(truth), **options).fit(X, y).results_
     at_truth = PairwiseLikelihood(truth, fixed=truth.parameters, **options).fit(X, y)
     assert results.converged

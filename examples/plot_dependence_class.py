@@ -1,0 +1,45 @@
+"""
+Does the dependence last into the far tail?
+===========================================
+
+Compare the three classes of model, then test both edges of the max-mixture.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import spatext
+from spatext.models import BrownResnick, Inverted, MaxMixture, Power
+
+# %%
+# Twelve years of daily wind at 10 masts, in m/s. For your own records, use
+# ``X, y = spatext.read_stations("values.csv", "stations.csv")``.
+rng = np.random.default_rng(0)
+X = pd.DataFrame({"lon": rng.uniform(-10, -6, 10), "lat": rng.uniform(52, 55, 10)})
+squalls, gales = BrownResnick(Power(150.0, 1.0)), BrownResnick(Power(600.0, 1.0))
+z = MaxMixture(squalls, Inverted(gales), a=0.5).simulate(X, 4383, rng)
+days = pd.date_range("2001-01-01", periods=4383)
+y = pd.DataFrame(7 * np.sqrt(-np.log1p(-np.exp(-1 / z))), columns=days)
+
+# %%
+# A lower CLIC is better, but a ``delta`` within two ``delta_se`` settles nothing.
+models = {"lasts": BrownResnick(), "fades": Inverted(), "both": MaxMixture()}
+table = spatext.compare_models(models, X, y, threshold=0.9, return_estimator=True)
+print(table[["class", "clic", "delta", "delta_se"]].round(1))
+
+# %%
+# At a = 0 the dependence vanishes in the far tail, and at a = 1 it never weakens.
+# Nineteen simulations are just enough for the 5% level; the default is 99.
+results = table.estimator["both"].results_
+print(results.summary())
+for edge in (0, 1):
+    print(results.test_mixing(edge, n_simulations=19, random_state=0))
+
+# %%
+# The profile likelihood shows every value of a that the data allow.
+profile = results.profile("a")
+print(profile.conf_int())
+ax = profile.table.statistic.plot(marker="o", ylabel="adjusted likelihood ratio")
+ax.axhline(profile.critical_value(0.05), linestyle="--", color="gray")
+plt.show()

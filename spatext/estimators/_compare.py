@@ -1,0 +1,159 @@
+"""Fit several models to the same data, and rank them."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from spatext._parallel import Runner
+from spatext.estimators._base import DependenceEstimator
+from spatext.estimators._pairwise import PairwiseLikelihood
+from spatext.exceptions import ConvergenceWarning, SpatextWarning
+from spatext.inference._comparison import check_comparable, difference_error
+from spatext.inference._likelihood_results import LikelihoodResults
+from spatext.models import DependenceModel, candidates
+from spatext.models._candidates import dependence_class
+
+
+def compare_models(
+    models: Mapping[Hashable, Any] | None,
+    X: Any,
+    y: Any,
+    *,
+    criterion: str = "clic",
+    return_estimator: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit models to the same data, and rank them by an information criterion.
+
+    Parameters
+    ----------
+    models : dict or None
+        Names and models; None stands for :func:`spatext.models.candidates`. A value
+        may also be a whole estimator, which is cloned and keeps its own settings.
+    X : array-like or DataFrame of shape (n_stations, n_columns)
+        The stations.
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        Their records.
+    criterion : {"clic", "clbic"}, default="clic"
+        −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
+    return_estimator : bool, default=False
+        Whether to add the fitted estimators as the column `estimator`.
+    **options
+        Arguments of :class:`PairwiseLikelihood` for the models, such as
+        `threshold`. With `n_jobs`, the models are fitted in parallel.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, best first: `class`, `n_params`, `llf`, `clic`,
+        `clic_star` and `clbic`; `delta`, the criterion less the best one, and
+        `delta_se`, its standard error; and `notes`, which holds any doubt. A failed
+        fit has NaN for its figures and the cause in `notes`.
+
+    Raises
+    ------
+    ValueError
+        If the fits use different pairs, censoring or margins, since their
+        likelihoods then describe different data.
+
+    Examples
+    --------
+    >>> from spatext.models import BrownResnick, Inverted, Power
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = BrownResnick(Power(30.0, 1.0)).simulate(X, 500, random_state=0)
+    >>> models = {"fades": Inverted(), "lasts": BrownResnick()}
+    >>> compare_models(models, X, y).index.tolist()
+    ['lasts', 'fades']
+    """
+    if criterion not in ("clic", "clbic"):
+        raise ValueError(f"criterion must be 'clic' or 'clbic'; got {criterion!r}.")
+    runner = Runner(options.pop("n_jobs", None), options.pop("verbose", None))
+    estimators = _as_estimators(candidates() if models is None else models, options)
+    done = runner.map(_attempt, list(estimators.values()), X, y, label="models")
+    attempts = dict(zip(estimators, done, strict=True))
+    if len(errors := [each.error for each in done if each.error]) == len(done):
+        # Then the fault lies with the data or the options.
+        raise errors[0]
+
+    sound = {name: each.results for name, each in attempts.items() if each.results}
+    check_comparable(sound)
+    table = pd.DataFrame(
+        [attempt.row() for attempt in done], pd.Index(list(attempts), name="model")
+    )
+    # A mixture that ends on an edge ties with that edge, which is the simpler.
+    order = np.lexsort([table.n_params, table[criterion].round(2)])
+    table, ranked = table.iloc[order], [done[i] for i in order]
+    best = ranked[0].results
+    table["delta"] = (table[criterion] - table[criterion].iloc[0]).clip(lower=0)
+    table["delta_se"] = [
+        difference_error(each.results, best) if each.results and best else np.nan
+        for each in ranked
+    ]
+    table["notes"] = [" ".join(each.notes) for each in ranked]
+    if return_estimator:
+        table["estimator"] = [each.estimator for each in ranked]
+    if failed := [name for name in attempts if name not in sound]:
+        message = f"The fits of {failed} failed; the column 'notes' says why."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return table
+
+
+def _as_estimators(models: Any, options: dict[str, Any]) -> dict[Hashable, Any]:
+    if not isinstance(models, Mapping) or not models:
+        raise ValueError(
+            "models must be a dict of names and models, or None for the ready set; "
+            f"got {models!r}."
+        )
+    estimators = {}
+    for name, model in models.items():
+        if isinstance(model, DependenceModel):
+            estimators[name] = PairwiseLikelihood().set_params(model=model, **options)
+        elif isinstance(model, DependenceEstimator):
+            estimators[name] = clone(model)
+        else:
+            raise ValueError(
+                f"models[{name!r}] must be a dependence model or an estimator of "
+                f"spatext; got {model!r}."
+            )
+    return estimators
+
+
+@dataclass
+class _Attempt:
+    """One fit. `results` is None if it failed, and `error` is what it raised."""
+
+    estimator: Any
+    results: LikelihoodResults | None = None
+    error: Exception | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def row(self) -> dict[str, Any]:
+        model = self.estimator.model or self.estimator._default_model()
+        row = {"class": dependence_class(model)}
+        names = ["n_params", "llf", "clic", "clic_star", "clbic"]
+        if (results := self.results) is None:
+            return row | dict.fromkeys(names, np.nan)
+        clbic = -2 * results.llf + np.log(results.nobs) * results._penalty
+        figures = len(results.params), results.llf, results.clic, results.clic_star
+        return row | dict(zip(names, [*figures, clbic], strict=True))
+
+
+def _attempt(estimator: Any, X: Any, y: Any) -> _Attempt:
+    attempt = _Attempt(estimator)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SpatextWarning)
+        try:
+            results = estimator.fit(X, y).results_
+            if results.converged:
+                attempt.notes += results._doubts_beyond_search()
+                attempt.results = results
+        except Exception as error:  # a user's formula may raise anything
+            attempt.error = error
+            attempt.notes.append(f"Failed: {error}")
+    attempt.notes[:0] = dict.fromkeys(str(each.message) for each in caught)
+    return attempt

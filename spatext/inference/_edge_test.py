@@ -1,0 +1,85 @@
+"""Test a mixture against one of its edges, by simulation under that edge."""
+
+import warnings
+from numbers import Integral
+
+import numpy as np
+
+from spatext._parallel import Runner
+from spatext._random import check_generator
+from spatext._typing import Seed
+from spatext.data._blocks import memory
+from spatext.exceptions import InferenceWarning, SpatextWarning
+from spatext.inference._fit import Fit
+from spatext.inference._problem import Problem
+from spatext.inference._search import search
+from spatext.inference._test_result import TestResult
+from spatext.models import DependenceModel
+
+
+def edge_test(
+    problem: Problem,
+    fit: Fit,
+    edge: dict[str, float],
+    n_simulations: int,
+    random_state: Seed,
+    runner: Runner,
+) -> TestResult:
+    """Compare the likelihood ratio with its values on records drawn from the edge."""
+    if not isinstance(n_simulations, Integral) or n_simulations < 1:
+        raise ValueError(
+            f"n_simulations must be a positive integer; got {n_simulations!r}."
+        )
+    null = search(problem.objective.holding(edge))
+    ((name, value),) = edge.items()
+    hypothesis = f"{name} = {value:g}"
+    method = f"likelihood ratio, calibrated by {n_simulations} simulations"
+    notes: list[str] = []
+
+    def result(statistic: float, pvalue: float) -> TestResult:
+        for note in notes:
+            warnings.warn(note, InferenceWarning, stacklevel=4)
+        return TestResult(statistic, pvalue, hypothesis, method, tuple(notes))
+
+    if null.optimum.problem:
+        notes.append(
+            f"There is no p-value. The search at {hypothesis} failed: "
+            f"{null.optimum.problem}."
+        )
+        return result(np.nan, np.nan)
+    statistic = _ratio(fit, null)
+    if statistic == 0:
+        return result(0.0, 1.0)
+
+    if (span := memory(fit.by_time[0] - null.by_time[0], problem.values.times)) > 1:
+        statistic /= span
+        notes.append(
+            f"The times are not independent, as the simulated ones are: about "
+            f"{span:.2f} of them count as one. The statistic is divided by that, so "
+            "the p-value is approximate."
+        )
+    streams = check_generator(random_state).spawn(int(n_simulations))
+    simulated = np.array(
+        runner.map(
+            _simulated_ratio, streams, problem, null.model, edge, label=hypothesis
+        )
+    )
+    if n_failed := np.isnan(simulated).sum():
+        notes.append(f"{n_failed} simulated fits failed, and count against rejection.")
+    as_large = np.count_nonzero(~(simulated < statistic))
+    return result(statistic, (1 + as_large) / (1 + len(simulated)))
+
+
+def _ratio(fit: Fit, null: Fit) -> float:
+    return float(np.maximum(2 * (fit.optimum.value - null.optimum.value), 0))
+
+
+def _simulated_ratio(
+    rng: np.random.Generator,
+    problem: Problem,
+    model: DependenceModel,
+    edge: dict[str, float],
+) -> float:
+    with warnings.catch_warnings(action="ignore", category=SpatextWarning):
+        objective = problem.simulated(model, rng).objective
+    return _ratio(search(objective), search(objective.holding(edge)))

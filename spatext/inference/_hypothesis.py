@@ -1,0 +1,222 @@
+"""Wald, score and likelihood ratio tests for a composite likelihood."""
+
+import warnings
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from spatext._typing import Floats
+from spatext.exceptions import InferenceWarning
+from spatext.inference._fit import Fit
+from spatext.inference._newton import Optimum, is_finite
+from spatext.inference._results import describe_reasons
+from spatext.inference._search import refit
+from spatext.inference._test_result import TestResult, hotelling_pvalue, weighted_pvalue
+from spatext.inference._uncertainty import Uncertainty
+
+_ADJUSTMENTS = (None, "rotnitzky-jewell", "chandler-bate", "pace")
+
+
+class Blocks(NamedTuple):
+    """The tested parameters' blocks of H⁻¹ and of H⁻¹JH⁻¹, on the θ scale."""
+
+    naive: Floats
+    robust: Floats
+    df: float
+
+    @property
+    def weights(self) -> Floats:
+        """Those of the χ² variables in the likelihood ratio's law."""
+        return linalg.eigvalsh(self.robust, self.naive)
+
+
+def blocks_at(fit: Fit, uncertainty: Uncertainty, names: list[str]) -> Blocks | None:
+    """The blocks at a fit, unless one of the parameters is in doubt there."""
+    if set(names) & set(fit.doubts):
+        return None
+    godambe = uncertainty.at(fit)
+    if set(names) & set(godambe.sensitivity.reasons):
+        return None
+    at = [fit.objective.space.names.index(name) for name in names]
+    block = np.ix_(at, at)
+    return Blocks(
+        godambe.sensitivity.inverse[block], godambe.covariance[block], godambe.df
+    )
+
+
+class Hypothesis:
+    """That some parameters of a fit have given values."""
+
+    def __init__(
+        self, fit: Fit, uncertainty: Uncertainty, values: dict[str, float]
+    ) -> None:
+        self.fit, self.uncertainty, self.values = fit, uncertainty, values
+        self.names = list(values)
+        self.objective = uncertainty.problem.objective
+        space = self.objective.space
+        self.at = [space.names.index(name) for name in values]
+        self.axes = [space.axes[index] for index in self.at]
+        self.notes: list[str] = []
+        for name in values:
+            if {name: values[name]} in fit.model._edges():
+                raise ValueError(
+                    f"At {name} = {values[name]:g} a component's parameters vanish, "
+                    f"so this test has no law. Use test_mixing({values[name]:g})."
+                )
+
+    def wald(self) -> TestResult:
+        if (blocks := blocks_at(self.fit, self.uncertainty, self.names)) is None:
+            return self._unavailable("Wald")
+        statistic = _quadratic(self._difference(natural=True), blocks.robust)
+        return self._chi_squared("Wald", statistic, blocks)
+
+    def z(self) -> TestResult:
+        if (blocks := blocks_at(self.fit, self.uncertainty, self.names)) is None:
+            return self._unavailable("Z")
+        statistic = self._difference(natural=True)[0] / np.sqrt(blocks.robust[0, 0])
+        pvalue = 2 * special.stdtr(blocks.df, -abs(statistic))
+        return self._result("Z", statistic, pvalue)
+
+    def score(self) -> TestResult:
+        if (blocks := self._blocks(under_null=True)) is None:
+            return self._unavailable("score")
+        step = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+        return self._chi_squared("score", _quadratic(step, blocks.robust), blocks)
+
+    def likelihood_ratio(self, adjustment: str | None) -> TestResult:
+        if isinstance(adjustment, str):
+            adjustment = adjustment.lower().replace("_", "-").replace("–", "-")
+        if adjustment not in _ADJUSTMENTS:
+            raise ValueError(
+                f"adjustment must be one of {_ADJUSTMENTS}; got {adjustment!r}."
+            )
+        method = f"likelihood ratio ({adjustment or 'weighted chi-squared'})"
+        if (blocks := self._blocks(under_null=adjustment == "pace")) is None:
+            return self._unavailable(method)
+        ratio, q = self._ratio(), len(self.names)
+        if adjustment is None:
+            pvalue = weighted_pvalue(ratio, blocks.weights, blocks.df)
+            return self._result(method, ratio, pvalue)
+        if adjustment == "rotnitzky-jewell":
+            statistic = ratio / blocks.weights.mean()
+            pvalue = weighted_pvalue(statistic, np.ones(q), blocks.df)
+            return self._result(method, statistic, pvalue)
+        # Both scale by the ratio of the two curvatures along one direction.
+        if adjustment == "pace":
+            direction = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+        else:
+            direction = self._difference(natural=False)
+        if naive := _quadratic(direction, blocks.naive):
+            ratio *= _quadratic(direction, blocks.robust) / naive
+        return self._chi_squared(method, ratio, blocks)
+
+    @cached_property
+    def null(self) -> Fit:
+        """The best fit under the hypothesis, as a point of the whole space."""
+        starts = [self.fit.values, *self.fit.rivals]
+        return within(
+            self.uncertainty, refit(self.objective.holding(self.values), starts)
+        )
+
+    def _blocks(self, under_null: bool) -> Blocks | None:
+        """At one of the two fits; under the hypothesis the other serves as well."""
+        if self.null.optimum.problem:
+            return None
+        fits = (self.null, self.fit) if under_null else (self.fit, self.null)
+        found = (blocks_at(fit, self.uncertainty, self.names) for fit in fits)
+        return next((blocks for blocks in found if blocks is not None), None)
+
+    def _ratio(self) -> float:
+        ratio = 2 * (self.fit.optimum.value - self.null.optimum.value)
+        if ratio < -0.02 * self.objective.design.mean_weight:
+            self.notes.append(
+                "The fit under the hypothesis is the better one, so the first search "
+                f"missed an optimum. Start it from {self.null.model!r}."
+            )
+        return max(ratio, 0.0)
+
+    def _difference(self, natural: bool) -> Floats:
+        """Estimates less values, in units of θ; `natural` maps them linearly."""
+        differences = []
+        for name, axis in zip(self.names, self.axes, strict=True):
+            estimate = self.fit.values[name]
+            value, theta = (
+                axis.nearest(self.values[name], estimate),
+                axis.theta(estimate),
+            )
+            differences.append(
+                (estimate - value) / axis.slope(theta)
+                if natural
+                else theta - axis.theta(value)
+            )
+        return np.array(differences)
+
+    def _chi_squared(self, method: str, statistic: float, blocks: Blocks) -> TestResult:
+        pvalue = hotelling_pvalue(statistic, len(self.names), blocks.df)
+        return self._result(method, statistic, pvalue)
+
+    def _unavailable(self, method: str) -> TestResult:
+        if "null" in vars(self) and (problem := self.null.optimum.problem):
+            why = [f"The search under the hypothesis failed: {problem}."]
+        else:
+            reasons = self.uncertainty.at(self.fit).sensitivity.reasons
+            why = describe_reasons({n: reasons[n] for n in self.names if n in reasons})
+        self.notes.append(" ".join(["There is no p-value.", *why]))
+        return self._result(method, np.nan, np.nan)
+
+    def _result(self, method: str, statistic: float, pvalue: float) -> TestResult:
+        for axis, (name, value) in zip(self.axes, self.values.items(), strict=True):
+            if not axis.spec.periodic and value in (axis.spec.lower, axis.spec.upper):
+                self.notes.append(
+                    f"{name} = {value:g} ends its range, so the p-value is too large."
+                )
+        for note in self.notes:
+            warnings.warn(note, InferenceWarning, stacklevel=4)
+        text = ", ".join(f"{name} = {value:g}" for name, value in self.values.items())
+        return TestResult(
+            float(statistic), float(pvalue), text, method, tuple(self.notes)
+        )
+
+
+def within(uncertainty: Uncertainty, restricted: Fit) -> Fit:
+    """A fit with some parameters held, as a point of the problem's whole space."""
+    objective = uncertainty.problem.objective
+    space = objective.space
+    values = restricted.values | restricted.objective.space.fixed
+    theta = space.locate(values, space.default_starts()[0])
+    sums = objective(theta)
+    problem = restricted.optimum.problem
+    if not is_finite(sums):
+        problem = "the likelihood is not finite there"
+    return Fit(objective, Optimum(theta, sums, problem), space.values(theta))
+
+
+def difference_test(name: str, *sides: tuple[Fit, Uncertainty]) -> TestResult:
+    """Test that two fits share a parameter."""
+    hypothesis, influences, df = f"the two fits share {name}", [], np.inf
+    for fit, uncertainty in sides:
+        godambe = uncertainty.at(fit)
+        if reason := godambe.sensitivity.reasons.get(name):
+            note = f"There is no p-value. In one fit, {name} is {reason}."
+            warnings.warn(note, InferenceWarning, stacklevel=3)
+            return TestResult(np.nan, np.nan, hypothesis, "Z", (note,))
+        index = fit.objective.space.names.index(name)
+        slope = fit.objective.space.slopes(fit.optimum.theta)[index]
+        influences.append(slope * godambe.influence[index])
+        df = min(df, godambe.df)
+    (first, one), (second, other) = sides
+    if paired := one.shares_pieces_with(other):
+        error = np.linalg.norm(influences[0] - influences[1])
+    else:
+        error = np.linalg.norm(np.concatenate(influences))
+    difference = first.values[name] - second.values[name]
+    statistic = float(difference / error) if difference else 0.0
+    method = "Z, paired by time" if paired else "Z, for independent samples"
+    pvalue = float(2 * special.stdtr(df, -abs(statistic)))
+    return TestResult(statistic, pvalue, hypothesis, method)
+
+
+def _quadratic(vector: Floats, covariance: Floats) -> float:
+    return float(vector @ np.linalg.solve(covariance, vector))
