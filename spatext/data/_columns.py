@@ -1,12 +1,12 @@
 """Decide which columns of X are coordinates, and how distance is measured."""
 
 import re
-import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
+from spatext._warnings import warn
 from spatext.data._messages import listing, show
 from spatext.exceptions import DataWarning
 
@@ -99,12 +99,11 @@ def _usual_columns(names: list[Hashable], metric: str) -> list[int]:
     # One usual name without its partner suggests a misspelling or a covariate.
     too_many = len(names) > 2 and metric != "great_circle"
     if too_many or (len(names) == 2 and any(axes)):
-        warnings.warn(
+        warn(
             f"All {len(names)} columns of X ({listing(names)}) are taken as "
             "coordinates, since no two have usual names such as lon and lat. Name the "
             "coordinates with coordinates=, leaving out covariates such as elevation.",
             DataWarning,
-            stacklevel=4,
         )
     return list(range(len(names)))
 

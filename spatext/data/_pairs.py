@@ -1,6 +1,5 @@
 """Which pairs of stations enter a fit, and with what weights."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spatext._typing import Floats, Integers
+from spatext._warnings import warn
 from spatext.data import _neighbors
 from spatext.data._messages import stations_named
 from spatext.data._sites import Sites
@@ -189,10 +189,9 @@ def _warn_of_unpaired(pairs: Pairs, sites: Sites) -> None:
     unpaired = np.ones(len(sites), dtype=bool)
     unpaired[pairs.first] = unpaired[pairs.second] = False
     if unpaired.any():
-        warnings.warn(
+        warn(
             f"No pair includes {stations_named(sites.labels[unpaired])}, whose values "
             "therefore say nothing about the dependence. Raise max_distance, widen "
             "the weights, or use n_neighbors alone.",
             DataWarning,
-            stacklevel=3,
         )

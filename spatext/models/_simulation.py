@@ -5,8 +5,6 @@ functions, which take plain matrices. All return arrays of shape (n_sites, n_tim
 with unit Fréchet margins except for ``draw_normal``.
 """
 
-import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +15,7 @@ from scipy.special import log_ndtr, ndtr, stdtr
 
 from spatext._kernels._extremal import log_maxima
 from spatext._typing import Booleans, Floats
+from spatext._warnings import warn
 from spatext.data import Sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models._gaussian_field import (
@@ -255,21 +254,12 @@ def _simulate(
             f"{cause} Nor is it valid with {stand_in}. Check the parameters of its "
             "correlation or semivariogram."
         ) from None
-    warnings.warn(
+    warn(
         f"{cause} It was simulated with {stand_in}, which changes its {summary_name} "
         f"by at most {change:.2g}.",
         ApproximationWarning,
-        stacklevel=_caller_level(),
     )
     return fields
-
-
-def _caller_level() -> int:
-    """The stacklevel of the first frame outside the package, as models nest."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("spatext."):
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def _husler_reiss_coefficient(semivariance: Floats) -> Floats:
@@ -301,12 +291,11 @@ def _caps(points: Floats, radius: float) -> Disks:
     reach = np.arccos(np.clip((points @ center).min() / sphere**2, -1, 1))
     error = _overlap_error(radius / sphere, min(2 * reach, np.pi))
     if error > OVERLAP_TOLERANCE:
-        warnings.warn(
+        warn(
             f"Storms of radius {radius:g} km were simulated as caps on the sphere. "
             f"Their overlap differs by up to {error:.2g} from that of the flat disks "
             "in the model's pair law.",
             ApproximationWarning,
-            stacklevel=_caller_level(),
         )
     chord = 2 * np.sin(angle / 2)
     scaled = np.ascontiguousarray(points / (sphere * chord))
