@@ -1,20 +1,30 @@
-"""Read and check input: stations, their values, and pairs of them."""
+"""Read, check and prepare input: stations, their values, and pairs of them."""
 
+from spatext.data._anomalies import deseasonalize
+from spatext.data._coarsening import coarsen_maxima
 from spatext.data._lags import Lags
+from spatext.data._maxima import block_maxima
 from spatext.data._pairs import Pairs, select_pairs
 from spatext.data._sites import Sites, check_new_sites, check_sites
+from spatext.data._splitters import SpatialBlockKFold
 from spatext.data._stations import read_stations
+from spatext.data._times import time_steps
 from spatext.data._values import Values, check_informative, check_values
 
 __all__ = [
     "Lags",
     "Pairs",
     "Sites",
+    "SpatialBlockKFold",
     "Values",
+    "block_maxima",
     "check_informative",
     "check_new_sites",
     "check_sites",
     "check_values",
+    "coarsen_maxima",
+    "deseasonalize",
     "read_stations",
     "select_pairs",
+    "time_steps",
 ]

@@ -1,0 +1,205 @@
+"""Maxima over blocks of time."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatext._typing import Booleans, Floats, Integers
+from spatext._warnings import warn
+from spatext.data._calendar import DAY, full_clock, require_dates, season, time_step
+from spatext.data._messages import listing, stations_named
+from spatext.data._records import as_length, check_records, check_share, is_count
+from spatext.data._times import time_steps
+from spatext.exceptions import DataWarning
+
+_LONGEST = {"month": 31, "season": 92, "year": 366, "water_year": 366}
+
+
+class _Blocks(NamedTuple):
+    labels: pd.Index
+    #: The block of each time, or -1.
+    block: Integers
+    #: Whether each time is one that its block should have.
+    due: Booleans
+    #: How many times each block should have.
+    size: Integers
+
+
+def block_maxima(
+    y: Any,
+    freq: Any,
+    *,
+    min_share: float = 0.8,
+    start_month: int = 10,
+    months: Collection[int] | None = None,
+) -> pd.DataFrame:
+    """Return each station's maximum in each block of time.
+
+    A dry block is a real zero. A block with too few values is NaN, and a date that
+    is absent from `y` is as missing as a NaN. Where the whole network covers only a
+    part of every year, such as April to October, a year needs only its share of that
+    part, and shorter blocks outside it are left out.
+
+    Parameters
+    ----------
+    y : DataFrame or array-like of shape (n_stations, n_times)
+        The records, with dates or periods as columns unless `freq` is a count.
+    freq : {"month", "season", "year", "water_year"}, str, Timedelta or int
+        The blocks: by the calendar, of a fixed length such as ``"6h"`` from the
+        first midnight, or of a count of steps from the first time. Seasons are
+        December to February, March to May and so on.
+    min_share : float, default=0.8
+        The least share of a block's times at which a station must have a value.
+    start_month : int, default=10
+        The first month of a water year.
+    months : collection of int, optional
+        Use only these months, such as ``[6, 7, 8]`` for summer maxima by year.
+
+    Returns
+    -------
+    DataFrame of shape (n_stations, n_blocks)
+        The columns are periods for months and seasons (2001Q1 is the winter that
+        ends in 2001), the years in which yearly blocks end, the starts of blocks of
+        a fixed length, or the numbers of counted blocks.
+
+    Warns
+    -----
+    DataWarning
+        If values are left out with a block that has too few, or if yearly maxima
+        are those of a part of the year.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2001-01-01", "2001-03-31")
+    >>> y = pd.DataFrame(0.0, index=["A"], columns=days)
+    >>> y.loc["A", "2001-01-20"], y.loc["A", days.month == 3] = 12.5, np.nan
+    >>> block_maxima(y, "month")
+    month  2001-01  2001-02  2001-03
+    A         12.5      0.0      NaN
+    """
+    values, stations = check_records(y)
+    share, present = check_share(min_share), ~np.isnan(values.array)
+    for month in [start_month, *([] if months is None else np.ravel(list(months)))]:
+        if not is_count(month) or month > 12:
+            raise ValueError(
+                f"start_month and months take numbers from 1 to 12; got {month!r}."
+            )
+    if not is_count(freq):
+        seen = np.asarray(present.any(axis=0))
+        blocks = _dated(values.times, seen, freq, start_month, months)
+    elif months is None:
+        blocks = _counted(values.times, int(freq))
+    else:
+        raise ValueError("months needs blocks by date, such as freq='year'.")
+
+    maxima = _by_block(np.fmax, values.array, blocks, np.nan)
+    counts = _by_block(np.add, (present & blocks.due).astype(np.int32), blocks, 0)
+    short = (counts < share * blocks.size) & ~np.isnan(maxima)
+    if short.any():
+        warn(
+            f"{short.sum()} of the {short.size} maxima are NaN, since their blocks "
+            f"have values at less than min_share={min_share:g} of their times: at "
+            f"{stations_named(stations[short.any(axis=1)])}, in "
+            f"{listing(blocks.labels[short.any(axis=0)])}. Lower min_share to keep "
+            "them.",
+            DataWarning,
+        )
+    return pd.DataFrame(np.where(short, np.nan, maxima), stations, blocks.labels)
+
+
+def _by_block(reduce: np.ufunc, array: Any, blocks: _Blocks, empty: float) -> Floats:
+    order = np.argsort(blocks.block, kind="stable")
+    found, starts = np.unique(blocks.block[order], return_index=True)
+    # The spare column takes the times of no block.
+    result = np.full((len(array), len(blocks.labels) + 1), empty, dtype=float)
+    result[:, found] = reduce.reduceat(array.take(order, axis=1), starts, axis=1)
+    return result[:, :-1]
+
+
+def _counted(times: pd.Index, count: int) -> _Blocks:
+    block = time_steps(times) // count
+    labels = pd.RangeIndex(block.max() + 1, name="block")
+    return _Blocks(
+        labels, block, np.ones(len(times), bool), np.full(len(labels), count)
+    )
+
+
+def _dated(
+    times: pd.Index,
+    seen: Booleans,
+    freq: Any,
+    start_month: int,
+    months: Collection[int] | None,
+) -> _Blocks:
+    named = isinstance(freq, str) and freq in _LONGEST
+    length = _LONGEST[freq] * DAY if named else as_length(freq)
+    if length is None:
+        raise ValueError(
+            f"freq must be one of {listing(_LONGEST)}, a fixed length such as '6h', or "
+            f"a count of steps; got {freq!r}."
+        )
+    dates = require_dates(times, f"freq={freq!r}", "give a count of steps")
+    if (step := time_step(dates)) > length:
+        raise ValueError(
+            f"Blocks of freq={freq!r} are shorter than the time step of y. Use longer "
+            "ones."
+        )
+    clock, ticks = full_clock(dates, step, length)
+    if named:
+        label = _calendar_labels(clock.tz_localize(None), freq, start_month)
+    else:
+        label = _block_starts(clock, dates.min(), length)
+    block, labels = pd.factorize(label, sort=True)
+
+    observed = np.zeros(len(clock), dtype=bool)
+    observed[ticks] = seen
+    wanted = clock.month.isin(range(1, 13) if months is None else list(months))
+    if not wanted[ticks].any():
+        raise ValueError(f"y has no date in months={months!r}. Choose other months.")
+    # Months that are asked for are all due, whatever the record covers.
+    covered = season(clock, observed, step) if months is None else wanted
+    yearly = freq in ("year", "water_year")
+    due = covered if yearly else wanted
+    if yearly and months is None and not covered.all():
+        _warn_of_season(clock, covered)
+
+    kept = np.unique(block[covered | (observed & wanted)])
+    kept = kept[(kept >= block[ticks].min()) & (kept <= block[ticks].max())]
+    return _Blocks(
+        labels[kept].rename(freq if named else "start"),
+        np.where(wanted[ticks], pd.Index(kept).get_indexer(block[ticks]), -1),
+        due[ticks],
+        np.bincount(block[due], minlength=len(labels))[kept],
+    )
+
+
+def _calendar_labels(clock: pd.DatetimeIndex, freq: str, start_month: int) -> pd.Index:
+    if freq in ("month", "season"):
+        return clock.to_period("M" if freq == "month" else "Q-NOV")
+    years = clock.year.astype(np.int64)
+    if freq == "year" or start_month == 1:
+        return years
+    return years + (clock.month >= start_month)
+
+
+def _block_starts(
+    clock: pd.DatetimeIndex, first: pd.Timestamp, length: pd.Timedelta
+) -> pd.DatetimeIndex:
+    local = clock.tz_localize(None)
+    elapsed = (local - first.tz_localize(None).normalize()) % length
+    # Longer blocks follow the wall clock, but the hour that autumn repeats is two.
+    return (clock if length <= pd.Timedelta(hours=1) else local) - elapsed
+
+
+def _warn_of_season(clock: pd.DatetimeIndex, covered: Booleans) -> None:
+    change = np.flatnonzero(covered[1:] != covered[:-1])
+    starts, ends = change[covered[change + 1]] + 1, change[covered[change]]
+    first, last = clock[starts[0]], clock[ends[ends >= starts[0]][0]]
+    warn(
+        "The record covers only a part of each year, as from "
+        f"{first.day} {first:%B} to {last.day} {last:%B}, so the yearly maxima and "
+        "min_share refer to that part. Pass months= to choose the part yourself.",
+        DataWarning,
+    )
