@@ -74,11 +74,11 @@ def join_held_out(
 ) -> HeldOut:
     """Put both sets of stations on the held-out times, with none twice."""
     check_informative(values, sites)
-    weight = _check_weight(sample_weight, sites)
+    weight = check_weight(sample_weight, sites)
     sites, array = sites.take(weight > 0), values.array[weight > 0]
     weight = weight[weight > 0] / weight.max()
 
-    columns = _match_times(train_values.times, values.times)
+    columns = match_times(train_values.times, values.times)
     train_array = np.where(columns >= 0, train_values.array[:, columns], np.nan)
     others = ~_are_held_out(train_sites, train_array, sites, array)
     if others.any() and (columns < 0).all():
@@ -100,7 +100,8 @@ def join_held_out(
     return HeldOut(joined.take(rows), uniform[rows], weight[rows[: len(sites)]])
 
 
-def _check_weight(sample_weight: ArrayLike | None, sites: Sites) -> Floats:
+def check_weight(sample_weight: ArrayLike | None, sites: Sites) -> Floats:
+    """Return a weight for each station; a Series is matched by label."""
     if sample_weight is None:
         return np.ones(len(sites))
     if isinstance(sample_weight, pd.Series) and sites.labelled:
@@ -123,7 +124,7 @@ def _check_weight(sample_weight: ArrayLike | None, sites: Sites) -> Floats:
     return weight
 
 
-def _match_times(train: pd.Index, times: pd.Index) -> Integers:
+def match_times(train: pd.Index, times: pd.Index) -> Integers:
     """The training column of each held-out time, or -1."""
     if train.equals(times):
         return np.arange(len(times))
