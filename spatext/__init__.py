@@ -1,21 +1,34 @@
 """Spatial extremes: how likely are they to strike together?"""
 
 from spatext import exceptions, margins, models
-from spatext.data import read_stations
+from spatext.data import (
+    SpatialBlockKFold,
+    block_maxima,
+    coarsen_maxima,
+    deseasonalize,
+    read_stations,
+)
 from spatext.estimators._compare import compare_models
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
 )
+from spatext.estimators._scorers import density_scorer, prediction_scorer
 
 __version__ = "0.1.0"
 
 __all__ = [
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
+    "SpatialBlockKFold",
+    "block_maxima",
+    "coarsen_maxima",
     "compare_models",
+    "density_scorer",
+    "deseasonalize",
     "exceptions",
     "margins",
     "models",
+    "prediction_scorer",
     "read_stations",
 ]

@@ -1,5 +1,6 @@
 """Values and pairs in the form that the pair loop reads."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,12 @@ class Sample:
         times = np.arange(self.levels.shape[1], dtype=np.int32)
         # The spare entry gives an empty list an address.
         self.notable = np.append(np.broadcast_to(times, exact.shape)[notable], times[0])
+
+    def at_levels(self, x: Floats) -> "Sample":
+        """The same indices into other levels."""
+        twin = copy.copy(self)
+        twin.x = x
+        return twin
 
 
 @dataclass(frozen=True)

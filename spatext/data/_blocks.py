@@ -1,6 +1,7 @@
 """Blocks of time that are nearly independent of each other."""
 
-import warnings
+from collections.abc import Callable
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -9,9 +10,58 @@ import pandas as pd
 from scipy import fft
 
 from spatext._typing import Floats, Integers
+from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 
 LEAST_BLOCKS, _FEW_BLOCKS, _USUAL_BLOCKS, _MOST_YEARS = 5, 10, 20, 25
+
+
+class TimeBlocks:
+    """The blocks that the user asked for or, on first use, ones that suit the data.
+
+    `activity` gives how extreme each time is, over all the stations.
+    """
+
+    def __init__(
+        self, blocks: Any, times: pd.Index, activity: Callable[[], Floats]
+    ) -> None:
+        self._given = given_blocks(blocks, times)
+        self._times, self._activity = times, activity
+        self._doubts: list[str] = []
+
+    @cached_property
+    def labels(self) -> Integers:
+        """The block of each time."""
+        if self._given is not None:
+            return self._given
+        labels, span = choose_blocks(self._times, self._activity())
+        if span > 1 and (length := len(labels) / (labels.max() + 1)) < 2 * span:
+            self._doubts.append(
+                f"The series remembers about {span:.0f} time steps, which is long beside "
+                f"blocks of {length:.0f}, so standard errors may be too small. Remove "
+                "trends and seasons, or give independent periods as blocks=."
+            )
+            warn(self._doubts[0], InferenceWarning)
+        return labels
+
+    def shares(self, values: Floats, n_parameters: int) -> Floats:
+        """Each block's share of the values, if enough blocks have any."""
+        present = (~np.isnan(values)).sum(axis=0)
+        share = np.bincount(self.labels, present) / present.sum()
+        check_enough(int(np.sum(share > 0)), "blocks of time with data", n_parameters)
+        return share
+
+    def notes(self) -> list[str]:
+        count = self.labels.max() + 1
+        return [f"Standard errors drop each of {count} blocks of time.", *self._doubts]
+
+
+def check_enough(count: int, what: str, n_parameters: int) -> None:
+    if count <= max(n_parameters, 2):
+        raise ValueError(
+            f"{count} {what} are too few for the standard errors of {n_parameters} "
+            "parameters. Use more, or a simpler model."
+        )
 
 
 def memory(series: Floats, times: pd.Index) -> float:
@@ -68,10 +118,10 @@ def given_blocks(blocks: Any, times: pd.Index) -> Integers | None:
     return codes
 
 
-def choose_blocks(times: pd.Index, activity: Floats) -> Integers:
+def choose_blocks(times: pd.Index, activity: Floats) -> tuple[Integers, float]:
     """Whole years where there are enough, and else runs much longer than the memory.
 
-    `activity` says how extreme each time is, over all the stations.
+    Also returns the memory of `activity`, which whole years are taken to outlast.
     """
     n = len(times)
     if n < LEAST_BLOCKS:
@@ -83,19 +133,11 @@ def choose_blocks(times: pd.Index, activity: Floats) -> Integers:
         years = np.unique(dates.year, return_inverse=True)[1]
         n_years = years.max() + 1
         if n_years >= _FEW_BLOCKS and n >= 4 * n_years:
-            return years // -(-n_years // _MOST_YEARS)
+            return years // -(-n_years // _MOST_YEARS), 1.0
     span = memory(activity, times)
     count = _USUAL_BLOCKS if span == 1 else min(int(n / (5 * span)), _USUAL_BLOCKS)
     count = min(max(count, _FEW_BLOCKS), n)
-    if span > 1 and n / count < 2 * span:
-        warnings.warn(
-            f"The series remembers about {span:.0f} time steps, which is long beside "
-            f"blocks of {n / count:.0f}, so standard errors may be too small. Remove "
-            "trends and seasons, or give independent periods as blocks=.",
-            InferenceWarning,
-            stacklevel=2,
-        )
-    return _equal_blocks(times, count)
+    return _equal_blocks(times, count), span
 
 
 def _equal_blocks(times: pd.Index, count: int) -> Integers:

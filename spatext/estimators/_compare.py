@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.model_selection import KFold, check_cv, cross_val_score
 
 from spatext._parallel import Runner
+from spatext._typing import Floats, Integers
+from spatext._warnings import warn
 from spatext.estimators._base import DependenceEstimator
 from spatext.estimators._pairwise import PairwiseLikelihood
 from spatext.exceptions import ConvergenceWarning, SpatextWarning
@@ -23,12 +26,13 @@ def compare_models(
     models: Mapping[Hashable, Any] | None,
     X: Any,
     y: Any,
+    cv: Any = None,
     *,
     criterion: str = "clic",
     return_estimator: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit models to the same data, and rank them by an information criterion.
+    """Fit models to the same data, and rank them by a criterion or by cross-validation.
 
     Parameters
     ----------
@@ -39,6 +43,9 @@ def compare_models(
         The stations.
     y : array-like or DataFrame of shape (n_stations, n_times)
         Their records.
+    cv : int or splitter, optional
+        Rank by the estimators' `score` on held-out stations instead. Any estimators
+        and settings can then be compared. A number gives that many shuffled folds.
     criterion : {"clic", "clbic"}, default="clic"
         −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
     return_estimator : bool, default=False
@@ -53,12 +60,14 @@ def compare_models(
         A row for each model, best first: `class`, `n_params`, `llf`, `clic`,
         `clic_star` and `clbic`; `delta`, the criterion less the best one, and
         `delta_se`, its standard error; and `notes`, which holds any doubt. A failed
-        fit has NaN for its figures and the cause in `notes`.
+        fit has NaN for its figures and the cause in `notes`. With `cv` there is
+        `cv_score` too, `delta` is its shortfall from the best, and `delta_se` comes
+        from the spread over the folds, which share their times and so understate it.
 
     Raises
     ------
     ValueError
-        If the fits use different pairs, censoring or margins, since their
+        Without `cv`, if the fits use different pairs, censoring or margins, since their
         likelihoods then describe different data.
 
     Examples
@@ -74,33 +83,59 @@ def compare_models(
         raise ValueError(f"criterion must be 'clic' or 'clbic'; got {criterion!r}.")
     runner = Runner(options.pop("n_jobs", None), options.pop("verbose", None))
     estimators = _as_estimators(candidates() if models is None else models, options)
-    done = runner.map(_attempt, list(estimators.values()), X, y, label="models")
+    if isinstance(cv, int):
+        cv = KFold(cv, shuffle=True, random_state=0)
+    # Drawn once, so that a shuffling splitter gives every model the same folds.
+    folds = [] if cv is None else list(check_cv(cv).split(X))
+    done = runner.map(_attempt, list(estimators.values()), X, y, folds, label="models")
     attempts = dict(zip(estimators, done, strict=True))
     if len(errors := [each.error for each in done if each.error]) == len(done):
         # Then the fault lies with the data or the options.
         raise errors[0]
 
     sound = {name: each.results for name, each in attempts.items() if each.results}
-    check_comparable(sound)
     table = pd.DataFrame(
         [attempt.row() for attempt in done], pd.Index(list(attempts), name="model")
     )
-    # A mixture that ends on an edge ties with that edge, which is the simpler.
-    order = np.lexsort([table.n_params, table[criterion].round(2)])
-    table, ranked = table.iloc[order], [done[i] for i in order]
-    best = ranked[0].results
-    table["delta"] = (table[criterion] - table[criterion].iloc[0]).clip(lower=0)
-    table["delta_se"] = [
-        difference_error(each.results, best) if each.results and best else np.nan
-        for each in ranked
-    ]
-    table["notes"] = [" ".join(each.notes) for each in ranked]
+    if folds:
+        order = _rank_by_score(table, done, len(folds))
+    else:
+        check_comparable(sound)
+        order = _rank_by_criterion(table, done, criterion)
+    table["notes"] = [" ".join(each.notes) for each in done]
     if return_estimator:
-        table["estimator"] = [each.estimator for each in ranked]
+        table["estimator"] = [each.estimator for each in done]
     if failed := [name for name in attempts if name not in sound]:
         message = f"The fits of {failed} failed; the column 'notes' says why."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return table
+        warn(message, ConvergenceWarning)
+    return table.iloc[order]
+
+
+def _rank_by_criterion(
+    table: pd.DataFrame, attempts: list["_Attempt"], criterion: str
+) -> Integers:
+    """Add each model's distance from the best, and return their order."""
+    # A mixture that ends on an edge ties with that edge, which is the simpler.
+    order = np.lexsort([table.n_params, table[criterion].round(2)])
+    best = attempts[order[0]].results
+    table["delta"] = (table[criterion] - table[criterion].iloc[order[0]]).clip(lower=0)
+    table["delta_se"] = [
+        difference_error(each.results, best) if each.results and best else np.nan
+        for each in attempts
+    ]
+    return order
+
+
+def _rank_by_score(table: pd.DataFrame, attempts: list["_Attempt"], n: int) -> Integers:
+    scores = np.array(
+        [np.full(n, np.nan) if a.scores is None else a.scores for a in attempts]
+    )
+    table["cv_score"] = scores.mean(axis=1)
+    order = np.lexsort([table.n_params, -table.cv_score.round(9)])
+    shortfall = scores[order[0]] - scores
+    table["delta"] = shortfall.mean(axis=1)
+    table["delta_se"] = shortfall.std(axis=1, ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    return order
 
 
 def _as_estimators(models: Any, options: dict[str, Any]) -> dict[Hashable, Any]:
@@ -131,6 +166,7 @@ class _Attempt:
     results: LikelihoodResults | None = None
     error: Exception | None = None
     notes: list[str] = field(default_factory=list)
+    scores: Floats | None = None
 
     def row(self) -> dict[str, Any]:
         model = self.estimator.model or self.estimator._default_model()
@@ -143,7 +179,7 @@ class _Attempt:
         return row | dict(zip(names, [*figures, clbic], strict=True))
 
 
-def _attempt(estimator: Any, X: Any, y: Any) -> _Attempt:
+def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
     attempt = _Attempt(estimator)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpatextWarning)
@@ -151,6 +187,15 @@ def _attempt(estimator: Any, X: Any, y: Any) -> _Attempt:
             results = estimator.fit(X, y).results_
             if results.converged:
                 attempt.notes += results._doubts_beyond_search()
+                if folds:
+                    # Splitters slice by position, and the fit has matched the labels.
+                    values = estimator._values
+                    aligned = pd.DataFrame(
+                        values.array, estimator._sites.labels, values.times
+                    )
+                    attempt.scores = cross_val_score(
+                        estimator, X, aligned, cv=folds, error_score="raise"
+                    )
                 attempt.results = results
         except Exception as error:  # a user's formula may raise anything
             attempt.error = error

@@ -11,8 +11,6 @@ from spatext.estimators._base import DependenceEstimator
 from spatext.inference._censoring import Censoring
 from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import set_up
-from spatext.inference._search import search
-from spatext.inference._space import check_fixed
 from spatext.inference._uncertainty import Uncertainty
 from spatext.margins._base import Margins
 from spatext.models import BrownResnick, DependenceModel, MaxMixture
@@ -45,8 +43,8 @@ class PairwiseLikelihood(DependenceEstimator):
         The jackknife's blocks: a count, a calendar unit, or a label for each time.
         By default whole years if there are ten, and else 10 to 20 equal runs.
     margins : str or margins object, default="ranks"
-        "ranks" is the mean rank over n + 1, and "frechet" takes the values as unit
-        Fréchet.
+        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
+        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
     coordinates : sequence of str or int, optional
         The columns of X that are coordinates. By default those named lon/lat, x/y
         or easting/northing, or else all.
@@ -144,18 +142,18 @@ class PairwiseLikelihood(DependenceEstimator):
         self
         """
         model = self._check_model()
-        fixed = check_fixed(model, self.fixed, "fixed")
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y)
         pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
-        problem = set_up(model, fixed, sites, values, pairs, margins, censoring)
+        problem = set_up(model, self.fixed, sites, values, pairs, margins, censoring)
+        problem, fit = problem.solve()
         runner = Runner(self.n_jobs, self.verbose)
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
         )
-        results = LikelihoodResults(search(problem.objective), uncertainty)
-        self.model_, self.margins_, self.results_ = results.model, margins, results
-        results._warn_of_doubts()
+        self._keep(sites, values, problem.margins, fit.model)
+        self.results_ = LikelihoodResults(fit, uncertainty)
+        self.results_._warn_of_doubts()
         return self
 
 

@@ -1,7 +1,6 @@
 """Censor values at a threshold, and check that the threshold suits them."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from numbers import Real
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from spatext._kernels._sample import Sample
 from spatext._typing import Floats
+from spatext._warnings import warn
 from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.exceptions import DataWarning
@@ -81,12 +81,11 @@ class Censoring:
                 "threshold=None for block maxima."
             )
         if not passes.all():
-            warnings.warn(
+            warn(
                 f"No value passes threshold={self.threshold} at "
                 f"{stations_named(sites.labels[~passes])}. The record is too short "
                 "for it, or its largest values are tied.",
                 DataWarning,
-                stacklevel=3,
             )
 
     def check_ties(self, values: Floats, sites: Sites) -> None:
@@ -103,11 +102,10 @@ class Censoring:
         )
         if share[worst] <= (self.threshold or 0):
             if self.kind == "both":
-                warnings.warn(
+                warn(
                     f"{fact}, and censoring='both' takes those ties for exact values "
                     "whenever the other station is extreme. Use censoring='each'.",
                     DataWarning,
-                    stacklevel=3,
                 )
             return
         least = math.ceil(share[worst] * 1000) / 1000
@@ -119,4 +117,4 @@ class Censoring:
         )
         if share[worst] > 0.25:
             raise ValueError(message)
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)

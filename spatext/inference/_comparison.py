@@ -29,6 +29,9 @@ def _difference(one: Problem, other: Problem) -> str | None:
         for name in ("first", "second", "lag", "weight")
     ):
         return "pairs or weights"
+    if one.joint or other.joint:
+        same = np.array_equal(one.values.array, other.values.array, equal_nan=True)
+        return None if same and one.joint == other.joint else "data or margins"
     mine, theirs = one.objective.sample, other.objective.sample
     if not (
         np.array_equal(mine.levels, theirs.levels) and np.array_equal(mine.x, theirs.x)

@@ -1,6 +1,6 @@
 """The pairs of a pairwise likelihood: who they are, and how far apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +61,37 @@ class Design:
             ),
             self.lags.take(used),
         )
+
+    def pooled(self, n_classes: int) -> "Design":
+        """The pairs in classes of nearly equal lags, each at its mean lag.
+
+        Each time lag has up to `n_classes` of distance, with equal numbers of pairs;
+        where direction matters each of those is cut into sectors too.
+        """
+        lags, terms = self.lags, self.terms
+        time = np.broadcast_to(lags.time, lags.distance.shape)
+        counts = np.bincount(terms.group, minlength=time.size)
+        key = np.round(lags.distance / self.length, 9)
+        if np.unique(key).size > n_classes:
+            levels = np.linspace(0, 1, n_classes + 1)[1:-1]
+            edges = np.quantile(key[terms.group], levels)
+            key = np.searchsorted(np.append(0, edges), key).astype(float)
+        keys = [time, key]
+        vector = lags.vector
+        if vector is not None:
+            # At one time, a lag and its opposite are the same.
+            flip = (time == 0) & (np.arctan2(*vector.T[::-1]) % (2 * np.pi) >= np.pi)
+            vector = np.where(flip[:, None], -vector, vector)
+            keys.append(np.round(np.arctan2(*vector.T[::-1]) * (12 / np.pi)) % 24)
+        group = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+
+        def mean(values: Floats) -> Floats:
+            return np.bincount(group, counts * values) / np.bincount(group, counts)
+
+        if vector is not None:
+            vector = np.column_stack([mean(each) for each in vector.T])
+        pooled = Lags(mean(lags.distance), vector, mean(time).round(), lags.distinct)
+        return Design(replace(terms, group=group[terms.group].astype(np.int32)), pooled)
 
     def partners(self, mask: Booleans) -> Floats:
         """At each station and time, the total weight of its partners in `mask`."""

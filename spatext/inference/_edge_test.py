@@ -1,13 +1,13 @@
 """Test a mixture against one of its edges, by simulation under that edge."""
 
 import warnings
-from numbers import Integral
 
 import numpy as np
 
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Seed
+from spatext._warnings import warn
 from spatext.data._blocks import memory
 from spatext.exceptions import InferenceWarning, SpatextWarning
 from spatext.inference._fit import Fit
@@ -15,6 +15,10 @@ from spatext.inference._problem import Problem
 from spatext.inference._search import search
 from spatext.inference._test_result import TestResult
 from spatext.models import DependenceModel
+from spatext.models._arguments import check_count
+
+# Below this χ, a max-stable component is hardly more than independent noise.
+_FAINT = 0.05
 
 
 def edge_test(
@@ -26,10 +30,7 @@ def edge_test(
     runner: Runner,
 ) -> TestResult:
     """Compare the likelihood ratio with its values on records drawn from the edge."""
-    if not isinstance(n_simulations, Integral) or n_simulations < 1:
-        raise ValueError(
-            f"n_simulations must be a positive integer; got {n_simulations!r}."
-        )
+    n_simulations = check_count(n_simulations, "n_simulations")
     null = search(problem.objective.holding(edge))
     ((name, value),) = edge.items()
     hypothesis = f"{name} = {value:g}"
@@ -38,7 +39,7 @@ def edge_test(
 
     def result(statistic: float, pvalue: float) -> TestResult:
         for note in notes:
-            warnings.warn(note, InferenceWarning, stacklevel=4)
+            warn(note, InferenceWarning)
         return TestResult(statistic, pvalue, hypothesis, method, tuple(notes))
 
     if null.optimum.problem:
@@ -58,7 +59,14 @@ def edge_test(
             f"{span:.2f} of them count as one. The statistic is divided by that, so "
             "the p-value is approximate."
         )
-    streams = check_generator(random_state).spawn(int(n_simulations))
+    lags = problem.design.lags
+    if value == 0 and (most := fit.model._chi(lags).max()) < _FAINT:
+        notes.append(
+            f"The fitted limit χ is at most {most:.2g} between these stations. So a "
+            "rejection points to noise at each station, which the edge lacks, rather "
+            "than to dependence that lasts. Try the edge with a Nugget."
+        )
+    streams = check_generator(random_state).spawn(n_simulations)
     simulated = np.array(
         runner.map(
             _simulated_ratio, streams, problem, null.model, edge, label=hypothesis
@@ -81,5 +89,7 @@ def _simulated_ratio(
     edge: dict[str, float],
 ) -> float:
     with warnings.catch_warnings(action="ignore", category=SpatextWarning):
-        objective = problem.simulated(model, rng).objective
+        if (simulated := problem.simulated(model, rng)) is None:
+            return np.nan
+    objective = simulated.objective
     return _ratio(search(objective), search(objective.holding(edge)))

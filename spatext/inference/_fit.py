@@ -1,7 +1,8 @@
-"""A maximised pairwise likelihood, and what is in doubt about it."""
+"""A maximised objective, and what is in doubt about it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -19,9 +20,11 @@ from spatext.models import DependenceModel
 # This close to an edge, a component is too faint for its parameters to be estimated.
 _NEAR_EDGE = 0.01
 
+AnyObjective = TypeVar("AnyObjective", bound=Objective)
+
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Generic[AnyObjective]):
     """The end of a search.
 
     `objective` is the one searched, or else the edge of it on which the optimum
@@ -29,7 +32,7 @@ class Fit:
     them at its other optima.
     """
 
-    objective: Objective
+    objective: AnyObjective
     optimum: Optimum
     values: dict[str, float]
     rivals: tuple[dict[str, float], ...] = ()
@@ -38,8 +41,7 @@ class Fit:
 
     @cached_property
     def model(self) -> DependenceModel:
-        space = self.objective.space
-        return space.given._with(space.fixed | self.values)
+        return self.objective.space.model_with(self.values)
 
     @cached_property
     def doubts(self) -> dict[str, str]:
@@ -71,7 +73,7 @@ class Fit:
     def invert(self, hessian: Floats) -> Sensitivity:
         """Invert an estimate of H at this fit."""
         names = self.objective.space.names
-        scale = self.objective.design.mean_weight
+        scale = self.objective.weight
         return invert_sensitivity(np.nan_to_num(hessian), names, self.doubts, scale)
 
     @cached_property

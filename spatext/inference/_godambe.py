@@ -104,3 +104,11 @@ class Godambe:
     def penalty(self) -> float:
         """tr(JH⁻¹), the effective number of parameters."""
         return float(np.sum(self.influence * self.pieces[1:]))
+
+
+def jackknife_pieces(parts: Floats, share: Floats) -> Floats:
+    """Pieces from what each block adds to the totals, and its share of the data.
+
+    For equal blocks their outer products sum to the usual jackknife covariance.
+    """
+    return (parts - share * parts.sum(axis=1, keepdims=True)) / np.sqrt(1 - share)

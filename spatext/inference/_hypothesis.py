@@ -1,6 +1,6 @@
 """Wald, score and likelihood ratio tests for a composite likelihood."""
 
-import warnings
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from spatext._typing import Floats
+from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum, is_finite
@@ -32,13 +33,20 @@ class Blocks(NamedTuple):
         return linalg.eigvalsh(self.robust, self.naive)
 
 
-def blocks_at(fit: Fit, uncertainty: Uncertainty, names: list[str]) -> Blocks | None:
-    """The blocks at a fit, unless one of the parameters is in doubt there."""
+def blocks_at(
+    fit: Fit, uncertainty: Uncertainty, names: list[str], j_at: Fit | None = None
+) -> Blocks | None:
+    """The blocks at a fit, unless one of the parameters is in doubt there.
+
+    J may be taken at another point of the same space.
+    """
     if set(names) & set(fit.doubts):
         return None
     godambe = uncertainty.at(fit)
     if set(names) & set(godambe.sensitivity.reasons):
         return None
+    if j_at is not None and fit.objective is j_at.objective:
+        godambe = replace(uncertainty.at(j_at), sensitivity=godambe.sensitivity)
     at = [fit.objective.space.names.index(name) for name in names]
     block = np.ix_(at, at)
     return Blocks(
@@ -121,12 +129,15 @@ class Hypothesis:
         )
 
     def _blocks(self, under_null: bool) -> Blocks | None:
-        """At one of the two fits; under the hypothesis the other serves as well."""
+        """H at the estimate, where it is best behaved, and J there or under the null.
+
+        If the estimate is on a bound, the fit under the hypothesis serves for both.
+        """
         if self.null.optimum.problem:
             return None
-        fits = (self.null, self.fit) if under_null else (self.fit, self.null)
-        found = (blocks_at(fit, self.uncertainty, self.names) for fit in fits)
-        return next((blocks for blocks in found if blocks is not None), None)
+        j_at = self.null if under_null else None
+        blocks = blocks_at(self.fit, self.uncertainty, self.names, j_at)
+        return blocks or blocks_at(self.null, self.uncertainty, self.names)
 
     def _ratio(self) -> float:
         ratio = 2 * (self.fit.optimum.value - self.null.optimum.value)
@@ -173,7 +184,7 @@ class Hypothesis:
                     f"{name} = {value:g} ends its range, so the p-value is too large."
                 )
         for note in self.notes:
-            warnings.warn(note, InferenceWarning, stacklevel=4)
+            warn(note, InferenceWarning)
         text = ", ".join(f"{name} = {value:g}" for name, value in self.values.items())
         return TestResult(
             float(statistic), float(pvalue), text, method, tuple(self.notes)
@@ -200,7 +211,7 @@ def difference_test(name: str, *sides: tuple[Fit, Uncertainty]) -> TestResult:
         godambe = uncertainty.at(fit)
         if reason := godambe.sensitivity.reasons.get(name):
             note = f"There is no p-value. In one fit, {name} is {reason}."
-            warnings.warn(note, InferenceWarning, stacklevel=3)
+            warn(note, InferenceWarning)
             return TestResult(np.nan, np.nan, hypothesis, "Z", (note,))
         index = fit.objective.space.names.index(name)
         slope = fit.objective.space.slopes(fit.optimum.theta)[index]

@@ -1,28 +1,24 @@
 """The results of a pairwise likelihood fit."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from spatext._typing import Seed
-from spatext.exceptions import BoundaryWarning, ConvergenceWarning
 from spatext.inference._edge_test import edge_test
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
 from spatext.inference._hypothesis import Hypothesis, difference_test
+from spatext.inference._parametric_results import ParametricResults
 from spatext.inference._profile import Profile, profile
-from spatext.inference._results import Results, describe_reasons
 from spatext.inference._space import check_fixed
 from spatext.inference._test_result import TestResult
 from spatext.inference._uncertainty import Uncertainty
 
 
-class LikelihoodResults(Results):
+class LikelihoodResults(ParametricResults):
     """The results of a pairwise likelihood fit.
 
     Whatever is costly is computed on first use.
@@ -42,17 +38,17 @@ class LikelihoodResults(Results):
     """
 
     def __init__(self, fit: Fit, uncertainty: Uncertainty) -> None:
-        self._fit, self._uncertainty = fit, uncertainty
-        self._problem = problem = uncertainty.problem
+        self._uncertainty, self._problem = uncertainty, uncertainty.problem
+        self._fixed = self._problem.objective.space.fixed
+        super().__init__(fit, self._problem.sites, len(self._problem.values.times))
         self.cov_type = uncertainty.cov_type
-        self.model = fit.model
-        self.params = pd.Series(fit.values, name="params", dtype=float)
-        self.converged = fit.optimum.problem is None
-        self.nobs = len(problem.values.times)
 
     @property
     def llf(self) -> float:
-        """The pairwise log-likelihood of the unit Fréchet values."""
+        """The pairwise log-likelihood of the unit Fréchet values.
+
+        With margins that are fitted jointly, it is that of the data themselves.
+        """
         return self._fit.optimum.sums.value + self._fit.objective.constant
 
     @property
@@ -199,7 +195,8 @@ class LikelihoodResults(Results):
         return profile(self._fit, self._uncertainty, name, values)
 
     def _hypothesis(self, values: Mapping[str, float]) -> Hypothesis:
-        values = check_fixed(self.model, values, "values")
+        coefficients = self._problem.objective.space.coefficients
+        values = check_fixed(self.model, values, "values", coefficients)
         self._check_free(list(values))
         return Hypothesis(self._fit, self._uncertainty, values)
 
@@ -230,37 +227,6 @@ class LikelihoodResults(Results):
     def _godambe(self) -> Godambe:
         return self._uncertainty.at(self._fit)
 
-    def _gaps(self) -> Mapping[str, str]:
-        if not self.converged:
-            return dict.fromkeys(
-                self.params.index, "no standard error without an optimum"
-            )
-        return self._godambe.sensitivity.reasons if len(self.params) else {}
-
-    def _covariance(self) -> pd.DataFrame:
-        names, space = self.params.index, self._fit.objective.space
-        covariance = np.full((len(names), len(names)), np.nan)
-        gaps = self._gaps()
-        if sound := [i for i, name in enumerate(space.names) if name not in gaps]:
-            slopes = space.slopes(self._fit.optimum.theta)
-            natural = self._godambe.covariance * np.outer(slopes, slopes)
-            at = [list(names).index(space.names[i]) for i in sound]
-            covariance[np.ix_(at, at)] = natural[np.ix_(sound, sound)]
-        return pd.DataFrame(covariance, names, names)
-
-    def _intervals(self, alpha: float) -> pd.DataFrame:
-        # Symmetric on the search's scale, so that they stay within the range.
-        space, gaps = self._fit.objective.space, self._gaps()
-        ends = {name: [np.nan, np.nan] for name in self.params.index}
-        for i, (name, axis) in enumerate(zip(space.names, space.axes, strict=True)):
-            if name not in gaps:
-                quantile = special.stdtrit(self._godambe.df, 1 - alpha / 2)
-                half = quantile * np.sqrt(self._godambe.covariance[i, i])
-                theta = axis.theta(self.params[name])
-                ends[name] = [axis.clip(axis.value(theta + s)) for s in (-half, half)]
-        table = np.reshape(list(ends.values()), (-1, 2))
-        return pd.DataFrame(table, self.params.index, ["lower", "upper"])
-
     def _title(self) -> str:
         return "Pairwise likelihood fit"
 
@@ -270,7 +236,7 @@ class LikelihoodResults(Results):
             "Stations": f"{len(problem.sites):,}",
             "Times": f"{self.nobs:,}",
             "Pairs": f"{len(problem.design.terms):,}",
-            "Margins": type(problem.margins).__name__,
+            "Margins": type(problem.margins).__name__ + ", joint" * problem.joint,
             "Censoring": str(problem.censoring),
             "Log-likelihood": f"{self.llf:,.2f}",
             "CLIC": f"{self.clic:,.2f}",
@@ -279,33 +245,5 @@ class LikelihoodResults(Results):
             "Converged": "yes" if self.converged else "NO",
         }
 
-    def _notes(self) -> list[str]:
-        model = self.model._with(dict.fromkeys(self.model.parameters))
-        notes = [f"Model: {model!r}"]
-        if fixed := self._problem.objective.space.fixed:
-            notes.append(
-                "Fixed: " + ", ".join(f"{k} = {v:g}" for k, v in fixed.items())
-            )
-        if self._problem.sites.metric == "great_circle":
-            notes.append("Distances are great-circle kilometres.")
-        if not self.converged:
-            return [*notes, self._failure()]
-        return notes + self._uncertainty.notes() * bool(len(self.params))
-
-    def _doubts_beyond_search(self) -> list[str]:
-        """What the standard errors show, that the search did not warn of."""
-        gaps = {k: v for k, v in self._gaps().items() if k not in self._fit.doubts}
-        return describe_reasons(gaps)
-
-    def _failure(self) -> str:
-        return (
-            f"The search did not converge: {self._fit.optimum.problem}. These values "
-            "are not estimates. Try a simpler model, other starts, or fixed=."
-        )
-
-    def _warn_of_doubts(self) -> None:
-        if not self.converged:
-            warnings.warn(self._failure(), ConvergenceWarning, stacklevel=3)
-        elif doubts := self._fit.doubts:
-            message = " ".join(describe_reasons(doubts))
-            warnings.warn(message, BoundaryWarning, stacklevel=3)
+    def _method_notes(self) -> list[str]:
+        return self._uncertainty.notes()

@@ -1,5 +1,7 @@
 """The pairwise log-likelihood as a function of the free parameters."""
 
+import copy
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -17,45 +19,70 @@ from spatext.models._compiled import CompiledModel
 # The step in θ of the central differences that give the derivatives of a user's
 # formula. Their relative error is about 1e-10.
 _STEP = 2e-5
+# Starts are explored on about this many terms, or a twelfth of them if that is more.
+_ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
 
 
-class Objective:
+class Objective(ABC):
+    """A function of θ to maximise, with its gradient and an estimate of curvature."""
+
+    space: ParameterSpace
+    #: The size of one unit of evidence, which scales every tolerance.
+    weight: float = 1.0
+
+    @abstractmethod
+    def __call__(self, theta: Floats, **wanted: bool) -> Sums: ...
+
+    def holding(self, values: Mapping[str, float]) -> Self:
+        """The objective with more parameters fixed."""
+        twin = copy.copy(self)
+        twin.space = self.space.holding(values)
+        return twin
+
+    def rough(self, n_starts: int) -> Self:
+        """A cheaper objective of about the same shape, if that would save time."""
+        return self
+
+
+class PairwiseObjective(Objective):
     """The log-likelihood over that of independence, with its derivatives by θ."""
 
     def __init__(self, space: ParameterSpace, design: Design, sample: Sample) -> None:
         self.space, self.design, self.sample = space, design, sample
+        self.weight = design.mean_weight
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
         """Evaluate at θ; `wanted` holds the options of `sum_terms`."""
         return self.evaluate(self.prepare(theta), self.sample, **wanted)
 
+    @abstractmethod
     def prepare(self, theta: Floats) -> Any:
         """Do the part of an evaluation that does not depend on the values."""
-        raise NotImplementedError
 
+    @abstractmethod
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
         """Finish an evaluation, on these or other values at the same stations."""
-        raise NotImplementedError
 
     @cached_property
     def constant(self) -> float:
         """What turns a value into the log-likelihood."""
         return self.design.independence_llf(self.sample)
 
-    @property
-    def n_terms(self) -> float:
-        """Roughly how many terms an evaluation works out."""
-        n_stations, n_times = self.sample.levels.shape
-        exact = np.count_nonzero(self.sample.levels >= self.sample.n_censored)
-        return len(self.design.terms) * min(2 * exact / n_stations, n_times)
-
     def holding(self, values: Mapping[str, float]) -> Self:
-        """The objective with more parameters fixed."""
         return type(self)(self.space.holding(values), self.design, self.sample)
 
-    def thinned(self, n_pairs: int) -> Self:
-        """A cheaper objective with about the same shape."""
-        return type(self)(self.space, self.design.thinned(n_pairs), self.sample)
+    def rough(self, n_starts: int) -> Self:
+        (n_stations, n_times), n_pairs = (
+            self.sample.levels.shape,
+            len(self.design.terms),
+        )
+        exact = np.count_nonzero(self.sample.levels >= self.sample.n_censored)
+        n_terms = n_pairs * min(2 * exact / n_stations, n_times)
+        share = max(_ROUGH_TERMS / max(n_terms, 1), 1 / 12, _LEAST_PAIRS / n_pairs)
+        if share > (0.6 if n_starts > 1 else 0.12):
+            return self
+        design = self.design.thinned(int(min(share * n_pairs, 50_000)))
+        return type(self)(self.space, design, self.sample)
 
     def _stencil(self, theta: Floats, index: int) -> tuple[float, float]:
         return (
@@ -64,7 +91,7 @@ class Objective:
         )
 
 
-class CompiledObjective(Objective):
+class CompiledObjective(PairwiseObjective):
     """Python maps θ to a few numbers a pair, and the kernel does the rest."""
 
     def prepare(self, theta: Floats) -> tuple[PairLaw, Floats]:
@@ -101,7 +128,7 @@ class CompiledObjective(Objective):
         ]
 
 
-class PythonObjective(Objective):
+class PythonObjective(PairwiseObjective):
     """For a law that has only its own `cdf` and `logpdf`."""
 
     _BATCH_TERMS = 200_000
@@ -156,7 +183,9 @@ class PythonObjective(Objective):
         return np.array(rows)
 
 
-def make_objective(space: ParameterSpace, design: Design, sample: Sample) -> Objective:
+def make_objective(
+    space: ParameterSpace, design: Design, sample: Sample
+) -> PairwiseObjective:
     """The fastest objective that the space's model allows."""
     compiled = isinstance(space.model, CompiledModel)
     return (CompiledObjective if compiled else PythonObjective)(space, design, sample)

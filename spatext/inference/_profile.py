@@ -1,6 +1,5 @@
 """Adjusted profile likelihoods."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.interpolate import PchipInterpolator
 
+from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._hypothesis import Blocks, blocks_at, within
@@ -72,11 +72,10 @@ class Profile:
                 ends[side] = bound
             else:
                 ends[side] = np.nan
-                warnings.warn(
+                warn(
                     f"The profile of {self.name} rejects no value as far as "
                     f"{table.index[at]:g}, so its {side} limit lies beyond and is NaN.",
                     InferenceWarning,
-                    stacklevel=2,
                 )
         return pd.Series(ends, name=self.name, dtype=float)
 
@@ -99,7 +98,9 @@ def profile(
     else:
         grid = np.ravel(values).tolist()
         for value in grid:
-            check_fixed(fit.model, {name: value}, "values")
+            check_fixed(
+                fit.model, {name: value}, "values", objective.space.coefficients
+            )
 
     heights = {estimate: fit.optimum.value}
     below = sorted({value for value in grid if value < estimate}, reverse=True)

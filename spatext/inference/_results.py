@@ -1,6 +1,5 @@
 """What every fit reports."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._summary import make_summary
 
@@ -64,10 +64,9 @@ class Results(ABC):
 
     def _warn_of_gaps(self) -> None:
         if gaps := self._gaps():
-            warnings.warn(
+            warn(
                 "Some standard errors are NaN. " + " ".join(describe_reasons(gaps)),
                 InferenceWarning,
-                stacklevel=3,
             )
 
     @abstractmethod

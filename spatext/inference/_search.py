@@ -14,8 +14,6 @@ from spatext.inference._space import ParameterSpace
 
 # What may be left to gain, in log-likelihood units of a pair of mean weight.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.02
-# Starts are explored on about this many terms, or a twelfth of them if that is more.
-_ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
 
 
 def search(objective: Objective) -> Fit:
@@ -28,7 +26,7 @@ def search(objective: Objective) -> Fit:
     edges = _edge_fits(objective)
     starts = _given_start(space) + _starts_from_edges(space, edges)
     defaults = space.default_starts()
-    rough = _rough(objective, len(starts) + len(defaults))
+    rough = objective.rough(len(starts) + len(defaults))
     starts += _most_promising(rough, defaults, 3 if len(defaults) < 27 else 5)
     best, *rivals = _explore(objective, rough, starts)
     if best.problem or not np.all(_influence(best.sums)):
@@ -47,7 +45,7 @@ def search(objective: Objective) -> Fit:
     estimate = Fit(objective, best, space.values(best.theta), others)
     for held, edge in edges:
         # A tie goes to the simpler model.
-        slack = 10 * _TOLERANCE * objective.design.mean_weight
+        slack = 10 * _TOLERANCE * objective.weight
         reachable = all(name in space.names for name in held)
         if reachable and edge.optimum.value >= estimate.optimum.value - slack:
             values = estimate.values | edge.values | held
@@ -61,7 +59,7 @@ def refit(objective: Objective, starts: Iterable[Mapping[str, float]]) -> Fit:
     default = space.default_starts()[0]
     thetas = [space.clip(space.locate(values, default)) for values in starts]
     if space.names:
-        tolerance = _TOLERANCE * objective.design.mean_weight
+        tolerance = _TOLERANCE * objective.weight
         optima = _distinct_optima(objective, thetas, tolerance)
     else:
         optima = [climb(objective, default)]
@@ -75,7 +73,7 @@ def climb(objective: Objective, start: Floats) -> Optimum:
     space = objective.space
     if not space.names:
         return Optimum(start, objective(start))
-    tolerance = _TOLERANCE * objective.design.mean_weight
+    tolerance = _TOLERANCE * objective.weight
     return maximize(objective, space.clip(start), space.lower, space.upper, tolerance)
 
 
@@ -88,7 +86,7 @@ def _edge_fits(objective: Objective) -> list[tuple[dict[str, float], Fit]]:
 
 def _given_start(space: ParameterSpace) -> list[Floats]:
     given = space.given.parameters
-    if all(given[name] is None for name in space.names):
+    if all(given.get(name) is None for name in space.names):
         return []
     return [space.clip(space.locate(given, space.default_starts()[0]))]
 
@@ -121,15 +119,6 @@ def _starts_from_edges(
     return [space.locate({name: a}, shape) for a in shares for shape in shapes]
 
 
-def _rough(objective: Objective, n_starts: int) -> Objective:
-    """The objective on fewer pairs, where that saves more than it costs."""
-    n_terms, n_pairs = objective.n_terms, len(objective.design.terms)
-    share = max(_ROUGH_TERMS / max(n_terms, 1), 1 / 12, _LEAST_PAIRS / n_pairs)
-    if share > (0.6 if n_starts > 1 else 0.12):
-        return objective
-    return objective.thinned(int(min(share * n_pairs, 50_000)))
-
-
 def _most_promising(objective: Objective, starts: list[Floats], n: int) -> list[Floats]:
     if len(starts) <= n:
         return starts
@@ -143,9 +132,9 @@ def _explore(
     """Climb roughly from every start, then exactly from a few ends; best first."""
     if rough is objective and len(starts) == 1:
         return [climb(objective, starts[0])]
-    weight = objective.design.mean_weight
+    weight = objective.weight
     # Thinning adds noise of the order of the weights, so finer steps are wasted.
-    loose = _ROUGH_TOLERANCE * rough.design.mean_weight
+    loose = _ROUGH_TOLERANCE * rough.weight
     ends = _distinct_optima(rough, starts, loose)
     if rough is not objective and len(ends) > 3:
         ends = [Optimum(end.theta, objective(end.theta)) for end in ends]

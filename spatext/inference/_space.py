@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spatext._typing import Floats
 from spatext.models import DependenceModel
-from spatext.models._parameters import Parameter
+from spatext.models._parameters import Parameter, Slot
 
 # How many times its unit an open-ended parameter may be, either way.
 _REACH, _LENGTH_REACH = 1e4, 1e6
@@ -94,13 +95,28 @@ class Axis:
         return value
 
 
-def check_fixed(model: DependenceModel, fixed: Any, what: str) -> dict[str, float]:
-    """Return a dict of parameter values, checked against the model."""
+class Coefficient(NamedTuple):
+    """A parameter of the margins, which may be any real number."""
+
+    start: float
+    unit: float
+
+    def axis(self) -> Axis:
+        ends, start = (-math.inf, math.inf), (self.start,)
+        axis = Axis(Parameter(*ends, "neither", start, 0, ends, False), 1.0)
+        axis._kind, axis._scale = "linear", self.unit
+        return axis
+
+
+def check_fixed(
+    model: DependenceModel, fixed: Any, what: str, others: Collection[str] = ()
+) -> dict[str, float]:
+    """Return a dict of values, checked against the model; `others` are free."""
     if fixed is None:
         return {}
     if not isinstance(fixed, Mapping):
         raise ValueError(f"{what} must be a dict of names and values; got {fixed!r}.")
-    names = list(model.parameters)
+    names = [*model.parameters, *others]
     for name, value in fixed.items():
         if name not in names:
             close = [n for n in names if n.endswith(f"__{name}")]
@@ -109,11 +125,11 @@ def check_fixed(model: DependenceModel, fixed: Any, what: str) -> dict[str, floa
                 f"{what} names {name!r}, which is not a parameter of the model.{hint} "
                 f"Its parameters are {names}."
             )
-        if not isinstance(value, Real):
+        if not (isinstance(value, Real) and math.isfinite(value)):
             raise ValueError(f"{what}[{name!r}] must be a number; got {value!r}.")
     values = {name: float(value) for name, value in fixed.items()}
     try:
-        model._with(dict.fromkeys(names) | values)._check()
+        model._with({name: values.get(name) for name in model.parameters})._check()
     except ValueError as error:
         raise ValueError(f"In {what}={fixed!r}: {error}") from None
     return values
@@ -122,27 +138,40 @@ def check_fixed(model: DependenceModel, fixed: Any, what: str) -> dict[str, floa
 class ParameterSpace:
     """The parameters that a fit may move, as a vector θ in a box.
 
-    `model` is a working copy that `assign` changes in place; `model_at` gives one
+    `model` is a working copy that `assign` changes in place; `model_with` gives one
     to keep. `length` is the typical distance that stands for the unit of length.
+    `coefficients` are those of margins that are fitted together with the model.
     """
 
     def __init__(
-        self, model: DependenceModel, fixed: Mapping[str, float], length: float
+        self,
+        model: DependenceModel,
+        fixed: Mapping[str, float],
+        length: float,
+        coefficients: Mapping[str, Coefficient] | None = None,
     ) -> None:
         self.given, self.fixed, self.length = model, dict(fixed), length
+        self.coefficients = dict(coefficients or {})
         # Only fixed values can make a parameter idle; the others are mere starts.
-        self.model = model._with(dict.fromkeys(model.parameters) | self.fixed)
-        slots, idle = self.model._slots(), self.model._idle()
+        self.model = model._with({name: fixed.get(name) for name in model.parameters})
+        slots = self.model._slots()
+        axes = {name: Axis(slot.spec, length) for name, slot in slots.items()}
+        self._held = SimpleNamespace(**{k: fixed.get(k) for k in self.coefficients})
+        for name, coefficient in self.coefficients.items():
+            axes[name] = coefficient.axis()
+            slots[name] = Slot(self._held, name, axes[name].spec)
+        idle = self.model._idle()
         self.names = [n for n in slots if n not in fixed and n not in idle]
         self._slots = [slots[name] for name in self.names]
-        self.axes = [Axis(slot.spec, length) for slot in self._slots]
+        self.axes = [axes[name] for name in self.names]
         self.lower = np.array([axis.theta(axis.least) for axis in self.axes])
         self.upper = np.array([axis.theta(axis.most) for axis in self.axes])
         self.assign(self.default_starts()[0])
 
     def holding(self, values: Mapping[str, float]) -> "ParameterSpace":
         """The space with more parameters fixed."""
-        return ParameterSpace(self.given, self.fixed | dict(values), self.length)
+        fixed = self.fixed | dict(values)
+        return ParameterSpace(self.given, fixed, self.length, self.coefficients)
 
     def copy(self) -> "ParameterSpace":
         """The same space with a working model of its own, for another thread."""
@@ -167,8 +196,15 @@ class ParameterSpace:
     def slopes(self, theta: Floats) -> Floats:
         return np.array([a.slope(t) for a, t in zip(self.axes, theta, strict=True)])
 
-    def model_at(self, theta: Floats) -> DependenceModel:
-        return self.given._with(self.fixed | self.values(theta))
+    def model_with(self, values: Mapping[str, float]) -> DependenceModel:
+        """A model to keep, at the given and the fixed values."""
+        values = self.fixed | dict(values)
+        return self.given._with(
+            {k: values[k] for k in values.keys() - self.coefficients}
+        )
+
+    def coefficient_values(self) -> dict[str, float]:
+        return vars(self._held)
 
     def locate(self, values: Mapping[str, float | None], default: Floats) -> Floats:
         """θ at the given values, with `default` for the parameters left out."""

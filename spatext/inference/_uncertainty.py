@@ -1,18 +1,20 @@
 """The three ways to estimate the variability J of a pairwise likelihood's gradient."""
 
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from spatext._kernels._law import Sums
 from spatext._parallel import Runner
 from spatext._random import check_generator
-from spatext._typing import Floats, Integers, Seed
-from spatext.data._blocks import choose_blocks, given_blocks, memory
-from spatext.exceptions import InferenceWarning
+from spatext._typing import Integers, Seed
+from spatext._warnings import warn
+from spatext.data._blocks import TimeBlocks, check_enough, memory
+from spatext.exceptions import InferenceWarning, SpatextWarning
 from spatext.inference._fit import Fit
-from spatext.inference._godambe import Godambe
+from spatext.inference._godambe import Godambe, jackknife_pieces
+from spatext.inference._newton import is_finite
 from spatext.inference._problem import Problem
 
 _COV_TYPES = ("jackknife", "sandwich", "simulation")
@@ -34,19 +36,12 @@ class Uncertainty:
             raise ValueError(f"cov_type must be one of {_COV_TYPES}; got {cov_type!r}.")
         self.problem, self.cov_type = problem, cov_type
         self.runner, self.random_state = runner, random_state
-        self._given_blocks = given_blocks(blocks, problem.values.times)
+        self.time_blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
         self._doubts: list[str] = []
 
-    @cached_property
+    @property
     def blocks(self) -> Integers:
-        """The block of each time."""
-        if self._given_blocks is not None:
-            return self._given_blocks
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            blocks = choose_blocks(self.problem.values.times, self.problem.activity())
-        for each in caught or ():
-            self._doubt(str(each.message))
-        return blocks
+        return self.time_blocks.labels
 
     def at(self, fit: Fit) -> Godambe:
         if self.cov_type not in fit.godambe:
@@ -65,8 +60,8 @@ class Uncertainty:
     def notes(self) -> list[str]:
         """What the standard errors assume, for a summary."""
         if self.cov_type == "jackknife":
-            method = f"drop each of {self.blocks.max() + 1} blocks of time"
-        elif self.cov_type == "sandwich":
+            return self.time_blocks.notes()
+        if self.cov_type == "sandwich":
             method = "take the margins as known and the times as independent"
         else:
             method = f"come from {_N_SIMULATIONS} simulations with independent times"
@@ -75,10 +70,10 @@ class Uncertainty:
     def _doubt(self, message: str) -> None:
         if message not in self._doubts:
             self._doubts.append(message)
-            warnings.warn(message, InferenceWarning, stacklevel=2)
+            warn(message, InferenceWarning)
 
     def sandwich(self, fit: Fit) -> Godambe:
-        _check_enough(len(self.problem.values.times), "times", fit)
+        check_enough(len(self.problem.values.times), "times", len(fit.values))
         pieces = fit.by_time - fit.by_time.mean(axis=1, keepdims=True)
         return Godambe(fit.sensitivity, pieces, np.inf)
 
@@ -88,15 +83,12 @@ class Uncertainty:
         The step is H⁻¹ times the gradient that remains, so J needs only gradients.
         """
         objective, blocks = fit.objective, self.blocks
-        n_blocks = int(blocks.max()) + 1
-        present = (objective.sample.levels >= 0).sum(axis=0)
-        share = np.bincount(blocks, present) / present.sum()
+        share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
         filled = np.flatnonzero(share)
-        _check_enough(len(filled), "blocks of time with data", fit)
-        if self.problem.margins._estimated:
+        if self.problem.margins._estimated and not self.problem.joint:
             prepared = objective.prepare(fit.optimum.theta)
             whole = np.append(fit.optimum.sums.value, fit.optimum.sums.gradient)
-            parts = np.zeros((len(whole), n_blocks))
+            parts = np.zeros((len(whole), len(share)))
             with self.runner.progress(len(filled), "jackknife") as bar:
                 for block in filled:
                     sample = self.problem.sample_of(blocks != block)
@@ -105,9 +97,7 @@ class Uncertainty:
                     bar.update()
         else:
             parts = np.array([np.bincount(blocks, row) for row in fit.by_time])
-        # For equal blocks this is the usual jackknife variance.
-        pieces = (parts - share * parts.sum(axis=1, keepdims=True)) / np.sqrt(1 - share)
-        return Godambe(fit.sensitivity, pieces, len(filled) - 1)
+        return Godambe(fit.sensitivity, jackknife_pieces(parts, share), len(filled) - 1)
 
     def simulation(self, fit: Fit) -> Godambe:
         """H and J as means over records drawn from the fit (Cattelan and Sartori)."""
@@ -119,22 +109,20 @@ class Uncertainty:
             )
         streams = check_generator(self.random_state).spawn(_N_SIMULATIONS)
         draws = self.runner.map(_draw, streams, self.problem, fit, label="simulation")
-        totals, information = map(np.array, zip(*draws, strict=True))
-        pieces = (totals - totals.mean(axis=0)).T / np.sqrt(_N_SIMULATIONS - 1)
-        return Godambe(fit.invert(information.mean(axis=0)), pieces, _N_SIMULATIONS - 1)
+        kept = [sums for sums in draws if sums is not None and is_finite(sums)]
+        check_enough(len(kept), "simulations with sound margins", len(fit.values))
+        if len(kept) < len(draws):
+            self._doubt(f"The margins of {len(draws) - len(kept)} simulations failed.")
+        totals = np.array([np.append(sums.value, sums.gradient) for sums in kept])
+        pieces = (totals - totals.mean(axis=0)).T / np.sqrt(len(kept) - 1)
+        # A joint fit's information is only a guide for the search.
+        mean = np.mean([sums.information for sums in kept], axis=0)
+        sensitivity = fit.sensitivity if self.problem.joint else fit.invert(mean)
+        return Godambe(sensitivity, pieces, len(kept) - 1)
 
 
-def _draw(
-    rng: np.random.Generator, problem: Problem, fit: Fit
-) -> tuple[Floats, Floats]:
-    objective = problem.simulated(fit.model, rng).objective
-    sums = objective.holding(fit.objective.space.fixed)(fit.optimum.theta)
-    return np.append(sums.value, sums.gradient), sums.information
-
-
-def _check_enough(count: int, what: str, fit: Fit) -> None:
-    if count <= max(len(fit.values), 2):
-        raise ValueError(
-            f"{count} {what} are too few for the standard errors of "
-            f"{len(fit.values)} parameters. Use more, or a simpler model."
-        )
+def _draw(rng: np.random.Generator, problem: Problem, fit: Fit) -> Sums | None:
+    with warnings.catch_warnings(action="ignore", category=SpatextWarning):
+        if (simulated := problem.simulated(fit.model, rng)) is None:
+            return None
+    return simulated.objective.holding(fit.objective.space.fixed)(fit.optimum.theta)

@@ -1,7 +1,7 @@
 """The interface of a dependence model, and all that follows from its cdf."""
 
 from abc import ABC, abstractmethod
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from spatext._kernels._law import Exact
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
 from spatext.data import Lags, Sites, check_sites
-from spatext.models._arguments import check_lags, check_level
+from spatext.models._arguments import check_count, check_lags, check_level
 from spatext.models._parameters import Parametrized
 
 
@@ -109,10 +109,9 @@ class DependenceModel(Parametrized, ABC):
             Values with unit Fréchet margins.
         """
         self._check_complete()
-        if not isinstance(n_times, Integral) or n_times < 1:
-            raise ValueError(f"n_times must be a positive integer; got {n_times!r}.")
+        n_times = check_count(n_times, "n_times")
         sites = check_sites(X, metric=metric)
-        return self._simulate(sites, int(n_times), check_generator(random_state))
+        return self._simulate(sites, n_times, check_generator(random_state))
 
     def _lags(self, h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:
         self._check_complete()

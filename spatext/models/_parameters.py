@@ -90,7 +90,7 @@ def parameter(
 class Slot(NamedTuple):
     """Where a nested parameter lives."""
 
-    owner: "Parametrized"
+    owner: object
     attribute: str
     spec: Parameter
 
@@ -205,6 +205,11 @@ class Parametrized(BaseEstimator):
     def _directed(self) -> bool:
         """Whether direction matters, so that lags must be vectors."""
         return any(part._directed for _, part in self._parts())
+
+    @property
+    def _space_time(self) -> bool:
+        """Whether it links different times."""
+        return any(part._space_time for _, part in self._parts())
 
     def _check_arguments(self) -> None:
         """Refuse a wrong part, or parameters that contradict each other."""

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture
-from spatext.data._blocks import choose_blocks, given_blocks, memory
+from spatext.data._blocks import TimeBlocks, choose_blocks, given_blocks, memory
 from spatext.exceptions import BoundaryWarning, InferenceWarning
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power, Smith
 
@@ -72,7 +72,9 @@ def test_vanished_component_is_not_identified(network):
     X, y = network(Inverted(TRUTH), 8, 300)
     # Storms this vast make the stations equal, which the data never are.
     fixed = {"dependent__cov11": 1e13, "dependent__cov22": 1e13}
-    estimator = PairwiseLikelihoodMaxMixture(MaxMixture(Smith()), fixed=fixed)
+    estimator = PairwiseLikelihoodMaxMixture(
+        MaxMixture(Smith()), fixed=fixed, margins="frechet"
+    )
     with pytest.warns(BoundaryWarning, match="vanishes at a = 0"):
         results = estimator.fit(X, y).results_
     with pytest.warns(InferenceWarning, match="not identified"):
@@ -96,7 +98,7 @@ def test_too_few_times_or_blocks(network):
 def test_blocks_follow_the_calendar():
     days = pd.date_range("2000-01-01", "2011-12-31")
     np.testing.assert_array_equal(
-        choose_blocks(days, np.zeros(len(days))), days.year - 2000
+        choose_blocks(days, np.zeros(len(days)))[0], days.year - 2000
     )
     seasons = pd.Series(given_blocks("season", days), days)
     assert seasons["2000-12-01"] == seasons["2001-02-28"] != seasons["2001-03-01"]
@@ -109,4 +111,4 @@ def test_memory_counts_repeats_and_long_memory_warns():
     assert memory(noise, times) == 1
     assert memory(noise[:2000].repeat(3), times) == pytest.approx(3, rel=0.2)
     with pytest.warns(InferenceWarning, match="remembers"):
-        assert choose_blocks(times, np.arange(6000.0)).max() == 9
+        assert TimeBlocks(None, times, lambda: np.arange(6000.0)).labels.max() == 9

@@ -1,0 +1,189 @@
+"""Fit a model to an empirical summary by weighted least squares."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from spatext._kernels._law import Sums
+from spatext._typing import Booleans, Floats
+from spatext.data import Lags, Sites, Values
+from spatext.data._blocks import TimeBlocks
+from spatext.inference._fit import Fit
+from spatext.inference._godambe import Godambe, jackknife_pieces
+from spatext.inference._objective import Objective
+from spatext.inference._parametric_results import ParametricResults
+from spatext.inference._space import ParameterSpace
+from spatext.models import DependenceModel
+
+_STEP = 1e-6
+# A mean squared residual of 1e-8 counts as one unit, far below any sampling error.
+_UNITS = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """An empirical summary at some lags, and the way to get a model's.
+
+    The arrays have the lags along their last axis. An empty class has weight 0.
+    """
+
+    name: str
+    lags: Lags
+    observed: Floats
+    weights: Floats
+    n_pairs: Floats
+    expected: Callable[[DependenceModel, Lags], Floats]
+    #: `observed` from some of the times, with the margins estimated afresh.
+    observe: Callable[[Booleans], Floats]
+
+
+class SquaresObjective(Objective):
+    """Minus half the weighted sum of squares, with Gauss and Newton's curvature."""
+
+    def __init__(self, space: ParameterSpace, summary: Summary) -> None:
+        self.space, self.summary = space, summary
+        self._weights = summary.weights.ravel() * (_UNITS / summary.weights.sum())
+        self._observed = np.nan_to_num(summary.observed).ravel()
+
+    def __call__(self, theta: Floats, **wanted: bool) -> Sums:
+        expected, jacobian = self.linearize(theta)
+        residuals, pull = self._observed - expected, jacobian * self._weights
+        value = -0.5 * float(self._weights @ residuals**2)
+        return Sums(value, pull @ residuals, pull @ jacobian.T)
+
+    def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The model's summary, flat, and its derivatives in a row for each θ."""
+        space, summary = self.space, self.summary
+        space.assign(theta)
+        with np.errstate(all="ignore"):
+            expected = summary.expected(space.model, summary.lags).ravel()
+            jacobian = np.empty((len(theta), expected.size))
+            for index, coordinate in enumerate(theta):
+                step = _STEP if coordinate + _STEP <= space.upper[index] else -_STEP
+                space.assign_one(index, coordinate + step)
+                moved = summary.expected(space.model, summary.lags).ravel()
+                jacobian[index] = (moved - expected) / step
+                space.assign_one(index, coordinate)
+        return expected, jacobian
+
+    def pull(self, theta: Floats) -> Floats:
+        """The gradient's derivative by the observed summary."""
+        return self.linearize(theta)[1] * self._weights
+
+
+class LeastSquaresResults(ParametricResults):
+    """The results of a least-squares fit to an empirical summary.
+
+    Standard errors come from dropping each block of time, with the margins
+    estimated afresh. They are computed on first use.
+
+    Attributes
+    ----------
+    params : Series
+        The free parameters, by their nested names.
+    model : DependenceModel
+        The fitted model.
+    converged : bool
+        Whether the search reached an optimum.
+    nobs : int
+        The number of times.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        fixed: Mapping[str, float],
+        sites: Sites,
+        values: Values,
+        blocks: TimeBlocks,
+    ) -> None:
+        super().__init__(fit, sites, len(values.times))
+        self._fixed, self._values, self._blocks = fixed, values, blocks
+        self._summary: Summary = fit.objective.summary
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The empirical and the fitted summary, with a row for each class of lags."""
+        summary = self._summary
+        lags, shape = summary.lags, summary.observed.shape
+        columns = {"distance": lags.distance, "lag": lags.time}
+        if lags.vector is not None:
+            columns |= {"east": lags.vector[:, 0], "north": lags.vector[:, 1]}
+        columns |= {
+            "n_pairs": summary.n_pairs,
+            summary.name: summary.observed,
+            "fitted": summary.expected(self.model, lags),
+            "weight": summary.weights / summary.weights[summary.weights > 0].mean(),
+        }
+        flat = {k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}
+        return pd.DataFrame(flat)
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals, with weights of mean 1."""
+        return sum(ssr for ssr, _, _ in self._parts())
+
+    @property
+    def aic(self) -> float:
+        """n log(ssr/n) + 2(k + 1), for n classes and k parameters. Lower is better.
+
+        The classes' errors are correlated, so this favours large models too much.
+        """
+        if not self.converged:
+            return np.nan
+        return sum(n * np.log(ssr / n) + 2 * (k + 1) for ssr, n, k in self._parts())
+
+    @property
+    def aicc(self) -> float:
+        """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
+        return self.aic + sum(
+            2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
+            for _, n, k in self._parts()
+        )
+
+    def _parts(self) -> list[tuple[float, int, int]]:
+        """The sum of squares, classes and parameters of each separate fit."""
+        return [self._part(self.table.weight > 0, len(self.params))]
+
+    def _part(self, rows: pd.Series, k: int) -> tuple[float, int, int]:
+        table = self.table[rows]
+        squares = table.weight * (table[self._summary.name] - table.fitted) ** 2
+        return max(float(squares.sum()), 1e-300), len(table), k
+
+    def _equations(self) -> tuple[Floats, Floats]:
+        """H, and the derivative of the estimating equations by the summary."""
+        fit = self._fit
+        return fit.optimum.sums.information, fit.objective.pull(fit.optimum.theta)
+
+    @cached_property
+    def _godambe(self) -> Godambe:
+        summary, labels = self._summary, self._blocks.labels
+        share = self._blocks.shares(self._values.array, len(self.params))
+        hessian, pull = self._equations()
+        parts = np.zeros((1 + len(pull), len(share)))
+        for block in np.flatnonzero(share):
+            # A class that one block holds alone does not move.
+            change = np.nan_to_num(summary.observed - summary.observe(labels != block))
+            parts[1:, block] = (1 - share[block]) * pull @ change.ravel()
+        pieces = jackknife_pieces(parts, share)
+        return Godambe(self._fit.invert(hessian), pieces, np.sum(share > 0) - 1.0)
+
+    def _method_notes(self) -> list[str]:
+        return self._blocks.notes()
+
+    def _title(self) -> str:
+        return f"Least-squares fit to the {self._summary.name}"
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "Stations": f"{len(self._sites):,}",
+            "Times": f"{self.nobs:,}",
+            "Classes": f"{np.count_nonzero(self._summary.weights):,}",
+            "Converged": "yes" if self.converged else "NO",
+            "Sum of squares": f"{self.ssr:.4g}",
+            "AIC": f"{self.aic:,.2f}",
+            "AICc": f"{self.aicc:,.2f}",
+        }

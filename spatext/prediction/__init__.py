@@ -1,0 +1,1 @@
+"""Carry a fitted model and its margins to places with no station."""
