@@ -4,9 +4,17 @@ from sklearn.base import clone
 
 from spatext.margins._base import Margins
 from spatext.margins._frechet import UnitFrechet
+from spatext.margins._gev import GEV, Gumbel
+from spatext.margins._gpd import GPDTail
 from spatext.margins._ranks import Ranks
 
-_BY_NAME: dict[str, type[Margins]] = {"ranks": Ranks, "frechet": UnitFrechet}
+_BY_NAME: dict[str, type[Margins]] = {
+    "ranks": Ranks,
+    "gev": GEV,
+    "gumbel": Gumbel,
+    "gpd": GPDTail,
+    "frechet": UnitFrechet,
+}
 
 
 def choose_margins(margins: str | Margins) -> Margins:

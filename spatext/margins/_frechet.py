@@ -22,11 +22,20 @@ class UnitFrechet(Margins):
                 f"{stations_named(sites.labels[impossible])} go below 0.004, which "
                 "such values never do. Use margins='ranks'."
             )
-        self._values = values
+        self._sites, self._values = sites, values
         return self
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         return np.where(True if keep is None else keep, 1 / self._values, np.nan)
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        return 1 / values
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        return np.ones((len(self._sites), 1)) / x
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        return np.full((len(self._sites), 2), 1 / x)
 
     def _imitate(self, z: Floats) -> Floats:
         return np.where(np.isnan(self._values), np.nan, z)

@@ -1,36 +1,115 @@
 """Margins that assume no law."""
 
+import warnings
 from typing import Self
 
 import numpy as np
 
 from spatext._kernels._ranks import uniform_scores
-from spatext._typing import Booleans, Floats
+from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites
+from spatext.data._messages import stations_named
+from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
+from spatext.margins._order import quantile_limits, rank_of, value_at
 
 
 class Ranks(Margins):
-    """Empirical margins: a value's mean rank over n + 1.
+    """Empirical margins: F(y) is a value's mean rank over n + 1.
 
-    Here n counts the station's own values.
+    Here n counts the station's own values. F is linear between them, and tells
+    nothing beyond: a return period above n + 1 is refused, and `transform` gives a
+    new record the score of the old one, with a warning. Return levels have
+    distribution-free intervals, between order statistics.
+
+    Parameters
+    ----------
+    pooled : bool, default=False
+        Whether to rank the values of all the stations together, for a field that has
+        the same law everywhere.
+
+    Examples
+    --------
+    >>> margins = Ranks().fit([[0, 0]], [[30, 10, 20]])
+    >>> np.exp(-1 / margins.transform([[10, 25, 30]]))
+    array([[0.25 , 0.625, 0.75 ]])
     """
 
+    def __init__(self, pooled: bool = False) -> None:
+        self.pooled = pooled
+
     def _fit(self, sites: Sites, values: Floats) -> Self:
-        self._order = np.argsort(values, axis=1)
-        self._ordered = np.take_along_axis(values, self._order, axis=1)
+        if not isinstance(self.pooled, bool | np.bool_):
+            raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")
+        # A record is one station's values or, when pooled, those of all.
+        records = values.reshape(1, -1) if self.pooled else values
+        self._order = np.argsort(records, axis=1)
+        self._ordered = np.take_along_axis(records, self._order, axis=1)
+        self._counts = (~np.isnan(records)).sum(axis=1)
+        self._sites, self._shape = sites, values.shape
         return self
 
+    def _as_records(self, table: Floats) -> Floats:
+        return table.reshape(len(self._ordered), -1)
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
-        counts = np.ones(self._order.shape[1]) if keep is None else keep
-        scores = uniform_scores(self._ordered, self._order, counts.astype(np.intc))
-        return -np.log(scores)
+        counts = np.ones(self._shape[1]) if keep is None else keep
+        counts = np.tile(counts.astype(np.intc), self._shape[0] // len(self._ordered))
+        scores = uniform_scores(self._ordered, self._order, counts)
+        return -np.log(scores).reshape(self._shape)
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        ends = np.column_stack([np.ones(len(self._counts)), self._counts])
+        lowest, highest = value_at(self._ordered, self._counts, ends).T[:, :, None]
+        if (beyond := ((values < lowest) | (values > highest)).any(axis=1)).any():
+            warnings.warn(
+                f"Some values of {stations_named(self._sites.labels[beyond])} lie "
+                "beyond the training record, and get the rank of its end. Fit GEV or "
+                "GPDTail margins to extrapolate.",
+                DataWarning,
+                stacklevel=3,
+            )
+        ranks = rank_of(self._ordered, self._counts, self._as_records(values))
+        return -np.log(ranks / (self._counts[:, None] + 1)).reshape(values.shape)
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        counts = self._counts[:, None]
+        shape = np.broadcast_shapes((len(self._sites), 1), np.shape(x))
+        ranks = np.broadcast_to(np.exp(-x) * (counts + 1), shape)
+        if strict:
+            beyond = (ranks < 1 - 1e-9) | (ranks > counts * (1 + 1e-12))
+            if (refused := beyond.any(axis=1)).any():
+                n = np.broadcast_to(self._counts, refused.shape)[refused].min()
+                raise ValueError(
+                    "That return period or quantile is beyond what ranks can tell at "
+                    f"{stations_named(self._sites.labels[refused])}: {n} values reach "
+                    f"only the quantiles from 1/{n + 1} to {n}/{n + 1}, a period of "
+                    f"{n + 1} time steps. Ask for less, or extrapolate with "
+                    "margins='gev' for block maxima or margins='gpd' for other values."
+                )
+        values = value_at(self._ordered, self._counts, self._as_records(ranks))
+        return values.reshape(shape)
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        sizes = self._effective_size(x) if self.pooled else self._counts
+        limits = quantile_limits(self._ordered, self._counts, sizes, np.exp(-x), alpha)
+        return np.broadcast_to(limits, (len(self._sites), 2))
+
+    def _effective_size(self, x: float) -> Integers:
+        """How many independent values the pool is worth, as stations pass x together."""
+        scores = self._exponential()
+        present, passes = ~np.isnan(scores), scores < x
+        excess = passes - present * passes.sum() / present.sum()
+        together, apart = (excess.sum(axis=0) ** 2).sum(), (excess**2).sum()
+        share = apart / max(together, apart) if apart else 0.0
+        return np.maximum(share * self._counts, present.any(axis=0).sum()).astype(int)
 
     def _imitate(self, z: Floats) -> Floats:
-        # Each station's own values in the order of z, so that ties stay as they were.
+        # Each record's own values in the order of z, so that ties stay as they were.
+        z = self._as_records(z)
         missing = np.empty(z.shape, dtype=bool)
         np.put_along_axis(missing, self._order, np.isnan(self._ordered), axis=1)
         values = np.empty(z.shape)
         order = np.argsort(np.where(missing, np.nan, z), axis=1)
         np.put_along_axis(values, order, self._ordered, axis=1)
-        return values
+        return values.reshape(self._shape)

@@ -1,0 +1,24 @@
+from enum import IntEnum
+
+from spatext._typing import Floats, Integers
+
+class Status(IntEnum):
+    CONVERGED = 0
+    SHAPE_FALLS = 1
+    SHAPE_GROWS = 2
+    STALLED = 3
+
+def derivatives(
+    y: Floats, params: Floats, peaks: bool = False
+) -> tuple[Floats, Floats, Floats]: ...
+def fit(
+    y: Floats, start: Floats, free_shape: bool, peaks: bool
+) -> tuple[Floats, Integers]: ...
+def profile_limits(
+    y: Floats,
+    params: Floats,
+    variates: Floats,
+    root: float,
+    free_shape: bool,
+    peaks: bool,
+) -> Floats: ...

@@ -1,0 +1,389 @@
+"""The GEV likelihood of each row of a table: its derivatives, maximum and profile.
+
+With z = (y − location)/scale and h = log(1 + shape·z)/shape, a maximum adds
+
+    −log scale − (1 + shape)·h − exp(−h).
+
+With `peaks`, a row holds excesses over zero, and the last term is taken at zero.
+That is a Poisson process's likelihood, and the generalised Pareto's at location 0.
+
+NaN is missing. Location and scale are differentiated in units of the current scale,
+so no step depends on the unit of the values.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
+from libc.string cimport memset
+
+cdef enum:
+    LOCATION, SCALE, SHAPE
+
+cpdef enum Status:
+    CONVERGED, SHAPE_FALLS, SHAPE_GROWS, STALLED
+
+# The likelihood is unbounded below shape −1, and again at very large shapes.
+cdef double LEAST_SHAPE = -0.999, GREATEST_SHAPE = 5.0
+
+cdef struct Record:
+    const double* y
+    Py_ssize_t n
+    bint peaks
+    double rate  # multiplies exp(−h)
+
+cdef struct Point:
+    double theta[3]
+    double value
+    double gradient[3]
+    double hessian[3][3]
+
+cdef struct Constraint:
+    bint free[3]
+    bint on_level  # whether the scale follows from h(level) = variate
+    double level
+    double variate
+
+cdef struct Variate:  # h and its derivatives, with s for the shape
+    double h, z, s, zz, zs, ss
+
+
+cdef inline Variate variate(double z, double shape) noexcept nogil:
+    cdef Variate h
+    cdef double a = shape * z, r = 1 / (1 + a), zr = z * r
+    if fabs(a) < 0.01:
+        # The closed forms cancel here, so run their recurrence down from a series.
+        h.ss = z * z * z * (
+            2. / 3 - a * (1.5 - a * (2.4 - a * (10. / 3 - a * (30. / 7 - a * 5.25))))
+        )
+        h.s = -0.5 * (zr * zr + shape * h.ss)
+        h.h = zr - shape * h.s
+    else:
+        h.h = log1p(a) / shape
+        h.s = (zr - h.h) / shape
+        h.ss = -(zr * zr + 2 * h.s) / shape
+    h.z, h.zz, h.zs = r, -shape * r * r, -zr * r
+    return h
+
+
+cdef inline double reduced_level(double h, double shape) noexcept nogil:
+    """The z at which the variate is h."""
+    return expm1(shape * h) / shape if shape != 0 else h
+
+
+cdef inline bint add_term(Point* p, double y, double count, double rate) noexcept nogil:
+    """Add −count·(1 + shape)·h − rate·exp(−h); false outside the support."""
+    cdef double shape = p.theta[SHAPE], z = (y - p.theta[LOCATION]) / p.theta[SCALE]
+    if not shape * z > -1:
+        return False
+    cdef Variate h = variate(z, shape)
+    cdef double e = rate * exp(-h.h) if rate else 0
+    cdef double by_h = e - count * (1 + shape)
+    cdef double by_z = by_h * h.z
+    cdef double by_zz = by_h * h.zz - e * h.z * h.z
+    cdef double by_zs = by_h * h.zs - (e * h.s + count) * h.z
+    p.value -= count * (1 + shape) * h.h + e
+    p.gradient[LOCATION] -= by_z
+    p.gradient[SCALE] -= z * by_z + count
+    p.gradient[SHAPE] += by_h * h.s - count * h.h
+    p.hessian[LOCATION][LOCATION] += by_zz
+    p.hessian[SCALE][LOCATION] += z * by_zz + by_z
+    p.hessian[SCALE][SCALE] += z * (z * by_zz + 2 * by_z) + count
+    p.hessian[SHAPE][LOCATION] -= by_zs
+    p.hessian[SHAPE][SCALE] -= z * by_zs
+    p.hessian[SHAPE][SHAPE] += by_h * h.ss - (e * h.s + 2 * count) * h.s
+    return True
+
+
+cdef void evaluate(const Record* record, Point* p) noexcept nogil:
+    """Fill in the value, −∞ if impossible, the gradient and the lower Hessian."""
+    cdef Py_ssize_t i, j, count = 0
+    cdef bint inside = p.theta[SCALE] > 0
+    p.value = 0
+    for i in range(3):
+        p.gradient[i] = 0
+        for j in range(3):
+            p.hessian[i][j] = 0
+    for i in range(record.n):
+        if inside and record.y[i] == record.y[i]:
+            inside = add_term(p, record.y[i], 1, 0 if record.peaks else record.rate)
+            count += 1
+    if inside and record.peaks:
+        inside = add_term(p, 0, 0, count * record.rate)
+    p.value -= count * log(p.theta[SCALE])
+    if not (inside and p.value > -INFINITY):
+        p.value = -INFINITY
+
+
+cdef void eliminate_scale(Point* p, double w) noexcept nogil:
+    """The chain rule for scale = (level − location)/z, where h(z, shape) = w."""
+    cdef double z = reduced_level(w, p.theta[SHAPE])
+    cdef Variate h = variate(z, p.theta[SHAPE])
+    cdef double z_s = -h.s / h.z
+    cdef double z_ss = -(h.ss + z_s * (2 * h.zs + z_s * h.zz)) / h.z
+    cdef double a = -1 / z, b = -z_s / z  # the scale by location and by shape
+    cdef double slope = p.gradient[SCALE], bend = p.hessian[SCALE][SCALE]
+    cdef double with_a = p.hessian[SCALE][LOCATION], with_b = p.hessian[SHAPE][SCALE]
+    p.gradient[LOCATION] += a * slope
+    p.gradient[SHAPE] += b * slope
+    p.hessian[LOCATION][LOCATION] += a * (2 * with_a + a * bend)
+    p.hessian[SHAPE][LOCATION] += a * with_b + b * with_a + a * b * (bend + slope)
+    p.hessian[SHAPE][SHAPE] += (
+        b * (2 * with_b + b * bend) + slope * (2 * b * b - z_ss / z)
+    )
+
+
+cdef void evaluate_under(
+    const Record* record, const Constraint* c, Point* p
+) noexcept nogil:
+    if c.on_level:
+        p.theta[SCALE] = (
+            (c.level - p.theta[LOCATION]) / reduced_level(c.variate, p.theta[SHAPE])
+        )
+    evaluate(record, p)
+    if c.on_level:
+        eliminate_scale(p, c.variate)
+
+
+cdef bint solve(
+    const Point* p, const bint* free, double damping, double* step
+) noexcept nogil:
+    """Newton's step by Cholesky's method; false if the point is not concave."""
+    cdef double factor[3][3]
+    cdef double total
+    cdef int i, j, k
+    for i in range(3):
+        for j in range(i + 1):
+            total = -p.hessian[i][j] if free[i] and free[j] else <double>(i == j)
+            if i == j:
+                total += damping * (1 + fabs(total))
+            for k in range(j):
+                total -= factor[i][k] * factor[j][k]
+            if i == j and not total > 0:
+                return False
+            factor[i][j] = sqrt(total) if i == j else total / factor[j][j]
+    for i in range(3):
+        step[i] = p.gradient[i] if free[i] else 0
+        for k in range(i):
+            step[i] -= factor[i][k] * step[k]
+        step[i] /= factor[i][i]
+    for i in range(2, -1, -1):
+        for k in range(i + 1, 3):
+            step[i] -= factor[k][i] * step[k]
+        step[i] /= factor[i][i]
+    return True
+
+
+cdef double direction(const Point* p, const bint* free, double* step) noexcept nogil:
+    """Find a step uphill, and return the slope along it."""
+    cdef double damping = 0
+    while not solve(p, free, damping, step):
+        damping = fmax(4 * damping, 1e-3)
+        if damping > 1e12:
+            return NAN
+    return step[0] * p.gradient[0] + step[1] * p.gradient[1] + step[2] * p.gradient[2]
+
+
+cdef void enter_support(
+    const Record* record, const Constraint* c, Point* p
+) noexcept nogil:
+    """Widen the law until it holds every value with some ease."""
+    cdef Point wider
+    evaluate_under(record, c, p)
+    for _ in range(200):
+        if p.value > -INFINITY and p.gradient[SCALE] < 3 * record.n:
+            return
+        wider = p[0]
+        wider.theta[SCALE] *= 1.3
+        if c.on_level:
+            wider.theta[LOCATION] -= 0.3 * (c.level - p.theta[LOCATION])
+        evaluate_under(record, c, &wider)
+        if wider.value < p.value:
+            return
+        p[0] = wider
+
+
+cdef Status maximise(
+    const Record* record, const Constraint* c, Point* p
+) noexcept nogil:
+    """Climb from p to a local maximum, or to a bound of the shape."""
+    cdef double step[3]
+    cdef bint free[3]
+    cdef double slope, length
+    cdef Point trial
+    cdef Status status
+    enter_support(record, c, p)
+    if p.value == -INFINITY:
+        return STALLED
+    for _ in range(200):
+        free = c.free
+        slope = direction(p, free, step)
+        status = CONVERGED
+        if p.theta[SHAPE] <= LEAST_SHAPE and step[SHAPE] < 0:
+            status = SHAPE_FALLS
+        elif p.theta[SHAPE] >= GREATEST_SHAPE and step[SHAPE] > 0:
+            status = SHAPE_GROWS
+        if status != CONVERGED:
+            free[SHAPE] = False
+            slope = direction(p, free, step)
+        if slope != slope:
+            return STALLED
+
+        # Short steps, so as not to leap over the maximum to where there is none.
+        length = 1 / fmax(
+            fmax(1, fabs(step[LOCATION])),
+            fmax(2 * fabs(step[SCALE]), 4 * fabs(step[SHAPE])),
+        )
+        while True:
+            trial.theta[LOCATION] = (
+                p.theta[LOCATION] + length * step[LOCATION] * p.theta[SCALE]
+            )
+            trial.theta[SCALE] = p.theta[SCALE] * (1 + length * step[SCALE])
+            trial.theta[SHAPE] = fmin(
+                fmax(p.theta[SHAPE] + length * step[SHAPE], LEAST_SHAPE), GREATEST_SHAPE
+            )
+            evaluate_under(record, c, &trial)
+            # Rounding can hide the gain of the last step, which is taken on trust.
+            if trial.value > p.value - (1e-6 if slope < 1e-8 else 0):
+                break
+            length *= 0.5
+            if length * slope < 1e-14:
+                return status if slope < 1e-5 else STALLED
+        p[0] = trial
+        if slope < 1e-8:
+            return status
+    return STALLED
+
+
+cdef Status maximise_with_care(
+    const Record* record, const Constraint* c, Point* p
+) noexcept nogil:
+    """If the climb runs to shape −1, walk the profile for a maximum that it missed."""
+    cdef Point walker = p[0]
+    cdef Constraint held = c[0]
+    cdef Status status = maximise(record, c, p)
+    cdef int k
+    if status == CONVERGED or not c.free[SHAPE]:
+        return status
+    held.free[SHAPE] = False
+    for k in range(25):
+        walker.theta[SHAPE] = 0.85**k - 1
+        if maximise(record, &held, &walker) == CONVERGED and walker.gradient[SHAPE] > 0:
+            if maximise(record, c, &walker) == CONVERGED:
+                p[0] = walker
+                return CONVERGED
+            break
+    return status
+
+
+cdef double limit(
+    const Record* record, Constraint c, Point p, double root
+) noexcept nogil:
+    """The level at which the signed root of the profile deviance is `root`."""
+    cdef double top = p.value, sign = 1 if root > 0 else -1
+    cdef double z = reduced_level(c.variate, p.theta[SHAPE])
+    cdef double inner = p.theta[LOCATION] + p.theta[SCALE] * z, outer = NAN
+    cdef double step = root * p.theta[SCALE] * fabs(z) / sqrt(record.n)
+    cdef double reach, reached, slope
+    cdef Point trial
+    c.level = inner
+    for _ in range(200):
+        # Stay near the last point inside the interval, which is the warm start.
+        reach = fabs(inner - p.theta[LOCATION]) * (1 if sign * z > 0 else 0.5)
+        if outer == outer:
+            reach = fmin(reach, fabs(outer - inner))
+        step = sign * (c.level + step - inner)
+        if not 0 < step < reach:
+            step = reach if outer != outer else 0.5 * reach
+        c.level = inner + sign * step
+
+        trial = p
+        if maximise(record, &c, &trial) == SHAPE_GROWS:
+            return NAN
+        reached = sign * sqrt(2 * fmax(top - trial.value, 1e-12))
+        slope = -trial.gradient[SCALE] / (c.level - trial.theta[LOCATION]) / reached
+        step = (root - reached) / slope
+        if fabs(root - reached) < 1e-6:
+            return c.level
+        if fabs(reached) < fabs(root):
+            inner, p = c.level, trial
+        else:
+            outer = c.level
+        if fabs(outer - inner) < 1e-9 * p.theta[SCALE]:
+            return inner
+    return NAN
+
+
+cdef inline Point point_at(const double* theta) noexcept nogil:
+    cdef Point p
+    memset(&p, 0, sizeof(p))
+    p.theta[0], p.theta[1], p.theta[2] = theta[0], theta[1], theta[2]
+    return p
+
+
+def derivatives(const double[:, ::1] y, const double[:, ::1] params, bint peaks=False):
+    """Each row's log-likelihood, gradient and Hessian, in units of its scale."""
+    cdef Py_ssize_t n_rows = y.shape[0], row, i, j
+    cdef double[::1] value = np.empty(n_rows)
+    cdef double[:, ::1] gradient = np.empty((n_rows, 3))
+    cdef double[:, :, ::1] hessian = np.empty((n_rows, 3, 3))
+    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
+    cdef Point p
+    with nogil:
+        for row in range(n_rows):
+            record.y, p = &y[row, 0], point_at(&params[row, 0])
+            evaluate(&record, &p)
+            value[row] = p.value
+            for i in range(3):
+                gradient[row, i] = p.gradient[i]
+                for j in range(i + 1):
+                    hessian[row, i, j] = hessian[row, j, i] = p.hessian[i][j]
+    return np.asarray(value), np.asarray(gradient), np.asarray(hessian)
+
+
+def fit(
+    const double[:, ::1] y, const double[:, ::1] start, bint free_shape, bint peaks
+):
+    """Each row's maximum likelihood estimate, and its `Status`."""
+    cdef Py_ssize_t n_rows = y.shape[0], row, i
+    cdef double[:, ::1] params = np.empty((n_rows, 3))
+    cdef int[::1] status = np.empty(n_rows, dtype=np.intc)
+    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
+    cdef Constraint c = Constraint([not peaks, True, free_shape], False, 0, 0)
+    cdef Point p
+    with nogil:
+        for row in range(n_rows):
+            record.y, p = &y[row, 0], point_at(&start[row, 0])
+            status[row] = maximise_with_care(&record, &c, &p)
+            for i in range(3):
+                params[row, i] = p.theta[i]
+    return np.asarray(params), np.asarray(status)
+
+
+def profile_limits(
+    const double[:, ::1] y, const double[:, ::1] params, const double[::1] variates,
+    double root, bint free_shape, bint peaks,
+):
+    """The limits of each row's level with h = variate, where the deviance is root².
+
+    `params` are the estimates. A limit that is not found is NaN.
+    """
+    cdef Py_ssize_t n_rows = y.shape[0], row
+    cdef double[:, ::1] limits = np.full((n_rows, 2), np.nan)
+    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
+    cdef Constraint c = Constraint([True, False, free_shape], True, 0, 0)
+    cdef Point p
+    cdef double shift
+    with nogil:
+        for row in range(n_rows):
+            record.y, p = &y[row, 0], point_at(&params[row, 0])
+            # A level near the location cannot fix the scale. Write the same law
+            # about a location further off, which only multiplies the rate.
+            shift = 0 if fabs(variates[row]) >= 1 else 1 if variates[row] >= 0 else -1
+            record.rate, c.variate = exp(shift), variates[row] + shift
+            p.theta[LOCATION] += p.theta[SCALE] * reduced_level(-shift, p.theta[SHAPE])
+            p.theta[SCALE] *= exp(-shift * p.theta[SHAPE])
+            evaluate(&record, &p)
+            if p.value > -INFINITY and c.variate == c.variate:
+                limits[row, 0] = limit(&record, c, p, -root)
+                limits[row, 1] = limit(&record, c, p, root)
+    return np.asarray(limits)

@@ -1,0 +1,118 @@
+"""Empirical margins with a generalised Pareto tail."""
+
+from numbers import Real
+
+import numpy as np
+
+from spatext._typing import Booleans, Floats, Integers
+from spatext.data import Sites
+from spatext.data._messages import stations_named
+from spatext.margins._family import Family
+from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
+from spatext.margins._order import value_at
+from spatext.margins._ranks import Ranks
+from spatext.margins._stationwise import StationwiseMargins
+
+
+class GPDTail(StationwiseMargins):
+    """Ranks below a threshold and a generalised Pareto law above, for daily values.
+
+    Above the join, F(y) = 1 − ζ·[1 + shape·(y − location)/scale]^(−1/shape), where
+    ζ is what the ranks leave above it, so that F is continuous. The join, `location`,
+    lies halfway from the station's `threshold` quantile to its next distinct value.
+    So tied values, such as dry days, stay on one side, and rounding does not bias the
+    excesses. Return levels in the tail have profile likelihood intervals, which allow
+    for the error of ζ but not for clustering in time.
+
+    Parameters
+    ----------
+    threshold : float, default=0.9
+        The quantile level of the join. A station needs 10 values above it.
+
+    Attributes
+    ----------
+    params_, bse_ : DataFrame
+        The ``location``, ``scale`` and ``shape`` of each station, and their standard
+        errors. The location is taken as given, so its error is 0.
+    llf_ : Series
+        The log-likelihood of each station's excesses.
+    notes_ : Series
+        For each station that has a NaN, the reason.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).exponential(5, size=(1, 3650))
+    >>> GPDTail(0.95).fit([[0, 0]], y).return_level(10 * 365).round()
+       level  lower  upper
+    0   44.0   38.0   59.0
+    """
+
+    _family = Family(peaks=True)
+
+    def __init__(self, threshold: float = 0.9) -> None:
+        self.threshold = threshold
+
+    def _estimate(self, sites: Sites, values: Floats) -> None:
+        if not (isinstance(self.threshold, Real) and 0 < self.threshold < 1):
+            raise ValueError(
+                "threshold is a quantile level between 0 and 1, such as 0.9; got "
+                f"{self.threshold!r}."
+            )
+        self._values, self._body = values, Ranks()._fit(sites, values)
+        join, self._share, excesses = self._split(self._body._ordered)
+        self._fit_sample(sites, excesses, join[:, 0])
+
+    def _split(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
+        """Columns of the joins and of ζ, and the excesses, padded with NaN."""
+        counts: Integers = (~np.isnan(ordered)).sum(axis=1)
+        n = counts[:, None]
+        quantile = value_at(ordered, counts, np.floor(self.threshold * (n + 1) + 1e-9))
+        below = (ordered <= quantile).sum(axis=1, keepdims=True)
+        join = value_at(ordered, counts, below + 0.5)
+        ranks = below + np.arange(max((n - below).max(), 1))
+        peaks = np.take_along_axis(ordered, np.minimum(ranks, n - 1), axis=1)
+        excesses = np.where(ranks < n, peaks - join, np.nan)
+        return join, (n - below + 0.5) / (n + 1), excesses
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        body = self._body._exponential(keep)
+        if keep is None:
+            return _with_tail(body, self._values, self._params, self._share)
+        values = np.where(keep, self._values, np.nan)
+        join, share, excesses = self._split(np.sort(values, axis=1))
+        params, status = self._family.fit(excesses, self._sample_params)
+        params[:, :1] += join
+        x = _with_tail(body, values, params, share)
+        if (failed := status > 0).any():
+            x[failed] = np.where(keep, self._exponential()[failed], np.nan)
+        return x
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        # The ranks should warn of a value below the record, but not of one above.
+        below = np.minimum(values, self._params[:, :1])
+        body = self._body._exponential_of(below)
+        return _with_tail(body, values, self._params, self._share)
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        survival = -np.expm1(-x) / self._share
+        # The tail answers for small x, so the ranks need not go past the join.
+        at_join = -np.log1p(-self._share)
+        inside = np.where(self._unfitted[:, None], np.nan, np.maximum(x, at_join))
+        tail = gev_quantile(survival, *by_station(self._params))
+        return np.where(survival < 1, tail, self._body._quantile(inside, strict))
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        survival = -np.expm1(-x) / self._share
+        tail = self._params[:, :1] + self._family.limits(
+            self._sample, self._sample_params, survival[:, 0], alpha
+        )
+        in_tail = (survival < 1) | self._unfitted[:, None]
+        return np.where(in_tail, tail, self._body._limits(x, alpha))
+
+
+def _with_tail(body: Floats, values: Floats, params: Floats, share: Floats) -> Floats:
+    """Replace the −log F of the ranks by the tail's, above the join."""
+    rows, times = np.nonzero(values > params[:, :1])
+    survival = gev_exponential(values[rows, times], *params[rows].T)
+    body[rows, times] = -np.log1p(-share[rows, 0] * survival)
+    return body

@@ -1,0 +1,138 @@
+"""What the margins with a location, a scale and a shape share."""
+
+import warnings
+from abc import abstractmethod
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from spatext._random import check_generator
+from spatext._typing import Booleans, Floats, Seed
+from spatext.data import Sites, check_values
+from spatext.data._messages import stations_named
+from spatext.exceptions import InferenceWarning
+from spatext.margins._base import Margins, check_stations
+from spatext.margins._gev_law import (
+    PARAMETERS,
+    by_station,
+    gev_exponential,
+    gev_quantile,
+)
+
+IRREGULAR = (
+    "a shape is below -0.5, where the likelihood is not regular, so there are no "
+    "standard errors"
+)
+
+
+class ParametricMargins(Margins):
+    """Margins with a table of parameters, by default those of a GEV law."""
+
+    _values: Floats
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins by maximum likelihood.
+
+        What cannot be estimated at a station is NaN, with a warning, and `notes_`
+        gives the reason.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            The stations. No coordinates are needed.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            Their records, with NaN for missing.
+
+        Returns
+        -------
+        self
+        """
+        sites = check_stations(X)
+        self._estimate(sites, check_values(y, sites).array)
+        if not self.notes_.empty:
+            message = f"Some estimates are NaN; see notes_. {_explain(self.notes_)}"
+            warnings.warn(message, InferenceWarning, stacklevel=2)
+        return self
+
+    def goodness_of_fit(
+        self, n_resamples: int = 999, random_state: Seed = 0
+    ) -> pd.DataFrame:
+        """Test each station's fit by the statistic of Anderson and Darling.
+
+        With u the sorted values of F(y),
+        A² = −n − Σ (2i − 1)·[log uᵢ + log(1 − uₙ₊₁₋ᵢ)]/n. Its p-value allows for
+        estimation, by refitting records drawn from the fit. The times are taken as
+        independent, and the ties of coarse rounding count against the fit.
+
+        Parameters
+        ----------
+        n_resamples : int, default=999
+            The number of records drawn. No p-value is below 1/(n_resamples + 1).
+        random_state : int, Generator or None, default=0
+            Seeds the draws.
+
+        Returns
+        -------
+        DataFrame
+            By station, with the columns ``statistic`` and ``pvalue``.
+        """
+        check_is_fitted(self)
+        if not (isinstance(n_resamples, Integral) and n_resamples > 0):
+            raise ValueError(
+                f"n_resamples must be a positive integer; got {n_resamples!r}."
+            )
+        statistic, pvalue = self._test(n_resamples, check_generator(random_state))
+        columns = {"statistic": statistic, "pvalue": pvalue}
+        return pd.DataFrame(columns, self._sites.labels)
+
+    @abstractmethod
+    def _estimate(self, sites: Sites, values: Floats) -> None:
+        """Fit to checked input, leaving NaN at a station that cannot be fitted."""
+
+    @abstractmethod
+    def _test(
+        self, n_resamples: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Each station's A² and its p-value."""
+
+    def _report(self, sites: Sites, params: Floats, errors: Floats, notes: Any) -> None:
+        """Keep the tables. `notes` has a text for each station, most often empty."""
+        self._sites, self._params = sites, params
+        self.params_ = pd.DataFrame(params, sites.labels, PARAMETERS, copy=True)
+        self.bse_ = pd.DataFrame(errors, sites.labels, PARAMETERS)
+        notes = pd.Series(notes, sites.labels, dtype=object, name="note")
+        self.notes_ = notes[notes != ""]
+
+    @property
+    def _unfitted(self) -> Booleans:
+        return np.isnan(self._params[:, 1])
+
+    def _fit(self, sites: Sites, values: Floats) -> Self:
+        self._estimate(sites, values)
+        if self._unfitted.any():
+            notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
+            raise ValueError(
+                f"{type(self).__name__} margins cannot be fitted. {_explain(notes)} "
+                "Otherwise drop those rows from X and y, or use margins='ranks'."
+            )
+        return self
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        return gev_exponential(values, *by_station(self._params))
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        return gev_quantile(x, *by_station(self._params))
+
+    def _imitate(self, z: Floats) -> Floats:
+        values = self._quantile(1 / z, strict=False)
+        return np.where(np.isnan(self._values), np.nan, values)
+
+
+def _explain(notes: pd.Series) -> str:
+    return " ".join(
+        f"At {stations_named(notes.index[notes == note])}, {note}."
+        for note in notes.unique()
+    )

@@ -1,0 +1,241 @@
+"""GEV margins whose parameters are linear in the stations' covariates."""
+
+from contextlib import suppress
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr, ndtri, stdtrit
+from sklearn.utils.validation import check_is_fitted
+
+from spatext._kernels._gev import derivatives
+from spatext._typing import Booleans, Floats
+from spatext.data import Sites
+from spatext.data._messages import stations_named
+from spatext.margins._base import check_period, check_stations, level_table
+from spatext.margins._formula import Formula
+from spatext.margins._gev_law import (
+    PARAMETERS,
+    by_station,
+    gev_exponential,
+    gev_quantile,
+    gev_terms,
+)
+from spatext.margins._goodness import anderson_darling
+from spatext.margins._independence import (
+    IndependenceLikelihood,
+    NoMaximumError,
+    surface_params,
+)
+from spatext.margins._parametric import IRREGULAR, ParametricMargins
+
+_LEAST_TIMES = 5
+
+
+class GEVSurface(ParametricMargins):
+    """GEV margins whose location, scale and shape are linear in the columns of X.
+
+    F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)), with each parameter a
+    design matrix times its coefficients. They maximise the likelihood that takes the
+    stations as independent. The standard errors do not: they are the sandwich
+    H⁻¹JH⁻¹, where J sums the scores of all the stations within each time.
+
+    Parameters
+    ----------
+    location, scale, shape : str, default="1"
+        Right-hand sides of patsy formulas, such as ``"lon + lat + np.log(height)"``.
+        The columns of an array are ``x0``, ``x1``, and so on. A formula is evaluated
+        as Python code, so take none from a source that you do not trust.
+    joint : bool, default=False
+        Whether an estimator that is given these margins goes on to fit the
+        coefficients together with the dependence. It does not change `fit`.
+
+    Attributes
+    ----------
+    coef_, coef_bse_ : Series
+        The coefficients and their standard errors, named as ``location__Intercept``.
+    params_, bse_ : DataFrame
+        The ``location``, ``scale`` and ``shape`` at each station, and their errors.
+    llf_ : float
+        The independence log-likelihood.
+    notes_ : Series
+        For each station that has a NaN, the reason.
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"height": np.linspace(0, 2, 30)})
+    >>> y = np.random.default_rng(0).gumbel(30 + 10 * X, 8, size=(30, 50))
+    >>> margins = GEVSurface(location="height").fit(X, y)
+    >>> margins.coef_.round(1)
+    location__Intercept    29.3
+    location__height       10.4
+    scale__Intercept        7.9
+    shape__Intercept        0.0
+    dtype: float64
+    >>> margins.return_level(100, X=pd.DataFrame({"height": [1.5]})).round()
+       level  lower  upper
+    0   84.0   80.0   88.0
+    """
+
+    def __init__(
+        self,
+        location: str = "1",
+        scale: str = "1",
+        shape: str = "1",
+        joint: bool = False,
+    ) -> None:
+        self.location = location
+        self.scale = scale
+        self.shape = shape
+        self.joint = joint
+
+    def return_level(
+        self, period: float, alpha: float = 0.05, X: Any = None
+    ) -> pd.DataFrame:
+        """The level that each place passes once in `period` time steps.
+
+        It solves F(level) = 1 − 1/period. The interval is by the delta method, for
+        the logarithm of the level's height above the bulk of the law.
+
+        Parameters
+        ----------
+        period : float
+            In columns of y: years for annual maxima.
+        alpha : float, default=0.05
+            The interval has confidence 1 − alpha.
+        X : array-like or DataFrame, optional
+            Places with the covariates of the formulas; by default the stations.
+
+        Returns
+        -------
+        DataFrame
+            By place, with the columns ``level``, ``lower`` and ``upper``.
+        """
+        check_is_fitted(self)
+        x = check_period(period, alpha)
+        sites = self._sites if X is None else check_stations(X)
+        level = self._quantile_at(sites, np.array([x]))
+        return level_table(level, self._limits(x, alpha, sites), sites)
+
+    def _estimate(self, sites: Sites, values: Floats) -> None:
+        if not isinstance(self.joint, bool | np.bool_):
+            raise ValueError(f"joint must be True or False; got {self.joint!r}.")
+        formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
+        designs = tuple(formula.design(sites) for formula in formulas)
+        present = ~np.isnan(values)
+        for formula, design in zip(formulas, designs, strict=True):
+            formula.check_rank(design, present.any(axis=1))
+        likelihood = IndependenceLikelihood(designs)
+        beta = likelihood.maximise(values)
+
+        self._formulas, self._designs, self._likelihood = formulas, designs, likelihood
+        self._values, self._n_times = values, int(present.any(axis=0).sum())
+        root, note = None, ""
+        if surface_params(designs, beta)[:, 2].min() < -0.5:
+            note = IRREGULAR
+        elif self._n_times < _LEAST_TIMES:
+            note = f"standard errors need values at {_LEAST_TIMES} times or more"
+        else:
+            root = likelihood.covariance_root(values, beta)
+        self._adopt(sites, beta, root, note)
+
+    def _adopt(
+        self, sites: Sites, beta: Floats, root: Floats | None, note: str
+    ) -> None:
+        """Keep coefficients whose covariance is root @ root.T, or else unknown."""
+        self._beta = beta
+        self._root = np.full((len(beta), 1), np.nan) if root is None else root
+        names = [f"{f.parameter}__{term}" for f in self._formulas for term in f.terms]
+        self.coef_ = pd.Series(beta, names, copy=True)
+        self.coef_bse_ = pd.Series(np.linalg.norm(self._root, axis=1), names)
+        params = surface_params(self._designs, beta)
+        self.llf_ = float(derivatives(self._values, params)[0].sum())
+        errors = np.linalg.norm(self._deviations(self._designs), axis=0)
+        self._report(sites, params, errors, note)
+
+    def _deviations(self, designs: tuple[Floats, ...]) -> Floats:
+        """The parameters' uncorrelated components of error, along the first axis."""
+        return np.array([surface_params(designs, column) for column in self._root.T])
+
+    def _with_coefficients(
+        self, beta: Floats, covariance: Floats | None = None
+    ) -> Self:
+        """A fitted copy at other coefficients, with errors if `covariance` is given."""
+        root, note = None, "the coefficients were fitted elsewhere, with their errors"
+        if covariance is not None and np.isfinite(covariance).all():
+            size = np.sqrt(np.diag(covariance))
+            size = np.where(size > 0, size, 1.0)[:, None]
+            variances, axes = np.linalg.eigh(covariance / size / size.T)
+            root, note = size * axes * np.sqrt(np.maximum(variances, 0)), ""
+        other = copy(self)
+        other._adopt(self._sites, np.array(beta, dtype=float), root, note)
+        return other
+
+    def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:
+        """The design matrices and the parameters at any places."""
+        designs = tuple(formula.design(sites) for formula in self._formulas)
+        params = surface_params(designs, self._beta)
+        if (impossible := params[:, 1] <= 0).any():
+            raise ValueError(
+                f"The scale surface {self.scale!r} is not positive at "
+                f"{stations_named(sites.labels[impossible])}, too far from the training "
+                "stations. Check the covariates there, or simplify the formula."
+            )
+        return designs, params
+
+    def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
+        """The values at new places at which −log F(y) is x."""
+        return gev_quantile(x, *by_station(self._surfaces_at(sites)[1]))
+
+    def _limits(self, x: float, alpha: float, sites: Sites | None = None) -> Floats:
+        designs, params = self._surfaces_at(sites or self._sites)
+        location, scale, shape = params.T
+        level = gev_quantile(np.array(x), location, scale, shape)
+        terms = gev_terms(level, location, scale, shape)
+        gradient = terms.d_log_x / np.exp(terms.log_slope)
+        components = np.einsum("csk,ks->cs", self._deviations(designs), gradient)
+        error = np.linalg.norm(components, axis=0)
+        # The error grows with the level, so a symmetric interval falls short above.
+        height = np.maximum(level - location, scale)
+        reach = stdtrit(self._n_times - 1, 1 - alpha / 2) * error / height
+        return (level + height * np.expm1([-reach, reach])).T
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        if keep is None:
+            return self._exponential_of(self._values)
+        values, beta = np.where(keep, self._values, np.nan), self._beta
+        with suppress(NoMaximumError):
+            beta = self._likelihood.maximise(values, beta)
+        return self._exponential_at(values, beta)
+
+    def _exponential_at(self, values: Floats, beta: Floats) -> Floats:
+        return gev_exponential(values, *by_station(surface_params(self._designs, beta)))
+
+    def _test(
+        self, n_resamples: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        x = self._exponential()
+        statistic = anderson_darling(x)
+        # Dependent stations err together, and the fit absorbs more of that error. So
+        # resample from a Gaussian copula with the correlation of their normal scores.
+        scores = np.ma.masked_invalid(ndtri(np.exp(-x)))
+        scores = (scores - scores.mean(axis=1, keepdims=True)).filled(0.0)
+        axes, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+        loadings = axes * sizes
+        lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+        alone = lengths < 1e-8
+        loadings /= np.where(alone, np.inf, lengths)
+
+        as_bad, total = np.ones(len(x)), 1
+        for _ in range(n_resamples):
+            normal = loadings @ rng.standard_normal((len(sizes), x.shape[1]))
+            normal[alone[:, 0]] = rng.standard_normal((alone.sum(), x.shape[1]))
+            values = self._imitate(-1 / log_ndtr(normal))
+            with suppress(NoMaximumError):
+                beta = self._likelihood.maximise(values, self._beta)
+                as_bad += (
+                    anderson_darling(self._exponential_at(values, beta)) >= statistic
+                )
+                total += 1
+        return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
