@@ -6,6 +6,7 @@ import numpy as np
 
 from spatext._parallel import Runner
 from spatext._random import check_generator
+from spatext._test_result import TestResult
 from spatext._typing import Seed
 from spatext._warnings import warn
 from spatext.data._blocks import memory
@@ -13,7 +14,6 @@ from spatext.exceptions import InferenceWarning, SpatextWarning
 from spatext.inference._fit import Fit
 from spatext.inference._problem import Problem
 from spatext.inference._search import search
-from spatext.inference._test_result import TestResult
 from spatext.models import DependenceModel
 from spatext.models._arguments import check_count
 

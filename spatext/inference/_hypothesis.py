@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from spatext._test_result import TestResult
 from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum, is_finite
+from spatext.inference._pvalues import hotelling_pvalue, weighted_pvalue
 from spatext.inference._results import describe_reasons
 from spatext.inference._search import refit
-from spatext.inference._test_result import TestResult, hotelling_pvalue, weighted_pvalue
 from spatext.inference._uncertainty import Uncertainty
 
 _ADJUSTMENTS = (None, "rotnitzky-jewell", "chandler-bate", "pace")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spatext._test_result import TestResult
 from spatext._typing import Seed
 from spatext.inference._edge_test import edge_test
 from spatext.inference._fit import Fit
@@ -14,7 +15,6 @@ from spatext.inference._hypothesis import Hypothesis, difference_test
 from spatext.inference._parametric_results import ParametricResults
 from spatext.inference._profile import Profile, profile
 from spatext.inference._space import check_fixed
-from spatext.inference._test_result import TestResult
 from spatext.inference._uncertainty import Uncertainty
 
 

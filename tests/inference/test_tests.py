@@ -4,7 +4,7 @@ from scipy import stats
 
 from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture
 from spatext.exceptions import InferenceWarning
-from spatext.inference._test_result import hotelling_pvalue, weighted_pvalue
+from spatext.inference._pvalues import hotelling_pvalue, weighted_pvalue
 from spatext.models import BrownResnick, Inverted, MaxMixture, Nugget, Power
 
 ADJUSTMENTS = [None, "rotnitzky-jewell", "chandler-bate", "pace"]
