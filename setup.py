@@ -15,7 +15,7 @@ KERNELS = Path("spatext/_kernels")
 GENERATED = Path("build/cython")
 
 # Sources that are compiled once for each instruction set.
-VECTORISED = ["_pairwise"]
+VECTORISED = ["_pairwise", "_sums"]
 INSTRUCTION_SETS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]

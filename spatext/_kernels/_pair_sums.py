@@ -1,0 +1,119 @@
+"""Sums over pairs of series and their common times, by class."""
+
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatext._kernels._dispatch import load
+from spatext._kernels._sample import Terms
+from spatext._typing import Floats, Integers
+
+if TYPE_CHECKING:
+    from spatext._kernels import _sums as kernel
+else:
+    kernel = load("_sums")
+
+_LINE = 8  # doubles in a cache line
+_LEAST_FOR_THREADS = 1_000_000  # pairs of values
+
+
+class Operation(IntEnum):
+    """What is summed, of two values."""
+
+    ABSOLUTE_DIFFERENCE = 0
+    SQUARED_DIFFERENCE = 1
+    PRODUCT = 2
+    MINIMUM = 3
+
+
+class PairSums:
+    """`sum_by_class` on series that are laid out once, for many lots of terms."""
+
+    def __init__(self, operation: Operation, a: Floats, b: Floats) -> None:
+        if a.ndim != 2 or b.ndim != 2 or a.shape[1] != b.shape[1]:
+            raise ValueError(
+                f"a and b must be 2-D with equal times; got {a.shape} and {b.shape}."
+            )
+        series = [a] if a is b else [a, b]
+        self._operation, self._n_times = Operation(operation), a.shape[1]
+        # Of zeros and ones, both operations count joint ones, 64 times at once.
+        counts_ones = operation in (Operation.PRODUCT, Operation.MINIMUM)
+        as_bits = counts_ones and all(map(_is_indicator, series))
+        self._rows = [_packed(x) if as_bits else _aligned(x) for x in series]
+        self._gaps = [np.isnan(x).any(axis=1).view(np.uint8) for x in series]
+
+    def __call__(self, terms: Terms, n_classes: int) -> tuple[Floats, Floats]:
+        if not len(terms) or not self._n_times:
+            return np.zeros(n_classes), np.zeros(n_classes)
+        (a, b), (a_gaps, b_gaps) = [(x[0], x[-1]) for x in (self._rows, self._gaps)]
+        indices = [terms.first, terms.second, terms.lag, terms.group]
+        if any(len(each) != len(terms) for each in [*indices, terms.weight]):
+            raise ValueError("The arrays of terms must have equal lengths.")
+        # The compiled loop checks no bounds.
+        for each, limit in zip(
+            indices, [len(a), len(b), np.inf, n_classes], strict=True
+        ):
+            if each.min() < 0 or each.max() >= limit:
+                raise ValueError("A term's station, lag or class is out of range.")
+        dtype = np.int32 if np.result_type(*indices) == np.int32 else np.int64
+        first, second, lag, group = (np.ascontiguousarray(x, dtype) for x in indices)
+        weight = np.asarray(terms.weight, dtype=float)
+        threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS
+        return kernel.sum_by_class(
+            self._operation, a, a_gaps, b, b_gaps, self._n_times,
+            first, second, lag, group, weight, n_classes, threaded,
+        )  # fmt: skip
+
+
+def sum_by_class(
+    operation: Operation, a: Floats, b: Floats, terms: Terms, n_classes: int
+) -> tuple[Floats, Floats]:
+    """Sum an operation over the pairs of each class and their common times.
+
+    Parameters
+    ----------
+    operation : Operation
+        What to sum.
+    a, b : ndarray of shape (n_stations, n_times)
+        Series on a regular clock, with NaN for missing.
+    terms : Terms
+        Station `first` of `a` at time t with `second` of `b` at t + `lag`, in the
+        class `group`. Any order will do, but runs of terms with the same `first`
+        and `lag` are fastest.
+    n_classes : int
+        The number of classes.
+
+    Returns
+    -------
+    sums, counts : ndarray of shape (n_classes,)
+        The sum and the number of its terms, both multiplied by the pairs' weights.
+    """
+    return PairSums(operation, a, b)(terms, n_classes)
+
+
+def _is_indicator(series: Floats) -> bool:
+    # The first row alone rules out most other series.
+    parts = series[:1], series
+    return all(((x == 0) | (x == 1) | np.isnan(x)).all() for x in parts)
+
+
+def _aligned(series: Floats) -> Floats:
+    """A copy in which each row ends with a cache line."""
+    n_rows, n_times = series.shape
+    stride = -(-n_times // _LINE) * _LINE
+    memory = np.empty(n_rows * stride + _LINE)
+    start = -(memory.ctypes.data // 8) % _LINE
+    table = memory[start : start + n_rows * stride].reshape(n_rows, stride)
+    rows = table[:, stride - n_times :]
+    rows[...] = series
+    return rows
+
+
+def _packed(series: Floats) -> Integers:
+    """Each row's bits of being 1, then of being present, each with a spare word."""
+    n_rows, n_times = series.shape
+    bits = np.zeros((n_rows, 2, 64 * (-(-n_times // 64) + 1)), dtype=bool)
+    bits[:, 0, :n_times], bits[:, 1, :n_times] = series == 1, ~np.isnan(series)
+    words = np.packbits(bits, axis=2, bitorder="little").view("<u8")
+    return words.astype(np.uint64, copy=False).reshape(n_rows, 2 * words.shape[2])
