@@ -1,7 +1,6 @@
 """The interface of a model of the margins."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from numbers import Real
 from typing import Any, Self
@@ -12,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from spatext._typing import Booleans, Floats
+from spatext._warnings import warn
 from spatext.data import Sites, check_informative, check_values
 from spatext.data._messages import show, stations_named
 from spatext.data._sites import _check_shape, _make_sites
@@ -105,7 +105,8 @@ class Margins(BaseEstimator, ABC):
         """
         check_is_fitted(self)
         x = check_period(period, alpha)
-        level = self._quantile(np.array([x]))
+        with np.errstate(over="ignore"):
+            level = self._quantile(np.array([x]))
         return level_table(level, self._limits(x, alpha), self._sites)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -168,13 +169,18 @@ def check_period(period: float, alpha: float) -> float:
 
 def level_table(level: Floats, limits: Floats, sites: Sites) -> pd.DataFrame:
     """Join a column of levels and their limits, warning of those that are unknown."""
+    if (overflows := np.isinf(level[:, 0])).any():
+        raise ValueError(
+            f"The return level at {stations_named(sites.labels[overflows])} is too "
+            "large to compute. Ask for a shorter period, and check the fitted shape."
+        )
+    limits = np.where(np.isinf(limits), np.nan, limits)
     if (unknown := np.isnan(limits).any(axis=1) & ~np.isnan(level[:, 0])).any():
-        warnings.warn(
+        warn(
             "The data cannot bound the return level at "
             f"{stations_named(sites.labels[unknown])}, so a limit is NaN. Ask for a "
             "shorter period or a larger alpha; for parametric margins see notes_.",
             InferenceWarning,
-            stacklevel=3,
         )
     columns = ["level", "lower", "upper"]
     return pd.DataFrame(np.hstack([level, limits]), sites.labels, columns)

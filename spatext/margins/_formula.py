@@ -76,15 +76,15 @@ class Formula:
                 "with values. Use '1' for a constant."
             )
         lengths = np.linalg.norm(design, axis=0)
-        r = np.linalg.qr(design / np.where(lengths > 0, lengths, 1), mode="r")
+        r = np.linalg.qr(design / np.where(lengths > 0, lengths, 1)).R
         if (redundant := np.abs(np.diag(r)) < 1e-11).any():
             k = redundant.argmax()
             weights = np.linalg.solve(r[:k, :k], r[:k, k])
             others = [self.terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-8)]
             fault = f"collinear with {listing(others)}" if others else "zero"
             raise ValueError(
-                f"The term {self.terms[k]!r} of the {self.parameter} formula is {fault} "
-                "at the stations with values. Remove it."
+                f"The term {self.terms[k]!r} of the {self.parameter} formula is "
+                f"{fault} at the stations with values. Remove it."
             )
 
     def _like_training(self, table: pd.DataFrame) -> pd.DataFrame:

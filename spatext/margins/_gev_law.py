@@ -72,6 +72,6 @@ def _reduce(
     y: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike
 ) -> tuple[Floats, Floats]:
     """z and shape·z, the latter NaN outside the support."""
-    z = np.subtract(y, location) / scale
-    a = z * shape
+    z = np.divide(np.subtract(y, location), scale)
+    a = np.multiply(z, shape)
     return z, np.where((a > -1) & np.greater(scale, 0), a, np.nan)

@@ -6,7 +6,6 @@ import numpy as np
 
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites
-from spatext.data._messages import stations_named
 from spatext.margins._family import Family
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._order import value_at
@@ -48,6 +47,9 @@ class GPDTail(StationwiseMargins):
     """
 
     _family = Family(peaks=True)
+    _body: Ranks
+    #: A column of ζ, the probability above each station's join.
+    _share: Floats
 
     def __init__(self, threshold: float = 0.9) -> None:
         self.threshold = threshold

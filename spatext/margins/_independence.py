@@ -35,6 +35,10 @@ class IndependenceLikelihood:
 
     def maximise(self, y: Floats, start: Floats | None = None) -> Floats:
         """The coefficients at the maximum, by Newton's method."""
+        if np.fmin.reduce(y, axis=None) == np.fmax.reduce(y, axis=None):
+            raise NoMaximumError(
+                "GEV surfaces cannot be fitted to values that are all equal. Check y."
+            )
         point = self._widen(
             y, self._start(y) if start is None else self._to_basis @ start
         )
@@ -63,7 +67,7 @@ class IndependenceLikelihood:
             else "the values may be tied, as in dry spells, or too few for the formulas"
         )
         raise NoMaximumError(
-            f"The likelihood of the GEV surfaces has no maximum that was found: {cause}. "
+            f"No maximum of the GEV surfaces' likelihood was found: {cause}. "
             "Use simpler formulas, above all for the shape, or longer blocks."
         )
 
@@ -78,7 +82,7 @@ class IndependenceLikelihood:
         _, _, hessian = self._derivatives(y, point)
         size = np.sqrt(np.abs(np.diag(hessian)))[:, None]
         influence = np.linalg.solve(-hessian / size / size.T, by_time / size) / size
-        return self._from_basis @ np.linalg.qr(influence.T, mode="r").T
+        return self._from_basis @ np.linalg.qr(influence.T).R.T
 
     def _params(self, point: Floats) -> Floats:
         return surface_params(self._bases, point)

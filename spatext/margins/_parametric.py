@@ -1,6 +1,5 @@
 """What the margins with a location, a scale and a shape share."""
 
-import warnings
 from abc import abstractmethod
 from numbers import Integral
 from typing import Any, Self
@@ -11,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._warnings import warn
 from spatext.data import Sites, check_values
 from spatext.data._messages import stations_named
 from spatext.exceptions import InferenceWarning
@@ -54,7 +54,7 @@ class ParametricMargins(Margins):
         self._estimate(sites, check_values(y, sites).array)
         if not self.notes_.empty:
             message = f"Some estimates are NaN; see notes_. {_explain(self.notes_)}"
-            warnings.warn(message, InferenceWarning, stacklevel=2)
+            warn(message, InferenceWarning)
         return self
 
     def goodness_of_fit(

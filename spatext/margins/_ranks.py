@@ -1,12 +1,12 @@
 """Margins that assume no law."""
 
-import warnings
 from typing import Self
 
 import numpy as np
 
 from spatext._kernels._ranks import uniform_scores
 from spatext._typing import Booleans, Floats, Integers
+from spatext._warnings import warn
 from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.exceptions import DataWarning
@@ -53,8 +53,8 @@ class Ranks(Margins):
         return table.reshape(len(self._ordered), -1)
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
-        counts = np.ones(self._shape[1]) if keep is None else keep
-        counts = np.tile(counts.astype(np.intc), self._shape[0] // len(self._ordered))
+        kept = np.ones(self._shape[1], dtype=bool) if keep is None else keep
+        counts = np.tile(kept.astype(np.intc), self._shape[0] // len(self._ordered))
         scores = uniform_scores(self._ordered, self._order, counts)
         return -np.log(scores).reshape(self._shape)
 
@@ -62,12 +62,11 @@ class Ranks(Margins):
         ends = np.column_stack([np.ones(len(self._counts)), self._counts])
         lowest, highest = value_at(self._ordered, self._counts, ends).T[:, :, None]
         if (beyond := ((values < lowest) | (values > highest)).any(axis=1)).any():
-            warnings.warn(
+            warn(
                 f"Some values of {stations_named(self._sites.labels[beyond])} lie "
                 "beyond the training record, and get the rank of its end. Fit GEV or "
                 "GPDTail margins to extrapolate.",
                 DataWarning,
-                stacklevel=3,
             )
         ranks = rank_of(self._ordered, self._counts, self._as_records(values))
         return -np.log(ranks / (self._counts[:, None] + 1)).reshape(values.shape)
@@ -96,7 +95,7 @@ class Ranks(Margins):
         return np.broadcast_to(limits, (len(self._sites), 2))
 
     def _effective_size(self, x: float) -> Integers:
-        """How many independent values the pool is worth, as stations pass x together."""
+        """The pool's worth in independent values, as stations pass x together."""
         scores = self._exponential()
         present, passes = ~np.isnan(scores), scores < x
         excess = passes - present * passes.sum() / present.sum()

@@ -115,8 +115,10 @@ class GEVSurface(ParametricMargins):
         check_is_fitted(self)
         x = check_period(period, alpha)
         sites = self._sites if X is None else check_stations(X)
-        level = self._quantile_at(sites, np.array([x]))
-        return level_table(level, self._limits(x, alpha, sites), sites)
+        with np.errstate(over="ignore", invalid="ignore"):
+            level = self._quantile_at(sites, np.array([x]))
+            limits = self._limits(x, alpha, sites)
+        return level_table(level, limits, sites)
 
     def _estimate(self, sites: Sites, values: Floats) -> None:
         if not isinstance(self.joint, bool | np.bool_):
@@ -125,7 +127,7 @@ class GEVSurface(ParametricMargins):
         designs = tuple(formula.design(sites) for formula in formulas)
         present = ~np.isnan(values)
         for formula, design in zip(formulas, designs, strict=True):
-            formula.check_rank(design, present.any(axis=1))
+            formula.check_rank(design, present.sum(axis=1) > 0)
         likelihood = IndependenceLikelihood(designs)
         beta = likelihood.maximise(values)
 
@@ -179,8 +181,8 @@ class GEVSurface(ParametricMargins):
         if (impossible := params[:, 1] <= 0).any():
             raise ValueError(
                 f"The scale surface {self.scale!r} is not positive at "
-                f"{stations_named(sites.labels[impossible])}, too far from the training "
-                "stations. Check the covariates there, or simplify the formula."
+                f"{stations_named(sites.labels[impossible])}, too far from the "
+                "training stations. Check the covariates, or simplify the formula."
             )
         return designs, params
 

@@ -1,0 +1,101 @@
+"""Fitted margins: maxima beside SciPy's, coverage of intervals, and size of tests."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import repeat, show, study_options
+from scipy.stats import genextreme, genpareto
+
+from spatext.exceptions import SpatextWarning
+from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel
+from spatext.models import BrownResnick, Power
+
+
+def beside_scipy(rng: np.random.Generator) -> dict[str, Any]:
+    """One random sample, fitted by us and by SciPy started at the truth."""
+    shape, unit = rng.uniform(-0.4, 0.6), 10 ** rng.uniform(-5, 5)
+    truth = {"loc": rng.uniform(0, 10) * unit, "scale": unit}
+    y = genextreme.rvs(-shape, **truth, size=rng.integers(20, 101), random_state=rng)
+    theirs = genextreme.fit(y, -shape, **truth)
+    margins = GEV().fit([[0]], [y])
+    location, scale, estimate = margins.params_.iloc[0]
+    return {
+        "unbounded": -theirs[0] < -1,
+        "said so": margins.notes_.str.contains("no maximum").any(),
+        "gain": genextreme.logpdf(y, -estimate, location, scale).sum()
+        - genextreme.logpdf(y, *theirs).sum(),
+    }
+
+
+def maxima(options: Any) -> None:
+    runs = repeat(beside_scipy, options)
+    unbounded, rest = runs[runs["unbounded"]], runs[~runs["unbounded"]]
+    counts = {
+        "SciPy's shape is below -1": len(unbounded),
+        "  and we say there is no maximum": unbounded["said so"].sum(),
+        "other samples": len(rest),
+        "  and we reach SciPy's likelihood": (rest["gain"] > -1e-8).sum(),
+        "  and pass it by 0.01": (rest["gain"] > 0.01).sum(),
+    }
+    show("Samples, by how the fits compare", pd.Series(counts))
+
+
+def misses(levels: pd.DataFrame, truth: Any) -> dict[str, float]:
+    """The shares of true levels inside and outside the intervals, and of NaN."""
+    return {
+        "covered": ((levels["lower"] <= truth) & (truth <= levels["upper"])).mean(),
+        "below": (truth < levels["lower"]).mean(),
+        "above": (truth > levels["upper"]).mean(),
+        "NaN": levels.isna().any(axis=1).mean(),
+    }
+
+
+def stationwise(options: Any) -> None:
+    cells = [(GEV(), genextreme(-s), s, n) for s in (-0.2, 0, 0.3) for n in (30, 100)]
+    cells.append((Gumbel(), genextreme(0), 0, 30))
+    cells += [(GPDTail(), genpareto(s), s, 1000) for s in (-0.2, 0.2)]
+    rng, rows = np.random.default_rng(0), {}
+    for margins, law, shape, n in cells:
+        y = law.rvs((4 * options.runs, n), random_state=rng)
+        margins.fit(np.zeros((len(y), 1)), y)
+        size = (margins.goodness_of_fit()["pvalue"].dropna() <= 0.05).mean()
+        for period in (20, 2000) if isinstance(margins, GPDTail) else (2, 100):
+            row = misses(margins.return_level(period), law.isf(1 / period))
+            rows[type(margins).__name__, shape, n, period] = row | {"test size": size}
+    table = pd.DataFrame(rows).T.rename_axis(["margins", "shape", "n", "period"])
+    show("95% intervals and 5% tests, by station", table)
+
+
+def one_surface(rng: np.random.Generator, n_times: int) -> dict[str, float]:
+    """A trend on a dependent field of 20 stations."""
+    X = rng.uniform(0, 100, (20, 2))
+    z = BrownResnick(Power(30.0, 1.0)).simulate(X, n_times, rng)
+    law = genextreme(-0.15, 25 + 0.1 * X[:, :1], 8 + 0.03 * X[:, 1:])
+    margins = GEVSurface("x0", "x1").fit(X, law.ppf(np.exp(-1 / z)))
+    errors = (margins.coef_ - [25, 0.1, 8, 0.03, 0.15]) / margins.coef_bse_
+    row = {"coefficients covered": (errors.abs() < 1.96).mean()}
+    for period in (2, 100):
+        shares = misses(margins.return_level(period), law.isf(1 / period)[:, 0])
+        row |= {f"period {period}, {name}": share for name, share in shares.items()}
+    test = margins.goodness_of_fit(19, rng)
+    return row | {"test size": (test["pvalue"] <= 0.05).mean()}
+
+
+def surface(options: Any) -> None:
+    table = {f"{n} times": repeat(one_surface, options, n).mean() for n in (30, 100)}
+    show("95% intervals and 5% tests, for a surface", pd.DataFrame(table))
+
+
+def main() -> None:
+    studies = {"maxima": maxima, "stationwise": stationwise, "surface": surface}
+    options = study_options(__doc__, 1000, *studies)
+    # The tables count the doubtful fits.
+    warnings.simplefilter("ignore", SpatextWarning)
+    for name in options.only:
+        studies[name](options)
+
+
+if __name__ == "__main__":
+    main()
