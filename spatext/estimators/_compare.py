@@ -48,6 +48,7 @@ def compare_models(
         and settings can then be compared. A number gives that many shuffled folds.
     criterion : {"clic", "clbic"}, default="clic"
         −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
+        Least-squares estimators are ranked by their `aicc` instead.
     return_estimator : bool, default=False
         Whether to add the fitted estimators as the column `estimator`.
     **options
@@ -59,7 +60,8 @@ def compare_models(
     DataFrame
         A row for each model, best first: `class`, `n_params`, `llf`, `clic`,
         `clic_star` and `clbic`; `delta`, the criterion less the best one, and
-        `delta_se`, its standard error; and `notes`, which holds any doubt. A failed
+        `delta_se`, its standard error; and `notes`, which holds any doubt. Least
+        squares give `ssr`, `aic` and `aicc`, and no `delta_se`. A failed
         fit has NaN for its figures and the cause in `notes`. With `cv` there is
         `cv_score` too, `delta` is its shortfall from the best, and `delta_se` comes
         from the spread over the folds, which share their times and so understate it.
@@ -67,8 +69,8 @@ def compare_models(
     Raises
     ------
     ValueError
-        Without `cv`, if the fits use different pairs, censoring or margins, since their
-        likelihoods then describe different data.
+        Without `cv`, if the fits use different methods, pairs, censoring or margins,
+        since their criteria then describe different data.
 
     Examples
     --------
@@ -101,6 +103,7 @@ def compare_models(
         order = _rank_by_score(table, done, len(folds))
     else:
         check_comparable(sound)
+        criterion = criterion if criterion in table else "aicc"
         order = _rank_by_criterion(table, done, criterion)
     table["notes"] = [" ".join(each.notes) for each in done]
     if return_estimator:
@@ -120,7 +123,9 @@ def _rank_by_criterion(
     best = attempts[order[0]].results
     table["delta"] = (table[criterion] - table[criterion].iloc[order[0]]).clip(lower=0)
     table["delta_se"] = [
-        difference_error(each.results, best) if each.results and best else np.nan
+        difference_error(each.results, best)
+        if each.results and isinstance(best, LikelihoodResults)
+        else np.nan
         for each in attempts
     ]
     return order
@@ -163,20 +168,24 @@ class _Attempt:
     """One fit. `results` is None if it failed, and `error` is what it raised."""
 
     estimator: Any
-    results: LikelihoodResults | None = None
+    results: Any = None
     error: Exception | None = None
     notes: list[str] = field(default_factory=list)
     scores: Floats | None = None
 
     def row(self) -> dict[str, Any]:
         model = self.estimator.model or self.estimator._default_model()
-        row = {"class": dependence_class(model)}
-        names = ["n_params", "llf", "clic", "clic_star", "clbic"]
+        row: dict[str, Any] = {"class": dependence_class(model)}
+        likelihood = isinstance(self.estimator, PairwiseLikelihood)
+        names = ["llf", "clic", "clic_star"] if likelihood else ["ssr", "aic", "aicc"]
         if (results := self.results) is None:
-            return row | dict.fromkeys(names, np.nan)
-        clbic = -2 * results.llf + np.log(results.nobs) * results._penalty
-        figures = len(results.params), results.llf, results.clic, results.clic_star
-        return row | dict(zip(names, [*figures, clbic], strict=True))
+            names += ["clbic"] * likelihood
+            return row | dict.fromkeys(["n_params", *names], np.nan)
+        row["n_params"] = len(results.params)
+        row |= {name: getattr(results, name) for name in names}
+        if likelihood:
+            row["clbic"] = -2 * results.llf + np.log(results.nobs) * results._penalty
+        return row
 
 
 def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:

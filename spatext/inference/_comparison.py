@@ -1,6 +1,7 @@
-"""When likelihoods can be compared, and how sure a difference is."""
+"""When fits can be compared, and how sure a difference is."""
 
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,16 +9,35 @@ from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import Problem
 
 
-def check_comparable(fits: Mapping[Hashable, LikelihoodResults]) -> None:
-    """Refuse likelihoods that describe different data."""
+def check_comparable(fits: Mapping[Hashable, Any]) -> None:
+    """Refuse results whose criteria describe different data."""
     names = list(fits)
     for name in names[1:]:
-        if what := _difference(fits[names[0]]._problem, fits[name]._problem):
+        one, other = fits[names[0]], fits[name]
+        kinds = {isinstance(each, LikelihoodResults) for each in (one, other)}
+        if len(kinds) > 1:
+            what: str | None = "methods, a likelihood and least squares"
+        elif True in kinds:
+            what = _difference(one._problem, other._problem)
+        else:
+            what = _difference_of_squares(one, other)
+        if what:
             raise ValueError(
                 f"The fits {names[0]!r} and {name!r} are not comparable: they use "
                 f"different {what}. Give them the same settings, or compare them by "
                 "cross-validation with cv=."
             )
+
+
+def _difference_of_squares(one: Any, other: Any) -> str | None:
+    mine, theirs = one._summary, other._summary
+    if mine.name != theirs.name:
+        return f"summaries (the {mine.name} and the {theirs.name})"
+    for what, name in [("lags, data or margins", "observed"), ("weights", "weights")]:
+        first, second = getattr(mine, name), getattr(theirs, name)
+        if not np.array_equal(first, second, equal_nan=True):
+            return what
+    return None if len(one._parts()) == len(other._parts()) else "schemes"
 
 
 def _difference(one: Problem, other: Problem) -> str | None:
