@@ -96,7 +96,8 @@ class GEVSurface(ParametricMargins):
         """The level that each place passes once in `period` time steps.
 
         It solves F(level) = 1 − 1/period. The interval is by the delta method, for
-        the logarithm of the level's height above the bulk of the law.
+        the logarithm of the level's height above the bulk of the law. For long
+        periods on strongly dependent stations, the upper limit is too low.
 
         Parameters
         ----------

@@ -163,3 +163,21 @@ def test_missing_errors_come_with_the_reason(shape, n_times, reason):
     assert margins.coef_bse_.isna().all()
     with pytest.warns(InferenceWarning, match="cannot bound"):
         assert margins.return_level(10)["upper"].isna().all()
+
+
+@pytest.mark.xfail(
+    reason="The sandwich error is small just when the level is underestimated.",
+    raises=AssertionError,
+    strict=True,
+)
+def test_intervals_cover_on_a_dependent_field(network):
+    n_runs, n_times = 100, 60
+    X, z = network(n_times=n_runs * n_times)
+    law = genextreme(-0.1, 25 + 0.1 * X[["x"]].values, 8)
+    y, truth = law.ppf(np.exp(-1 / z)), law.isf(0.02)[:, 0]
+    covered = []
+    for part in np.hsplit(y, n_runs):
+        _, lower, upper = GEVSurface("x").fit(X, part).return_level(50).to_numpy().T
+        covered.append((lower < truth) & (truth < upper))
+    # Three standard errors of a share of 100, since the stations err together.
+    assert np.mean(covered) > 0.95 - 0.065
