@@ -11,6 +11,7 @@ import pandas as pd
 
 import spatext
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power
+from spatext.plotting import plot_comparison, plot_profile
 
 # %%
 # Twelve years of daily wind at 10 masts, in m/s. For your own records, use
@@ -27,6 +28,7 @@ y = pd.DataFrame(7 * np.sqrt(-np.log1p(-np.exp(-1 / z))), columns=days)
 models = {"lasts": BrownResnick(), "fades": Inverted(), "both": MaxMixture()}
 table = spatext.compare_models(models, X, y, threshold=0.9, return_estimator=True)
 print(table[["class", "clic", "delta", "delta_se"]].round(1))
+plot_comparison(table)
 
 # %%
 # At a = 0 the dependence vanishes in the far tail, and at a = 1 it never weakens.
@@ -40,6 +42,5 @@ for edge in (0, 1):
 # The profile likelihood shows every value of a that the data allow.
 profile = results.profile("a")
 print(profile.conf_int())
-ax = profile.table.statistic.plot(marker="o", ylabel="adjusted likelihood ratio")
-ax.axhline(profile.critical_value(0.05), linestyle="--", color="gray")
+plot_profile(profile)
 plt.show()

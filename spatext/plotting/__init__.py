@@ -1,0 +1,20 @@
+"""Plots of summaries, fits and predictions. They need the extra ``plot``.
+
+Each function draws on `ax` and returns it. Given axes, none touches pyplot.
+"""
+
+from spatext.plotting._exceedance import plot_exceedance
+from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
+from spatext.plotting._level_curves import plot_level_curves
+from spatext.plotting._maps import plot_map
+from spatext.plotting._margins import plot_qq
+
+__all__ = [
+    "plot_comparison",
+    "plot_criterion",
+    "plot_exceedance",
+    "plot_level_curves",
+    "plot_map",
+    "plot_profile",
+    "plot_qq",
+]

@@ -1,0 +1,98 @@
+"""What the plots share. Matplotlib is imported only when one is drawn."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The style of lines that are no data, such as a diagonal or a critical value.
+GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
+#: Past this many marks, a vector file holds them as one image.
+MANY = 2000
+
+
+def require_matplotlib() -> ModuleType:
+    try:
+        import matplotlib
+    except ImportError as error:
+        raise ImportError(
+            "spatext.plotting needs matplotlib. In a clone of spatext, run: "
+            'pip install ".[plot]"'
+        ) from error
+    return matplotlib
+
+
+def check_axes(ax: Any) -> "Axes":
+    """Return the given axes, or new ones. Only new ones bring in pyplot."""
+    require_matplotlib()
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise ValueError(
+            "ax must be one matplotlib Axes, such as Figure().add_subplot(); got "
+            f"{type(ax).__name__}."
+        )
+    return ax
+
+
+def check_panels(axes: Any, n: int) -> np.ndarray:
+    """Return `n` axes in a flat array: the given ones, or those of a new figure."""
+    require_matplotlib()
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        columns = 2 if n == 4 else min(n, 3)
+        rows = -(-n // columns)
+        figure = plt.figure(figsize=(4.2 * columns, 3.2 * rows), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
+    panels = np.ravel(np.array(axes, dtype=object))
+    if len(panels) != n:
+        raise ValueError(f"This plot has {n} panels, but ax holds {len(panels)} axes.")
+    return np.array([check_axes(each) for each in panels], dtype=object)
+
+
+def literal(text: object) -> str:
+    """Escape a user's text, so that dollar signs never start mathtext."""
+    if not require_matplotlib().rcParams["text.parse_math"]:
+        return str(text)
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({literal(unit)})" if unit else name
+
+
+def add_legend(ax: "Axes", **options: Any) -> None:
+    """List each label once, however many calls have drawn on these axes."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    if entries:
+        columns = 1 + (len(entries) - 1) // 8
+        ax.legend(entries.values(), entries, fontsize="small", ncols=columns, **options)
+
+
+def ordered_colors(n: int) -> Sequence[Any]:
+    """Colours for ordered groups, from dark to light."""
+    return list(require_matplotlib().colormaps["viridis"](np.linspace(0, 0.85, n)))
+
+
+def check_table(table: Any, columns: Sequence[str], source: str) -> None:
+    """Refuse anything but a table that has rows and these columns."""
+    present = getattr(table, "columns", None)
+    if present is None:
+        problem = f"got {type(table).__name__}"
+    elif absent := [name for name in columns if name not in present]:
+        problem = f"this one lacks the columns {absent}"
+    elif table.empty:
+        problem = "this one has no rows"
+    else:
+        return
+    raise ValueError(f"This plot needs a table from {source}, but {problem}.")

@@ -1,0 +1,202 @@
+"""Maps of stations and of predictions."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._typing import Floats, Integers
+from spatext.data import Sites, check_new_sites, check_sites
+from spatext.data._messages import listing, stations_named
+from spatext.plotting._axes import MANY, add_legend, check_axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A grid may be masked, say to land, but stations at round coordinates are no grid.
+_LEAST_FILLED = 0.3
+
+
+def plot_map(
+    X: Any,
+    values: Any = None,
+    *,
+    stations: Any = None,
+    names: bool = False,
+    label: str | None = None,
+    coordinates: Any = None,
+    metric: str = "auto",
+    ax: "Axes | None" = None,
+    **style: Any,
+) -> "Axes":
+    """Map places, coloured by a value. A regular grid is drawn as cells.
+
+    A kilometre east is as long as a kilometre north, at the middle latitude.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_places, n_columns)
+        The places, in any order.
+    values : array-like of shape (n_places,) or str, optional
+        A number for each place, or a column of `X`. A Series is matched by label.
+        A missing value is a grey cross, or a blank cell.
+    stations : array-like or DataFrame, optional
+        Further places to mark on top, such as the gauges behind a prediction.
+    names : bool, default=False
+        Whether to write the labels of `stations` or, without them, of `X`.
+    label : str, optional
+        For the colour bar, with the unit. By default the name of `values`.
+    coordinates, metric : optional
+        As for the estimators.
+    ax : Axes, optional
+        By default those of a new figure.
+    **style
+        For the coloured marks, such as `cmap`, `vmin`, `vmax` or `norm`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> X = pd.DataFrame({"lon": [8, 9, 11], "lat": [59, 61, 60], "z": [5, 90, 40]})
+    >>> ax = plot_map(X, "z", label="height (m)", ax=Figure().add_subplot())
+    >>> round(ax.get_aspect(), 3)
+    2.0
+    """
+    sites = check_sites(X, coordinates, metric)
+    if sites.coordinates.shape[1] != 2:
+        raise ValueError(
+            f"A map needs two coordinates; got {listing(sites.coordinate_columns)}. "
+            "Choose two with coordinates=."
+        )
+    marked = None if stations is None else check_new_sites(stations, sites)
+    column = None if values is None else _by_place(values, sites)
+    ax = check_axes(ax)
+    west = _western_edge(sites)
+    points = _unwrapped(sites, west)
+
+    if column is None:
+        ax.scatter(*points.T, **_marks(len(points)) | style)
+    else:
+        colored = _draw_values(ax, points, column.to_numpy(), style)
+        title = label or ("value" if column.name is None else column.name)
+        # An inset keeps the bar as tall as the map, whatever its aspect.
+        bar = ax.inset_axes((1.03, 0, 0.04, 1))
+        ax.figure.colorbar(colored, cax=bar, label=literal(title))
+    if marked is not None:
+        points = _unwrapped(marked, west)
+        ax.scatter(*points.T, 22, "white", marker="^", edgecolors="black", lw=0.7)
+    if names:
+        labels = (sites if marked is None else marked).labels
+        for name, point in zip(labels, points, strict=True):
+            ax.annotate(
+                literal(name), point, (4, 4), textcoords="offset points", size="x-small"
+            )
+    _frame(ax, sites)
+    return ax
+
+
+def _by_place(values: Any, sites: Sites) -> pd.Series:
+    if isinstance(values, str):
+        if values not in sites.table:
+            raise ValueError(
+                f"X has no column {values!r}; it has {listing(sites.table.columns)}."
+            )
+        values = sites.table[values]
+    name: Hashable = getattr(values, "name", None)
+    if isinstance(values, pd.Series) and sites.labelled:
+        absent = sites.labels.difference(values.index, sort=False)
+        if absent.empty:
+            values = (
+                values if values.index.equals(sites.labels) else values[sites.labels]
+            )
+        elif not isinstance(values.index, pd.RangeIndex):
+            raise ValueError(f"values has no entry for {stations_named(absent)}.")
+    if np.shape(values) != (len(sites),):
+        raise ValueError(
+            f"values must hold one number for each of the {len(sites)} places; got "
+            f"shape {np.shape(values)}. Of a field over time, choose one column."
+        )
+    column = pd.Series(values, dtype=float).rename(name)
+    if not np.isfinite(column).any():
+        raise ValueError("values has no finite number, so there is nothing to map.")
+    return column
+
+
+def _western_edge(sites: Sites) -> float | None:
+    """Where to cut the globe, if the places lie across the ends of their longitudes."""
+    if sites.metric != "great_circle":
+        return None
+    longitude = np.unique(sites.coordinates[:, 0])
+    gaps = np.diff(longitude)
+    if gaps.size and gaps.max() > 180:
+        east = longitude[gaps.argmax() + 1] - gaps.max() / 2
+        return float(east - 360 if longitude[-1] > 180 else east)
+    return float(longitude[0] + longitude[-1]) / 2 - 180
+
+
+def _unwrapped(sites: Sites, west: float | None) -> Floats:
+    points = sites.coordinates.copy()
+    if west is not None:
+        points[:, 0] -= 360 * np.floor((points[:, 0] - west) / 360)
+    return points
+
+
+def _marks(n: int) -> dict[str, Any]:
+    return {"s": np.clip(6000 / n, 2, 45), "linewidths": 0, "rasterized": n > MANY}
+
+
+def _draw_values(ax: "Axes", points: Floats, values: Floats, style: Any) -> Any:
+    east, north = _lattice(points[:, 0]), _lattice(points[:, 1])
+    if east and north:
+        cells = np.full((len(north[0]) - 1, len(east[0]) - 1), np.nan)
+        distinct = len(np.unique(north[1] * cells.shape[1] + east[1]))
+        if distinct == len(points) >= max(_LEAST_FILLED * cells.size, 9):
+            cells[north[1], east[1]] = values
+            return ax.pcolormesh(
+                east[0], north[0], cells, **{"rasterized": True} | style
+            )
+    known = np.isfinite(values)
+    colored = ax.scatter(
+        *points[known].T, c=values[known], **_marks(len(points)) | style
+    )
+    if not known.all():
+        ax.scatter(*points[~known].T, 20, "0.5", marker="x", label="no finite value")
+        add_legend(ax)
+    return colored
+
+
+def _lattice(x: Floats) -> tuple[Floats, Integers] | None:
+    """The edges of evenly spaced cells and each point's cell, if there are such."""
+    span = np.ptp(x)
+    gaps = np.diff(np.unique(x))
+    gaps = gaps[gaps > 1e-9 * span]
+    if not gaps.size:
+        return None
+    # Gap by gap, so that coordinates rounded in a file do not drift off the lattice.
+    n_steps = int(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")).sum())
+    step = span / n_steps
+    position = (x - x.min()) / step
+    if n_steps > len(x) or np.abs(position - np.rint(position)).max() > 0.05:
+        return None
+    edges = x.min() + step * (np.arange(n_steps + 2) - 0.5)
+    return edges, np.rint(position).astype(np.intp)
+
+
+def _frame(ax: "Axes", sites: Sites) -> None:
+    if sites.metric == "great_circle":
+        latitude = sites.coordinates[:, 1]
+        middle = np.clip((latitude.min() + latitude.max()) / 2, -89, 89)
+        ax.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
+        ax.set_aspect(1 / np.cos(np.radians(middle)))
+    else:
+        east, north = (
+            literal(name) if isinstance(name, str) else f"column {name} of X"
+            for name in sites.coordinate_columns
+        )
+        ax.set(xlabel=east, ylabel=north, aspect="equal")
+    ax.locator_params(nbins=5)
+    ax.ticklabel_format(useOffset=False)
