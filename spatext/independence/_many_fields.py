@@ -1,0 +1,99 @@
+"""The test of one distance class, from many realisations of the field."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from spatext._typing import Booleans, Floats, Integers
+from spatext.data import Pairs
+from spatext.independence._input import MIN_VALUES, doubled_ranks
+from spatext.independence._permutation import Moments, permutation_moments
+
+_BATCH = 2**18  # values held at once
+
+
+@dataclass(frozen=True, eq=False)
+class PairTests:
+    """The madogram tests of a class's pairs, and its rejections when shuffled."""
+
+    madogram: Floats
+    statistic: Floats
+    pvalue: Floats
+    reject: Booleans
+    null_rejections: Integers
+
+
+def testable(values: Floats, pairs: Pairs) -> tuple[Booleans, Integers]:
+    """Which pairs have enough common times, and vary in them; and those counts."""
+    usable, counts = np.empty(len(pairs), bool), np.empty(len(pairs), int)
+    for rows in _batches(len(pairs), values.shape[1]):
+        records = _common_records(values, pairs.first[rows], pairs.second[rows])
+        counts[rows] = (~np.isnan(records[0])).sum(axis=1)
+        varies = np.fmin.reduce(records, axis=2) < np.fmax.reduce(records, axis=2)
+        usable[rows] = varies.all(axis=0) & (counts[rows] >= MIN_VALUES)
+    return usable, counts
+
+
+def pair_tests(
+    values: Floats, pairs: Pairs, shuffles: Integers, fdr: float
+) -> PairTests:
+    """Test each pair, and count the rejections under each shuffle of the times.
+
+    Every pair's first station is shuffled alike, so pairs whose ends are close stay
+    as correlated as they are in the data.
+    """
+    ranks = np.empty((2, len(pairs), values.shape[1]), np.int32)
+    parts = []
+    for rows in _batches(len(pairs), values.shape[1]):
+        records = _common_records(values, pairs.first[rows], pairs.second[rows])
+        ranks[:, rows] = doubled_ranks(records)
+        parts.append(permutation_moments(ranks[0, rows], ranks[1, rows]))
+    moments = Moments(*np.concatenate(parts, axis=1))
+    first, second = ranks
+    n = np.count_nonzero(first, axis=1)
+
+    highest = np.ceil(moments.critical_value(fdr))
+    null_rejections = np.empty(len(shuffles), int)
+    for rows in _batches(len(shuffles), len(pairs)):
+        totals = _shuffled_totals(first, second, shuffles[rows])
+        # P-values are costly, and one above the rate is as good as 1.
+        shuffle, pair = np.nonzero(totals <= highest)
+        pvalues, low = np.ones(totals.shape), Moments(*(m[pair] for m in moments))
+        pvalues[shuffle, pair] = low.pvalue(totals[shuffle, pair])
+        null_rejections[rows] = _discoveries(pvalues, fdr).sum(axis=-1)
+    total = np.abs(first - second).sum(axis=1)
+    pvalue = moments.pvalue(total)
+    return PairTests(
+        total / (4 * n * (n + 1)),
+        moments.standardize(total),
+        pvalue,
+        _discoveries(pvalue, fdr),
+        null_rejections,
+    )
+
+
+def _shuffled_totals(first: Integers, second: Integers, shuffles: Integers) -> Integers:
+    if first.all():
+        first, second = first.T.copy(), second.T.copy()
+        return np.array([np.abs(first[k] - second).sum(axis=0) for k in shuffles])
+    # Closing the gaps of both records shuffles each pair within its common times.
+    counts = np.count_nonzero(first, axis=1)
+    starts, fixed = counts.cumsum() - counts, second[second > 0]
+    moved = (first.take(order, axis=1) for order in shuffles)
+    return np.array([np.add.reduceat(np.abs(r[r > 0] - fixed), starts) for r in moved])
+
+
+def _discoveries(pvalues: Floats, fdr: float) -> Booleans:
+    adjusted = false_discovery_control(pvalues, axis=-1)
+    return np.reshape(adjusted <= fdr, pvalues.shape)
+
+
+def _common_records(values: Floats, first: Integers, second: Integers) -> Floats:
+    records = values[np.array([first, second])]
+    return np.where(np.isnan(records).any(axis=0), np.nan, records)
+
+
+def _batches(n_rows: int, width: int) -> list[slice]:
+    step = max(_BATCH // width, 1)
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
