@@ -1,0 +1,135 @@
+"""Which row of a summary each pair of series belongs to."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._kernels._sample import Terms
+from spatext._typing import Floats, Integers
+from spatext.data import Sites
+from spatext.data._neighbors import _check_memory, smallest_distance, widen
+from spatext.data._pairs import _cutoff
+from spatext.empirical import _bins
+
+Lot = tuple[Terms, Floats]  # terms of one time lag, and their distances
+
+
+class Layout:
+    """The rows of a summary, and the terms that fall in each.
+
+    At lag 0 the pairs are i < j. At later lags they are (i, j), (j, i) and (i, i).
+    Pooled, the pairs (i, i) have a class of their own, which comes first.
+    """
+
+    def __init__(
+        self, sites: Sites, bins: Any, max_distance: Any, max_lag: int, directions: Any
+    ) -> None:
+        self.sites, self.max_lag, self.pooled = sites, max_lag, bins is not None
+        self._cutoff = _cutoff(sites, max_distance)
+        limited = self._cutoff < np.inf
+        if limited and (least := smallest_distance(sites)) > widen(self._cutoff, sites):
+            raise ValueError(
+                f"max_distance={max_distance} leaves no pair: the smallest distance "
+                f"between two stations is {least:g}. Raise it, or give a percentage "
+                "of the pairs such as '25%'."
+            )
+        self._axes = None if directions is None else _bins.check_directions(directions)
+        self._kept: list[tuple[Lot, Lot | None]] | None = None
+        if self.pooled:
+            self._edges, middles = _bins.distance_classes(sites, bins, self._cutoff)
+            if not isinstance(bins, str):
+                self._cutoff = min(self._cutoff, self._edges[-1])
+            now, later = self._class_rows(middles, 1), self._class_rows(middles, 2)
+        else:
+            if not limited:
+                n_rows = len(sites) ** 2 * (2 * max_lag + 1) // 2
+                _check_memory(n_rows, len(sites))
+            chunks = zip(*_bins.stream_pairs(sites, self._cutoff), strict=True)
+            lots = self._lots(*map(np.concatenate, chunks), own=True)
+            self._kept = [lots]
+            now = self._pair_rows(lots[0], 1)
+            later = self._pair_rows(lots[1], 2) if lots[1] else now
+        tables = [now] + [later] * max_lag
+        self._starts = np.cumsum([0, *map(len, tables)])
+        self.rows = pd.concat(tables, ignore_index=True)
+        self.rows["lag"] = np.arange(max_lag + 1).repeat(np.diff(self._starts))
+
+    def __iter__(self) -> Iterator[tuple[slice, Terms, Floats]]:
+        """Yield rows, terms whose groups count within them, and their distances."""
+        for now, later in self._kept or self._stream():
+            for lag in range(self.max_lag + 1):
+                terms, distance = later if lag and later else now
+                if len(terms):
+                    lags = np.full(len(terms), lag, dtype=np.int32)
+                    yield (
+                        slice(*self._starts[lag : lag + 2]),
+                        Terms(
+                            terms.first, terms.second, lags, terms.weight, terms.group
+                        ),
+                        distance,
+                    )
+
+    def _stream(self) -> Iterator[tuple[Lot, Lot | None]]:
+        """Yield the chunks, and keep them for the next pass if they are small."""
+        kept, total = [], 0
+        for i, chunk in enumerate(_bins.stream_pairs(self.sites, self._cutoff)):
+            inside = widen(chunk[2], self.sites) >= self._edges[0]
+            lots = self._lots(*(each[inside] for each in chunk), own=i == 0)
+            if (total := total + int(inside.sum())) <= _bins.CHUNK:
+                kept.append(lots)
+            yield lots
+        if total <= _bins.CHUNK:
+            self._kept = kept
+
+    def _lots(
+        self, first: Any, second: Any, distance: Any, *, own: bool
+    ) -> tuple[Lot, Lot | None]:
+        """The pairs at lag 0 and at later lags; `own` adds the pairs (i, i)."""
+        now = self._lot(first, second, distance, 1)
+        if not self.max_lag:
+            return now, None
+        each = np.arange(len(self.sites) * own)
+        first, second = np.r_[second, each, first], np.r_[first, each, second]
+        distance = np.r_[distance, np.zeros(len(each)), distance]
+        order = np.argsort(first, kind="stable")
+        return now, self._lot(first[order], second[order], distance[order], 2)
+
+    def _lot(
+        self, first: Integers, second: Integers, distance: Floats, ways: int
+    ) -> Lot:
+        """Classify pairs; `ways` is 2 where opposite directions are told apart."""
+        group: Integers = np.arange(len(first))
+        if self.pooled:
+            group = 1 + np.searchsorted(widen(self._edges[1:-1], self.sites), distance)
+            if self._axes is not None:
+                group += (len(self._edges) - 1) * self._sector(first, second, ways)
+                group[distance == 0] = 0
+            group[first == second] = 0
+        one, other, group = (each.astype(np.int32) for each in (first, second, group))
+        lag, weight = np.zeros_like(one), np.broadcast_to(1.0, len(one))
+        return Terms(one, other, lag, weight, group), distance
+
+    def _sector(self, first: Integers, second: Integers, ways: int) -> Integers:
+        vector = self.sites.lags(first, second, directed=True).vector
+        assert vector is not None
+        assert self._axes is not None
+        return _bins.nearest_direction(vector, self._axes) % (ways * len(self._axes))
+
+    def _class_rows(self, middles: Floats, ways: int) -> pd.DataFrame:
+        if self._axes is None:
+            return pd.DataFrame({"distance": np.append(0, middles)})
+        angles = np.concatenate([self._axes, self._axes + 180][:ways])
+        direction = np.append(np.nan, angles.repeat(len(middles)))
+        distance = np.append(0, np.tile(middles, len(angles)))
+        return pd.DataFrame({"direction": direction, "distance": distance})
+
+    def _pair_rows(self, lot: Lot, ways: int) -> pd.DataFrame:
+        (terms, distance), labels = lot, self.sites.labels.to_flat_index()
+        rows = {"first": labels.take(terms.first), "second": labels.take(terms.second)}
+        if self._axes is not None:
+            angles = np.concatenate([self._axes, self._axes + 180])
+            sector = self._sector(terms.first, terms.second, ways)
+            rows["direction"] = np.where(distance > 0, angles[sector], np.nan)
+        return pd.DataFrame(rows | {"distance": distance})

@@ -1,0 +1,69 @@
+"""Checked data on the scale that a summary reads, and doubts about them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spatext._typing import Floats, Integers
+from spatext.data import Sites, Values
+from spatext.data._clock import clock_columns
+from spatext.data._messages import stations_named
+from spatext.margins._choose import choose_margins
+
+_HEAVY_TIES = 0.25  # the share of a record at one value
+
+
+class Record:
+    """The stations' values in order of time, with their scores and clock.
+
+    The scores are −log F(y) or, if `margins` is None, the values themselves.
+    """
+
+    def __init__(
+        self, sites: Sites, values: Values, margins: Any, max_lag: int
+    ) -> None:
+        self.sites, self.margins, self.max_lag = sites, margins, max_lag
+        self.values, self.times = values.array, values.times
+        self.columns: Integers = np.arange(len(self.times))
+        self.order = self.columns
+        # With no lag, the columns of y need not be times at all.
+        if max_lag:
+            columns = clock_columns(self.times, max_lag)
+            self.order = np.argsort(columns)
+            self.columns, self.times = columns[self.order], self.times[self.order]
+            self.values = self.values.take(self.order, axis=1)
+        self.scores = self.score(self.values)
+
+    def score(self, values: Floats) -> Floats:
+        """Fit the margins to some values, and return their scores."""
+        if self.margins is None:
+            return values
+        return choose_margins(self.margins)._fit(self.sites, values)._exponential()
+
+    def notes_on_ties(self, levels: Sequence[float] | None) -> list[str]:
+        """Doubt ties that span one of the quantile levels or, with None, any level."""
+        if self.margins is None:
+            return []
+        ordered = np.sort(self.values, axis=1)
+        counts = (~np.isnan(ordered)).sum(axis=1)
+        heavy = np.zeros(len(ordered), dtype=bool)
+        # Every heavy tie spans one of these.
+        for level in (0.2, 0.4, 0.6, 0.8) if levels is None else levels:
+            value = ordered[np.arange(len(ordered)), (level * counts).astype(int)]
+            share = _HEAVY_TIES if levels is None else min(level, 1 - level)
+            tied = (ordered == value[:, None]).sum(axis=1)
+            heavy |= tied > np.maximum(share * counts, 2)
+        if not heavy.any():
+            return []
+        where = stations_named(self.sites.labels[heavy])
+        if levels is None:
+            return [
+                f"Over {_HEAVY_TIES:.0%} of the values are tied at {where}, so this "
+                "summary measures the ties, such as dry days, more than the extremes. "
+                "Take block maxima, or use chi or extremogram above the ties."
+            ]
+        return [
+            f"Many values are tied at the quantile asked for at {where}, so the share "
+            "that passes it is far from nominal. Choose a level above the ties."
+        ]

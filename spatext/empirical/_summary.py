@@ -1,0 +1,252 @@
+"""The steps that every summary shares, from the user's input to the table."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._kernels._pair_sums import Operation, PairSums
+from spatext._random import check_generator
+from spatext._typing import Floats, Integers, Seed
+from spatext._warnings import warn
+from spatext.data import check_informative, check_sites, check_values
+from spatext.data._clock import on_clock
+from spatext.empirical import _bands
+from spatext.empirical._layout import Layout
+from spatext.empirical._record import Record
+from spatext.exceptions import DataWarning, InferenceWarning
+
+Moment = tuple[Operation, Floats, Floats]
+_FEW_TIMES = 10
+_LEAST_TO_SMOOTH = 4
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A function of some means over pairs of values.
+
+    `moments` maps scores to what is averaged. `combine` maps the means, a row for
+    each moment, to the summary, with a row for each level `u` if it has levels.
+    """
+
+    name: str
+    moments: Callable[[Floats], Iterable[Moment]]
+    combine: Callable[[Floats], Floats]
+    settings: dict[str, Any] = field(default_factory=dict)
+    symmetric: bool = True  # whether swapping the stations leaves it unchanged
+    cuts: Sequence[float] | None = None  # the quantile levels that it depends on
+    u: Floats | None = None
+
+
+def summarize(
+    summary: Summary,
+    X: Any,
+    y: Any,
+    bins: Any,
+    max_distance: Any,
+    max_lag: int,
+    margins: Any,
+    *,
+    coordinates: Any = None,
+    metric: str = "auto",
+    directions: Any = None,
+    smooth: bool | float | None = None,
+    n_bootstrap: int | None = None,
+    blocks: Any = None,
+    n_permutations: int | None = None,
+    alpha: float = 0.05,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """Tabulate a summary; `madogram` describes the arguments."""
+    _check_options(max_lag, smooth, n_bootstrap, blocks, n_permutations, alpha)
+    if margins is None and summary.name != "variogram":
+        raise ValueError(f"{summary.name} needs margins, such as 'ranks'; got None.")
+    sites = check_sites(X, coordinates, metric)
+    if len(sites) < 2:
+        raise ValueError("A pair needs at least two stations, but X has one.")
+    values = check_values(y, sites)
+    check_informative(values, sites)
+    if max_lag >= len(values.times):
+        raise ValueError(
+            f"max_lag={max_lag} must be below the {len(values.times)} times of y."
+        )
+    layout = Layout(sites, bins, max_distance, max_lag, directions)
+    record = Record(sites, values, margins, max_lag)
+    bootstrap_rng, null_rng = check_generator(random_state).spawn(2)
+
+    def statistic(scores: Floats, columns: Integers, later: Any = None) -> Floats:
+        laid = [on_clock(each, columns) for each in (scores, later) if each is not None]
+        return _evaluate(summary, layout, *laid)
+
+    table, n_sparse = _count(layout, record)
+    if summary.u is not None:
+        table = pd.concat([table] * len(summary.u), ignore_index=True)
+        table.insert(table.columns.get_loc("n_pairs"), "u", 0.0)
+        table["u"] = summary.u.repeat(len(layout.rows))
+    table[summary.name] = estimate = statistic(record.scores, record.columns)
+    if smooth:
+        table["smooth"] = _smooth(table, summary.name, smooth)
+    if n_bootstrap:
+        labels = _bands.time_blocks(record, blocks).labels
+        table["lower"], table["upper"] = _bands.bootstrap_band(
+            statistic, estimate, record, labels, n_bootstrap, alpha, bootstrap_rng
+        )
+    if n_permutations:
+        table["null_lower"], table["null_upper"] = _bands.null_band(
+            lambda now, later: statistic(now, record.columns, later),
+            record, n_permutations, alpha, null_rng,
+        )  # fmt: skip
+    if layout.pooled:
+        # At lag 0 the class of a station with itself is there only if it is used.
+        unused = (table.index % len(layout.rows) == 0) & (table["n_pairs"] == 0)
+        table = table[~unused].reset_index(drop=True)
+
+    notes = record.notes_on_ties(summary.cuts)
+    table.attrs = summary.settings | {
+        "summary": summary.name,
+        "distance_unit": "km" if sites.metric == "great_circle" else "",
+        "n_sparse_pairs": n_sparse,
+        "notes": _report(table, summary.name, n_sparse, notes),
+    }
+    if n_bootstrap or n_permutations:
+        table.attrs["alpha"] = alpha
+    return table
+
+
+def _evaluate(
+    summary: Summary, layout: Layout, scores: Floats, later: Floats | None = None
+) -> Floats:
+    """The summary in each row. `later` stands in for `scores` at lags above 0."""
+    now = [PairSums(*moment) for moment in summary.moments(scores)]
+    lagged = now
+    if later is not None and layout.max_lag:
+        lagged = [PairSums(*moment) for moment in summary.moments(later)]
+    totals = np.zeros((len(now), 2, len(layout.rows)))
+    for rows, terms, _ in layout:
+        lots = [terms]
+        # Else the order of the stations would decide which end is the first.
+        if layout.pooled and not summary.symmetric and not terms.lag[0]:
+            lots.append(replace(terms, first=terms.second, second=terms.first))
+        for total, add in zip(totals, lagged if terms.lag[0] else now, strict=True):
+            for lot in lots:
+                total[:, rows] += add(lot, rows.stop - rows.start)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result = summary.combine(totals[:, 0] / totals[:, 1]).ravel()
+    return np.where(np.isfinite(result), result, np.nan)
+
+
+def _count(layout: Layout, record: Record) -> tuple[pd.DataFrame, int]:
+    """The rows with their counts, and how many pairs have few common times."""
+    present = on_clock(record.scores, record.columns)
+    present = (~np.isnan(present)).astype(float)
+    has_gaps = np.isnan(record.scores).any()
+    count_common = PairSums(Operation.PRODUCT, present, present) if has_gaps else None
+    n_pairs, n_obs, length = np.zeros((3, len(layout.rows)))
+    n_sparse = 0
+    for rows, terms, distance in layout:
+        most = np.isin(record.columns + terms.lag[0], record.columns).sum()
+        common = np.full(len(terms), float(most))
+        if count_common:
+            each = replace(terms, group=np.arange(len(terms), dtype=np.int32))
+            common = count_common(each, len(terms))[0]
+        n_sparse += int((common < min(_FEW_TIMES, most)).sum())
+        parts = (n_pairs, common > 0), (n_obs, common), (length, common * distance)
+        for total, part in parts:
+            total[rows] += np.bincount(terms.group, part, rows.stop - rows.start)
+    table = layout.rows.assign(n_pairs=n_pairs.astype(int), n_obs=n_obs.astype(int))
+    if layout.pooled:
+        middles = table["distance"].to_numpy(copy=True)
+        table["distance"] = np.divide(length, n_obs, out=middles, where=n_obs > 0)
+    return table, n_sparse
+
+
+def _smooth(table: pd.DataFrame, name: str, share: bool | float) -> pd.Series:
+    """A lowess curve against distance for each lag, direction and level."""
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    smooth = pd.Series(np.nan, table.index)
+    # A nugget would put a station's own series off the curve.
+    known = table[table[name].notna() & (table["distance"] > 0)]
+    keys = [key for key in ("lag", "direction", "u") if key in table]
+    for _, curve in known.sort_values(["distance", name]).groupby(keys):
+        distance = curve["distance"].to_numpy()
+        if len(np.unique((distance / distance[-1]).round(9))) >= _LEAST_TO_SMOOTH:
+            frac = max(2 / 3 if share is True else share, _LEAST_TO_SMOOTH / len(curve))
+            # No robust steps: they would pull a skewed summary off its mean.
+            smooth[curve.index] = lowess(
+                curve[name].to_numpy(), distance / distance[-1], frac,
+                it=0, delta=0.00499, return_sorted=False,
+            )  # fmt: skip
+    return smooth
+
+
+def _report(
+    table: pd.DataFrame, name: str, n_sparse: int, notes: list[str]
+) -> list[str]:
+    """Warn of whatever is doubtful in a table, and return the messages."""
+    known = table[name].notna()
+    if n_sparse:
+        notes.append(
+            f"{n_sparse} pairs of series have fewer than {_FEW_TIMES} times in common. "
+            "Each counts in proportion to its times; see the column n_obs."
+        )
+    if undefined := (~known & (table["n_obs"] > 0)).sum():
+        notes.append(
+            f"{name} is NaN in {undefined} rows that have too few values on one side "
+            "of the level. Choose a less extreme level, or pool more pairs with bins."
+        )
+    if "smooth" in table and table["smooth"].isna().all():
+        notes.append(
+            f"smooth is NaN, as a curve needs {_LEAST_TO_SMOOTH} distances. Use more "
+            "bins."
+        )
+    for note in notes:
+        warn(note, DataWarning)
+    bands = table.filter(["lower", "null_lower"])
+    if unbounded := (known & bands.isna().any(axis=1)).sum():
+        notes.append(
+            f"A band is NaN in {unbounded} rows, where the resamples do not vary or "
+            "often give no value. Pool more pairs, choose a less extreme level, or use "
+            "blocks longer than max_lag."
+        )
+        warn(notes[-1], InferenceWarning)
+    return notes
+
+
+def _check_options(
+    max_lag: Any,
+    smooth: Any,
+    n_bootstrap: Any,
+    blocks: Any,
+    n_permutations: Any,
+    alpha: Any,
+) -> None:
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise ValueError(
+            f"alpha must lie between 0 and 1, as 0.05 for a 95% band; got {alpha!r}."
+        )
+    counts = [("max_lag", max_lag, 0)]
+    if n_bootstrap not in (None, 0):
+        counts.append(("n_bootstrap", n_bootstrap, 10))
+    elif blocks is not None:
+        raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
+    if n_permutations not in (None, 0):
+        counts.append(
+            ("n_permutations", n_permutations, math.ceil(2 / float(alpha)) - 1)
+        )
+    for name, count, least in counts:
+        if not isinstance(count, Integral) or int(count) < least:
+            raise ValueError(
+                f"{name} must be an integer of at least {least}; got {count!r}."
+            )
+    if smooth is not None and not (
+        isinstance(smooth, Real) and 0 <= float(smooth) <= 1
+    ):
+        raise ValueError(
+            "smooth must be True, or the share of the points in each local fit, "
+            f"between 0 and 1; got {smooth!r}."
+        )
