@@ -71,8 +71,8 @@ def spatial_test(
     y : array-like or DataFrame of shape (n_stations, n_times) or (n_stations,)
         Maxima over long blocks, with NaN for missing: at least 10 blocks, or one.
     bins : int or array-like, default=10
-        The number of classes, with about as many pairs in each, or their edges.
-        A class holds its upper edge, and the first its lower edge too.
+        The number of equally wide classes from 0 to the largest distance, or their
+        edges. A class holds its upper edge, and the first its lower edge too.
     fdr : float, default=0.05
         The false discovery rate, among the pairs of a class and among the classes.
     n_resamples : int, default=999
@@ -205,8 +205,7 @@ def _check_data(
 
 def _edges(bins: Any, distance: Floats) -> Floats:
     if isinstance(bins, Integral):
-        shares = np.linspace(0, 1, check_count(bins, "bins", 1) + 1)
-        return np.r_[0, np.quantile(distance, shares[1:], method="inverted_cdf")]
+        return np.linspace(0, distance.max(), check_count(bins, "bins", 1) + 1)
     edges = np.asarray(bins)
     is_numbers = edges.ndim == 1 and edges.size > 1 and edges.dtype.kind in "iuf"
     if not is_numbers or not (edges[0] >= 0 and (edges[1:] > edges[:-1]).all()):
