@@ -8,13 +8,18 @@ from spatext.plotting._inference import plot_comparison, plot_criterion, plot_pr
 from spatext.plotting._level_curves import plot_level_curves
 from spatext.plotting._maps import plot_map
 from spatext.plotting._margins import plot_qq
+from spatext.plotting._summaries import plot_directions, plot_summary
+from spatext.plotting._surface import plot_surface
 
 __all__ = [
     "plot_comparison",
     "plot_criterion",
+    "plot_directions",
     "plot_exceedance",
     "plot_level_curves",
     "plot_map",
     "plot_profile",
     "plot_qq",
+    "plot_summary",
+    "plot_surface",
 ]

@@ -59,7 +59,8 @@ def plot_profile(
     """
     if not isinstance(profile, Profile):
         raise ValueError(
-            f"profile must come from results.profile(name); got {type(profile).__name__}."
+            "profile must come from results.profile(name); got "
+            f"{type(profile).__name__}."
         )
     critical, statistic = profile.critical_value(alpha), profile.table.statistic
     # The statistic is 0 wherever a refit beats the fit, which must not look like a tie.

@@ -88,7 +88,7 @@ def plot_map(
         ax.figure.colorbar(colored, cax=bar, label=literal(title))
     if marked is not None:
         points = _unwrapped(marked, west)
-        ax.scatter(*points.T, 22, "white", marker="^", edgecolors="black", lw=0.7)
+        ax.plot(*points.T, "^", ms=5, mfc="white", mec="black", mew=0.7)
     if names:
         labels = (sites if marked is None else marked).labels
         for name, point in zip(labels, points, strict=True):
@@ -159,12 +159,12 @@ def _draw_values(ax: "Axes", points: Floats, values: Floats, style: Any) -> Any:
             return ax.pcolormesh(
                 east[0], north[0], cells, **{"rasterized": True} | style
             )
-    known = np.isfinite(values)
+    (x, y), known = points.T, np.isfinite(values)
     colored = ax.scatter(
-        *points[known].T, c=values[known], **_marks(len(points)) | style
+        x[known], y[known], c=values[known], **_marks(len(points)) | style
     )
     if not known.all():
-        ax.scatter(*points[~known].T, 20, "0.5", marker="x", label="no finite value")
+        ax.scatter(x[~known], y[~known], 20, "0.5", marker="x", label="no finite value")
         add_legend(ax)
     return colored
 

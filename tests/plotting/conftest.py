@@ -6,7 +6,7 @@ import pytest
 @pytest.fixture
 def ax():
     """Axes of a bare figure, which must render once the test has drawn on them."""
-    figure = pytest.importorskip("matplotlib.figure").Figure(layout="constrained")
+    figure = pytest.importorskip("matplotlib.figure").Figure()
     yield figure.add_subplot()
     figure.savefig(io.BytesIO(), format="png", dpi=40)
 

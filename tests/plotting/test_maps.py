@@ -39,8 +39,8 @@ def test_stations_are_dots_matched_by_label(ax):
 def test_a_network_across_the_end_of_the_longitudes_stays_whole(ax, lon):
     X = pd.DataFrame({"lon": lon, "lat": [0, 1, 2]})
     plot_map(X, stations=X, ax=ax)
-    for marks in ax.collections:
-        assert np.ptp(marks.get_offsets()[:, 0]) == 3
+    for points in (ax.collections[0].get_offsets(), ax.lines[0].get_xydata()):
+        assert np.ptp(points[:, 0]) == 3
 
 
 def test_names_are_never_mathtext(ax, as_svg):

@@ -1,0 +1,103 @@
+"""The layers of a summary's plot: its points, its bands and a model's curve."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._typing import Floats
+from spatext.models import DependenceModel
+from spatext.plotting._axes import MANY
+from spatext.plotting._quantity import Quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_points(
+    ax: "Axes",
+    rows: pd.DataFrame,
+    quantity: Quantity,
+    against: str,
+    color: Any,
+    name: str,
+    n_points: int,
+) -> None:
+    x, y = rows[against], rows[quantity.column]
+    if n_points > MANY and not name:
+        from matplotlib import colormaps, colors
+
+        blues = colors.ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.85, 64)))
+        cells = ax.hexbin(x, y, gridsize=60, bins="log", mincnt=1, cmap=blues, lw=0.1)
+        ax.figure.colorbar(cells, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label="pairs")
+        return
+    size = np.clip(90 / np.sqrt(n_points), 1, 5)
+    opacity = float(np.clip(20 / np.sqrt(n_points), 0.1, 1))
+    style = {"color": color, "mew": 0, "rasterized": n_points > MANY}
+    ax.plot(x, y, "o", ms=size, alpha=opacity, **style)
+    ax.plot([], [], "o", ms=5, label=name or "empirical", **style)
+
+
+def draw_bands(
+    ax: "Axes",
+    rows: pd.DataFrame,
+    quantity: Quantity,
+    against: str,
+    color: Any,
+    alone: bool,
+) -> None:
+    x = rows[against]
+    smooth = quantity.companion(rows, "smooth")
+    if smooth is not None and against == "distance":
+        ax.plot(x, smooth, "--", color="C3" if alone else color, zorder=3)
+        ax.plot([], [], "--", color="C3" if alone else "0.3", label="smoothed")
+    for prefix, shade, label in [
+        ("null_", "0.5", "band under independence"),
+        ("", color, "bootstrap band"),
+    ]:
+        lower, upper = (
+            quantity.companion(rows, prefix + s) for s in ("lower", "upper")
+        )
+        if lower is None or upper is None:
+            continue
+        many = len(rows) > MANY
+        if "first" in rows and against == "distance":
+            # Each pair has its own limits, which no line should join.
+            ax.vlines(x, lower, upper, color=shade, alpha=0.2, rasterized=many)
+        else:
+            ax.fill_between(x, lower, upper, color=shade, alpha=0.2, lw=0)
+        key = shade if alone else "0.3"
+        ax.fill_between([], [], color=key, alpha=0.2, lw=0, label=label)
+
+
+def _grid(x: pd.Series, against: str) -> Floats:
+    if against == "lag":
+        return np.arange(x.min(), x.max() + 1, dtype=float)
+    if against == "distance":
+        # From just above 0, where a nugget makes the curve jump.
+        return x.max() * np.linspace(0.01, 1, 150) ** 2
+    return np.linspace(x.min(), x.max(), 40)
+
+
+def draw_model(
+    ax: "Axes",
+    model: DependenceModel,
+    quantity: Quantity,
+    against: str,
+    seen: pd.Series,
+    at: dict[str, Any],
+    color: Any,
+) -> None:
+    x = _grid(seen, against)
+    curves = quantity.by_direction(model, at, against, x)
+    ax.plot(x, curves.mean(axis=0), color=color, linewidth=1.6, zorder=4)
+    if len(curves) > 1:
+        ends = curves.min(axis=0), curves.max(axis=0)
+        label = "model, over directions"
+        ax.fill_between(x, *ends, color=color, alpha=0.12, lw=0, label=label)
+
+
+def free_corner(rows: pd.DataFrame, quantity: Quantity, against: str) -> str:
+    x, y = rows[against], rows[quantity.column]
+    rises = ((x - x.mean()) * (y - y.mean())).sum() > 0
+    return "lower right" if rises else "upper right"

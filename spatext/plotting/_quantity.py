@@ -1,0 +1,189 @@
+"""Which summary a table holds, and what a model says of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from spatext._typing import Floats
+from spatext.data._messages import listing
+from spatext.estimators._base import DependenceEstimator
+from spatext.models import DependenceModel
+from spatext.plotting._axes import check_table, literal, with_unit
+
+# A rule for integrals over (0, 1), as a column of nodes and a row of weights.
+_NODES, _WEIGHTS = special.roots_sh_legendre(64)
+_NODES = _NODES[:, None]
+
+_LABELS = {
+    "madogram": "F-madogram",
+    "lambda_madogram": "λ-madogram",
+    "extremogram": "extremogram",
+    "chi": "χ(u)",
+    "chi_bar": "χ\u0304(u)",
+    "eta": "coefficient of tail dependence η",
+    "variogram": "semivariogram",
+    "extremal_coefficient": "extremal coefficient θ",
+    "pickands": "Pickands function A",
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of an empirical table, with the options that it was computed with."""
+
+    column: str
+    summary: str
+    options: dict[Any, Any]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, column: str | None) -> "Quantity":
+        check_table(table, ["distance", "lag"], "spatext.empirical")
+        known = [name for name in _LABELS if name in table]
+        summary = table.attrs.get("summary", known[0] if known else column)
+        column = column or summary
+        if column not in table:
+            raise ValueError(
+                f"column must name one of {listing(table.columns)}; got {column!r}."
+            )
+        if not np.isfinite(table[column]).any():
+            raise ValueError(f"The column {column!r} has no finite value to plot.")
+        return cls(column, summary, table.attrs)
+
+    @property
+    def power(self) -> float:
+        return self.options.get("power", 1)
+
+    @property
+    def label(self) -> str:
+        if self.column == "madogram" and self.power != 1:
+            return f"F-madogram of power {self.power:g}"
+        if self.column == "extremogram" and "threshold" in self.options:
+            return f"extremogram above the {self.options['threshold']:g} quantile"
+        if self.column in ("lambda_madogram", "pickands") and "t" in self.options:
+            return f"{_LABELS[self.column]} at t = {self.options['t']:g}"
+        return _LABELS.get(self.column) or literal(self.column)
+
+    @property
+    def distance_label(self) -> str:
+        return with_unit("distance", self.options.get("distance_unit"))
+
+    def companion(self, table: pd.DataFrame, name: str) -> pd.Series | None:
+        """A column such as `smooth` or `lower`, on the scale of this one."""
+        if name not in table:
+            return None
+        if self.column == self.summary:
+            return table[name]
+        return self._derived(table[name], table)
+
+    def _derived(self, madogram: Any, rows: Any) -> Any:
+        """The function of a madogram that this column is, if it is one."""
+        if self.column == "extremal_coefficient":
+            share = madogram * (1 + self.power) / self.power
+            return (1 + self.power * share) / (1 - share)
+        if self.column == "pickands":
+            t = self._option("t", rows)
+            share = madogram + 1.5 / ((1 + t) * (2 - t))
+            return t * (1 - t) * share / (1 - share)
+        return None
+
+    def _option(self, name: str, rows: Any) -> Any:
+        value = rows[name] if name in rows else self.options.get(name)
+        if value is None:
+            raise ValueError(
+                f"A fitted curve of {self.column} needs {name!r}, as a column of the "
+                "table or in its attrs."
+            )
+        return value
+
+    def expected(
+        self, model: DependenceModel, h: Floats, lag: ArrayLike, rows: Any
+    ) -> Floats:
+        """What the empirical summary estimates under the model.
+
+        That is its value at the table's own level or power, and not a limit, so the
+        curve should pass through the points for any class of model.
+        """
+        column = self.column
+        if column == "madogram":
+            return model.madogram(h, self.power, lag=lag)
+        if column == "extremal_coefficient":
+            return self._derived(model.madogram(h, self.power, lag=lag), rows)
+        if column in ("lambda_madogram", "pickands"):
+            value = _lambda_madogram(model, self._option("t", rows), h, lag)
+            return value if column == "lambda_madogram" else self._derived(value, rows)
+        if column in ("chi", "chi_bar"):
+            return getattr(model, column)(h, self._option("u", rows), lag=lag)
+        if column == "eta":
+            return _eta(model, self._option("u", rows), h, lag)
+        if column == "extremogram":
+            return _extremogram(
+                model, self._option("given", rows), self._option("event", rows), h, lag
+            )
+        raise ValueError(
+            f"A dependence model says nothing of {column!r}. Plot it without fit, or "
+            "plot a madogram."
+        )
+
+    def by_direction(
+        self, model: DependenceModel, at: dict[str, Any], against: str, x: Floats
+    ) -> Floats:
+        """The model's curve along `x`: one row or, if `at` leaves it open, several."""
+        if against == "u":
+            points = [
+                self.by_direction(
+                    model, at | {against: v}, "lag", np.array([at["lag"]])
+                )
+                for v in x
+            ]
+            return np.hstack(points)
+        at = at | {against: x}
+        distance, lag = np.broadcast_arrays(at["distance"], at["lag"])
+        if not model._directed:
+            return self.expected(model, distance, lag, at)[None]
+        direction = at.get("direction", np.nan)
+        angles = np.radians(range(0, 360, 15) if np.isnan(direction) else [direction])
+        vectors = [np.outer(distance, [np.cos(a), np.sin(a)]) for a in angles]
+        return np.array([self.expected(model, h, lag, at) for h in vectors])
+
+
+def check_model(fit: Any) -> DependenceModel | None:
+    if isinstance(fit, DependenceEstimator):
+        check_is_fitted(fit)
+        return fit._pair_law
+    if fit is None or isinstance(fit, DependenceModel):
+        return fit
+    raise ValueError(
+        f"fit must be a fitted estimator or a model; got {type(fit).__name__}."
+    )
+
+
+def _lambda_madogram(
+    model: DependenceModel, t: float, h: Floats, lag: ArrayLike
+) -> Floats:
+    # With A = F(Z₁)^t and B = F(Z₂)^(1−t), E|A − B|/2 = E max(A, B) − (EA + EB)/2.
+    x = -np.log(_NODES)
+    larger = 1 - _WEIGHTS @ model.cdf(t / x, (1 - t) / x, h, lag)
+    return larger - 1.5 / ((1 + t) * (2 - t))
+
+
+def _eta(model: DependenceModel, u: float, h: Floats, lag: ArrayLike) -> Floats:
+    # The mean of Hill's estimator: the integral of the joint survival over log T.
+    beyond = model.conditional_exceedance(h, 1 - (1 - u) * _NODES, lag)
+    return _WEIGHTS @ beyond / model.conditional_exceedance(h, u, lag)
+
+
+def _extremogram(
+    model: DependenceModel, given: Any, event: Any, h: Floats, lag: ArrayLike
+) -> Floats:
+    def copula(u: float, v: float) -> Floats:
+        if 0 < u < 1 and 0 < v < 1:
+            return model.cdf(-1 / np.log(u), -1 / np.log(v), h, lag)
+        return np.full(len(h), u * v, dtype=float)
+
+    (a, b), (c, d) = given, event
+    return (copula(b, d) - copula(a, d) - copula(b, c) + copula(a, c)) / (b - a)
