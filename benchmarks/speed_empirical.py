@@ -63,7 +63,7 @@ def beside_numpy(rng: np.random.Generator) -> dict[str, float]:
     return ratios(job, peer)
 
 
-def band_levels(memory: float, runs: int = 200) -> pd.Series:
+def band_levels(memory: float, runs: int = 100) -> pd.Series:
     """How often 95% bands hold, on Gaussian series of 6 stations and 400 times."""
     X, rows = np.arange(6.0)[:, None], []
     for seed in range(runs):

@@ -182,3 +182,11 @@ def test_empty_class_sparse_pairs_and_ties(data):
 def test_bad_input_is_named(data, name, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         getattr(empirical, name)(*data, **options)
+
+
+def test_rows_keep_their_pairs_across_tiles():
+    rng = np.random.default_rng(0)
+    X, y = rng.random((70, 2)), rng.random((70, 12))
+    table = empirical.variogram(X, y)
+    expected = np.mean((y[table["first"]] - y[table["second"]]) ** 2, axis=1) / 2
+    assert_allclose(table["variogram"], expected, rtol=1e-12)
