@@ -1,7 +1,6 @@
 """Which row of a summary each pair of series belongs to."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from spatext.data._pairs import _cutoff
 from spatext.empirical import _bins
 
 Lot = tuple[Terms, Floats]  # terms of one time lag, and their distances
-_TILE = 32  # second stations whose series stay in the cache together
 
 
 class Layout:
@@ -50,7 +48,7 @@ class Layout:
                 _check_memory(n_rows, len(sites))
             chunks = zip(*_bins.stream_pairs(sites, self._cutoff), strict=True)
             lots = self._lots(*map(np.concatenate, chunks), own=True)
-            self._kept = [_tiled(*lots)]
+            self._kept = [lots]
             now = self._pair_rows(lots[0], 1)
             later = self._pair_rows(lots[1], 2) if lots[1] else now
         tables = [now] + [later] * max_lag
@@ -78,7 +76,7 @@ class Layout:
         kept, total = [], 0
         for i, chunk in enumerate(_bins.stream_pairs(self.sites, self._cutoff)):
             inside = widen(chunk[2], self.sites) >= self._edges[0]
-            lots = _tiled(*self._lots(*(each[inside] for each in chunk), own=i == 0))
+            lots = self._lots(*(each[inside] for each in chunk), own=i == 0)
             if (total := total + int(inside.sum())) <= _bins.CHUNK:
                 kept.append(lots)
             yield lots
@@ -135,16 +133,3 @@ class Layout:
             sector = self._sector(terms.first, terms.second, ways)
             rows["direction"] = np.where(distance > 0, angles[sector], np.nan)
         return pd.DataFrame(rows | {"distance": distance})
-
-
-def _tiled(now: Lot, later: Lot | None) -> tuple[Lot, Lot | None]:
-    """Order the terms by tiles of second stations, which then stay in the cache."""
-
-    def reorder(terms: Terms, distance: Floats) -> Lot:
-        # Short keys sort in linear time, and one that wraps costs only speed.
-        order = np.argsort((terms.second // _TILE).astype(np.uint16), kind="stable")
-        first, second = terms.first[order], terms.second[order]
-        tiled = replace(terms, first=first, second=second, group=terms.group[order])
-        return tiled, distance[order]
-
-    return reorder(*now), reorder(*later) if later else None

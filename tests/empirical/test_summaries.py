@@ -184,7 +184,7 @@ def test_bad_input_is_named(data, name, options):
         getattr(empirical, name)(*data, **options)
 
 
-def test_rows_keep_their_pairs_across_tiles():
+def test_rows_keep_their_pairs_among_many_stations():
     rng = np.random.default_rng(0)
     X, y = rng.random((70, 2)), rng.random((70, 12))
     table = empirical.variogram(X, y)
