@@ -34,7 +34,7 @@ def check_axes(ax: Any) -> "Axes":
     if ax is None:
         import matplotlib.pyplot as plt
 
-        return plt.subplots(layout="constrained")[1]
+        return plt.subplots(layout="compressed")[1]
     if not isinstance(ax, Axes):
         raise ValueError(
             "ax must be one matplotlib Axes, such as Figure().add_subplot(); got "
@@ -73,8 +73,10 @@ def with_unit(name: str, unit: str | None) -> str:
 def add_legend(ax: "Axes", **options: Any) -> None:
     """List each label once, however many calls have drawn on these axes."""
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    if entries:
+    pairs = zip(labels, handles, strict=True)
+    # Bands go last, so that they do not split a run of colours.
+    entries = dict(sorted(pairs, key=lambda entry: "band" in entry[0]))
+    if entries and list(entries) != ["empirical"]:
         columns = 1 + (len(entries) - 1) // 8
         ax.legend(entries.values(), entries, fontsize="small", ncols=columns, **options)
 

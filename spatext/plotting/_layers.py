@@ -35,6 +35,8 @@ def draw_points(
     opacity = float(np.clip(20 / np.sqrt(n_points), 0.1, 1))
     style = {"color": color, "mew": 0, "rasterized": n_points > MANY}
     ax.plot(x, y, "o", ms=size, alpha=opacity, **style)
+    if x.is_unique and ("first" not in rows or against != "distance"):
+        ax.plot(x, y, ":", color=color, linewidth=1)
     ax.plot([], [], "o", ms=5, label=name or "empirical", **style)
 
 

@@ -203,6 +203,7 @@ def plot_directions(
     )
     for panel in panels:
         panel.set(xlim=xlim, ylim=ylim)
+        panel.grid(alpha=0.3)
     return panels
 
 
@@ -236,7 +237,7 @@ def _check_alike(held_out: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
 def _describe(values: Mapping[str, float], quantity: Quantity) -> str:
     unit = " km" if quantity.options.get("distance_unit") == "km" else ""
     forms = {
-        "distance": "distance {:.4g}" + unit,
+        "distance": "distance {:,.4g}" + unit,
         "lag": "lag {:g}",
         "u": "u = {:g}",
         "direction": "{:.4g}° from east",

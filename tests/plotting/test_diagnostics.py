@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from spatext import PairwiseLikelihood, compare_models, plotting
+from spatext.estimators._flambda import FLambdaMadogramFit
 from spatext.exceptions import DataWarning
 from spatext.independence import level_curves
 from spatext.margins import GEV, GPDTail, Ranks
@@ -113,6 +114,15 @@ def test_comparison(network, ax, as_svg, options, label):
     svg = as_svg(ax)
     assert ">$a$" in svg
     assert ">failed<" in svg
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_criterion_shades_the_confidence_set(network, ax):
+    results = FLambdaMadogramFit(bins=5).fit(*network()).results_
+    plotting.plot_criterion(results, ax=ax)
+    assert_allclose(ax.lines[0].get_xydata(), results.criterion.reset_index())
+    lower, upper = results.conf_int().loc["a"]
+    assert f"95% interval, {lower:.3g} to {upper:.3g}" in legend(ax)
 
 
 def test_level_curves(data, ax):
