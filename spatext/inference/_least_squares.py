@@ -103,6 +103,8 @@ class LeastSquaresResults(ParametricResults):
         super().__init__(fit, sites, len(values.times))
         self._fixed, self._values, self._blocks = fixed, values, blocks
         self._summary: Summary = fit.objective.summary
+        #: What the estimator found doubtful in the records, for the summary.
+        self._data_doubts: list[str] = []
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -171,11 +173,14 @@ class LeastSquaresResults(ParametricResults):
         pieces = jackknife_pieces(parts, share)
         return Godambe(self._fit.invert(hessian), pieces, np.sum(share > 0) - 1.0)
 
+    def _notes(self) -> list[str]:
+        return super()._notes() + self._data_doubts
+
     def _method_notes(self) -> list[str]:
         return self._blocks.notes()
 
     def _title(self) -> str:
-        return f"Least-squares fit to the {self._summary.name}"
+        return f"Least-squares fit to the {self._summary.name.replace('_', ' ')}"
 
     def _facts(self) -> dict[str, str]:
         return {
