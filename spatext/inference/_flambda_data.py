@@ -151,8 +151,8 @@ def data_doubts(
     shares = np.array([_tied_share(record) for record in values.array])
     if shares[worst := int(shares.argmax())] > 0.1:
         doubts.append(
-            f"{shares[worst]:.0%} of the values of station {sites.name(worst)} are tied "
-            "at one value. A madogram of mostly dry days measures the dryness. Take "
+            f"{shares[worst]:.0%} of the values of station {sites.name(worst)} are "
+            "tied. A madogram of mostly dry days measures the dryness. Take "
             "block maxima, or use PairwiseLikelihood with a threshold."
         )
     return doubts

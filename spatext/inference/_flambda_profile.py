@@ -119,28 +119,36 @@ def _fit_each(
 ) -> tuple[Floats, bool]:
     """Gauss and Newton's method in [1, 2]², for all classes at once."""
     theta, moving = start.copy(), np.arange(start.shape[1])
-    for count in range(_MAX_STEPS):
-        here = theta[:, moving]
-        fitted = fitted_madograms(a, here, powers)
-        slopes = _slopes(a, here, powers, fitted)
-        residuals = observed[:, moving] - fitted
-        step, gain = _step_in_box(slopes, residuals, here)
-        # Shorter steps end a swing about an optimum with large residuals.
-        theta[:, moving] = here + step * min(1, 8 / (count + 1))
-        moving = moving[gain > 1e-10 + 0.01 * np.sum(residuals**2, axis=0)]
+    # Two powers may not reach the data, and plain steps then swing across the fold.
+    radius = np.full(len(moving), 0.25)
+    fitted = fitted_madograms(a, theta, powers)
+    for _ in range(_MAX_STEPS):
+        here, residuals = theta[:, moving], (observed - fitted)[:, moving]
+        slopes = _slopes(a, here, powers, fitted[:, moving])
+        reach = radius[moving]
+        walls = np.clip([1 - here, 2 - here], -reach, reach)
+        step, gain = _step_in_box(slopes, residuals, walls)
+        trial = fitted_madograms(a, here + step, powers)
+        before = np.sum(residuals**2, axis=0)
+        achieved = before - np.sum((observed[:, moving] - trial) ** 2, axis=0)
+        better = achieved > 0
+        theta[:, moving[better]] += step[:, better]
+        fitted[:, moving[better]] = trial[:, better]
+        length = np.abs(step).max(axis=0)
+        radius[moving] = np.where(achieved > gain / 4, 2 * length, length / 3)
+        moving = moving[gain > 1e-11 + 1e-4 * before]
         if not moving.size:
             break
     return np.clip(theta, 1, 2), not moving.size
 
 
 def _step_in_box(
-    slopes: Floats, residuals: Floats, theta: Floats
+    slopes: Floats, residuals: Floats, walls: Floats
 ) -> tuple[Floats, Floats]:
     """The best linearised step, which is interior or on an edge, and its gain."""
     (xx, xy), (_, yy) = np.einsum("cpk,dpk->cdk", slopes, slopes)
     xx, yy = xx + 1e-14, yy + 1e-14
     gx, gy = np.einsum("cpk,pk->ck", slopes, residuals)
-    walls = np.array([1 - theta, 2 - theta])
     determinant = xx * yy - xy**2
     dx = [
         (yy * gx - xy * gy) / determinant,
@@ -155,5 +163,5 @@ def _step_in_box(
     steps = np.clip(np.array([dx, dy]), *walls[:, :, None])
     x, y = steps
     gains = 2 * (gx * x + gy * y - xy * x * y) - xx * x**2 - yy * y**2
-    best, each = gains.argmax(axis=0), np.arange(theta.shape[1])
+    best, each = gains.argmax(axis=0), np.arange(len(gx))
     return steps[:, best, each], gains[best, each]

@@ -33,10 +33,12 @@ def test_recovers_the_mixture(fit):
     lower, upper = results.conf_int().loc["a"]
     assert lower <= 0.4 <= upper
     assert results.criterion.idxmin() == results.params["a"] == pytest.approx(0.4, 0.25)
-    assert table.n_pairs.sum() == 276 and table.theta_y.is_monotonic_increasing
+    assert table.n_pairs.sum() == 276
+    assert table.theta_y.is_monotonic_increasing
     truth = TRUTH.independent.model.extremal_coefficient(table.distance.to_numpy())
     assert np.abs(table.theta_y - truth).mean() < 0.1
-    assert "monotone" in str(results.summary()) and results.aic < results.aicc
+    assert "monotone" in str(results.summary())
+    assert results.aic < results.aicc
 
 
 def test_predicts_from_a_valid_process(fit, y):
@@ -107,7 +109,8 @@ def test_wide_set_warns():
 def test_empty_class_is_a_row_of_nan(y):
     fit = FLambdaMadogramFit(bins=[0, 1e-3, 30, 200], **HELD).fit(X, y)
     row = fit.results_.coefficients.iloc[0]
-    assert row.n_pairs == 0 and np.isnan([row.theta_x, row.theta_y]).all()
+    assert row.n_pairs == 0
+    assert np.isnan([row.theta_x, row.theta_y]).all()
 
 
 def test_doubtful_records_warn(y):
