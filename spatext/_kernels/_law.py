@@ -1,5 +1,7 @@
 """The description of a bivariate law that the kernels evaluate."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -99,6 +101,18 @@ class PairLaw:
     independent: Component | None
     a: float
     numbers: Floats
+
+    def widest_spreads(self) -> Iterator[tuple[int, float]]:
+        """Each component's first row, and about its largest deviation of log x1/x2."""
+        row = 0
+        for part in filter(None, (self.dependent, self.independent)):
+            first = self.numbers[row]
+            if part.diluted:
+                first = first[self.numbers[row + part.n_numbers - 1] > 0]
+            widest = float(first.max()) if first.size else math.inf
+            is_gap = part.family != Family.HUSLER_REISS
+            yield row, math.sqrt(2 * widest * max(part.df, 1)) if is_gap else widest
+            row += part.n_numbers
 
     def tables(self, x: Floats) -> list[Floats | None]:
         return [

@@ -2,10 +2,14 @@
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spatext._typing import Floats, Integers
+
+# About how many times two dependent records have equal ranks, whatever their length.
+_TIES_PER_PAIR = 4
 
 
 class Sample:
@@ -40,6 +44,14 @@ class Sample:
         times = np.arange(self.levels.shape[1], dtype=np.int32)
         # The spare entry gives an empty list an address.
         self.notable = np.append(np.broadcast_to(times, exact.shape)[notable], times[0])
+
+    @cached_property
+    def resolution(self) -> float:
+        """The least spread of log x1/x2 that shared levels can show; else zero."""
+        n_exact = np.count_nonzero(self.levels >= self.n_censored)
+        if self.x.size - self.n_censored > n_exact:
+            return 0.0
+        return _TIES_PER_PAIR * len(self.levels) / n_exact
 
     def at_levels(self, x: Floats) -> "Sample":
         """The same indices into other levels."""

@@ -114,7 +114,23 @@ class CompiledObjective(PairwiseObjective):
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
         law, jacobian = prepared
+        if law.dependent and law.independent and self._beyond_resolution(law):
+            p = jacobian.shape[1]
+            return Sums(-np.inf, np.zeros(p), np.zeros((p, p)))
         return sum_terms(law, sample, self.design.terms, jacobian, **wanted)
+
+    def _beyond_resolution(self, law: PairLaw) -> bool:
+        """Whether a mixture's free component is too tight for ranks to resolve.
+
+        Two stations often have the very same rank at one time. A component of
+        complete dependence gives that an infinite density, while the other explains
+        the rest, so the likelihood has a spike there that says nothing of the data.
+        """
+        free = {row for row, _ in self._links}
+        return any(
+            row in free and spread < self.sample.resolution
+            for row, spread in law.widest_spreads()
+        )
 
     @cached_property
     def _links(self) -> list[tuple[int, int]]:

@@ -141,3 +141,18 @@ def test_bad_hypotheses_are_refused(mixed, network):
             call()
     with pytest.raises(ValueError, match="Only a max-mixture"):
         PairwiseLikelihood().fit(*network()).results_.test_mixing(0.5)
+
+
+def test_equal_ranks_give_a_mixture_no_false_optimum():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 300, (10, 2))
+    squalls, gales = BrownResnick(Power(150.0, 1.0)), BrownResnick(Power(600.0, 1.0))
+    y = MaxMixture(squalls, Inverted(gales), 0.5).simulate(X, 3000, rng)
+    spike = MaxMixture(BrownResnick(Power(1e8, 2.0)), Inverted(gales), 0.005)
+    held = PairwiseLikelihood(spike, threshold=0.9, fixed=spike.parameters).fit(X, y)
+    fit = PairwiseLikelihood(spike, threshold=0.9).fit(X, y)
+    assert held.results_.llf > fit.results_.llf
+    assert fit.results_.converged
+    assert 0.3 < fit.model_.a < 0.7
+    ends = fit.results_.profile("a").conf_int()
+    assert 0.05 < ends.lower < 0.5 < ends.upper < 0.95
