@@ -67,19 +67,17 @@ class Madograms:
 
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
-        # From n ranks, the madograms at powers p and q have the covariance
-        # ∫∫ (min(s, t) − st)² d(s^p) d(t^q) / n, which is 1/(90n) at p = q = 1.
-        p, q = self.powers[:, None], self.powers
-        covariance = p * q * (1 / (p + 2) + 1 / (q + 2)) * special.beta(p + q + 2, 3)
-        variances, axes = np.linalg.eigh(covariance)
-        # Nearly equal powers leave a contrast that is all rounding.
-        root = axes.T / np.sqrt(np.maximum(variances, 1e-8 * variances[-1]))[:, None]
-        return root, np.sqrt(self.weight / self.design.mean_weight)
+        return _inverse_root(self.powers), np.sqrt(
+            self.weight / self.design.mean_weight
+        )
 
     def summary(self, n_powers: int) -> Summary:
         """The first powers' madograms, as extremal coefficients."""
         powers = self.powers[:n_powers]
         observed = as_coefficient(self.observed[:n_powers], powers)
+        # The factor is dν/dθ at θ = 2, and a single power has a precision of 1.
+        root = _inverse_root(powers) * powers / (powers + 2) ** 2
+        precision = root.T @ root
         return Summary(
             "extremal_coefficient",
             self.design.lags,
@@ -88,6 +86,7 @@ class Madograms:
             self.n_pairs.astype(float),
             _Expected(powers),
             _Observer(self, n_powers),
+            precision * len(powers) / precision.trace(),
         )
 
 
@@ -113,6 +112,19 @@ class _Observer:
         madograms = self.madograms
         scaled = as_coefficient(madograms.observe(keep), madograms.powers)
         return scaled[: self.n_powers]
+
+
+def _inverse_root(powers: Floats) -> Floats:
+    """A root of the inverse covariance of the madograms of an independent pair.
+
+    From n ranks, those at powers p and q have the covariance
+    ∫∫ (min(s, t) − st)² d(s^p) d(t^q) / n, which is 1/(90n) at p = q = 1.
+    """
+    p, q = powers[:, None], powers
+    covariance = p * q * (1 / (p + 2) + 1 / (q + 2)) * special.beta(p + q + 2, 3)
+    variances, axes = np.linalg.eigh(covariance)
+    # Nearly equal powers leave a contrast that is all rounding.
+    return axes.T / np.sqrt(np.maximum(variances, 1e-8 * variances[-1]))[:, None]
 
 
 def as_coefficient(madograms: Floats, powers: Floats) -> Floats:

@@ -77,8 +77,7 @@ class FLambdaResults(Results):
         """The sum of squared residuals at `powers`, on the scale of a model's fit."""
         summary = self._madograms.summary(len(powers := self._madograms.powers[:-1]))
         fitted = as_coefficient(fitted_madograms(self._a, self._theta, powers), powers)
-        weights = summary.weights / summary.weights.mean()
-        return float(np.sum(weights * (summary.observed - fitted) ** 2))
+        return summary.ssr(fitted)
 
     @property
     def aic(self) -> float:
@@ -89,7 +88,7 @@ class FLambdaResults(Results):
         n, k = self._sizes()
         if not self.converged:
             return np.nan
-        return float(n * np.log(max(self.ssr, 1e-300) / n) + 2 * (k + 1))
+        return float(n * np.log(self.ssr / n) + 2 * (k + 1))
 
     @property
     def aicc(self) -> float:

@@ -38,6 +38,21 @@ class Summary:
     expected: Callable[[DependenceModel, Lags], Floats]
     #: `observed` from some of the times, with the margins estimated afresh.
     observe: Callable[[Booleans], Floats]
+    #: The inverse covariance of the rows, up to a factor, if they are correlated.
+    precision: Floats | None = None
+
+    def decorrelate(self, flat: Floats) -> Floats:
+        """Multiply flat residuals, or each row of them, by the precision."""
+        if self.precision is None or not flat.size:
+            return flat
+        rows = flat.reshape(-1, *self.observed.shape)
+        return (self.precision @ rows).reshape(flat.shape)
+
+    def ssr(self, fitted: Floats) -> float:
+        """The sum of squared residuals, with weights of mean 1."""
+        weights = self.weights.ravel() / self.weights[self.weights > 0].mean()
+        residuals = np.nan_to_num(self.observed - fitted).ravel()
+        return max(float(weights @ (residuals * self.decorrelate(residuals))), 1e-300)
 
 
 class SquaresObjective(Objective):
@@ -50,8 +65,9 @@ class SquaresObjective(Objective):
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
         expected, jacobian = self.linearize(theta)
-        residuals, pull = self._observed - expected, jacobian * self._weights
-        value = -0.5 * float(self._weights @ residuals**2)
+        residuals, decorrelate = self._observed - expected, self.summary.decorrelate
+        pull = decorrelate(jacobian) * self._weights
+        value = -0.5 * float(self._weights @ (residuals * decorrelate(residuals)))
         return Sums(value, pull @ residuals, pull @ jacobian.T)
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +87,7 @@ class SquaresObjective(Objective):
 
     def pull(self, theta: Floats) -> Floats:
         """The gradient's derivative by the observed summary."""
-        return self.linearize(theta)[1] * self._weights
+        return self.summary.decorrelate(self.linearize(theta)[1]) * self._weights
 
 
 class LeastSquaresResults(ParametricResults):
@@ -148,7 +164,9 @@ class LeastSquaresResults(ParametricResults):
 
     def _parts(self) -> list[tuple[float, int, int]]:
         """The sum of squares, classes and parameters of each separate fit."""
-        return [self._part(self.table.weight > 0, len(self.params))]
+        summary = self._summary
+        ssr = summary.ssr(summary.expected(self.model, summary.lags))
+        return [(ssr, int(np.count_nonzero(summary.weights)), len(self.params))]
 
     def _part(self, rows: pd.Series, k: int) -> tuple[float, int, int]:
         table = self.table[rows]
