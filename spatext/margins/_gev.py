@@ -49,7 +49,8 @@ class GEV(StationwiseMargins):
         if keep is None:
             return self._exponential_of(self._values)
         values = np.where(keep, self._values, np.nan)
-        params, _ = self._family.fit(values, self._params)
+        params, status = self._family.fit(values, self._params)
+        self._warn_of_reuse(status > 0)
         params = np.where(np.isnan(params), self._params, params)
         return self._family.tail(values, params)
 

@@ -86,6 +86,7 @@ class GPDTail(StationwiseMargins):
         params[:, :1] += join
         x = _with_tail(body, values, params, share)
         if (failed := status > 0).any():
+            self._warn_of_reuse(failed)
             x[failed] = np.where(keep, self._exponential()[failed], np.nan)
         return x
 

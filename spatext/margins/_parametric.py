@@ -120,6 +120,18 @@ class ParametricMargins(Margins):
             )
         return self
 
+    def _warn_of_reuse(self, failed: Booleans) -> None:
+        """Warn if over a tenth of the stations keep the full fit, as a refit failed."""
+        failed = failed & ~self._unfitted
+        if 10 * failed.sum() > (~self._unfitted).sum():
+            warn(
+                f"With some times left out, {type(self).__name__} margins cannot be "
+                f"refitted at {stations_named(self._sites.labels[failed])}. The fit to "
+                "all the times stands in, so jackknife standard errors may be too "
+                "small. Use margins with fewer parameters, or margins='ranks'.",
+                InferenceWarning,
+            )
+
     def _exponential_of(self, values: Floats) -> Floats:
         return gev_exponential(values, *by_station(self._params))
 
