@@ -68,28 +68,46 @@ def stationwise(options: Any) -> None:
     show("95% intervals and 5% tests, by station", table)
 
 
-def one_surface(rng: np.random.Generator, n_times: int) -> dict[str, float]:
-    """A trend on a dependent field of 20 stations."""
+def fit_surface(rng: np.random.Generator, n_times: int) -> tuple[GEVSurface, Any]:
+    """A trend fitted to a dependent field of 20 stations, and the true law."""
     X = rng.uniform(0, 100, (20, 2))
     z = BrownResnick(Power(30.0, 1.0)).simulate(X, n_times, rng)
     law = genextreme(-0.15, 25 + 0.1 * X[:, :1], 8 + 0.03 * X[:, 1:])
-    margins = GEVSurface("x0", "x1").fit(X, law.ppf(np.exp(-1 / z)))
+    return GEVSurface("x0", "x1").fit(X, law.ppf(np.exp(-1 / z))), law
+
+
+def one_surface(rng: np.random.Generator, n_times: int) -> dict[str, float]:
+    margins, law = fit_surface(rng, n_times)
     errors = (margins.coef_ - [25, 0.1, 8, 0.03, 0.15]) / margins.coef_bse_
     row = {"coefficients covered": (errors.abs() < 1.96).mean()}
     for period in (2, 100):
         shares = misses(margins.return_level(period), law.isf(1 / period)[:, 0])
         row |= {f"period {period}, {name}": share for name, share in shares.items()}
-    test = margins.goodness_of_fit(19, rng)
-    return row | {"test size": (test["pvalue"] <= 0.05).mean()}
+    return row
 
 
 def surface(options: Any) -> None:
     table = {f"{n} times": repeat(one_surface, options, n).mean() for n in (30, 100)}
-    show("95% intervals and 5% tests, for a surface", pd.DataFrame(table))
+    show("95% intervals, for a surface", pd.DataFrame(table))
+
+
+def one_test(rng: np.random.Generator, n_times: int) -> dict[str, float]:
+    test = fit_surface(rng, n_times)[0].goodness_of_fit(19, rng)
+    return {"test size": (test["pvalue"] <= 0.05).mean()}
+
+
+def surface_test(options: Any) -> None:
+    table = {f"{n} times": repeat(one_test, options, n).mean() for n in (30, 100)}
+    show("5% tests, for a surface", pd.DataFrame(table))
 
 
 def main() -> None:
-    studies = {"maxima": maxima, "stationwise": stationwise, "surface": surface}
+    studies = {
+        "maxima": maxima,
+        "stationwise": stationwise,
+        "surface": surface,
+        "surface-test": surface_test,
+    }
     options = study_options(__doc__, 1000, *studies)
     # The tables count the doubtful fits.
     warnings.simplefilter("ignore", SpatextWarning)

@@ -125,6 +125,9 @@ def _is_numbered(table: pd.DataFrame) -> bool:
 def _named(table: pd.DataFrame) -> pd.DataFrame:
     """Call numbered columns x0, x1, ..., and give numbers the dtype patsy knows."""
     table = table.rename(columns=lambda c: f"x{c}" if isinstance(c, Integral) else c)
+    # The conversion costs more than a fit, and most tables need none.
+    if all(dtype == np.float64 for dtype in table.dtypes):
+        return table
     table = table.infer_objects()
     return table.astype(dict.fromkeys(table.select_dtypes("number"), float))
 

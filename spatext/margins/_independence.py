@@ -6,7 +6,16 @@ from scipy.linalg import block_diag
 from spatext._kernels._gev import derivatives
 from spatext._typing import Floats
 from spatext.margins._family import Family
-from spatext.margins._gev_law import by_station, gev_terms
+from spatext.margins._gev_law import (
+    by_station,
+    gev_exponential,
+    gev_quantile,
+    gev_terms,
+)
+
+# The trapezoidal rule for a mean over a GEV law, in steps of its Gumbel variate.
+_NODES = np.exp(-np.arange(-3.0, 20.0, 0.5))
+_WEIGHTS = 0.5 * _NODES * np.exp(-_NODES)
 
 
 class NoMaximumError(ValueError):
@@ -74,15 +83,35 @@ class IndependenceLikelihood:
     def covariance_root(self, y: Floats, beta: Floats) -> Floats:
         """R such that RR' is the sandwich H⁻¹JH⁻¹, with a score for each time."""
         point = self._to_basis @ beta
-        terms = gev_terms(y, *by_station(self._params(point)))
-        scores = np.nan_to_num(
-            terms.d_log_slope - np.expm1(terms.log_x) * terms.d_log_x
-        )
+        scores = _scores(y, self._params(point))
         by_time = np.vstack([b.T @ s for b, s in zip(self._bases, scores, strict=True)])
         _, _, hessian = self._derivatives(y, point)
         size = np.sqrt(np.abs(np.diag(hessian)))[:, None]
         influence = np.linalg.solve(-hessian / size / size.T, by_time / size) / size
         return self._from_basis @ np.linalg.qr(influence.T).R.T
+
+    def expected_root(self, y: Floats, beta: Floats) -> Floats:
+        """As `covariance_root`, with H and J as means under the fitted laws.
+
+        Two stations' scores get the covariance that they would have if the stations
+        moved as one, times the correlation of their F(y). That is exact for copies of
+        a station and for independent ones, and no single event can sway it.
+        """
+        params = self._params(self._to_basis @ beta)
+        laws, counts = by_station(params), (~np.isnan(y)).sum(axis=1, keepdims=True)
+        centred = np.nan_to_num(np.exp(-gev_exponential(y, *laws)) - 0.5)
+        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
+        centred *= np.sqrt(counts) / np.where(lengths > 0, lengths, np.inf)
+
+        scores = _scores(gev_quantile(_NODES, *laws), params) * np.sqrt(_WEIGHTS)
+        # By coefficient, node and station.
+        scores = scores[self._owner].transpose(0, 2, 1) * self._columns.T[:, None]
+        alone = (scores * np.sqrt(counts.T)).reshape(len(beta), -1)
+        together = (scores @ centred).reshape(len(beta), -1)
+        size = np.linalg.norm(alone, axis=1, keepdims=True)
+        information = alone @ alone.T / size / size.T
+        root = np.linalg.qr((together / size).T, mode="r").T
+        return self._from_basis @ (np.linalg.solve(information, root) / size)
 
     def _params(self, point: Floats) -> Floats:
         return surface_params(self._bases, point)
@@ -132,6 +161,12 @@ class IndependenceLikelihood:
             "No GEV surfaces were found with a positive scale at every station. Check "
             "that the values vary, and give the scale formula an intercept."
         )
+
+
+def _scores(y: Floats, params: Floats) -> Floats:
+    """Each value's derivatives of the log density by its parameters; 0 if missing."""
+    terms = gev_terms(y, *by_station(params))
+    return np.nan_to_num(terms.d_log_slope - np.expm1(terms.log_x) * terms.d_log_x)
 
 
 def _ascent(gradient: Floats, hessian: Floats) -> Floats:

@@ -96,8 +96,10 @@ class GEVSurface(ParametricMargins):
         """The level that each place passes once in `period` time steps.
 
         It solves F(level) = 1 − 1/period. The interval is by the delta method, for
-        the logarithm of the level's height above the bulk of the law. For long
-        periods on strongly dependent stations, the upper limit is too low.
+        the reciprocal of the level's height above the bulk of the law. Its error is
+        the larger of the sandwich's and of the one that the fitted laws imply, given
+        the stations' correlation. An upper limit that the data cannot tell is NaN,
+        with a warning.
 
         Parameters
         ----------
@@ -134,32 +136,38 @@ class GEVSurface(ParametricMargins):
 
         self._formulas, self._designs, self._likelihood = formulas, designs, likelihood
         self._values, self._n_times = values, int(present.any(axis=0).sum())
-        root, note = None, ""
+        root, expected, note = None, None, ""
         if surface_params(designs, beta)[:, 2].min() < -0.5:
             note = IRREGULAR
         elif self._n_times < _LEAST_TIMES:
             note = f"standard errors need values at {_LEAST_TIMES} times or more"
         else:
             root = likelihood.covariance_root(values, beta)
-        self._adopt(sites, beta, root, note)
+            expected = likelihood.expected_root(values, beta)
+        self._adopt(sites, beta, root, note, expected)
 
     def _adopt(
-        self, sites: Sites, beta: Floats, root: Floats | None, note: str
+        self,
+        sites: Sites,
+        beta: Floats,
+        root: Floats | None,
+        note: str,
+        expected: Floats | None = None,
     ) -> None:
-        """Keep coefficients whose covariance is root @ root.T, or else unknown."""
+        """Keep coefficients whose covariance is root @ root.T, or else unknown.
+
+        `expected` is the root of a second estimate, a floor for the levels' errors.
+        """
         self._beta = beta
         self._root = np.full((len(beta), 1), np.nan) if root is None else root
+        self._expected_root = self._root if expected is None else expected
         names = [f"{f.parameter}__{term}" for f in self._formulas for term in f.terms]
         self.coef_ = pd.Series(beta, names, copy=True)
         self.coef_bse_ = pd.Series(np.linalg.norm(self._root, axis=1), names)
         params = surface_params(self._designs, beta)
         self.llf_ = float(derivatives(self._values, params)[0].sum())
-        errors = np.linalg.norm(self._deviations(self._designs), axis=0)
+        errors = np.linalg.norm(_deviations(self._designs, self._root), axis=0)
         self._report(sites, params, errors, note)
-
-    def _deviations(self, designs: tuple[Floats, ...]) -> Floats:
-        """The parameters' uncorrelated components of error, along the first axis."""
-        return np.array([surface_params(designs, column) for column in self._root.T])
 
     def _with_coefficients(
         self, beta: Floats, covariance: Floats | None = None
@@ -177,6 +185,8 @@ class GEVSurface(ParametricMargins):
 
     def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:
         """The design matrices and the parameters at any places."""
+        if sites is self._sites:
+            return self._designs, self._params
         designs = tuple(formula.design(sites) for formula in self._formulas)
         params = surface_params(designs, self._beta)
         if (impossible := params[:, 1] <= 0).any():
@@ -197,19 +207,27 @@ class GEVSurface(ParametricMargins):
         level = gev_quantile(np.array(x), location, scale, shape)
         terms = gev_terms(level, location, scale, shape)
         gradient = terms.d_log_x / np.exp(terms.log_slope)
-        components = np.einsum("csk,ks->cs", self._deviations(designs), gradient)
-        error = np.linalg.norm(components, axis=0)
-        # The error grows with the level, so a symmetric interval falls short above.
-        height = np.maximum(level - location, scale)
-        reach = stdtrit(self._n_times - 1, 1 - alpha / 2) * error / height
-        return (level + height * np.expm1([-reach, reach])).T
+        # A record with no widespread event has both a low level and a small sandwich.
+        components = [
+            np.einsum("csk,ks->cs", _deviations(designs, root), gradient)
+            for root in (self._root, self._expected_root)
+        ]
+        error = np.maximum(*(np.linalg.norm(each, axis=0) for each in components))
+        reach = stdtrit(self._n_times - 1, 1 - alpha / 2) * error
+        # The error grows with the level: a station's profile likelihood is about
+        # symmetric in 1/height. The floor eases that skew for levels in the bulk.
+        share = reach / np.maximum(level - location, 3 * scale)
+        above = reach / np.where(share < 1, 1 - share, np.nan)
+        return np.column_stack([level - reach / (1 + share), level + above])
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         if keep is None:
             return self._exponential_of(self._values)
         values, beta = np.where(keep, self._values, np.nan), self._beta
-        with suppress(NoMaximumError):
+        try:
             beta = self._likelihood.maximise(values, beta)
+        except NoMaximumError:
+            self._warn_of_reuse(np.ones(len(values), dtype=bool))
         return self._exponential_at(values, beta)
 
     def _exponential_at(self, values: Floats, beta: Floats) -> Floats:
@@ -242,3 +260,8 @@ class GEVSurface(ParametricMargins):
                 )
                 total += 1
         return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
+
+
+def _deviations(designs: tuple[Floats, ...], root: Floats) -> Floats:
+    """The parameters' uncorrelated components of error, along the first axis."""
+    return np.array([surface_params(designs, column) for column in root.T])

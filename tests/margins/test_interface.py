@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
+from spatext.exceptions import InferenceWarning
 from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, Ranks
 from spatext.margins._choose import choose_margins
 
@@ -49,6 +50,35 @@ def test_leaving_times_out_is_a_fresh_fit(margins, data):
     x = margins.fit(X, y)._exponential(keep)
     assert np.isnan(x[:, ~keep]).all()
     assert_allclose(x[:, keep], margins.fit(X, y.loc[:, keep])._exponential(), 1e-6)
+
+
+def with_short_records(n_stations, n_short):
+    """Records of which the first few have a single value among the times kept."""
+    y = np.random.default_rng(0).gumbel(30, 8, (n_stations, 400))
+    y[:n_short, 201:] = np.nan
+    X = pd.DataFrame({"x": np.arange(n_stations)}, list("ABCDEFGHIJ")[:n_stations])
+    return X, y, np.arange(400) >= 200
+
+
+@pytest.mark.parametrize("kind", [GEV, Gumbel, GPDTail])
+def test_failed_refits_warn_beyond_a_tenth_of_the_stations(kind):
+    X, y, keep = with_short_records(10, 1)
+    margins = kind().fit(X, y)
+    assert_allclose(
+        margins._exponential(keep)[0, keep], margins._exponential()[0, keep]
+    )
+    X, y, keep = with_short_records(10, 2)
+    with pytest.warns(InferenceWarning, match="refitted at.*'A'.*'B'.*too small"):
+        kind().fit(X, y)._exponential(keep)
+
+
+def test_failed_refit_of_a_surface_warns():
+    X, y, keep = with_short_records(2, 2)
+    y[:, 200] = 30
+    margins = GEVSurface().fit(X, y)
+    with pytest.warns(InferenceWarning, match="refitted at.*'A'.*'B'"):
+        x = margins._exponential(keep)
+    assert_allclose(x[:, keep], margins._exponential()[:, keep])
 
 
 def test_imitation_keeps_the_gaps_and_follows_the_order_given(margins, data):
