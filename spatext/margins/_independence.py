@@ -110,7 +110,7 @@ class IndependenceLikelihood:
         together = (scores @ centred).reshape(len(beta), -1)
         size = np.linalg.norm(alone, axis=1, keepdims=True)
         information = alone @ alone.T / size / size.T
-        root = np.linalg.qr((together / size).T, mode="r").T
+        root = np.linalg.qr((together / size).T).R.T
         return self._from_basis @ (np.linalg.solve(information, root) / size)
 
     def _params(self, point: Floats) -> Floats:
