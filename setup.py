@@ -39,7 +39,8 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
         # NumPy ships its random distributions as a static library.
         library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],
-        depends=[str(header) for header in KERNELS.glob("*.h")],
+        # Cython adds the headers that a source names, but not the one they include.
+        depends=[str(KERNELS / "_simd.h")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=["-O3", "-g0", "-fno-math-errno", *flags],
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from common import m1, repeat, show, study_options
 
-from spatext.estimators._flambda import FLambdaMadogramFit
+from spatext import FLambdaMadogramFit
 
 VARIANTS = {
     "default": FLambdaMadogramFit(),

@@ -1,6 +1,6 @@
 """Spatial extremes: how likely are they to strike together?"""
 
-from spatext import exceptions, margins, models
+from spatext import empirical, exceptions, independence, margins, models, plotting
 from spatext.data import (
     SpatialBlockKFold,
     block_maxima,
@@ -9,6 +9,7 @@ from spatext.data import (
     read_stations,
 )
 from spatext.estimators._compare import compare_models
+from spatext.estimators._flambda import FLambdaMadogramFit
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
@@ -18,6 +19,7 @@ from spatext.estimators._scorers import density_scorer, prediction_scorer
 __version__ = "0.1.0"
 
 __all__ = [
+    "FLambdaMadogramFit",
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
     "SpatialBlockKFold",
@@ -26,9 +28,12 @@ __all__ = [
     "compare_models",
     "density_scorer",
     "deseasonalize",
+    "empirical",
     "exceptions",
+    "independence",
     "margins",
     "models",
+    "plotting",
     "prediction_scorer",
     "read_stations",
 ]

@@ -15,6 +15,8 @@ else:
     kernel = load("_sums")
 
 _LINE = 8  # doubles in a cache line
+_LEAST_RANKED = 400  # times; shorter series spend too long on their last few
+_CACHED = 16_000  # values
 _LEAST_FOR_THREADS = 1_000_000  # pairs of values
 
 
@@ -40,7 +42,13 @@ class PairSums:
         # Of zeros and ones, both operations count joint ones, 64 times at once.
         counts_ones = operation in (Operation.PRODUCT, Operation.MINIMUM)
         as_bits = counts_ones and all(map(_is_indicator, series))
-        self._rows = [_packed(x) if as_bits else _aligned(x) for x in series]
+        is_distance = operation == Operation.ABSOLUTE_DIFFERENCE
+        ranks = [_doubled_ranks(x) if is_distance else None for x in series]
+        self._rows: list[np.ndarray] = [x for x in ranks if x is not None]
+        self._unit = 1 / (2 * self._n_times + 2)
+        if len(self._rows) < len(series):
+            self._rows = [_packed(x) if as_bits else _aligned(x) for x in series]
+            self._unit = 1.0
         self._gaps = [np.isnan(x).any(axis=1).view(np.uint8) for x in series]
 
     def __call__(self, terms: Terms, n_classes: int) -> tuple[Floats, Floats]:
@@ -60,10 +68,11 @@ class PairSums:
         first, second, lag, group = (np.ascontiguousarray(x, dtype) for x in indices)
         weight = np.asarray(terms.weight, dtype=float)
         threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS
-        return kernel.sum_by_class(
+        sums, counts = kernel.sum_by_class(
             self._operation, a, a_gaps, b, b_gaps, self._n_times,
             first, second, lag, group, weight, n_classes, threaded,
         )  # fmt: skip
+        return sums * self._unit, counts
 
 
 def sum_by_class(
@@ -96,6 +105,22 @@ def _is_indicator(series: Floats) -> bool:
     # The first row alone rules out most other series.
     parts = series[:1], series
     return all(((x == 0) | (x == 1) | np.isnan(x)).all() for x in parts)
+
+
+def _doubled_ranks(series: Floats) -> np.ndarray | None:
+    """Twice the mean ranks, if the series are just those over n + 1, with no gap."""
+    scale = 2 * series.shape[1] + 2
+    if not (_LEAST_RANKED <= series.shape[1] and scale < 2**15):
+        return None
+    ranks = np.empty(series.shape, dtype=np.int16)
+    size = max(_CACHED // series.shape[1], 1)
+    for start in range(0, len(series), size):
+        part = series[start : start + size] * scale
+        whole = np.rint(part).clip(0, scale)
+        if not np.abs(part - whole).max() <= 1e-15 * scale:
+            return None
+        ranks[start : start + size] = whole
+    return ranks
 
 
 def _aligned(series: Floats) -> Floats:

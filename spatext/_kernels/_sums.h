@@ -102,6 +102,17 @@ ALWAYS_INLINE void sum_series(
 #undef CASE
 }
 
+/* Ranks as small whole numbers fill a vector four times as densely. */
+ALWAYS_INLINE int32_t rank_distance(const int16_t *a, const int16_t *b, int64_t length) {
+    int32_t total = 0;
+    for (int64_t t = 0; t < length; t++) {
+        /* As a product with its sign, this is one multiply-add for each pair of lanes. */
+        int16_t apart = a[t] - b[t], sign = (apart >> 15) | 1;
+        total += apart * sign;
+    }
+    return total;
+}
+
 /* How often bit t of `a` and bit t + lag of `b` are both set. A spare word of
  * zeros follows the `n_words` of `b`. */
 ALWAYS_INLINE int64_t count_both(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 
 cdef extern from "_sums.h" nogil:
     enum: BUNDLE
@@ -11,6 +11,7 @@ cdef extern from "_sums.h" nogil:
         int operation, bint gaps, int n, const double* a, const double** b,
         int64_t length, double* sums, double* counts,
     )
+    int32_t rank_distance(const int16_t* a, const int16_t* b, int64_t length)
     int64_t count_both(
         const uint64_t* a, const uint64_t* b, int64_t n_words, int64_t lag
     )
@@ -25,9 +26,10 @@ cdef enum:
     TASK = 128
     ROUND = 64 * TASK
 
-# Either `values`, or `words`: a row's bits of being 1, then those of being present.
+# One of `values`, `ranks` and `words`: a row's bits of being 1, then of being present.
 cdef struct Series:
     const double* values
+    const int16_t* ranks
     const uint64_t* words
     const uint8_t* gaps
     Py_ssize_t stride
@@ -36,11 +38,15 @@ cdef struct Series:
 cdef Series read_series(rows, const uint8_t[::1] gaps) except *:
     cdef const double[:, :] values
     cdef const uint64_t[:, ::1] words
+    cdef const int16_t[:, ::1] ranks
+    if rows.dtype == np.int16:
+        ranks = rows
+        return Series(NULL, &ranks[0, 0], NULL, &gaps[0], ranks.shape[1])
     if rows.dtype == np.uint64:
         words = rows
-        return Series(NULL, &words[0, 0], &gaps[0], words.shape[1])
+        return Series(NULL, NULL, &words[0, 0], &gaps[0], words.shape[1])
     values = rows
-    return Series(&values[0, 0], NULL, &gaps[0], values.strides[0] // 8)
+    return Series(&values[0, 0], NULL, NULL, &gaps[0], values.strides[0] // 8)
 
 
 cdef void sum_values(
@@ -68,6 +74,20 @@ cdef void sum_values(
             n_times - shift, sums + i, counts + i,
         )
         i += n
+
+
+cdef void sum_ranks(
+    Series a, Series b, Py_ssize_t n_times, const index* first, const index* second,
+    const index* lag, Py_ssize_t size, double* sums, double* counts,
+) noexcept nogil:
+    cdef Py_ssize_t i, length
+    for i in range(size):
+        length = max(n_times - lag[i], 0)
+        sums[i] = rank_distance(
+            a.ranks + first[i] * a.stride, b.ranks + (second[i] + 1) * b.stride - length,
+            length,
+        )
+        counts[i] = length
 
 
 cdef void sum_bits(
@@ -107,6 +127,11 @@ def sum_by_class(
                 at = start + i
                 if a.words:
                     sum_bits(
+                        a, b, n_times, &first[at], &second[at], &lag[at],
+                        min(<Py_ssize_t>TASK, size - i), &sums[i], &counts[i],
+                    )
+                elif a.ranks:
+                    sum_ranks(
                         a, b, n_times, &first[at], &second[at], &lag[at],
                         min(<Py_ssize_t>TASK, size - i), &sums[i], &counts[i],
                     )

@@ -100,11 +100,11 @@ def madogram(
     if not (isinstance(power, Real) and 0 < power < np.inf):
         raise ValueError(f"power must be a positive number; got {power!r}.")
 
-    def moments(x: Floats) -> list[Moment]:
-        scores = np.exp(-power * x)
+    def moments(u: Floats) -> list[Moment]:
+        scores = u if power == 1 else u**power
         return [(Operation.ABSOLUTE_DIFFERENCE, scores, scores)]
 
-    summary = Summary("madogram", moments, _half, {"power": power})
+    summary = Summary("madogram", moments, _half, {"power": power}, uniform=True)
     table = summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
     c = table["madogram"] * (1 + power) / power
     table["extremal_coefficient"] = (1 + power * c) / (1 - c)

@@ -9,6 +9,7 @@ from spatext._typing import Floats, Integers
 from spatext.data import Sites, Values
 from spatext.data._clock import clock_columns
 from spatext.data._messages import stations_named
+from spatext.margins._base import Margins
 from spatext.margins._choose import choose_margins
 
 _HEAVY_TIES = 0.25  # the share of a record at one value
@@ -17,11 +18,16 @@ _HEAVY_TIES = 0.25  # the share of a record at one value
 class Record:
     """The stations' values in order of time, with their scores and clock.
 
-    The scores are −log F(y) or, if `margins` is None, the values themselves.
+    The scores are −log F(y), or F(y) if `uniform`, or with no `margins` the values.
     """
 
     def __init__(
-        self, sites: Sites, values: Values, margins: Any, max_lag: int
+        self,
+        sites: Sites,
+        values: Values,
+        margins: Any,
+        max_lag: int,
+        uniform: bool = False,
     ) -> None:
         self.sites, self.margins, self.max_lag = sites, margins, max_lag
         self.values, self.times = values.array, values.times
@@ -33,19 +39,31 @@ class Record:
             self.order = np.argsort(columns)
             self.columns, self.times = columns[self.order], self.times[self.order]
             self.values = self.values.take(self.order, axis=1)
-        self.scores = self.score(self.values)
+        self._uniform = uniform
+        self._fitted = self._fit(self.values)
+        self.scores = self._scores(self._fitted, self.values)
 
     def score(self, values: Floats) -> Floats:
         """Fit the margins to some values, and return their scores."""
+        return self._scores(self._fit(values), values)
+
+    def _fit(self, values: Floats) -> Margins | None:
         if self.margins is None:
+            return None
+        return choose_margins(self.margins)._fit(self.sites, values)
+
+    def _scores(self, fitted: Margins | None, values: Floats) -> Floats:
+        if fitted is None:
             return values
-        return choose_margins(self.margins)._fit(self.sites, values)._exponential()
+        return fitted._uniform() if self._uniform else fitted._exponential()
 
     def notes_on_ties(self, levels: Sequence[float] | None) -> list[str]:
         """Doubt ties that span one of the quantile levels or, with None, any level."""
-        if self.margins is None:
+        if self._fitted is None:
             return []
-        ordered = np.sort(self.values, axis=1)
+        ordered = self._fitted._sorted(self.values)
+        if not (ordered[:, 2:] == ordered[:, :-2]).any():
+            return []
         counts = (~np.isnan(ordered)).sum(axis=1)
         heavy = np.zeros(len(ordered), dtype=bool)
         # Every heavy tie spans one of these.

@@ -40,6 +40,7 @@ class Summary:
     symmetric: bool = True  # whether swapping the stations leaves it unchanged
     cuts: Sequence[float] | None = None  # the quantile levels that it depends on
     u: Floats | None = None
+    uniform: bool = False  # whether its scores are F(y), rather than −log F(y)
 
 
 def summarize(
@@ -75,7 +76,7 @@ def summarize(
             f"max_lag={max_lag} must be below the {len(values.times)} times of y."
         )
     layout = Layout(sites, bins, max_distance, max_lag, directions)
-    record = Record(sites, values, margins, max_lag)
+    record = Record(sites, values, margins, max_lag, summary.uniform)
     bootstrap_rng, null_rng = check_generator(random_state).spawn(2)
 
     def statistic(scores: Floats, columns: Integers, later: Any = None) -> Floats:
@@ -141,10 +142,10 @@ def _evaluate(
 
 def _count(layout: Layout, record: Record) -> tuple[pd.DataFrame, int]:
     """The rows with their counts, and how many pairs have few common times."""
-    present = on_clock(record.scores, record.columns)
-    present = (~np.isnan(present)).astype(float)
-    has_gaps = np.isnan(record.scores).any()
-    count_common = PairSums(Operation.PRODUCT, present, present) if has_gaps else None
+    count_common = None
+    if np.isnan(record.scores).any():
+        present = (~np.isnan(on_clock(record.scores, record.columns))).astype(float)
+        count_common = PairSums(Operation.PRODUCT, present, present)
     n_pairs, n_obs, length = np.zeros((3, len(layout.rows)))
     n_sparse = 0
     for rows, terms, distance in layout:

@@ -1,6 +1,7 @@
 """The results of a fit to F^λ-madograms that assumes no family."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -289,6 +290,10 @@ class FLambdaResults(Results):
     def _warn_of_doubts(self) -> None:
         for doubt, category in self._doubts():
             warn(doubt, category)
+        # A record too short for blocks has no set, and conf_int says so.
+        with suppress(ValueError):
+            for doubt in self._wide(0.05):
+                warn(doubt, InferenceWarning)
 
 
 def _extremal_coefficient(model: DependenceModel, lags: Lags) -> Floats:

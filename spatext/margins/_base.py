@@ -128,6 +128,14 @@ class Margins(BaseEstimator, ABC):
         With `keep`, F is estimated afresh from those times, and the rest are NaN.
         """
 
+    def _uniform(self, keep: Booleans | None = None) -> Floats:
+        """The same as F(y)."""
+        return np.exp(-self._exponential(keep))
+
+    def _sorted(self, values: Floats) -> Floats:
+        """The training `values`, with each station's in rising order."""
+        return np.sort(values, axis=1)
+
     @abstractmethod
     def _exponential_of(self, values: Floats) -> Floats:
         """Any values of the training stations as −log F(y); NaN if impossible."""

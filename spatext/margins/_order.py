@@ -44,3 +44,26 @@ def quantile_limits(
     ranks = binom.ppf([alpha / 2, 1 - alpha / 2], sizes, level) + np.array([0, 1])
     ranks[(ranks < 1) | (ranks > sizes)] = np.nan
     return value_at(ordered, counts, ranks * (counts[:, None] + 1) / (sizes + 1))
+
+
+def sort_rows(records: Floats) -> tuple[Integers, Floats]:
+    """The order that sorts each row, with NaN last, and the sorted rows.
+
+    NumPy sorts values several times faster than it finds their order, so each
+    value carries its column in its last bits. A row that this upsets is redone.
+    """
+    n = records.shape[1]
+    mask = (1 << n.bit_length()) - 1
+    keys = np.fmin(records, np.finfo(float).max, order="C")
+    bits = keys.view(np.int64)
+    bits &= ~mask
+    bits |= np.arange(n)
+    keys.sort(axis=1)
+    order = np.bitwise_and(bits, mask, out=bits).astype(np.intp, copy=False)
+    ordered = np.empty(records.shape)
+    for row, indices, out in zip(records, order, ordered, strict=True):
+        row.take(indices, out=out, mode="clip")
+    for row in np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1)):
+        order[row] = np.argsort(records[row])
+        ordered[row] = records[row, order[row]]
+    return order, ordered

@@ -11,7 +11,7 @@ from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
-from spatext.margins._order import quantile_limits, rank_of, value_at
+from spatext.margins._order import quantile_limits, rank_of, sort_rows, value_at
 
 
 class Ranks(Margins):
@@ -43,8 +43,7 @@ class Ranks(Margins):
             raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")
         # A record is one station's values or, when pooled, those of all.
         records = values.reshape(1, -1) if self.pooled else values
-        self._order = np.argsort(records, axis=1)
-        self._ordered = np.take_along_axis(records, self._order, axis=1)
+        self._order, self._ordered = sort_rows(records)
         self._counts = (~np.isnan(records)).sum(axis=1)
         self._sites, self._shape = sites, values.shape
         return self
@@ -52,11 +51,17 @@ class Ranks(Margins):
     def _as_records(self, table: Floats) -> Floats:
         return table.reshape(len(self._ordered), -1)
 
+    def _sorted(self, values: Floats) -> Floats:
+        return super()._sorted(values) if self.pooled else self._ordered
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
+        x = self._uniform(keep)
+        return np.negative(np.log(x, out=x), out=x)
+
+    def _uniform(self, keep: Booleans | None = None) -> Floats:
         kept = np.ones(self._shape[1], dtype=bool) if keep is None else keep
         counts = np.tile(kept.astype(np.intc), self._shape[0] // len(self._ordered))
-        scores = uniform_scores(self._ordered, self._order, counts)
-        return -np.log(scores).reshape(self._shape)
+        return uniform_scores(self._ordered, self._order, counts).reshape(self._shape)
 
     def _exponential_of(self, values: Floats) -> Floats:
         ends = np.column_stack([np.ones(len(self._counts)), self._counts])

@@ -113,6 +113,13 @@ class CompiledModel(DependenceModel):
         shape = np.broadcast_shapes(x1.shape, x2.shape, (n_lags,))
         if 0 in shape:
             return np.empty(shape)
+        if shape == (n_lags,) and x1.size == x2.size == 1 and np.min(lags.time) >= 0:
+            # Least squares ask for θ thousands of times, so this case skips the rest.
+            first = np.zeros((n_lags, 1), dtype=np.int32)
+            ratio = each_term(
+                self._law(lags), exact, np.append(x1, x2), first, first + 1
+            )
+            return np.where(self._linked(lags), ratio[:, 0], 0)
         index1 = np.arange(x1.size, dtype=np.int32).reshape(x1.shape)
         index2 = np.arange(x2.size, dtype=np.int32).reshape(x2.shape) + x1.size
         first, second = (

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 
-from spatext.estimators._flambda import FLambdaMadogramFit
+from spatext import FLambdaMadogramFit
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power, Smith
 from spatext.models._madogram import mixture_madogram
@@ -100,7 +100,8 @@ def test_finds_a_direction():
 @pytest.mark.filterwarnings("ignore::spatext.exceptions.BoundaryWarning")
 def test_wide_set_warns():
     y = BrownResnick(Power(1, 1)).simulate(X, 200, random_state=0)
-    results = FLambdaMadogramFit().fit(X, y).results_
+    with pytest.warns(InferenceWarning, match="cannot tell"):
+        results = FLambdaMadogramFit().fit(X, y).results_
     with pytest.warns(InferenceWarning, match="cannot tell"):
         results.conf_int()
     assert "cannot tell" in str(results.summary())

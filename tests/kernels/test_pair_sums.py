@@ -76,3 +76,22 @@ def test_clock_sorts_times_and_shortens_gaps():
     assert on_clock(laid, clock_columns(range(7), 2)) is laid
     with pytest.raises(ValueError, match="times"):
         clock_columns([1, 2, 2], 1)
+
+
+@pytest.mark.parametrize("n_times", [401, 1000])
+def test_ranks_as_whole_numbers(n_times):
+    rng = np.random.default_rng(0)
+    u = pd.DataFrame(rng.integers(300, size=(5, n_times))).rank(axis=1).to_numpy()
+    u = np.exp(np.log(u / (n_times + 1)))
+    assert _pair_sums._doubled_ranks(u) is not None
+    assert _pair_sums._doubled_ranks(u + 1e-12) is None
+    first, second, lag = np.array([[0, 1, 4, 2], [3, 1, 0, 4], [0, 7, 1, 2000]])
+    terms = Terms(first, second, lag, np.ones(4), np.arange(4))
+    sums, counts = sum_by_class(Operation.ABSOLUTE_DIFFERENCE, u, u, terms, 4)
+    lengths = np.maximum(n_times - lag, 0)
+    plain = [
+        np.abs(u[i, :n] - u[j, n_times - n :]).sum()
+        for i, j, n in zip(first, second, lengths, strict=True)
+    ]
+    assert_allclose(sums, plain, rtol=1e-13)
+    assert_array_equal(counts, lengths)

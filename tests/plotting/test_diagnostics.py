@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from spatext import PairwiseLikelihood, compare_models, plotting
-from spatext.estimators._flambda import FLambdaMadogramFit
+from spatext import FLambdaMadogramFit, PairwiseLikelihood, compare_models, plotting
 from spatext.exceptions import DataWarning
 from spatext.independence import level_curves
 from spatext.margins import GEV, GPDTail, Ranks
