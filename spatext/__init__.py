@@ -15,6 +15,7 @@ from spatext.estimators._pairwise import (
     PairwiseLikelihoodMaxMixture,
 )
 from spatext.estimators._scorers import density_scorer, prediction_scorer
+from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
 
 __version__ = "0.1.0"
 
@@ -22,6 +23,7 @@ __all__ = [
     "FLambdaMadogramFit",
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
+    "SpaceTimeMadogramFit",
     "SpatialBlockKFold",
     "block_maxima",
     "coarsen_maxima",

@@ -50,17 +50,19 @@ class Component:
     """A family and the operations on it.
 
     Its numbers are, in order: √(2γ) or 1 − ρ; the degrees of freedom, if the
-    family has them; and the share that dilution leaves, if it is diluted.
+    family has them; the share of the second value that is inherited from the first
+    one's time, if it has faded; and the share that dilution leaves, if it is diluted.
     """
 
     family: Family
     df: float = 0.0
     diluted: bool = False
     inverted: bool = False
+    faded: bool = False
 
     @property
     def n_numbers(self) -> int:
-        return 1 + bool(self.df) + self.diluted
+        return 1 + bool(self.df) + self.faded + self.diluted
 
     @cached_property
     def tail(self) -> Floats:

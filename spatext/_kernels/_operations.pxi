@@ -1,5 +1,5 @@
-# The operations that make models out of families: dilution, inversion and the
-# max-mixture's product. Each works on one vector of terms.
+# The operations that make models out of families: dilution, fading, inversion and
+# the max-mixture's product. Each works on one vector of terms.
 
 
 cdef inline void dilute(double share, int own, Exponent* e) noexcept nogil:
@@ -13,6 +13,33 @@ cdef inline void dilute(double share, int own, Exponent* e) noexcept nogil:
     e.l1 = share * e.l1 + (1.0 - share)
     e.l2 = share * e.l2 + (1.0 - share)
     e.q1 *= share
+    e.q2 *= share
+    e.m *= share
+
+
+cdef inline void shrink(
+    const Point* points, double share, double df, int n, Point* out
+) noexcept nogil:
+    """The points at `share` times their x."""
+    cdef double log_share = log(share), root = exp(log_share / df) if df else 1.0
+    cdef int i
+    for i in range(n):
+        out[i].x = points[i].x * share
+        out[i].log_x = points[i].log_x + log_share
+        out[i].inverse_x = points[i].inverse_x * (1.0 / share)
+        out[i].root_x = points[i].root_x * root
+
+
+cdef inline void fade(
+    double share, int own, const Point* p1, const Point* p2, Exponent* e
+) noexcept nogil:
+    """V(x1, share x2), which `e` holds, gains (1 - share) x2; see `dilute`."""
+    cdef int j
+    for j in range(own):
+        e.dl2[j] *= share
+        e.dm[j] *= share
+    e.dl1[own], e.dl2[own], e.dm[own] = -e.m * p2.x, e.m * p1.x - e.q2, -e.m * e.mu
+    e.l2 = share * e.l2 + (1.0 - share)
     e.q2 *= share
     e.m *= share
 

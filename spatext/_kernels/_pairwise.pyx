@@ -54,8 +54,8 @@ cdef struct Queue:
 cdef Component read_component(part, const double[:, ::1] table, int offset) except *:
     cdef const double[::1] tail = part.tail
     return Component(
-        True, part.family, part.diluted, part.inverted, offset, part.n_numbers,
-        part.df, &table[0, 0], &tail[0],
+        True, part.family, part.diluted, part.inverted, part.faded, offset,
+        part.n_numbers, part.df, &table[0, 0], &tail[0],
     )
 
 

@@ -32,19 +32,26 @@ cdef void fill_exponents(
     int n, Tile* t,
 ) noexcept nogil:
     cdef double first = numbers[part.offset]
-    cdef int last = part.n_numbers - 1
+    cdef int last = part.n_numbers - 1, fading = last - part.diluted
+    cdef const Point* later = p2
     cdef Exponent* e = t.exponent
     cdef int i
     if is_independent(part, numbers):
         for i in range(n):
             independence(part.n_numbers, e + i)
         return
+    if part.faded:
+        shrink(p2, numbers[part.offset + fading], part.df, n, t.faded)
+        later = t.faded
     if part.family == HUSLER_REISS:
-        husler_reiss(p1, p2, first, part.tail, n, t)
+        husler_reiss(p1, later, first, part.tail, n, t)
     elif part.family == EXTREMAL_T:
-        extremal_t(p1, p2, first, part.df, part.tail, n, t)
+        extremal_t(p1, later, first, part.df, part.tail, n, t)
     else:
-        schlather(p1, p2, first, n, t)
+        schlather(p1, later, first, n, t)
+    if part.faded:
+        for i in range(n):
+            fade(numbers[part.offset + fading], fading, p1 + i, p2 + i, e + i)
     if part.diluted:
         for i in range(n):
             dilute(numbers[part.offset + last], last, e + i)

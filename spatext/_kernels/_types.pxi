@@ -4,7 +4,7 @@
 # its likelihood over the same likelihood under independence.
 
 cdef enum:
-    OWN_NUMBERS = 3  # a component's dependence, degrees of freedom and dilution
+    OWN_NUMBERS = 3  # a component's dependence, and two of df, fading and dilution
     NUMBERS = 7  # those of two components, and the mixing parameter
     NORMAL_TAIL = 16  # lengths of the polynomials of _tails.py
     STUDENT_TAIL = 26
@@ -58,6 +58,7 @@ cdef struct Component:
     Family family
     bint diluted
     bint inverted
+    bint faded
     int offset  # of its numbers among those of the pair
     int n_numbers
     double df
@@ -78,6 +79,7 @@ cdef struct Tile:
     Point x2[TILE]
     Point y1[TILE]
     Point y2[TILE]
+    Point faded[TILE]
     Exponent exponent[TILE]
     Copula copula[TILE]
     vec decay[TILE]  # log of the factor that can make a term underflow

@@ -37,9 +37,9 @@ class TimeBlocks:
         labels, span = choose_blocks(self._times, self._activity())
         if span > 1 and (length := len(labels) / (labels.max() + 1)) < 2 * span:
             self._doubts.append(
-                f"The series remembers about {span:.0f} time steps, which is long beside "
-                f"blocks of {length:.0f}, so standard errors may be too small. Remove "
-                "trends and seasons, or give independent periods as blocks=."
+                f"The series remembers about {span:.0f} time steps, which is long "
+                f"beside blocks of {length:.0f}, so standard errors may be too small. "
+                "Remove trends and seasons, or give independent periods as blocks=."
             )
             warn(self._doubts[0], InferenceWarning)
         return labels

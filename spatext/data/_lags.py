@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext._typing import Floats, Integers
+from spatext._typing import Booleans, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Lags:
         The lag east and north, where direction is known.
     time : float or ndarray of shape (n,)
         The lag in time steps.
-    distinct : bool
+    distinct : bool or ndarray of shape (n,)
         Whether a lag of zero joins two stations at one place, which a nugget
         separates, rather than a station and itself.
     """
@@ -27,7 +27,7 @@ class Lags:
     distance: Floats
     vector: Floats | None = None
     time: float | Floats = 0.0
-    distinct: bool = True
+    distinct: bool | Booleans = True
 
     def take(self, rows: Integers) -> "Lags":
         """Return the lags at some positions."""
@@ -35,5 +35,22 @@ class Lags:
             self.distance[rows],
             None if self.vector is None else self.vector[rows],
             self.time[rows] if isinstance(self.time, np.ndarray) else self.time,
-            self.distinct,
+            self.distinct if isinstance(self.distinct, bool) else self.distinct[rows],
         )
+
+    def describe(self, row: int | np.intp) -> str:
+        """Name one lag in a message."""
+        time = np.broadcast_to(self.time, self.distance.shape)[row]
+        if not time:
+            return f"distance {self.distance[row]:g}"
+        if self.vector is None:
+            return f"distance {self.distance[row]:g} and time lag {time:g}"
+        east, north = self.vector[row] + 0.0
+        return f"the lag vector ({east:g}, {north:g}) and time lag {time:g}"
+
+    def forward(self) -> "Lags":
+        """Return the lags with the ends swapped wherever the second is earlier."""
+        vector = self.vector
+        if vector is not None:
+            vector = np.where(np.less(self.time, 0)[..., None], -vector, vector)
+        return Lags(self.distance, vector, np.abs(self.time), self.distinct)

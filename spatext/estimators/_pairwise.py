@@ -3,14 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from spatext._parallel import Runner
 from spatext._typing import Seed
-from spatext.data import select_pairs
+from spatext.data import Sites, Values, select_pairs
 from spatext.data._pairs import Weights
 from spatext.estimators._base import DependenceEstimator
 from spatext.inference._censoring import Censoring
+from spatext.inference._design import Design
 from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import set_up
+from spatext.inference._reach import LIKELIHOOD, choose_reach, has_directions
+from spatext.inference._stages import check_scheme
 from spatext.inference._uncertainty import Uncertainty
 from spatext.margins._base import Margins
 from spatext.models import BrownResnick, DependenceModel, MaxMixture
@@ -33,6 +38,14 @@ class PairwiseLikelihood(DependenceEstimator):
     censoring : {"each", "both"}, default="each"
         Whether each low value is censored, or only a pair of two low values.
         "both" does not suit data with dry days.
+    max_lag : int, optional
+        For a space-time model, pair the stations with each other and themselves up
+        to this many time steps apart. If it or `max_distance` is left out, it ends
+        where the data's dependence has halved, within 2 to 4 steps and 12 to 36
+        neighbours.
+    scheme : {"joint", "separate"}, default="joint"
+        For a space-time model, "separate" fits the spatial parameters to the pairs
+        at one time, and then the temporal ones to the rest.
     cov_type : {"jackknife", "sandwich", "simulation"}, default="jackknife"
         How the J of Godambe's covariance H⁻¹JH⁻¹ is estimated. "jackknife" drops
         each block of time and estimates the margins afresh, so it allows for their
@@ -95,6 +108,8 @@ class PairwiseLikelihood(DependenceEstimator):
         *,
         threshold: float | None = None,
         censoring: str = "each",
+        max_lag: int | None = None,
+        scheme: str = "joint",
         cov_type: str = "jackknife",
         blocks: Any = None,
         margins: str | Margins = "ranks",
@@ -111,6 +126,8 @@ class PairwiseLikelihood(DependenceEstimator):
         self.model = model
         self.threshold = threshold
         self.censoring = censoring
+        self.max_lag = max_lag
+        self.scheme = scheme
         self.cov_type = cov_type
         self.blocks = blocks
         self.margins = margins
@@ -144,8 +161,10 @@ class PairwiseLikelihood(DependenceEstimator):
         model = self._check_model()
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y)
-        pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
-        problem = set_up(model, self.fixed, sites, values, pairs, margins, censoring)
+        design = self._design(model, sites, values, margins, censoring)
+        problem = set_up(
+            model, self.fixed, sites, values, design, margins, censoring, self.scheme
+        )
         problem, fit = problem.solve()
         runner = Runner(self.n_jobs, self.verbose)
         uncertainty = Uncertainty(
@@ -155,6 +174,35 @@ class PairwiseLikelihood(DependenceEstimator):
         self.results_ = LikelihoodResults(fit, uncertainty)
         self.results_._warn_of_doubts()
         return self
+
+    def _design(
+        self,
+        model: DependenceModel,
+        sites: Sites,
+        values: Values,
+        margins: Margins,
+        censoring: Censoring,
+    ) -> Design:
+        check_scheme(self.scheme)
+        limits = self.max_distance, self.n_neighbors
+        if not model._space_time:
+            if self.max_lag or self.scheme != "joint":
+                what = "max_lag" if self.max_lag else "scheme"
+                raise ValueError(
+                    f"{what}={getattr(self, what)!r} needs a space-time model, but "
+                    f"{model!r} is purely spatial: it holds different times "
+                    f"independent. Leave {what} out, or use a model such as "
+                    "BrownResnick(SpaceTimePower()) or MaxAutoregressive()."
+                )
+            pairs = select_pairs(sites, *limits, self.weights)
+            return Design.spatial(sites, pairs, model._directed)
+        scores = np.exp(-np.minimum(margins._exponential(), censoring.cut))
+        pairs, max_lag = choose_reach(
+            sites, values, scores, LIKELIHOOD, *limits, self.max_lag, self.weights
+        )
+        # Directed for every model, so that all have the same terms and can be compared.
+        design = Design.spatial(sites, pairs, has_directions(model, sites)).merged()
+        return design.lagged(len(sites), values.times, max_lag)
 
 
 class PairwiseLikelihoodMaxMixture(PairwiseLikelihood):

@@ -13,6 +13,7 @@ from spatext._warnings import warn
 from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.exceptions import DataWarning
+from spatext.margins._base import Margins
 
 
 @dataclass(frozen=True)
@@ -88,33 +89,49 @@ class Censoring:
                 DataWarning,
             )
 
+    def activity(self, margins: Margins) -> Floats:
+        """How extreme each time is, over all the stations."""
+        x = margins._exponential()
+        scores = x < self.cut if self.threshold else np.exp(-x)
+        return np.nansum(scores, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+
     def check_ties(self, values: Floats, sites: Sites) -> None:
-        """Refuse to treat a mass of dry days as exact values."""
-        lowest = np.fmin.reduce(values, axis=1)
-        tied = (values == lowest[:, None]).sum(axis=1)
-        share = np.where(tied >= 10, tied / (~np.isnan(values)).sum(axis=1), 0)
-        worst = int(share.argmax())
-        if share[worst] <= 0.1:
-            return
-        fact = (
-            f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal "
-            f"its smallest, {lowest[worst]:g}"
-        )
-        if share[worst] <= (self.threshold or 0):
-            if self.kind == "both":
-                warn(
-                    f"{fact}, and censoring='both' takes those ties for exact values "
-                    "whenever the other station is extreme. Use censoring='each'.",
-                    DataWarning,
-                )
-            return
-        least = math.ceil(share[worst] * 1000) / 1000
+        """Refuse a likelihood that treats a mass of dry days as exact values."""
+        share, fact = _lowest_ties(values, sites)
+        if share > (self.threshold or 0):
+            if share > 0.25:
+                raise ValueError(self._advice(share, fact))
+            warn(self._advice(share, fact), DataWarning)
+        elif share and self.kind == "both":
+            warn(
+                f"{fact}, and censoring='both' takes those ties for exact values "
+                "whenever the other station is extreme. Use censoring='each'.",
+                DataWarning,
+            )
+
+    def tie_doubts(self, values: Floats, sites: Sites) -> list[str]:
+        """What a summary of the values owes to dry days above the threshold."""
+        share, fact = _lowest_ties(values, sites)
+        return [self._advice(share, fact)] if share > (self.threshold or 0) else []
+
+    def _advice(self, share: float, fact: str) -> str:
+        least = math.ceil(share * 1000) / 1000
         serves = next((u for u in (0.9, 0.95, 0.98, 0.99) if u >= least), least)
-        message = (
-            f"{fact}, as on dry days. With threshold={self.threshold} the likelihood "
-            f"takes those ties for exact values. Use a threshold of at least "
-            f"{least:g}, such as threshold={serves:g}, or take block maxima."
+        return (
+            f"{fact}, as on dry days. With threshold={self.threshold} the fit takes "
+            f"those ties for exact values. Use a threshold of at least {least:g}, "
+            f"such as threshold={serves:g}, or take block maxima."
         )
-        if share[worst] > 0.25:
-            raise ValueError(message)
-        warn(message, DataWarning)
+
+
+def _lowest_ties(values: Floats, sites: Sites) -> tuple[float, str]:
+    """The largest share of a record that is tied at its bottom, or 0 if slight."""
+    lowest = np.fmin.reduce(values, axis=1)
+    tied = (values == lowest[:, None]).sum(axis=1)
+    share = np.where(tied >= 10, tied / (~np.isnan(values)).sum(axis=1), 0)
+    worst = int(share.argmax())
+    fact = (
+        f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal its "
+        f"smallest, {lowest[worst]:g}"
+    )
+    return float(share[worst]) if share[worst] > 0.1 else 0.0, fact

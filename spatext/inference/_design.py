@@ -1,14 +1,16 @@
-"""The pairs of a pairwise likelihood: who they are, and how far apart."""
+"""The pairs of a fit: who they are, and how far apart."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from spatext._kernels._sample import Sample, Terms
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Pairs, Sites
+from spatext.data._clock import clock_columns, on_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,8 @@ class Design:
 
     terms: Terms
     lags: Lags
+    #: Where each time lies on the clock that lags in time refer to, if there are any.
+    columns: Integers | None = None
 
     @classmethod
     def spatial(cls, sites: Sites, pairs: Pairs, directed: bool) -> "Design":
@@ -27,11 +31,77 @@ class Design:
         group = np.arange(len(pairs), dtype=np.int32)
         return cls(Terms(pairs.first, pairs.second, lag, pairs.weight, group), lags)
 
+    def lagged(self, n_stations: int, times: pd.Index, max_lag: int) -> "Design":
+        """These pairs at one time, and at each later lag both ways round.
+
+        Each station is then paired with itself too, at the largest weight.
+        """
+        terms, lags, size = self.terms, self.lags, self.lags.distance.size
+        own = np.arange(n_stations, dtype=np.int32)
+        most = terms.weight.max() if len(terms) else 1.0
+        first = np.concatenate([terms.first, terms.second, own])
+        order = np.argsort(first, kind="stable")
+        second = np.concatenate([terms.second, terms.first, own])[order]
+        weight = np.concatenate([terms.weight, terms.weight, np.full(own.size, most)])
+        group = np.concatenate([terms.group, terms.group + size, 0 * own + 2 * size])
+        steps = np.arange(1, max_lag + 1, dtype=np.int32)[:, None]
+
+        def repeated(now: np.ndarray, later: np.ndarray) -> np.ndarray:
+            return np.concatenate([now, *[later] * max_lag])
+
+        vector = lags.vector
+        if vector is not None:
+            vector = repeated(vector, np.vstack([vector, -vector, [0, 0]]))
+        return Design(
+            Terms(
+                repeated(terms.first, first[order]),
+                repeated(terms.second, second),
+                np.append(terms.lag, steps.repeat(first.size)),
+                repeated(terms.weight, weight[order]),
+                np.append(
+                    terms.group, group[order] + size + (2 * size + 1) * (steps - 1)
+                ),
+            ),
+            Lags(
+                repeated(lags.distance, np.append(np.tile(lags.distance, 2), 0)),
+                vector,
+                np.append(np.zeros(size), steps.repeat(2 * size + 1)),
+                repeated(np.ones(size, dtype=bool), np.arange(2 * size + 1) < 2 * size),
+            ),
+            clock_columns(times, max_lag),
+        )
+
+    def facts(self) -> dict[str, str]:
+        """How far a space-time design reaches, for a summary."""
+        if self.columns is None:
+            return {}
+        return {
+            "Longest distance": f"{self.lags.distance.max():.4g}",
+            "Longest time lag": f"{np.max(self.lags.time):g}",
+        }
+
+    def lay(self, array: Floats) -> Floats:
+        """Values by station and time, in the columns that the terms refer to."""
+        return array if self.columns is None else on_clock(array, self.columns)
+
     @cached_property
     def length(self) -> float:
-        """The median distance, which serves as the unit of length."""
-        apart = self.lags.distance[self.lags.distance > 0]
+        """The median distance of the pairs, which serves as the unit of length."""
+        distance = self.lags.distance[self.terms.group]
+        apart = distance[distance > 0]
         return float(np.median(apart)) if apart.size else 1.0
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a station to the nearest that it is paired with."""
+        terms = self.terms
+        distance = self.lags.distance[terms.group]
+        if not (apart := (distance > 0) & (terms.lag == 0)).any():
+            return self.length
+        ends = np.append(terms.first[apart], terms.second[apart])
+        nearest = np.full(ends.max() + 1, np.inf)
+        np.minimum.at(nearest, ends, np.tile(distance[apart], 2))
+        return float(np.median(nearest[nearest < np.inf]))
 
     @cached_property
     def mean_weight(self) -> float:
@@ -48,50 +118,84 @@ class Design:
         stays = np.diff(np.floor(chance.cumsum()), prepend=0) > 0
         return self._take(order[stays], 1 / chance[stays])
 
-    def _take(self, rows: Integers, factor: Floats) -> "Design":
+    def at_lags(self, mask: Booleans) -> "Design":
+        """The terms at some of the lags."""
+        return self._take(np.flatnonzero(mask[self.terms.group]), 1.0)
+
+    def _take(self, rows: Integers, factor: Floats | float) -> "Design":
         terms = self.terms
-        used, group = np.unique(terms.group[rows], return_inverse=True)
+        used = np.zeros(self.lags.distance.size, dtype=bool)
+        used[terms.group[rows]] = True
         return Design(
             Terms(
                 terms.first[rows],
                 terms.second[rows],
                 terms.lag[rows],
                 terms.weight[rows] * factor,
-                group.astype(np.int32),
+                (used.cumsum(dtype=np.int32) - 1)[terms.group[rows]],
             ),
-            self.lags.take(used),
+            self.lags.take(np.flatnonzero(used)),
+            self.columns,
         )
 
-    def pooled(self, n_classes: int) -> "Design":
-        """The pairs in classes of nearly equal lags, each at its mean lag.
+    def merged(self) -> "Design":
+        """Pairs at one time, with one group for those whose lags are equal."""
+        design = self._oriented(1e-7)
+        lags = design.lags
+        keys = lags.distance[:, None] if lags.vector is None else lags.vector
+        return design._grouped(*np.round(keys.T / self.length, 11))
 
-        Each time lag has up to `n_classes` of distance, with equal numbers of pairs;
-        where direction matters each of those is cut into sectors too.
+    def pooled(self, n_classes: int, n_sectors: int = 12) -> "Design":
+        """Pairs at one time in classes of nearly equal lags, each at its mean lag.
+
+        There are up to `n_classes` of distance, with equal numbers of pairs. Where
+        direction matters, each is cut into the sectors of half a turn.
         """
-        lags, terms = self.lags, self.terms
-        time = np.broadcast_to(lags.time, lags.distance.shape)
-        counts = np.bincount(terms.group, minlength=time.size)
+        width = np.pi / n_sectors
+        design = self._oriented(width / 2)
+        lags = design.lags
         key = np.round(lags.distance / self.length, 9)
         if np.unique(key).size > n_classes:
             levels = np.linspace(0, 1, n_classes + 1)[1:-1]
-            edges = np.quantile(key[terms.group], levels)
+            edges = np.quantile(key[design.terms.group], levels)
             key = np.searchsorted(np.append(0, edges), key).astype(float)
-        keys = [time, key]
-        vector = lags.vector
-        if vector is not None:
-            # At one time, a lag and its opposite are the same.
-            flip = (time == 0) & (np.arctan2(*vector.T[::-1]) % (2 * np.pi) >= np.pi)
-            vector = np.where(flip[:, None], -vector, vector)
-            keys.append(np.round(np.arctan2(*vector.T[::-1]) * (12 / np.pi)) % 24)
-        group = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+        if lags.vector is None:
+            return design._grouped(key)
+        sector = np.round(np.arctan2(*lags.vector.T[::-1]) / width + 1e-9)
+        return design._grouped(key, sector)
+
+    def _oriented(self, start: float) -> "Design":
+        """Each pair the way round that points into the half turn from −`start`."""
+        terms, vector = self.terms, self.lags.vector
+        if vector is None:
+            return self
+        flip = (np.arctan2(*vector.T[::-1]) + start + 1e-9) % (2 * np.pi) >= np.pi
+        ends = terms.first, terms.second
+        first, second = np.where(flip[terms.group], ends[::-1], ends)
+        return Design(
+            replace(terms, first=first, second=second),
+            replace(self.lags, vector=np.where(flip[:, None], -vector, vector) + 0.0),
+        )
+
+    def _grouped(self, *keys: Floats) -> "Design":
+        """One group, at the mean lag, for the lags that agree in all the keys."""
+        lags, terms = self.lags, self.terms
+        counts = np.bincount(terms.group, minlength=lags.distance.size)
+        group = np.zeros(counts.size, dtype=np.intp)
+        for key in keys:
+            codes, distinct = pd.factorize(key + 0.0, sort=True)
+            group = pd.factorize(group * distinct.size + codes, sort=True)[0]
 
         def mean(values: Floats) -> Floats:
             return np.bincount(group, counts * values) / np.bincount(group, counts)
 
+        distance, vector = mean(lags.distance), lags.vector
         if vector is not None:
             vector = np.column_stack([mean(each) for each in vector.T])
-        pooled = Lags(mean(lags.distance), vector, mean(time).round(), lags.distinct)
-        return Design(replace(terms, group=group[terms.group].astype(np.int32)), pooled)
+            # The mean of a sector's vectors is shorter than they are.
+            vector *= (distance / np.maximum(np.hypot(*vector.T), 1e-300))[:, None]
+        terms = replace(terms, group=group[terms.group].astype(np.int32))
+        return Design(terms, Lags(distance, vector))
 
     def partners(self, mask: Booleans) -> Floats:
         """At each station and time, the total weight of its partners in `mask`."""

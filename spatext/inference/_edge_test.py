@@ -52,7 +52,8 @@ def edge_test(
     if statistic == 0:
         return result(0.0, 1.0)
 
-    if (span := memory(fit.by_time[0] - null.by_time[0], problem.values.times)) > 1:
+    gains = problem.by_time(fit)[0] - problem.by_time(null)[0]
+    if not null.model._space_time and (span := memory(gains, problem.values.times)) > 1:
         statistic /= span
         notes.append(
             f"The times are not independent, as the simulated ones are: about "

@@ -77,7 +77,7 @@ class LikelihoodResults(ParametricResults):
         TestResult
             With `statistic` and `pvalue`.
         """
-        return self._hypothesis(values).wald()
+        return self._hypothesis(values, refits=False).wald()
 
     def score_test(self, values: Mapping[str, float]) -> TestResult:
         """Test as :meth:`wald_test` does, by the gradient under the hypothesis."""
@@ -194,13 +194,20 @@ class LikelihoodResults(ParametricResults):
         self._check_free([name])
         return profile(self._fit, self._uncertainty, name, values)
 
-    def _hypothesis(self, values: Mapping[str, float]) -> Hypothesis:
+    def _hypothesis(
+        self, values: Mapping[str, float], refits: bool = True
+    ) -> Hypothesis:
         coefficients = self._problem.objective.space.coefficients
         values = check_fixed(self.model, values, "values", coefficients)
-        self._check_free(list(values))
+        self._check_free(list(values), refits)
         return Hypothesis(self._fit, self._uncertainty, values)
 
-    def _check_free(self, names: list[str]) -> None:
+    def _check_free(self, names: list[str], refits: bool = True) -> None:
+        if refits and self._problem.scheme == "separate":
+            raise ValueError(
+                "A fit with scheme='separate' maximises no one likelihood, so it has "
+                "only wald_test and conf_int. Fit with scheme='joint' for the others."
+            )
         if not self.converged:
             raise ValueError(f"There is nothing to test. {self._failure()}")
         if not names or not set(names) <= set(self.params.index):
@@ -236,6 +243,7 @@ class LikelihoodResults(ParametricResults):
             "Stations": f"{len(problem.sites):,}",
             "Times": f"{self.nobs:,}",
             "Pairs": f"{len(problem.design.terms):,}",
+            **problem.design.facts(),
             "Margins": type(problem.margins).__name__ + ", joint" * problem.joint,
             "Censoring": str(problem.censoring),
             "Log-likelihood": f"{self.llf:,.2f}",

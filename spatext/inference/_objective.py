@@ -10,7 +10,7 @@ import numpy as np
 
 from spatext._kernels._law import Exact, PairLaw, Sums, sum_terms
 from spatext._kernels._sample import Sample
-from spatext._typing import Floats
+from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.inference._design import Design
 from spatext.inference._space import ParameterSpace
@@ -38,6 +38,19 @@ class Objective(ABC):
         twin = copy.copy(self)
         twin.space = self.space.holding(values)
         return twin
+
+    def starting_at(self, values: Mapping[str, float]) -> Self:
+        """The objective with these values as one of the starts."""
+        twin, space = copy.copy(self), self.space
+        given = space.model_with(values)
+        twin.space = ParameterSpace(
+            given, space.fixed, space.length, space.coefficients
+        )
+        return twin
+
+    def at_lags(self, mask: Booleans) -> Self:
+        """The part of the objective that some of its lags make."""
+        raise NotImplementedError
 
     def rough(self, n_starts: int) -> Self:
         """A cheaper objective of about the same shape, if that would save time."""
@@ -70,6 +83,9 @@ class PairwiseObjective(Objective):
 
     def holding(self, values: Mapping[str, float]) -> Self:
         return type(self)(self.space.holding(values), self.design, self.sample)
+
+    def at_lags(self, mask: Booleans) -> Self:
+        return type(self)(self.space, self.design.at_lags(mask), self.sample)
 
     def rough(self, n_starts: int) -> Self:
         (n_stations, n_times), n_pairs = (
@@ -160,7 +176,9 @@ class PythonObjective(PairwiseObjective):
         for start in range(0, len(terms), size):
             rows = slice(start, start + size)
             first = sample.levels[terms.first[rows]]
-            second = sample.levels[terms.second[rows]]
+            later = np.arange(n_times) + terms.lag[rows, None]
+            second = sample.levels[terms.second[rows, None], later % n_times]
+            second[later >= n_times] = -1
             exact1, exact2 = first >= sample.n_censored, second >= sample.n_censored
             if not sample.censor_each:
                 exact1 = exact2 = exact1 | exact2

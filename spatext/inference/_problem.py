@@ -8,14 +8,18 @@ from sklearn.base import clone
 
 from spatext._kernels._sample import Sample
 from spatext._typing import Booleans, Floats
-from spatext.data import Lags, Pairs, Sites, Values
+from spatext.data import Sites, Values
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
 from spatext.inference._fit import Fit
+from spatext.inference._identification import check_lags
 from spatext.inference._joint import JointObjective, coefficients_of
 from spatext.inference._objective import PairwiseObjective, make_objective
 from spatext.inference._search import refit, search
+from spatext.inference._singular_lags import check_density, refuse_spike
 from spatext.inference._space import ParameterSpace, check_fixed
+from spatext.inference._stages import search_jointly
+from spatext.inference._two_steps import search_in_two_steps
 from spatext.margins import GEVSurface
 from spatext.margins._base import Margins
 from spatext.models import DependenceModel
@@ -31,6 +35,7 @@ class Problem:
     margins: Margins
     censoring: Censoring
     objective: PairwiseObjective
+    scheme: str = "joint"
 
     @property
     def design(self) -> Design:
@@ -43,13 +48,19 @@ class Problem:
 
     def activity(self) -> Floats:
         """How extreme each time is, over all the stations."""
-        x = self.margins._exponential()
-        scores = x < self.censoring.cut if self.censoring.threshold else np.exp(-x)
-        return np.nansum(scores, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+        return self.censoring.activity(self.margins)
 
     def sample_of(self, keep: Booleans) -> Sample:
         """The values at some of the times, with their margins estimated afresh."""
-        return self.censoring.encode(self.margins._exponential(keep)[:, keep])
+        x = self.margins._exponential(keep)
+        if self.design.columns is None:
+            return self.censoring.encode(x[:, keep])
+        return self.censoring.encode(self.design.lay(np.where(keep, x, np.nan)))
+
+    def by_time(self, fit: Fit) -> Floats:
+        """The value and gradient of the terms that begin at each time, in a column."""
+        columns = self.design.columns
+        return fit.by_time if columns is None else fit.by_time[:, columns]
 
     def simulated(
         self, model: DependenceModel, rng: np.random.Generator
@@ -58,7 +69,11 @@ class Problem:
 
         It is None for the rare records whose margins cannot be fitted.
         """
-        z = model._simulate(self.sites, len(self.values.times), rng)
+        design = self.design
+        if (columns := design.columns) is None:
+            z = model._simulate(self.sites, len(self.values.times), rng)
+        else:
+            z = model._simulate(self.sites, columns.max() + 1, rng)[:, columns]
         values = replace(self.values, array=self.margins._imitate(z))
         try:
             margins = clone(self.margins)._fit(self.sites, values.array)
@@ -67,28 +82,35 @@ class Problem:
         space = self.objective.space.copy()
         if isinstance(margins, GEVSurface) and self.joint:
             objective: PairwiseObjective = JointObjective(
-                space, self.design, margins, values.array
+                space, design, margins, design.lay(values.array)
             )
         else:
-            sample = self.censoring.encode(margins._exponential())
-            objective = make_objective(space, self.design, sample)
-        return Problem(self.sites, values, margins, self.censoring, objective)
+            sample = self.censoring.encode(design.lay(margins._exponential()))
+            objective = make_objective(space, design, sample)
+        return replace(self, values=values, margins=margins, objective=objective)
 
     def solve(self) -> tuple["Problem", Fit]:
         """The best fit, and the problem with its margins as that fit has them."""
         if not isinstance(self.margins, GEVSurface) or not self.joint:
-            return self, search(self.objective)
+            return self, self._search(self.objective)
         # The fit in two steps is close, and far cheaper to search from many starts.
         space = self.objective.space
         fixed = {k: v for k, v in space.fixed.items() if k not in space.coefficients}
         alone = ParameterSpace(space.given, fixed, space.length)
-        sample = self.censoring.encode(self.margins._exponential())
-        first = search(make_objective(alone, self.design, sample))
+        sample = self.censoring.encode(self.design.lay(self.margins._exponential()))
+        first = self._search(make_objective(alone, self.design, sample))
         fit = refit(self.objective, [first.values, *first.rivals])
         beta = [(space.fixed | fit.values)[name] for name in space.coefficients]
         return replace(
             self, margins=self.margins._with_coefficients(np.array(beta))
         ), fit
+
+    def _search(self, objective: PairwiseObjective) -> Fit:
+        if not (later := np.not_equal(self.design.lags.time, 0)).any():
+            return search(objective)
+        if self.scheme == "separate":
+            return refuse_spike(search_in_two_steps(objective), self.design)
+        return refuse_spike(search_jointly(objective, ~later, later), self.design)
 
 
 def set_up(
@@ -96,20 +118,29 @@ def set_up(
     fixed: Mapping[str, float] | None,
     sites: Sites,
     values: Values,
-    pairs: Pairs,
+    design: Design,
     margins: Margins,
     censoring: Censoring,
+    scheme: str,
 ) -> Problem:
     """Join checked parts, refusing those that do not go together."""
-    design = Design.spatial(sites, pairs, model._directed)
     surface = _joint_surface(margins, model, censoring)
     coefficients = coefficients_of(surface) if surface else {}
     fixed = check_fixed(model, fixed, "fixed", coefficients)
     space = ParameterSpace(model, fixed, design.length, coefficients)
-    _check_density(space.model, sites, pairs, design.length)
+    check_density(space.model, sites, design)
+    if model._space_time:
+        plain = {k: v for k, v in fixed.items() if k not in coefficients}
+        check_lags(ParameterSpace(model, plain, design.length), design.lags, scheme)
+    if scheme == "separate" and (surface or np.all(design.lags.time)):
+        raise ValueError(
+            "scheme='separate' needs pairs of stations, and margins that are fitted "
+            "first. Use scheme='joint'."
+        )
     censoring.check_ties(values.array, sites)
     x = margins._exponential()
     censoring.check_exceedances(x, sites)
+    x = design.lay(x)
     present = ~np.isnan(x)
     if not (design.partners(present) * present).any():
         raise ValueError(
@@ -118,11 +149,11 @@ def set_up(
         )
     if surface:
         objective: PairwiseObjective = JointObjective(
-            space, design, surface, values.array
+            space, design, surface, design.lay(values.array)
         )
     else:
         objective = make_objective(space, design, censoring.encode(x))
-    return Problem(sites, values, margins, censoring, objective)
+    return Problem(sites, values, margins, censoring, objective, scheme)
 
 
 def _joint_surface(
@@ -136,16 +167,3 @@ def _joint_surface(
             "models that are built from those of spatext.models. Use joint=False."
         )
     return margins
-
-
-def _check_density(
-    model: DependenceModel, sites: Sites, pairs: Pairs, length: float
-) -> None:
-    k = pairs.distance.argmin()
-    if pairs.distance[k] <= 1e-9 * length and model._singular(Lags(np.zeros(1)))[0]:
-        raise ValueError(
-            f"Stations {sites.name(pairs.first[k])} and {sites.name(pairs.second[k])} "
-            "are at one place, where the model lets their values be equal and has no "
-            "density. Wrap each correlation or semivariogram in Nugget, or drop one "
-            "of the stations."
-        )

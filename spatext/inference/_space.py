@@ -39,7 +39,7 @@ class Axis:
                 self.unit * 0.2 ** (1 + spec.length_power),
             )
 
-        reach = _LENGTH_REACH**spec.length_power if spec.length_power else _REACH
+        reach = _LENGTH_REACH ** abs(spec.length_power) if spec.length_power else _REACH
         low, high = spec.search or (1 / reach if self._kind == "log" else -reach, reach)
         margin = 1e-6 * min(width, self.unit)
         self.least = max(low * self.unit, spec.lower + margin * self._open(spec.lower))

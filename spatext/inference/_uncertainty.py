@@ -8,7 +8,7 @@ import numpy as np
 from spatext._kernels._law import Sums
 from spatext._parallel import Runner
 from spatext._random import check_generator
-from spatext._typing import Integers, Seed
+from spatext._typing import Floats, Integers, Seed
 from spatext._warnings import warn
 from spatext.data._blocks import TimeBlocks, check_enough, memory
 from spatext.exceptions import InferenceWarning, SpatextWarning
@@ -34,6 +34,8 @@ class Uncertainty:
     ) -> None:
         if cov_type not in _COV_TYPES:
             raise ValueError(f"cov_type must be one of {_COV_TYPES}; got {cov_type!r}.")
+        if cov_type == "simulation" and problem.scheme == "separate":
+            raise ValueError("cov_type='simulation' needs scheme='joint'.")
         self.problem, self.cov_type = problem, cov_type
         self.runner, self.random_state = runner, random_state
         self.time_blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
@@ -53,18 +55,23 @@ class Uncertainty:
         times, other_times = self.problem.values.times, other.problem.values.times
         if self.cov_type != other.cov_type or not times.equals(other_times):
             return False
-        if self.cov_type == "jackknife":
-            return np.array_equal(self.blocks, other.blocks)
+        if self.cov_type == "jackknife" or self.problem.design.terms.lag.any():
+            return self.cov_type != "simulation" and np.array_equal(
+                self.blocks, other.blocks
+            )
         return self.cov_type == "sandwich"
 
     def notes(self) -> list[str]:
         """What the standard errors assume, for a summary."""
         if self.cov_type == "jackknife":
             return self.time_blocks.notes()
+        lagged = self.problem.design.terms.lag.any()
         if self.cov_type == "sandwich":
-            method = "take the margins as known and the times as independent"
+            parts = "blocks of time" if lagged else "times"
+            method = f"take the margins as known and the {parts} as independent"
         else:
-            method = f"come from {_N_SIMULATIONS} simulations with independent times"
+            method = f"come from {_N_SIMULATIONS} simulations"
+            method += " with independent times" * (not lagged)
         return [f"Standard errors {method}.", *self._doubts]
 
     def _doubt(self, message: str) -> None:
@@ -74,7 +81,13 @@ class Uncertainty:
 
     def sandwich(self, fit: Fit) -> Godambe:
         check_enough(len(self.problem.values.times), "times", len(fit.values))
-        pieces = fit.by_time - fit.by_time.mean(axis=1, keepdims=True)
+        if self.problem.design.terms.lag.any():
+            # Pairs at lags tie the times together, so only blocks are independent.
+            share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
+            pieces = jackknife_pieces(self._by_block(fit), share)
+            return Godambe(fit.sensitivity, pieces, np.count_nonzero(share) - 1)
+        by_time = self.problem.by_time(fit)
+        pieces = by_time - by_time.mean(axis=1, keepdims=True)
         return Godambe(fit.sensitivity, pieces, np.inf)
 
     def jackknife(self, fit: Fit) -> Godambe:
@@ -96,12 +109,17 @@ class Uncertainty:
                     parts[:, block] = whole - np.append(rest.value, rest.gradient)
                     bar.update()
         else:
-            parts = np.array([np.bincount(blocks, row) for row in fit.by_time])
+            parts = self._by_block(fit)
         return Godambe(fit.sensitivity, jackknife_pieces(parts, share), len(filled) - 1)
+
+    def _by_block(self, fit: Fit) -> Floats:
+        rows = self.problem.by_time(fit)
+        return np.array([np.bincount(self.blocks, row) for row in rows])
 
     def simulation(self, fit: Fit) -> Godambe:
         """H and J as means over records drawn from the fit (Cattelan and Sartori)."""
-        if (span := memory(self.problem.activity(), self.problem.values.times)) > 1:
+        span = memory(self.problem.activity(), self.problem.values.times)
+        if span > 1 and not fit.model._space_time:
             self._doubt(
                 f"The series remembers about {span:.1f} time steps, but the simulated "
                 "times are independent, so standard errors are too small. Use "

@@ -26,12 +26,21 @@ from spatext.models._max_stable import (
 )
 from spatext.models._mixture import MaxMixture
 from spatext.models._parameters import parameter
+from spatext.models._space_time import MaxAutoregressive, SmithStorm, TruncatedStorm
+from spatext.models._space_time_structures import (
+    Additive,
+    Gneiting,
+    Separable,
+    SpaceTimePower,
+)
 from spatext.models._structures import Correlation, Semivariogram
-from spatext.models._variograms import Bounded, Power
+from spatext.models._variograms import AxisPower, Bounded, Power
 from spatext.models._wrappers import Anisotropic, Nugget
 
 __all__ = [
+    "Additive",
     "Anisotropic",
+    "AxisPower",
     "Bessel",
     "Bounded",
     "BrownResnick",
@@ -42,18 +51,24 @@ __all__ = [
     "ExtremalT",
     "GaussianCopula",
     "GeometricGaussian",
+    "Gneiting",
     "Inverted",
     "Matern",
+    "MaxAutoregressive",
     "MaxMixture",
     "Nugget",
     "Power",
     "PoweredExponential",
     "Schlather",
     "Semivariogram",
+    "Separable",
     "Smith",
+    "SmithStorm",
+    "SpaceTimePower",
     "Spherical",
     "SquaredExponential",
     "TruncatedExtremalGaussian",
+    "TruncatedStorm",
     "candidates",
     "parameter",
 ]

@@ -55,6 +55,10 @@ class CompiledModel(DependenceModel):
     def _numbers(self) -> list[Number]:
         """The rows of `PairLaw.numbers`."""
 
+    def _at_one_time(self) -> tuple[Component, list[Number]]:
+        """A spatial part of a space-time mixture, independent between times."""
+        raise NotImplementedError
+
     def cdf(
         self, z1: ArrayLike, z2: ArrayLike, h: ArrayLike, lag: ArrayLike = 0
     ) -> Floats:
@@ -71,8 +75,9 @@ class CompiledModel(DependenceModel):
         lags, shape = self._lags(h, lag)
         if (singular := self._singular(lags)).any():
             raise ValueError(
-                f"{self!r} has no density at distance {lags.distance[singular][0]:g}, "
-                "where the two values can be equal. Wrap its structure in Nugget."
+                f"{self!r} has no density at {lags.describe(singular.argmax())}, a "
+                "singular lag at which one value can fix the other. Wrap its "
+                "structure in Nugget."
             )
         x1, x2 = _reciprocal(z1), _reciprocal(z2)
         ratio = self._inner_ratio(Exact.BOTH, x1, x2, lags, shape)
@@ -126,12 +131,19 @@ class CompiledModel(DependenceModel):
             np.broadcast_to(index, shape).reshape(-1, n_lags).T
             for index in (index1, index2)
         )
+        if (backward := np.less(lags.time, 0)).any():
+            # The kernel takes the second value for the later one.
+            assert exact in (Exact.NEITHER, Exact.BOTH)
+            ends, swap = (first, second), backward[..., None]
+            first, second = np.where(swap, ends[::-1], ends)
+            lags = lags.forward()
         ratio = each_term(self._law(lags), exact, np.append(x1, x2), first, second)
         return np.where(self._linked(lags), ratio.T, 0).reshape(shape)
 
     def _linked(self, lags: Lags) -> Booleans:
         """Where the model does not hold the times independent."""
-        return np.broadcast_to(np.equal(lags.time, 0), lags.distance.shape)
+        linked = np.equal(lags.time, 0) | self._space_time
+        return np.broadcast_to(linked, lags.distance.shape)
 
     def _singular(self, lags: Lags) -> Booleans:
         return (self._numbers()[0].at(lags) <= spread(np.zeros(1))) & self._linked(lags)

@@ -60,6 +60,10 @@ class Inverted(AsymptoticallyIndependent):
     def _numbers(self) -> list[Number]:
         return [number.under("model") for number in self.model._numbers()]
 
+    def _at_one_time(self) -> tuple[Component, list[Number]]:
+        component, numbers = self.model._at_one_time()
+        return replace(component, inverted=True), [n.under("model") for n in numbers]
+
     def _eta(self, lags: Lags) -> Floats:
         return 1 / (2 - self.model._chi(lags))
 
@@ -95,6 +99,11 @@ class GaussianCopula(AsymptoticallyIndependent):
 
     def _numbers(self) -> list[Number]:
         return [correlation_gap(self.correlation)]
+
+    def _at_one_time(self) -> tuple[Component, list[Number]]:
+        gap = correlation_gap(self.correlation)
+        number = Number(lambda lags: np.where(lags.time, 1, gap.at(lags)), gap.sources)
+        return Component(Family.GAUSSIAN), [number]
 
     def _eta(self, lags: Lags) -> Floats:
         return (1 + self.correlation._at(lags) * self._linked(lags)) / 2

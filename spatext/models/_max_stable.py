@@ -1,7 +1,7 @@
 """Max-stable models, whose dependence lasts into the far tail."""
 
 from abc import abstractmethod
-from dataclasses import field
+from dataclasses import field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +45,12 @@ class MaxStable(CompiledModel):
 
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return self._component(), None, 1.0
+
+    def _at_one_time(self) -> tuple[Component, list[Number]]:
+        component, numbers = self._component(), self._numbers()
+        share = numbers.pop() if component.diluted else Number(lambda _: 1.0, ())
+        numbers.append(Number(lambda lags: share.at(lags) * (lags.time == 0), share[1]))
+        return replace(component, diluted=True), numbers
 
     def _chi(self, lags: Lags) -> Floats:
         one = np.ones(1)

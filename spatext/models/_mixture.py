@@ -70,23 +70,36 @@ class MaxMixture(CompiledModel):
         vanished = "dependent__" if self.a < 0.5 else "independent__"
         return {name for name in self._slots() if name.startswith(vanished)}
 
+    @property
+    def _velocities(self) -> list[tuple[float, float]]:
+        parts = [(self.dependent, 0), (self.independent, 1)]
+        return [v for part, gone in parts if self.a != gone for v in part._velocities]
+
     def _edges(self) -> list[dict[str, float]]:
         return [{"a": 1.0}, {"a": 0.0}]
 
+    def _factors(self) -> dict[str, tuple[Component | None, list[Number]]]:
+        """How the kernel sees each part that has not vanished."""
+        factors: dict[str, tuple[Component | None, list[Number]]] = {}
+        uneven = self.dependent._space_time != self.independent._space_time
+        for name, part, _ in self._shares():
+            if uneven and not part._space_time:
+                factors[name] = part._at_one_time()
+            else:
+                factors[name] = part._components()[name != "dependent"], part._numbers()
+        return factors
+
     def _components(self) -> tuple[Component | None, Component | None, float]:
-        return (
-            self.dependent._component() if self.a > 0 else None,
-            self.independent._components()[1] if self.a < 1 else None,
-            float(self.a),
-        )
+        factors = {name: factor[0] for name, factor in self._factors().items()}
+        return factors.get("dependent"), factors.get("independent"), float(self.a)
 
     def _numbers(self) -> list[Number]:
         numbers = [
             number.under(name)
-            for name, part, _ in self._shares()
-            for number in part._numbers()
+            for name, (_, own) in self._factors().items()
+            for number in own
         ]
-        return numbers + [Number(lambda _: self.a, ("a",))] * (0 < self.a < 1)
+        return numbers + [Number(lambda _: self.a, ("a",))] * bool(0 < self.a < 1)
 
     def _singular(self, lags: Lags) -> Booleans:
         return np.any([part._singular(lags) for _, part, _ in self._shares()], axis=0)

@@ -22,6 +22,18 @@ class Parameter:
     length_power: int
     search: tuple[float, float] | None
     periodic: bool
+    temporal: bool = False
+
+    def in_time(self, unit: float) -> "Parameter":
+        """The same parameter of a function of time, with `unit` steps for a length."""
+        factor = unit**self.length_power
+        search = self.search
+        if search is not None:
+            search = search[0] * factor, search[1] * factor
+        starts = tuple(start * factor for start in self.starts)
+        return dataclasses.replace(
+            self, starts=starts, length_power=0, search=search, temporal=True
+        )
 
     def contains(self, value: float) -> bool:
         if not math.isfinite(value):
@@ -49,6 +61,7 @@ def parameter(
     length_power: int = 0,
     search: tuple[float, float] | None = None,
     periodic: bool = False,
+    temporal: bool = False,
 ) -> Any:
     """Declare a numeric parameter of a structure or a model.
 
@@ -68,6 +81,9 @@ def parameter(
         Narrower limits for a fit, within which the formula is accurate.
     periodic : bool, default=False
         Whether `lower` and `upper` are the same point, as for an angle.
+    temporal : bool, default=False
+        Whether it acts only between different times. A model with such a parameter
+        is a space-time model.
 
     Examples
     --------
@@ -81,7 +97,9 @@ def parameter(
     array([1.  , 0.5 , 0.25])
     """
     starts = tuple(start) if isinstance(start, Sequence) else (start,)
-    spec = Parameter(lower, upper, closed, starts, length_power, search, periodic)
+    spec = Parameter(
+        lower, upper, closed, starts, length_power, search, periodic, temporal
+    )
     if not length_power and not all(map(spec.contains, starts)):
         raise ValueError(f"start={start} is outside the range {spec.describe()}.")
     return dataclasses.field(default=None, metadata={"parameter": spec})
@@ -209,7 +227,14 @@ class Parametrized(BaseEstimator):
     @property
     def _space_time(self) -> bool:
         """Whether it links different times."""
-        return any(part._space_time for _, part in self._parts())
+        return any(spec.temporal for spec in self._specs().values()) or any(
+            part._space_time for _, part in self._parts()
+        )
+
+    @property
+    def _velocities(self) -> list[tuple[float, float]]:
+        """Those of its storms that travel, east and north in a time step."""
+        return [each for _, part in self._parts() for each in part._velocities]
 
     def _check_arguments(self) -> None:
         """Refuse a wrong part, or parameters that contradict each other."""

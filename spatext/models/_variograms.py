@@ -4,6 +4,7 @@ from dataclasses import field
 
 from spatext._typing import Floats
 from spatext.data import Lags
+from spatext.models._arguments import lag_vectors
 from spatext.models._correlations import Exponential
 from spatext.models._parameters import parameter
 from spatext.models._structures import Semivariogram, Structure, check_structure
@@ -30,6 +31,39 @@ class Power(Semivariogram):
 
     def formula(self, h: Floats) -> Floats:
         return (h / self.range) ** self.smoothness
+
+
+class AxisPower(Structure):
+    """The semivariogram |east/range_x|^smoothness_x + |north/range_y|^smoothness_y.
+
+    Parameters
+    ----------
+    range_x, smoothness_x, range_y, smoothness_y : float, optional
+        Those of :class:`Power` along each axis.
+
+    Examples
+    --------
+    >>> AxisPower(1.0, 2.0, 1.0, 1.0)([[3, 0], [0, 3]])
+    array([9., 3.])
+    """
+
+    range_x: float = parameter(length_power=1)
+    smoothness_x: float = parameter(0, 2)
+    range_y: float = parameter(length_power=1)
+    smoothness_y: float = parameter(0, 2)
+
+    @property
+    def _kind(self) -> str:
+        return "semivariogram"
+
+    @property
+    def _directed(self) -> bool:
+        return True
+
+    def _at(self, lags: Lags) -> Floats:
+        east, north = abs(lag_vectors(lags, self)).T
+        along_x = (east / self.range_x) ** self.smoothness_x
+        return along_x + (north / self.range_y) ** self.smoothness_y
 
 
 class Bounded(Structure):

@@ -64,7 +64,8 @@ class Nugget(_Wrapper):
     """Noise at each station, such as the error of its gauge.
 
     For two distinct stations, even at one place, a correlation is multiplied by
-    1 − nugget and a semivariogram is raised by the nugget.
+    1 − nugget and a semivariogram is raised by the nugget. Around a space-time
+    structure, the noise is new at each time too.
 
     Parameters
     ----------
@@ -90,8 +91,8 @@ class Nugget(_Wrapper):
 
     def _at(self, lags: Lags) -> Floats:
         nugget: float | Floats = self.nugget
-        if not lags.distinct:
-            nugget = np.where(lags.distance > 0, nugget, 0)
+        if lags.distinct is not True:
+            nugget = nugget * (lags.distinct | (lags.distance > 0) | (lags.time != 0))
         if self._kind == "correlation":
             return self.structure._at(lags) * (1 - nugget)
         return self.structure._at(lags) + nugget
