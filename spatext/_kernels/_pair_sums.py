@@ -1,7 +1,7 @@
 """Sums over pairs of series and their common times, by class."""
 
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class PairSums:
         ):
             if each.min() < 0 or each.max() >= limit:
                 raise ValueError("A term's station, lag or class is out of range.")
-        dtype = np.int32 if np.result_type(*indices) == np.int32 else np.int64
+        dtype: Any = np.int32 if np.result_type(*indices) == np.int32 else np.int64
         first, second, lag, group = (np.ascontiguousarray(x, dtype) for x in indices)
         weight = np.asarray(terms.weight, dtype=float)
         threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS

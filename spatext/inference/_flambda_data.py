@@ -252,5 +252,5 @@ def pool(
     if directed:
         distance = design.lags.distance
         rows = np.arange(len(distance))
-    totals = np.bincount(group, weight), np.bincount(group)
-    return Madograms(margins, design, powers, *totals, rows, distance, unbiased)
+    total, n_pairs = np.bincount(group, weight).astype(float), np.bincount(group)
+    return Madograms(margins, design, powers, total, n_pairs, rows, distance, unbiased)

@@ -54,7 +54,7 @@ def _fit_monotone(
     for _ in range(_MAX_STEPS):
         slopes = madograms.whiten(_slopes(a, theta, powers, fitted))
         target = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals
-        matrix = np.hstack((slopes[..., None] * beyond).reshape(2, -1, n))
+        matrix = np.hstack(list((slopes[..., None] * beyond).reshape(2, -1, n)))
         rises = _bounded_rises(matrix, target.ravel())
         step = np.clip(2 - rises @ beyond.T, 1, 2) - theta
         promised = np.sum((residuals - np.einsum("cpk,ck->pk", slopes, step)) ** 2)

@@ -223,7 +223,7 @@ class FLambdaResults(Results):
         apart = madograms.whiten(np.array(fitted) - fitted[profile.best])
         moves = 2 * apart.reshape(len(fitted), -1) @ jackknife_pieces(parts, share)
         excess = profile.criterion - profile.criterion.min()
-        return excess, np.linalg.norm(moves, axis=1), np.count_nonzero(share) - 1
+        return excess, np.linalg.norm(moves, axis=1), int(np.sum(share > 0)) - 1
 
     def _intervals(self, alpha: float) -> pd.DataFrame:
         table = pd.DataFrame(np.nan, self.params.index, ["lower", "upper"])
@@ -231,7 +231,7 @@ class FLambdaResults(Results):
             excess, error, df = self._evidence
             inside = np.flatnonzero(excess <= special.stdtrit(df, 1 - alpha) * error)
             # The ends are the nearest values refused, so no gap of the grid is lost.
-            table.loc["a"] = GRID.take(inside[[0, -1]] + [-1, 1], mode="clip")
+            table.loc["a"] = GRID.take([inside[0] - 1, inside[-1] + 1], mode="clip")
         return table
 
     def _wide(self, alpha: float) -> list[str]:

@@ -85,7 +85,7 @@ class Uncertainty:
             # Pairs at lags tie the times together, so only blocks are independent.
             share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
             pieces = jackknife_pieces(self._by_block(fit), share)
-            return Godambe(fit.sensitivity, pieces, np.count_nonzero(share) - 1)
+            return Godambe(fit.sensitivity, pieces, np.sum(share > 0) - 1.0)
         by_time = self.problem.by_time(fit)
         pieces = by_time - by_time.mean(axis=1, keepdims=True)
         return Godambe(fit.sensitivity, pieces, np.inf)

@@ -86,7 +86,8 @@ class MaxMixture(CompiledModel):
             if uneven and not part._space_time:
                 factors[name] = part._at_one_time()
             else:
-                factors[name] = part._components()[name != "dependent"], part._numbers()
+                first, second, _ = part._components()
+                factors[name] = first or second, part._numbers()
         return factors
 
     def _components(self) -> tuple[Component | None, Component | None, float]:
