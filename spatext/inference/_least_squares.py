@@ -1,8 +1,9 @@
 """Fit a model to an empirical summary by weighted least squares."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,16 @@ class SquaresObjective(Objective):
         pull = decorrelate(jacobian) * self._weights
         value = -0.5 * float(self._weights @ (residuals * decorrelate(residuals)))
         return Sums(value, pull @ residuals, pull @ jacobian.T)
+
+    def at_lags(self, mask: Booleans) -> Self:
+        rows, summary = np.flatnonzero(mask), self.summary
+        part = replace(
+            summary,
+            lags=summary.lags.take(rows),
+            observed=summary.observed[..., rows],
+            weights=summary.weights[..., rows],
+        )
+        return type(self)(self.space, part)
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """The model's summary, flat, and its derivatives in a row for each θ."""
