@@ -6,9 +6,11 @@ from spatext.data import (
     block_maxima,
     coarsen_maxima,
     deseasonalize,
+    from_xarray,
     read_stations,
 )
 from spatext.estimators._compare import compare_models
+from spatext.estimators._extremogram import ExtremogramRegression
 from spatext.estimators._flambda import FLambdaMadogramFit
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
@@ -20,6 +22,7 @@ from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
 __version__ = "0.1.0"
 
 __all__ = [
+    "ExtremogramRegression",
     "FLambdaMadogramFit",
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
@@ -32,6 +35,7 @@ __all__ = [
     "deseasonalize",
     "empirical",
     "exceptions",
+    "from_xarray",
     "independence",
     "margins",
     "models",

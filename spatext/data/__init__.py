@@ -10,6 +10,7 @@ from spatext.data._splitters import SpatialBlockKFold
 from spatext.data._stations import read_stations
 from spatext.data._times import time_steps
 from spatext.data._values import Values, check_informative, check_values
+from spatext.data._xarray import from_xarray
 
 __all__ = [
     "Lags",
@@ -24,6 +25,7 @@ __all__ = [
     "check_values",
     "coarsen_maxima",
     "deseasonalize",
+    "from_xarray",
     "read_stations",
     "select_pairs",
     "time_steps",

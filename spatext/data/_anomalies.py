@@ -9,8 +9,9 @@ from spatext._typing import Integers
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, LEAP_DAY, day_of_year, require_dates, time_step
 from spatext.data._messages import stations_named
+from spatext.data._model_dates import Dates, ModelDates
 from spatext.data._records import as_length, check_records, is_count
-from spatext.data._times import are_monthly, steady_dates, time_steps
+from spatext.data._times import are_monthly, elapsed, steady_dates, time_steps
 from spatext.exceptions import DataWarning
 
 
@@ -27,7 +28,7 @@ def deseasonalize(y: Any, period: Any = None) -> Any:
         The cycle, as a count of time steps or a length such as ``"1D"``. Absent times
         count as steps, except between seasons of exactly `period` steps each. By
         default the cycle is the calendar year, which needs dates as the columns;
-        29 February shares the mean of 28 February.
+        29 February shares the mean of 28 February, unless every year has one.
 
     Returns
     -------
@@ -76,8 +77,7 @@ def _positions(times: pd.Index, period: Any) -> Integers:
             "period must be a count of steps, a fixed length such as '1D', or None for "
             f"the calendar year; got {period!r}."
         )
-    dates = steady_dates(require_dates(times, f"period={period!r}", cure))
-    return ((dates - dates.min()) % length).asi8
+    return (elapsed(require_dates(times, f"period={period!r}", cure)) % length).asi8
 
 
 def _counted_positions(steps: Integers, period: int) -> Integers:
@@ -88,12 +88,17 @@ def _counted_positions(steps: Integers, period: int) -> Integers:
     return steps % period
 
 
-def _calendar_positions(dates: pd.DatetimeIndex) -> Integers:
+def _calendar_positions(dates: Dates) -> Integers:
     if are_monthly(dates):
         return dates.month.to_numpy()
-    step, dates = time_step(dates), steady_dates(dates)
+    step = time_step(dates)
+    if isinstance(dates, ModelDates):
+        n_days = {"360_day": 360, "all_leap": 366}.get(dates.calendar, 365)
+    else:
+        n_days, dates = 365, steady_dates(dates)
     day = day_of_year(dates)
-    day = day - (day >= LEAP_DAY)
+    if n_days == 365:
+        day = day - (day >= LEAP_DAY)
     # Weeks fall on other dates each year, so a position is a stretch of one step.
-    elapsed = pd.to_timedelta(day, unit="D") + (dates - dates.normalize())
-    return np.minimum(elapsed // step, 365 * DAY // step - 1).to_numpy()
+    into_year = pd.to_timedelta(day, unit="D") + elapsed(dates) % DAY
+    return np.minimum(into_year // step, n_days * DAY // step - 1).to_numpy()

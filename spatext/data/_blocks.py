@@ -11,6 +11,7 @@ from scipy import fft
 
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
+from spatext.data._model_dates import as_dates
 from spatext.exceptions import InferenceWarning
 
 LEAST_BLOCKS, _FEW_BLOCKS, _USUAL_BLOCKS, _MOST_YEARS = 5, 10, 20, 25
@@ -82,13 +83,6 @@ def memory(series: Floats, times: pd.Index) -> float:
         return 1.0
     paired = correlation[: n // 4 * 2].reshape(-1, 2).sum(axis=1)
     return float(2 * paired[np.cumprod(paired > 0, dtype=bool)].sum() - 1)
-
-
-def as_dates(times: pd.Index) -> pd.DatetimeIndex | None:
-    """The times as dates, if they are dates or periods."""
-    if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
-    return times if isinstance(times, pd.DatetimeIndex) else None
 
 
 def given_blocks(blocks: Any, times: pd.Index) -> Integers | None:

@@ -5,17 +5,18 @@ import pandas as pd
 
 from spatext._typing import Booleans, Integers
 from spatext.data._messages import listing
-from spatext.data._times import are_monthly, steady_dates, time_steps
+from spatext.data._model_dates import Dates, ModelDates, as_dates
+from spatext.data._times import are_monthly, elapsed, steady_dates, time_steps
 
 DAY = pd.Timedelta(days=1)
 LEAP_DAY = 59
 _MAX_TICKS = 5_000_000
 
 
-def require_dates(times: pd.Index, purpose: str, cure: str) -> pd.DatetimeIndex:
+def require_dates(times: pd.Index, purpose: str, cure: str) -> Dates:
     """Return the times as dates, or say what needs them."""
-    dates = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
+    dates = as_dates(times)
+    if dates is None or len(dates) < 2:
         raise ValueError(
             f"{purpose} needs two or more dates as the columns of y, which has "
             f"{listing(times)}. Label them with dates, or {cure}."
@@ -23,32 +24,38 @@ def require_dates(times: pd.Index, purpose: str, cure: str) -> pd.DatetimeIndex:
     return dates
 
 
-def day_of_year(dates: pd.DatetimeIndex) -> Integers:
+def day_of_year(dates: Dates) -> Integers:
     """Count days from 0 as in a leap year, so that 1 March is always the same."""
+    if isinstance(dates, ModelDates):
+        return dates.day_of_year
     skipped = (dates.month > 2) & ~dates.is_leap_year
     return np.asarray(dates.day_of_year - 1 + skipped)
 
 
-def time_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
+def time_step(dates: Dates) -> pd.Timedelta:
     """The length of a step, with 28 days for a month."""
-    n_steps = int(time_steps(dates).max())
+    n_steps = int(_steps(dates).max())
     if are_monthly(dates):
         return 28 * DAY * (_n_months(dates) // n_steps)
-    steady = steady_dates(dates)
-    return (steady.max() - steady.min()) / n_steps
+    since = elapsed(dates)
+    return (since.max() - since.min()) / n_steps
 
 
 def full_clock(
-    dates: pd.DatetimeIndex, step: pd.Timedelta, margin: pd.Timedelta
-) -> tuple[pd.DatetimeIndex, Integers]:
+    dates: Dates, step: pd.Timedelta, margin: pd.Timedelta
+) -> tuple[Dates, Integers]:
     """Every tick from `margin` before the dates to as long after, and theirs."""
-    steps, extra = time_steps(dates), margin // step + 1
+    steps, extra = _steps(dates), margin // step + 1
     if steps.max() > max(_MAX_TICKS, 100 * len(dates)):
         raise ValueError(
             f"The dates of y share no step longer than {step}. Round them to the step "
             "of the record, as with y.columns.round('5min')."
         )
     ticks = np.arange(-extra, steps.max() + extra + 1)
+    if isinstance(dates, ModelDates):
+        if are_monthly(dates):
+            return dates.months_on(ticks * (step // (28 * DAY))), steps + extra
+        return dates.steps_on(ticks, step), steps + extra
     if are_monthly(dates):
         start = np.datetime64(dates.min().tz_localize(None), "M")
         clock = pd.DatetimeIndex(start + ticks * (step // (28 * DAY)))
@@ -60,7 +67,7 @@ def full_clock(
     return clock, steps + extra
 
 
-def season(clock: pd.DatetimeIndex, seen: Booleans, step: pd.Timedelta) -> Booleans:
+def season(clock: Dates, seen: Booleans, step: pd.Timedelta) -> Booleans:
     """Which ticks fall in the part of the year that the record covers.
 
     The rest is any month or more that is blank year after year. One year cannot
@@ -82,5 +89,9 @@ def season(clock: pd.DatetimeIndex, seen: Booleans, step: pd.Timedelta) -> Boole
     return covered[days]
 
 
-def _n_months(dates: pd.DatetimeIndex) -> int:
+def _steps(dates: Dates) -> Integers:
+    return time_steps(dates.values if isinstance(dates, ModelDates) else dates)
+
+
+def _n_months(dates: Dates) -> int:
     return int(np.ptp(12 * dates.year + dates.month))

@@ -1,5 +1,6 @@
 """Maxima over blocks of time."""
 
+from calendar import month_name
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from spatext._typing import Booleans, Floats, Integers
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, full_clock, require_dates, season, time_step
 from spatext.data._messages import listing, stations_named
+from spatext.data._model_dates import Dates, ModelDates
 from spatext.data._records import as_length, check_records, check_share, is_count
 from spatext.data._times import time_steps
 from spatext.exceptions import DataWarning
@@ -148,7 +150,7 @@ def _dated(
         )
     clock, ticks = full_clock(dates, step, length)
     if named:
-        label = _calendar_labels(clock.tz_localize(None), freq, start_month)
+        label = _calendar_labels(clock, freq, start_month)
     else:
         label = _block_starts(clock, dates.min(), length)
     block, labels = pd.factorize(label, sort=True)
@@ -175,31 +177,36 @@ def _dated(
     )
 
 
-def _calendar_labels(clock: pd.DatetimeIndex, freq: str, start_month: int) -> pd.Index:
-    if freq in ("month", "season"):
-        return clock.to_period("M" if freq == "month" else "Q-NOV")
+def _calendar_labels(clock: Dates, freq: str, start_month: int) -> pd.Index:
     years = clock.year.astype(np.int64)
+    if freq in ("month", "season"):
+        periods = pd.PeriodIndex.from_ordinals(
+            12 * (years - 1970) + clock.month - 1, freq="M"
+        )
+        return periods if freq == "month" else periods.asfreq("Q-NOV")
     if freq == "year" or start_month == 1:
         return years
     return years + (clock.month >= start_month)
 
 
-def _block_starts(
-    clock: pd.DatetimeIndex, first: pd.Timestamp, length: pd.Timedelta
-) -> pd.DatetimeIndex:
+def _block_starts(clock: Dates, first: Any, length: pd.Timedelta) -> pd.Index:
+    if isinstance(clock, ModelDates):
+        into_block = clock.since_midnight(first) % length
+        return pd.Index(clock.values - into_block.to_pytimedelta())
     local = clock.tz_localize(None)
     elapsed = (local - first.tz_localize(None).normalize()) % length
     # Longer blocks follow the wall clock, but the hour that autumn repeats is two.
     return (clock if length <= pd.Timedelta(hours=1) else local) - elapsed
 
 
-def _warn_of_season(clock: pd.DatetimeIndex, covered: Booleans) -> None:
+def _warn_of_season(clock: Dates, covered: Booleans) -> None:
     change = np.flatnonzero(covered[1:] != covered[:-1])
     starts, ends = change[covered[change + 1]] + 1, change[covered[change]]
     first, last = clock[starts[0]], clock[ends[ends >= starts[0]][0]]
     warn(
         "The record covers only a part of each year, as from "
-        f"{first.day} {first:%B} to {last.day} {last:%B}, so the yearly maxima and "
-        "min_share refer to that part. Pass months= to choose the part yourself.",
+        f"{first.day} {month_name[first.month]} to {last.day} "
+        f"{month_name[last.month]}, so the yearly maxima and min_share refer to that "
+        "part. Pass months= to choose the part yourself.",
         DataWarning,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data._messages import listing
+from spatext.data._model_dates import Dates, ModelDates
 from spatext.data._tables import check_unique
 from spatext.exceptions import DataWarning
 
@@ -19,7 +20,7 @@ def time_steps(times: Any) -> Integers:
     Two times are `lag` apart exactly when their steps differ by `lag`, so no lag
     spans a gap in the record. The step is the longest that meets every time, in
     calendar months where the dates keep their place in the month. Periods bring
-    their own step.
+    their own step. The cftime dates of a climate model count on its own calendar.
 
     Parameters
     ----------
@@ -52,6 +53,8 @@ def time_steps(times: Any) -> Integers:
 
     if isinstance(times, pd.DatetimeIndex):
         steps = _date_steps(times)
+    elif (dates := ModelDates.of(times)) is not None:
+        steps = _date_steps(dates)
     elif isinstance(times, pd.TimedeltaIndex):
         steps = _reduce(times.asi8)
     elif times.dtype.kind in "iuf":
@@ -101,7 +104,7 @@ def as_times(labels: Any) -> pd.Index:
     return times
 
 
-def are_monthly(dates: pd.DatetimeIndex) -> bool:
+def are_monthly(dates: Dates) -> bool:
     """Whether the dates are whole calendar months apart."""
     # Ends and middles of months wander by up to three days.
     return _months(dates).is_unique and np.ptp(dates.day) <= 3
@@ -122,13 +125,21 @@ def steady_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return local if steps[0] > steps[1] else universal
 
 
-def _date_steps(dates: pd.DatetimeIndex) -> Integers:
+def elapsed(dates: Dates) -> pd.TimedeltaIndex:
+    """The time from the first midnight, on the clock that the record keeps to."""
+    if isinstance(dates, ModelDates):
+        return dates.elapsed
+    steady = steady_dates(dates)
+    return steady - steady.min().normalize()
+
+
+def _date_steps(dates: Dates) -> Integers:
     if are_monthly(dates):
         return _reduce(_months(dates).to_numpy())
-    return _reduce(steady_dates(dates).asi8)
+    return _reduce(elapsed(dates).asi8)
 
 
-def _months(dates: pd.DatetimeIndex) -> pd.Index:
+def _months(dates: Dates) -> pd.Index:
     return 12 * dates.year + dates.month
 
 
@@ -150,5 +161,5 @@ def _number_steps(numbers: Floats) -> Integers:
 
 
 def _reduce(ticks: Floats | Integers) -> Integers:
-    elapsed = (ticks - ticks.min()).astype(np.int64)
-    return elapsed // np.gcd.reduce(elapsed)
+    counts = (ticks - ticks.min()).astype(np.int64)
+    return counts // np.gcd.reduce(counts)
