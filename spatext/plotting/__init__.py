@@ -3,6 +3,10 @@
 Each function draws on `ax` and returns it. Given axes, none touches pyplot.
 """
 
+from spatext.plotting._conditional import (
+    plot_conditional_probability,
+    plot_conditional_return_level,
+)
 from spatext.plotting._exceedance import plot_exceedance
 from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
 from spatext.plotting._level_curves import plot_level_curves
@@ -13,6 +17,8 @@ from spatext.plotting._surface import plot_surface
 
 __all__ = [
     "plot_comparison",
+    "plot_conditional_probability",
+    "plot_conditional_return_level",
     "plot_criterion",
     "plot_directions",
     "plot_exceedance",

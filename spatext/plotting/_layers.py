@@ -72,12 +72,18 @@ def draw_bands(
         ax.fill_between([], [], color=key, alpha=0.2, lw=0, label=label)
 
 
+def distance_grid(seen: pd.Series, n: int) -> Floats:
+    """Distances from just beside 0, where a nugget makes a curve jump."""
+    share = np.linspace(0.01, 1, n) ** 2
+    ends = [end for end in (min(seen.min(), 0), max(seen.max(), 0)) if end]
+    return np.sort(np.outer(ends or [0], share), axis=None)
+
+
 def _grid(x: pd.Series, against: str) -> Floats:
     if against == "lag":
         return np.arange(x.min(), x.max() + 1, dtype=float)
     if against == "distance":
-        # From just above 0, where a nugget makes the curve jump.
-        return x.max() * np.linspace(0.01, 1, 150) ** 2
+        return distance_grid(x, 150)
     return np.linspace(x.min(), x.max(), 40)
 
 

@@ -25,6 +25,7 @@ def plot_map(
     stations: Any = None,
     names: bool = False,
     label: str | None = None,
+    colorbar: bool = True,
     coordinates: Any = None,
     metric: str = "auto",
     ax: "Axes | None" = None,
@@ -47,6 +48,8 @@ def plot_map(
         Whether to write the labels of `stations` or, without them, of `X`.
     label : str, optional
         For the colour bar, with the unit. By default the name of `values`.
+    colorbar : bool, default=True
+        Whether to draw the bar. Maps with one `vmin` and `vmax` can share one.
     coordinates, metric : optional
         As for the estimators.
     ax : Axes, optional
@@ -83,9 +86,10 @@ def plot_map(
     else:
         colored = _draw_values(ax, points, column.to_numpy(), style)
         title = label or ("value" if column.name is None else column.name)
-        # An inset keeps the bar as tall as the map, whatever its aspect.
-        bar = ax.inset_axes((1.03, 0, 0.04, 1))
-        ax.figure.colorbar(colored, cax=bar, label=literal(title))
+        if colorbar:
+            # An inset keeps the bar as tall as the map, whatever its aspect.
+            bar = ax.inset_axes((1.03, 0, 0.04, 1))
+            ax.figure.colorbar(colored, cax=bar, label=literal(title))
     if marked is not None:
         points = _unwrapped(marked, west)
         ax.plot(*points.T, "^", ms=5, mfc="white", mec="black", mew=0.7)

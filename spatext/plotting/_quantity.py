@@ -132,7 +132,10 @@ class Quantity:
     def by_direction(
         self, model: DependenceModel, at: dict[str, Any], against: str, x: Floats
     ) -> Floats:
-        """The model's curve along `x`: one row or, if `at` leaves it open, several."""
+        """The model's curve along `x`: one row or, if `at` leaves it open, several.
+
+        A negative distance is against the direction.
+        """
         if against == "u":
             points = [
                 self.by_direction(
@@ -144,8 +147,10 @@ class Quantity:
         at = at | {against: x}
         distance, lag = np.broadcast_arrays(at["distance"], at["lag"])
         if not model._directed:
-            return self.expected(model, distance, lag, at)[None]
+            return self.expected(model, np.abs(distance), lag, at)[None]
         direction = at.get("direction", np.nan)
+        if not distance.any():
+            direction = 0.0
         angles = np.radians(range(0, 360, 15) if np.isnan(direction) else [direction])
         vectors = [np.outer(distance, [np.cos(a), np.sin(a)]) for a in angles]
         return np.array([self.expected(model, h, lag, at) for h in vectors])

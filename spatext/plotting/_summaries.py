@@ -16,6 +16,7 @@ from spatext.plotting._axes import (
     check_table,
     ordered_colors,
 )
+from spatext.plotting._directions import axes_of, on_axis, signed_label, unfold
 from spatext.plotting._layers import draw_bands, draw_model, draw_points, free_corner
 from spatext.plotting._quantity import Quantity, check_model
 
@@ -43,6 +44,7 @@ def plot_summary(
 
     Each time lag, level, direction or distance that is not on the horizontal axis
     gets its own colour. Smoothed curves and bands are drawn if the table has them.
+    Two opposite directions become the two signs of the distance.
     Thousands of pairs are drawn as a density, or as faint dots if they have colours.
 
     Parameters
@@ -85,6 +87,9 @@ def plot_summary(
     both = pd.concat(
         [each.assign(held=i == 1) for i, each in enumerate(tables)], ignore_index=True
     )
+    axis = None
+    if against == "distance":
+        both, axis = unfold(both)
     if against == "lag" and "first" not in table:
         both["distance"] = _class_distances(both)
     both = both[np.isfinite(both[quantity.column])]
@@ -119,7 +124,8 @@ def plot_summary(
             }
             ax.scatter(*points, size, marker="x", lw=0.8, zorder=2.5, **style)
         if model is not None:
-            at = {key: first[key] for key in keys}
+            # The first row may be a station with itself, which has no direction.
+            at = {key: group[key].max() for key in keys}
             draw_model(
                 ax,
                 model,
@@ -138,7 +144,8 @@ def plot_summary(
     if fixed.get("lag") == 0:
         del fixed["lag"]
     ax.set_title(_describe(fixed, quantity), fontsize="medium")
-    ax.set_xlabel(quantity.distance_label if against == "distance" else _AXES[against])
+    label = signed_label(quantity.distance_label, axis)
+    ax.set_xlabel(label if against == "distance" else _AXES[against])
     ax.set_ylabel(quantity.label)
     if against == "lag":
         ax.locator_params(axis="x", integer=True)
@@ -159,8 +166,9 @@ def plot_directions(
 ) -> np.ndarray:
     """Plot a summary against distance in a panel for each direction, on equal scales.
 
-    Panels that differ point to anisotropy. Opposite directions share a panel, and
-    curves that part there at a time lag point to moving storms.
+    Panels that differ point to anisotropy. With time lags the opposite direction is a
+    negative distance, and a curve whose strongest dependence lies off 0 points to
+    moving storms.
 
     Parameters
     ----------
@@ -180,7 +188,7 @@ def plot_directions(
     if held_out is not None:
         check_table(held_out, ["direction"], source)
     quantity = Quantity.of(table, column)
-    directions = np.unique(table.direction.dropna() % 180)
+    directions = axes_of(table)
     if len(directions) > _MOST_CURVES:
         raise ValueError(
             f"The table has {len(directions)} directions, and at most {_MOST_CURVES} "
@@ -188,8 +196,8 @@ def plot_directions(
         )
     panels, drawn = check_panels(ax, len(directions)), []
     for direction, panel in zip(directions, panels, strict=True):
-        rows = _along(table, direction)
-        held = None if held_out is None else _along(held_out, direction)
+        rows = on_axis(table, direction)
+        held = None if held_out is None else on_axis(held_out, direction)
         if np.isfinite(rows[quantity.column]).any():
             drawn.append(
                 plot_summary(rows, fit, held_out=held, column=column, ax=panel)
@@ -207,17 +215,17 @@ def plot_directions(
     return panels
 
 
-def _along(table: pd.DataFrame, axis: float) -> pd.DataFrame:
-    """The rows on an axis, with those at distance 0, which lie on every axis."""
-    table = table.assign(direction=table.direction.fillna(axis))
-    return table[np.isclose(table.direction % 180, axis)]
-
-
 def _class_distances(table: pd.DataFrame) -> Floats:
     """One distance for each class, though gaps shift its mean from lag to lag."""
-    last = table[~table.held]
-    known = np.unique(last.distance[last.lag == last.lag.max()])
-    return known[np.searchsorted((known[1:] + known[:-1]) / 2, table.distance)]
+    distances = table.distance.to_numpy(copy=True)
+    # Each direction has its own means, and a station with itself has no direction.
+    sector = table.get("direction", 0 * table.lag).fillna(-1)
+    for _, rows in table.groupby(sector):
+        own = rows if rows.held.all() else rows[~rows.held]
+        known = np.unique(own.distance[own.lag == own.lag.max()])
+        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, rows.distance)
+        distances[rows.index] = known[nearest]
+    return distances
 
 
 def _check_alike(held_out: pd.DataFrame, quantity: Quantity) -> pd.DataFrame:
@@ -243,7 +251,5 @@ def _describe(values: Mapping[str, float], quantity: Quantity) -> str:
         "direction": "{:.4g}° from east",
     }
     # A station paired with itself has no direction.
-    parts = [
-        "same place" if np.isnan(v) else forms[k].format(v) for k, v in values.items()
-    ]
-    return ", ".join(parts)
+    parts = [forms[k].format(v) for k, v in values.items() if not np.isnan(v)]
+    return ", ".join(parts) or ("same place" if values else "")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from spatext.plotting._axes import check_axes
+from spatext.plotting._directions import select_axis, signed_label, unfold
+from spatext.plotting._layers import distance_grid
 from spatext.plotting._quantity import Quantity, check_model
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ def plot_surface(
     fit: Any = None,
     *,
     column: str | None = None,
+    direction: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot a summary as cells over distance and time lag, with a model's contours.
@@ -30,6 +33,9 @@ def plot_surface(
         empty class is a blank cell.
     fit, column : optional
         As for :func:`plot_summary`.
+    direction : float, optional
+        Which axis to show, of a table with several `directions`. Its opposite is a
+        negative distance, so that moving storms show as a slanting ridge.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -48,6 +54,7 @@ def plot_surface(
     'time lag (steps)'
     """
     quantity, model = Quantity.of(table, column), check_model(fit)
+    table, axis = unfold(select_axis(table, direction))
     at = {}
     for name in table.columns.intersection(["u", "direction"]):
         if table[name].nunique() > 1:
@@ -73,14 +80,14 @@ def plot_surface(
     scale = {"vmin": values.min(), "vmax": values.max(), "rasterized": True}
     # Row by row, since the mean distance of a class may differ between the lags.
     for lag, rows in by_lag:
-        edges = _edges(rows.distance.to_numpy(), table.distance.max())
+        edges = _edges(rows.distance.to_numpy(), table.distance)
         row = rows[quantity.column].to_numpy()[None]
         cells = ax.pcolormesh(edges, [lag - 0.5, lag + 0.5], row, **scale)
     bar = ax.figure.colorbar(
         cells, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label=quantity.label
     )
     if model is not None:
-        x = table.distance.max() * np.linspace(0.01, 1, 60) ** 2
+        x = distance_grid(table.distance, 60)
         lags = np.arange(table.lag.min(), table.lag.max() + 1)
         fitted = [
             quantity.by_direction(model, at | {"lag": lag}, "distance", x).mean(axis=0)
@@ -90,13 +97,16 @@ def plot_surface(
         ax.clabel(lines, fontsize="small")
         bar.add_lines(lines)
         ax.set_title("Cells: empirical. Lines: model", fontsize="medium")
-    ax.set(xlabel=quantity.distance_label, ylabel="time lag (steps)")
+    ax.set(
+        xlabel=signed_label(quantity.distance_label, axis), ylabel="time lag (steps)"
+    )
     ax.locator_params(axis="y", integer=True)
     return ax
 
 
-def _edges(centers: np.ndarray, longest: float) -> np.ndarray:
+def _edges(centers: np.ndarray, seen: pd.Series) -> np.ndarray:
     """Halfway between the distances, and as far again beyond the two ends."""
-    gaps = np.diff(centers) if len(centers) > 1 else np.array([longest / 10])
-    ends = max(centers[0] - gaps[0] / 2, 0), centers[-1] + gaps[-1] / 2
+    gaps = np.diff(centers) if len(centers) > 1 else np.array([np.ptp(seen) / 10])
+    least = 0 if seen.min() >= 0 else -np.inf
+    ends = max(centers[0] - gaps[0] / 2, least), centers[-1] + gaps[-1] / 2
     return np.r_[ends[0], (centers[1:] + centers[:-1]) / 2, ends[1]]
