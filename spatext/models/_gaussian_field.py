@@ -5,12 +5,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
@@ -29,6 +30,9 @@ INDEFINITE_TOLERANCE = 1e-8
 # Past this semivariance, a Hüsler–Reiss pair has χ < 2e-20.
 INDEPENDENT_SEMIVARIANCE = 2 * ndtri(1e-20) ** 2
 PAIRS_PER_BLOCK = 2**18
+# The most rows in a matrix of a space-time model, for which it takes 1.7 GB and up to
+# minutes.
+MAX_POINTS = 10_000
 
 
 class IndefiniteError(ValueError):
@@ -69,6 +73,25 @@ def pair_matrix(
     return matrix
 
 
+def time_matrix(structure: Structure, n_times: int, *, diagonal: float) -> Floats:
+    """Evaluate a structure between consecutive times at one station."""
+    steps = np.arange(float(n_times))
+    values = structure(Lags(np.zeros(n_times), time=steps, distinct=False))
+    return toeplitz(np.append(diagonal, values[1:]))
+
+
+def over_time(lags: PairLags, n_steps: int) -> PairLags:
+    """Lags between points that are numbered by site and then by time."""
+    if n_steps == 1:
+        return lags
+
+    def joint(first: Integers, second: Integers) -> Lags:
+        (i, start), (j, stop) = np.divmod(first, n_steps), np.divmod(second, n_steps)
+        return replace(lags(i, j), time=(stop - start).astype(float), distinct=i != j)
+
+    return joint
+
+
 def row_blocks(n_sites: int) -> list[slice]:
     """Cut a square matrix into blocks whose temporary arrays stay small."""
     step = max(1, PAIRS_PER_BLOCK // n_sites)
@@ -81,19 +104,23 @@ def flat_lags(sites: Sites, *, directed: bool) -> PairLags:
     They are chords or, if directed, vectors in the azimuthal equidistant projection
     about the sites' centre.
     """
-    points = sites.points
-    if directed:
-        east, north = east_and_north(points.mean(axis=0, keepdims=True))[0]
-        x, y, up = np.array([east, north, np.cross(east, north)]) @ points.T
-        arc = np.arctan2(np.hypot(x, y), up) * np.linalg.norm(points[0])
-        bearing = np.arctan2(y, x)
-        points = np.column_stack([arc * np.cos(bearing), arc * np.sin(bearing)])
+    points = flat_points(sites) if directed else sites.points
 
     def lags(first: Integers, second: Integers) -> Lags:
         vector = points[second] - points[first]
         return Lags(np.linalg.norm(vector, axis=1), vector if directed else None)
 
     return lags
+
+
+def flat_points(sites: Sites) -> Floats:
+    """The azimuthal equidistant projection of sites on a sphere, about their centre."""
+    points = sites.points
+    east, north = east_and_north(points.mean(axis=0, keepdims=True))[0]
+    x, y, up = np.array([east, north, np.cross(east, north)]) @ points.T
+    arc = np.arctan2(np.hypot(x, y), up) * np.linalg.norm(points[0])
+    bearing = np.arctan2(y, x)
+    return np.column_stack([arc * np.cos(bearing), arc * np.sin(bearing)])
 
 
 def east_and_north(points: Floats) -> Floats:
@@ -198,10 +225,44 @@ def _blas_libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def check_memory(n_sites: int, n_times: int) -> None:
-    """Refuse a simulation that cannot fit, before anything is allocated."""
+def check_joint(n_sites: int, n_times: int) -> None:
+    """Refuse a joint matrix of all sites and times that is too large."""
+    n_points = int(n_sites) * int(n_times)
+    if n_points > MAX_POINTS:
+        fits = [
+            f"{MAX_POINTS // other:,} {name}"
+            for name, other in [("times at these sites", n_sites), ("sites", n_times)]
+            if other <= MAX_POINTS
+        ]
+        raise ValueError(
+            f"This model is simulated through the joint matrix of {n_sites:,} sites at "
+            f"{n_times:,} times: {n_points:,} points and {17e-9 * n_points**2:,.1f} "
+            f"GB. The limit is {MAX_POINTS:,} points. Use at most "
+            f"{' or '.join(fits) or 'that many'}. BrownResnick on SpaceTimePower or "
+            "Additive, SmithStorm and MaxAutoregressive need no such matrix."
+        )
+    check_memory(n_sites, n_times, n_rows=n_points)
+
+
+def check_axes(n_sites: int, n_times: int) -> None:
+    """Refuse one matrix of the sites and another of the times, if too large."""
+    if max(n_sites, n_times) > 2 * MAX_POINTS:
+        raise ValueError(
+            f"An exact simulation of {n_sites:,} sites at {n_times:,} consecutive "
+            f"times needs {17e-9 * (n_sites**2 + n_times**2):,.1f} GB for a matrix of "
+            f"each. The limit is {2 * MAX_POINTS:,} sites and as many times."
+        )
+    check_memory(n_sites, n_times, n_rows=int(np.hypot(n_sites, n_times)))
+
+
+def check_memory(n_sites: int, n_times: int, n_rows: int | None = None) -> None:
+    """Refuse a simulation that cannot fit, before anything is allocated.
+
+    Its matrix has ``n_rows`` rows, by default one for each site.
+    """
+    n_rows = n_sites if n_rows is None else n_rows
     # A matrix, its factor and a mask; the fields and two working copies.
-    needed = 17 * int(n_sites) ** 2 + 24 * int(n_sites) * int(n_times)
+    needed = 17 * int(n_rows) ** 2 + 24 * int(n_sites) * int(n_times)
     if needed > 2**26 and needed > (limit := _memory_limit()):
         raise ValueError(
             f"An exact simulation of {n_sites:,} sites at {n_times:,} times needs "

@@ -131,7 +131,12 @@ class GaussianCopula(AsymptoticallyIndependent):
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return simulate_gaussian(
-            self.correlation._at, sites, n_times, rng, directed=self._directed
+            self.correlation._at,
+            sites,
+            n_times,
+            rng,
+            directed=self._directed,
+            joint=self._space_time,
         )
 
 

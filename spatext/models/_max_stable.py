@@ -10,6 +10,7 @@ from spatext._kernels._law import Component, Exact, Family
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags, Sites
 from spatext.models import _simulation
+from spatext.models._additive_simulation import simulate_additive, split_nugget
 from spatext.models._arguments import check_level, lag_vectors
 from spatext.models._compiled import CompiledModel, Number, correlation_gap, spread
 from spatext.models._correlations import Exponential, PoweredExponential
@@ -86,7 +87,12 @@ class _HuslerReiss(MaxStable):
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return _simulation.simulate_brown_resnick(
-            self._semivariogram, sites, n_times, rng, directed=self._directed
+            self._semivariogram,
+            sites,
+            n_times,
+            rng,
+            directed=self._directed,
+            joint=self._space_time,
         )
 
 
@@ -114,6 +120,12 @@ class BrownResnick(_HuslerReiss):
 
     def _semivariogram(self, lags: Lags) -> Floats:
         return self.variogram._at(lags)
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        if (additive := split_nugget(self.variogram)) is None:
+            return super()._simulate(sites, n_times, rng)
+        variogram, nugget = additive
+        return simulate_additive(BrownResnick(variogram), nugget, sites, n_times, rng)
 
 
 class GeometricGaussian(_HuslerReiss):
@@ -213,7 +225,13 @@ class Schlather(_ExtremalGaussian):
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return _simulation.simulate_extremal_t(
-            self.correlation._at, 1.0, sites, n_times, rng, directed=self._directed
+            self.correlation._at,
+            1.0,
+            sites,
+            n_times,
+            rng,
+            directed=self._directed,
+            joint=self._space_time,
         )
 
 
@@ -242,7 +260,13 @@ class ExtremalT(_ExtremalGaussian):
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return _simulation.simulate_extremal_t(
-            self.correlation._at, self.df, sites, n_times, rng, directed=self._directed
+            self.correlation._at,
+            self.df,
+            sites,
+            n_times,
+            rng,
+            directed=self._directed,
+            joint=self._space_time,
         )
 
 
@@ -311,4 +335,5 @@ class TruncatedExtremalGaussian(_ExtremalGaussian):
             n_times,
             rng,
             directed=self._directed,
+            joint=self._space_time,
         )

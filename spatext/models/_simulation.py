@@ -2,12 +2,14 @@
 
 The ``simulate_*`` functions take a structure and sites. They rest on the ``draw_*``
 functions, which take plain matrices. All return arrays of shape (n_sites, n_times),
-with unit Fréchet margins except for ``draw_normal``.
+with unit Fréchet margins except for ``draw_normal``. The times are independent unless
+``joint`` is set, which draws one field from the matrix of all sites at all times.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -21,12 +23,14 @@ from spatext.exceptions import ApproximationWarning
 from spatext.models._gaussian_field import (
     IndefiniteError,
     Structure,
+    check_joint,
     check_memory,
     east_and_north,
     factor_correlation,
     factor_variogram,
     flat_lags,
     one_blas_thread,
+    over_time,
     pair_matrix,
     row_blocks,
 )
@@ -35,6 +39,8 @@ from spatext.models._gaussian_field import (
 FLATTENING_TOLERANCE = 0.02
 # How far the overlap of two caps may be from that of two disks without a warning.
 OVERLAP_TOLERANCE = 1e-3
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -58,17 +64,24 @@ class Disks:
 
 
 def simulate_brown_resnick(
-    variogram: Structure, sites: Sites, n_times: int, rng: Generator, *, directed: bool
+    variogram: Structure,
+    sites: Sites,
+    n_times: int,
+    rng: Generator,
+    *,
+    directed: bool,
+    joint: bool = False,
 ) -> Floats:
     """Simulate the process of Kabluchko, Schlather and de Haan (2009)."""
     return _simulate(
-        lambda matrix: draw_brown_resnick(matrix, n_times, rng),
+        lambda matrix, n: draw_brown_resnick(matrix, n, rng),
         variogram,
         sites,
         n_times,
         directed=directed,
+        joint=joint,
         diagonal=0.0,
-        summary=_husler_reiss_coefficient,
+        summary=husler_reiss_coefficient,
     )
 
 
@@ -80,14 +93,16 @@ def simulate_extremal_t(
     rng: Generator,
     *,
     directed: bool,
+    joint: bool = False,
 ) -> Floats:
     """Simulate the process of Opitz (2013); ``df=1`` is that of Schlather (2002)."""
     return _simulate(
-        lambda matrix: draw_extremal_t(matrix, df, n_times, rng),
+        lambda matrix, n: draw_extremal_t(matrix, df, n, rng),
         correlation,
         sites,
         n_times,
         directed=directed,
+        joint=joint,
         summary=partial(_extremal_t_coefficient, df=df),
     )
 
@@ -100,18 +115,28 @@ def simulate_truncated(
     rng: Generator,
     *,
     directed: bool,
+    joint: bool = False,
 ) -> Floats:
     """Simulate Schlather's (2002) process with each storm cut to a disk."""
     if not radius > 0:
         raise ValueError(f"radius must be positive, got {radius}.")
     on_sphere = sites.metric == "great_circle"
-    disks = _caps(sites.points, radius) if on_sphere else _disks(sites.points, radius)
+    disks = (
+        _caps(sites.points, radius) if on_sphere else flat_disks(sites.points, radius)
+    )
+    if joint:
+        check_joint(len(sites), n_times)
+        points, tangents = (
+            each.repeat(n_times, axis=0) for each in (disks.points, disks.tangents)
+        )
+        disks = Disks(points, tangents, disks.curvature)
     return _simulate(
-        lambda matrix: draw_truncated(matrix, disks, n_times, rng),
+        lambda matrix, n: draw_truncated(matrix, disks, n, rng),
         correlation,
         sites,
         n_times,
         directed=directed,
+        joint=joint,
         summary=partial(_extremal_t_coefficient, df=1.0),
     )
 
@@ -123,14 +148,16 @@ def simulate_gaussian(
     rng: Generator,
     *,
     directed: bool,
+    joint: bool = False,
 ) -> Floats:
     """Simulate a Gaussian copula."""
     return _simulate(
-        lambda matrix: -1 / log_ndtr(draw_normal(matrix, n_times, rng)),
+        lambda matrix, n: -1 / log_ndtr(draw_normal(matrix, n, rng)),
         correlation,
         sites,
         n_times,
         directed=directed,
+        joint=joint,
         summary=np.asarray,
         summary_name="correlations",
     )
@@ -203,25 +230,46 @@ def _equate(fields: Floats, same: Booleans) -> Floats:
 
 
 def _simulate(
-    draw: Callable[[Floats], Floats],
+    draw: Callable[[Floats, int], Floats],
     structure: Structure,
     sites: Sites,
     n_times: int,
+    *,
+    joint: bool,
+    **options: Any,
+) -> Floats:
+    """Draw from the structure's matrix, with the options of `use_valid_matrix`."""
+    (check_joint if joint else check_memory)(len(sites), n_times)
+    n_steps, n_draws = (n_times, 1) if joint else (1, n_times)
+    fields, doubt = use_valid_matrix(
+        lambda matrix: draw(matrix, n_draws), structure, sites, n_steps, **options
+    )
+    if doubt:
+        warn(doubt, ApproximationWarning)
+    return fields.reshape(len(sites), n_times)
+
+
+def use_valid_matrix(
+    use: Callable[[Floats], T],
+    structure: Structure,
+    sites: Sites,
+    n_steps: int = 1,
     *,
     directed: bool,
     diagonal: float = 1.0,
     summary: Callable[[Floats], Floats],
     summary_name: str = "extremal coefficients",
-) -> Floats:
-    """Draw from the structure's matrix, leaving the sphere if it is invalid there.
+) -> tuple[T, str | None]:
+    """Use the structure's matrix, leaving the sphere if it is invalid there.
 
-    ``summary`` maps the matrix to the scale on which that change is judged.
+    ``summary`` maps the matrix to the scale on which that change is judged. Returns
+    the result, and the warning that is due.
     """
-    check_memory(len(sites), n_times)
-    evaluate = partial(pair_matrix, structure, n_sites=len(sites), diagonal=diagonal)
-    matrix = evaluate(partial(sites.lags, directed=directed))
+    n_points = len(sites) * n_steps
+    evaluate = partial(pair_matrix, structure, n_sites=n_points, diagonal=diagonal)
+    matrix = evaluate(over_time(partial(sites.lags, directed=directed), n_steps))
     try:
-        return draw(matrix)
+        return use(matrix), None
     except IndefiniteError as error:
         if sites.metric != "great_circle":
             raise ValueError(
@@ -230,10 +278,10 @@ def _simulate(
                 "in this number of dimensions."
             ) from None
 
-    flat = evaluate(flat_lags(sites, directed=directed))
+    flat = evaluate(over_time(flat_lags(sites, directed=directed), n_steps))
     change = max(
         np.abs(summary(flat[rows]) - summary(matrix[rows])).max()
-        for rows in row_blocks(len(sites))
+        for rows in row_blocks(n_points)
     )
     del matrix
     cause = (
@@ -248,21 +296,19 @@ def _simulate(
             'coordinates and use metric="euclidean".'
         )
     try:
-        fields = draw(flat)
+        result = use(flat)
     except IndefiniteError:
         raise ValueError(
             f"{cause} Nor is it valid with {stand_in}. Check the parameters of its "
             "correlation or semivariogram."
         ) from None
-    warn(
+    return result, (
         f"{cause} It was simulated with {stand_in}, which changes its {summary_name} "
-        f"by at most {change:.2g}.",
-        ApproximationWarning,
+        f"by at most {change:.2g}."
     )
-    return fields
 
 
-def _husler_reiss_coefficient(semivariance: Floats) -> Floats:
+def husler_reiss_coefficient(semivariance: Floats) -> Floats:
     return 2 * ndtr(np.sqrt(np.maximum(semivariance, 0) / 2))
 
 
@@ -271,7 +317,7 @@ def _extremal_t_coefficient(correlation: Floats, df: float) -> Floats:
     return 2 * stdtr(df + 1, np.sqrt((df + 1) * (1 - rho) / (1 + rho)))
 
 
-def _disks(coordinates: Floats, radius: float) -> Disks:
+def flat_disks(coordinates: Floats, radius: float) -> Disks:
     n_sites, n_coordinates = coordinates.shape
     if n_coordinates > 2:
         raise ValueError(

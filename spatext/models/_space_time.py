@@ -6,7 +6,9 @@ import numpy as np
 
 from spatext._kernels._law import Component, Family
 from spatext._typing import Floats
-from spatext.data import Lags
+from spatext.data import Lags, Sites
+from spatext.models import _moving_simulation as moving
+from spatext.models._additive_simulation import simulate_additive
 from spatext.models._arguments import lag_vectors
 from spatext.models._compiled import Number, correlation_gap
 from spatext.models._max_stable import (
@@ -63,6 +65,9 @@ class SmithStorm(Smith):
     def _semivariogram(self, lags: Lags) -> Floats:
         return super()._semivariogram(lags) + lags.time**2 / (2 * self.cov33)
 
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        return simulate_additive(self, 0.0, sites, n_times, rng)
+
 
 class TruncatedStorm(_ExtremalGaussian):
     """Schlather's storms, cut to disks that move and have a lifetime.
@@ -80,6 +85,11 @@ class TruncatedStorm(_ExtremalGaussian):
         Its positive lifetime, in time steps.
     velocity_x, velocity_y : float, optional
         How far it moves east and north in one time step.
+
+    Notes
+    -----
+    `simulate` takes any number of times, but the number of sites multiplied by the
+    duration, rounded up, may be at most 10,000.
     """
 
     correlation: Structure = field(default_factory=Separable)
@@ -108,6 +118,17 @@ class TruncatedStorm(_ExtremalGaussian):
         alive = np.maximum(1 - np.abs(lags.time) / self.duration, 0)
         return disk_overlap(apart, self.radius) * alive
 
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        return moving.simulate_moving_disks(
+            self.correlation._at,
+            self.radius,
+            self.duration,
+            np.array([self.velocity_x, self.velocity_y]),
+            moving.in_plane(self, sites, n_times),
+            n_times,
+            rng,
+        )
+
 
 class MaxAutoregressive(MaxStable):
     """X(s, t) = max(δ X(s − τ, t − 1), (1 − δ) H(s, t)), of Embrechts et al. (2016).
@@ -125,6 +146,13 @@ class MaxAutoregressive(MaxStable):
         What is left of a storm after one time step, in (0, 1).
     tau_x, tau_y : float, optional
         How far it moves east and north in one time step.
+
+    Notes
+    -----
+    `simulate` is exact and has no size limit if τ is zero or H is :class:`Smith`.
+    Otherwise it leaves out storms of age K or more, where δ^K ≤ 1e-6. The chance
+    that this changes a given value is δ^K, and zero in the first K steps. H is then
+    drawn at the places s − kτ for k < K, of which at most 10,000 may be distinct.
 
     Examples
     --------
@@ -170,4 +198,15 @@ class MaxAutoregressive(MaxStable):
         return Number(
             lambda lags: number.at(_with_the_storm(lags, self.tau_x, self.tau_y, self)),
             (*number.under("innovation").sources, "tau_x", "tau_y"),
+        )
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        tau = np.array([self.tau_x, self.tau_y], dtype=float)
+        if not tau.any():
+            return moving.simulate_still(
+                self.innovation, self.delta, sites, n_times, rng
+            )
+        points = moving.in_plane(self, sites, n_times)
+        return moving.simulate_drifting(
+            self.innovation, self.delta, tau, points, n_times, rng
         )

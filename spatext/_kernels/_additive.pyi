@@ -1,0 +1,9 @@
+from typing import Any
+
+import numpy as np
+
+from spatext._typing import Floats
+
+def additive_log_maxima(
+    space: Any, time: Any, nugget: float, rng: np.random.Generator
+) -> Floats: ...
