@@ -5,9 +5,9 @@ The logarithm of a storm is level + A(site) + B(time), for two independent Gauss
 vectors, and a nugget adds white noise to that.
 
 A and B are first drawn only at a few neighbours, where most storms fail. For a storm
-that passes, each is completed by kriging: an unconditional vector, from a batch that
-BLAS made, is corrected to agree with those values. The storm is then compared with
-the maxima only at the sites and times where it rises above ``LOWEST``.
+that passes, each is completed by kriging: an unconditional vector, from a batch drawn
+ahead, is corrected to agree with those values. The storm is then compared with the
+maxima only at the sites and times where it rises above ``LOWEST``.
 """
 
 import numpy as np
@@ -21,12 +21,11 @@ from numpy.random.c_distributions cimport (
     random_standard_exponential,
     random_standard_normal,
 )
-from scipy.linalg.cython_blas cimport dgemm, dtrmm
 
 from spatext._kernels._dense cimport add_multiple, dot
 
 cdef enum:
-    FIRST_BATCH = 8
+    FIRST_BATCH = 16
     LARGEST_BATCH = 256
 
 # A unit Fréchet value has a logarithm below this with probability 2e-24.
@@ -41,7 +40,11 @@ def additive_log_maxima(space, time, nugget, rng):
     ``space`` and ``time`` are the ``Axis`` of ``models._additive_simulation``. The
     screens in space must hold only earlier sites.
     """
-    cdef Storms storms = Storms(Profile(space), Profile(time), nugget, rng)
+    # The batches need a generator of their own, as this one is locked.
+    ahead = np.random.Generator(np.random.SFC64(rng.integers(2**63, size=4)))
+    cdef Storms storms = Storms(
+        Profile(space, ahead), Profile(time, ahead), nugget, rng
+    )
     with rng.bit_generator.lock, nogil:
         storms.fill()
     return np.asarray(storms.maxima)
@@ -52,25 +55,20 @@ cdef class Profile:
     """A storm's W(j) − W(k) − γ(j, k) along one axis, for a proposing point k."""
 
     cdef:
-        const double[:, ::1] variogram, factor, drifts
+        const double[:, ::1] variogram, drifts, batch
         const double[:, :, ::1] loadings
         const Py_ssize_t[:, ::1] neighbors
-        const Py_ssize_t[::1] order
-        int size, rank, n_neighbors, n_batch, n_used
-        double[:, ::1] batch, white
+        Py_ssize_t size, n_neighbors, n_batch, n_used
+        object field, ahead
         double[::1] values, screened, noise, weights
 
-    def __init__(self, axis):
+    def __init__(self, axis, ahead):
         self.variogram = axis.variogram
-        self.factor = axis.factor.lower
-        self.order = axis.factor.order
-        self.rank = axis.factor.rank
+        self.field, self.ahead = axis.field, ahead
         self.neighbors = axis.neighbors
         self.loadings = axis.loadings
         self.drifts = axis.drifts
         self.size, self.n_neighbors = axis.neighbors.shape
-        self.batch = np.empty((LARGEST_BATCH, self.size))
-        self.white = np.empty((LARGEST_BATCH, max(self.rank, 1)))
         self.values = np.empty(self.size)
         self.screened, self.noise, self.weights = np.empty((3, self.n_neighbors))
 
@@ -83,16 +81,17 @@ cdef class Profile:
         self.screened[i] = dot(loadings, &self.noise[0], i + 1) - self.drifts[k, i]
         return self.screened[i]
 
-    cdef void complete(self, Py_ssize_t k, bitgen_t* rng) noexcept nogil:
+    cdef int complete(self, Py_ssize_t k) except -1 nogil:
         """Draw all the values, given those at the neighbours."""
         cdef Py_ssize_t i, j
         cdef double total = 0, shift, pivot
         cdef double* values = &self.values[0]
         cdef double* weights = &self.weights[0]
         if self.n_used == self.n_batch:
-            self.refill(rng)
+            with gil:
+                self.refill()
         for j in range(self.size):
-            values[self.order[j]] = self.batch[self.n_used, j]
+            values[j] = self.batch[self.n_used, j]
         self.n_used += 1
 
         # The kriging weights are L⁻ᵀ(noise − L⁻¹ increments).
@@ -115,32 +114,13 @@ cdef class Profile:
         shift = values[k]
         for j in range(self.size):
             values[j] -= shift
+        return 0
 
-    cdef void refill(self, bitgen_t* rng) noexcept nogil:
-        cdef Py_ssize_t row, j
-        cdef double one = 1, zero = 0
-        cdef double* factor = <double*> &self.factor[0, 0]
-        cdef int stride = self.white.shape[1]
-        self.n_batch = min(max(2 * self.n_batch, FIRST_BATCH), LARGEST_BATCH)
+    cdef refill(self):
+        # Batches grow by half, so that little is left over.
+        self.n_batch = min(max(self.n_batch // 4 * 6, FIRST_BATCH), LARGEST_BATCH)
         self.n_used = 0
-        for row in range(self.n_batch):
-            for j in range(self.rank):
-                self.white[row, j] = random_standard_normal(rng)
-        # BLAS sees the transposes, hence the upper triangle.
-        if 2 * self.rank < self.size:
-            dgemm(
-                "T", "N", &self.size, &self.n_batch, &self.rank, &one, factor,
-                &self.size, &self.white[0, 0], &stride, &zero, &self.batch[0, 0],
-                &self.size,
-            )
-            return
-        for row in range(self.n_batch):
-            for j in range(self.size):
-                self.batch[row, j] = self.white[row, j] if j < self.rank else 0
-        dtrmm(
-            "L", "U", "T", "N", &self.size, &self.n_batch, &one, factor, &self.size,
-            &self.batch[0, 0], &self.size,
-        )
+        self.batch = np.ascontiguousarray(self.field.draw(self.n_batch, self.ahead))
 
 
 @cython.final
@@ -188,7 +168,7 @@ cdef class Storms:
                 PyErr_CheckSignals()
         return 0
 
-    cdef void settle_point(self) noexcept nogil:
+    cdef int settle_point(self) except -1 nogil:
         """Add the storm that is highest at the point, if it is new."""
         cdef double height, arrival = 0
         cdef Py_ssize_t j
@@ -196,7 +176,7 @@ cdef class Storms:
             arrival += random_standard_exponential(self.rng)
             height = -log(arrival)
             if height <= self.maxima[self.site, self.step]:
-                return
+                return 0
             self.serial += 1
             self.level = height
             if self.deviation:
@@ -206,6 +186,7 @@ cdef class Storms:
         for j in range(self.site, self.space.size):
             self.raise_site(j)
         self.maxima[self.site, self.step] = height
+        return 0
 
     cdef inline double jitter(self, Py_ssize_t j, Py_ssize_t t) noexcept nogil:
         if self.stamps[j, t] != self.serial:
@@ -244,9 +225,9 @@ cdef class Storms:
                     return False
         return True
 
-    cdef bint passes_earlier_points(self) noexcept nogil:
+    cdef bint passes_earlier_points(self) except -1 nogil:
         cdef Py_ssize_t i, j, site = self.site
-        self.time.complete(self.step, self.rng)
+        self.time.complete(self.step)
         self.find_envelope()
         if not self.stays_below(site, 0, self.step):
             return False
@@ -254,7 +235,7 @@ cdef class Storms:
             j = self.space.neighbors[site, i]
             if not self.stays_below(j, self.space.screened[i], self.time.size):
                 return False
-        self.space.complete(site, self.rng)
+        self.space.complete(site)
         for j in range(site):
             if not self.stays_below(j, self.space.values[j], self.time.size):
                 return False

@@ -1,5 +1,6 @@
 """Brown–Resnick fields whose semivariogram is a sum over space and time."""
 
+from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -13,7 +14,9 @@ from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Lags, Sites
 from spatext.exceptions import ApproximationWarning
+from spatext.models._circulant import Embedding, embed
 from spatext.models._gaussian_field import (
+    INDEPENDENT_SEMIVARIANCE,
     RANK_TOLERANCE,
     Factor,
     IndefiniteError,
@@ -31,7 +34,7 @@ from spatext.models._wrappers import Anisotropic, Nugget
 MAX_NEIGHBORS = 32
 
 
-class _Model(Protocol):
+class _Model(Hashable, Protocol):
     @property
     def _directed(self) -> bool: ...
 
@@ -48,8 +51,8 @@ class Axis:
         The sites or times, which are independent of all others.
     variogram : ndarray of shape (n, n)
         Their semivariances.
-    factor : Factor
-        That of the field.
+    field : Factor or Embedding
+        What draws the field.
     neighbors : ndarray of shape (n, m)
         The points at which a storm is tried first.
     loadings : ndarray of shape (n, m, m)
@@ -60,7 +63,7 @@ class Axis:
 
     members: Integers
     variogram: Floats
-    factor: Factor
+    field: Factor | Embedding
     neighbors: Integers
     loadings: Floats
     drifts: Floats
@@ -114,10 +117,13 @@ def simulate_additive(
 # Two are kept, as a study may alternate between a wide grid and a long one.
 @lru_cache(maxsize=2)
 def _space_axes(model: _Model, places: _Places) -> tuple[list[Axis], str | None]:
+    sites, embedding = places.sites, None
+    if sites.metric == "euclidean" and not model._directed:
+        embedding = embed(model._semivariogram, sites.points)
     return use_valid_matrix(
-        partial(_axes, earlier_only=True),
+        partial(_axes, earlier_only=True, embedding=embedding),
         model._semivariogram,
-        places.sites,
+        sites,
         directed=model._directed,
         diagonal=0.0,
         summary=husler_reiss_coefficient,
@@ -136,16 +142,20 @@ def _time_axes(model: _Model, n_times: int) -> list[Axis]:
         ) from None
 
 
-def _axes(variogram: Floats, *, earlier_only: bool) -> list[Axis]:
+def _axes(
+    variogram: Floats, *, earlier_only: bool, embedding: Embedding | None = None
+) -> list[Axis]:
+    groups: list[tuple[Integers, Factor | Embedding]]
+    if embedding is not None and variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
+        groups = [(np.arange(len(variogram)), embedding)]
+    else:
+        groups = [(np.sort(each.order), each) for each in factor_variogram(variogram)]
     axes = []
-    for factor in factor_variogram(variogram):
-        members = np.sort(factor.order)
-        whole = len(members) == len(variogram)
-        within = variogram if whole else variogram[members[:, None], members]
-        factor = replace(factor, order=np.searchsorted(members, factor.order))
+    for members, source in groups:
+        within = variogram[members[:, None], members] if groups[1:] else variogram
         neighbors = _nearest(within, earlier_only)
         screens = _screens(within, neighbors)
-        axes.append(Axis(members, within, factor, neighbors, *screens))
+        axes.append(Axis(members, within, source, neighbors, *screens))
     return axes
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import toeplitz
+from numpy.random import Generator
+from scipy.linalg import blas, toeplitz
 from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
@@ -49,6 +50,17 @@ class Factor:
     lower: Floats
     order: Integers
     rank: int
+
+    def draw(self, n_fields: int, rng: Generator) -> Floats:
+        """Draw independent fields, as rows with their sites in increasing order."""
+        n_sites = len(self.order)
+        if 2 * self.rank < n_sites:
+            noise = rng.standard_normal((n_fields, self.rank))
+            fields = noise @ self.lower[:, : self.rank].T
+        else:
+            noise = rng.standard_normal((n_fields, n_sites))
+            fields = blas.dtrmm(1, self.lower.T, noise.T, trans_a=1, overwrite_b=1).T
+        return fields.take(np.argsort(self.order), axis=1)
 
 
 def pair_matrix(

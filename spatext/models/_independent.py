@@ -12,7 +12,8 @@ from spatext.models._compiled import CompiledModel, Number, correlation_gap
 from spatext.models._correlations import PoweredExponential
 from spatext.models._madogram import mixture_madogram
 from spatext.models._max_stable import BrownResnick, MaxStable
-from spatext.models._simulation import simulate_gaussian
+from spatext.models._simulation import simulate_gaussian, simulate_separable_gaussian
+from spatext.models._space_time_structures import Separable
 from spatext.models._structures import Structure, check_structure
 
 # The kernel adds a correction to independence. Below this share of independence,
@@ -130,6 +131,10 @@ class GaussianCopula(AsymptoticallyIndependent):
         return np.exp(ratio - x1 - x2)
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        if isinstance(self.correlation, Separable):
+            return simulate_separable_gaussian(
+                self.correlation._at, sites, n_times, rng, directed=self._directed
+            )
         return simulate_gaussian(
             self.correlation._at,
             sites,

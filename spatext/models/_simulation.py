@@ -23,6 +23,7 @@ from spatext.exceptions import ApproximationWarning
 from spatext.models._gaussian_field import (
     IndefiniteError,
     Structure,
+    check_axes,
     check_joint,
     check_memory,
     east_and_north,
@@ -33,6 +34,7 @@ from spatext.models._gaussian_field import (
     over_time,
     pair_matrix,
     row_blocks,
+    time_matrix,
 )
 
 # How far leaving the sphere may move an extremal coefficient or a correlation.
@@ -158,6 +160,36 @@ def simulate_gaussian(
         n_times,
         directed=directed,
         joint=joint,
+        summary=np.asarray,
+        summary_name="correlations",
+    )
+
+
+def simulate_separable_gaussian(
+    correlation: Structure,
+    sites: Sites,
+    n_times: int,
+    rng: Generator,
+    *,
+    directed: bool,
+) -> Floats:
+    """Simulate a Gaussian copula with ρ(h, l) = ρ(h, 0) ρ(0, l), a factor for each."""
+    check_axes(len(sites), n_times)
+    in_time = factor_correlation(time_matrix(correlation, n_times, diagonal=1.0))
+
+    def draw(matrix: Floats, _: int) -> Floats:
+        fields = draw_normal(matrix, in_time.rank, rng)
+        with one_blas_thread():
+            fields = fields @ in_time.lower[:, : in_time.rank].T
+        return _equate(-1 / log_ndtr(fields[:, np.argsort(in_time.order)]), matrix == 1)
+
+    return _simulate(
+        draw,
+        correlation,
+        sites,
+        n_times,
+        directed=directed,
+        joint=False,
         summary=np.asarray,
         summary_name="correlations",
     )
