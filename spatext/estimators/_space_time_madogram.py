@@ -1,6 +1,7 @@
 """Estimation by least squares on the space-time F-madogram."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -23,6 +24,10 @@ from spatext.inference._space_time_squares import (
 from spatext.inference._stages import check_scheme
 from spatext.margins._base import Margins
 from spatext.models import DependenceModel
+
+# A few large storms raise or lower every class together. That error falls with the
+# length of the record, while a model's misfit at each lag does not.
+_MOST_SHARED, _SHARED_BY_TIMES = 30.0, 6000.0
 
 
 class SpaceTimeMadogramFit(SpaceTimeEstimator):
@@ -47,10 +52,11 @@ class SpaceTimeMadogramFit(SpaceTimeEstimator):
         A quantile level to which lower scores are raised, in the data and in the
         model alike. Set it above the share of dry times, which are ties.
     weights : str or callable, optional
-        By default a class weighs by its count of values and its dependence. With h
-        in typical spacings of the stations, "exponential" is exp(−h − l), "gaussian"
-        exp(−h² − l²), "inverse_distance" 1/(h + l), and "equal" 1. A function takes
-        the arrays of distances and time lags.
+        By default a class weighs by its count of values and its dependence, and an
+        error that all the classes share costs less. With h in typical spacings of the
+        stations, "exponential" is exp(−h − l), "gaussian" exp(−h² − l²),
+        "inverse_distance" 1/(h + l), and "equal" 1. A function takes the arrays of
+        distances and time lags.
     max_distance : float or str, optional
         Use the stations at most this far apart. By default, where the dependence has
         fallen to a third, within 20 to 120 neighbours.
@@ -140,13 +146,16 @@ random_state
         design, n_pairs = self._classes(model, sites, values, scores)
         observe = ObservedMadogram(margins, design, madogram)
         observed, counts = observe.of(scores)
+        shared = 0.0
         if self.weights is None:
             weights = _default_weights(observed / madogram.independent, counts)
+            shared = min(_MOST_SHARED, _SHARED_BY_TIMES / len(values.times))
         else:
             weights = given_weights(self.weights, design) * (counts > 0)
         summary = Summary(
             "madogram", design.lags, observed, weights, n_pairs, madogram, observe
         )
+        summary = replace(summary, shared_error=shared)
         activity = partial(censoring.activity, margins)
         blocks = TimeBlocks(self.blocks, values.times, activity)
         fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
@@ -167,4 +176,4 @@ def _default_weights(share: Floats, counts: Floats) -> Floats:
     `share` is the madogram over that of independence.
     """
     odds = np.clip(1 / np.maximum(np.nan_to_num(share), 0.05) - 1, 0.05, None)
-    return counts * odds**4
+    return counts * odds**5

@@ -143,7 +143,11 @@ class Design:
         design = self._oriented(1e-7)
         lags = design.lags
         keys = lags.distance[:, None] if lags.vector is None else lags.vector
-        return design._grouped(*np.round(keys.T / self.length, 11))
+        group = _number_groups(*np.round(keys.T / self.length, 11))
+        example = np.empty(group.max(initial=-1) + 1, dtype=np.intp)
+        example[group] = np.arange(group.size)
+        terms = replace(design.terms, group=group[design.terms.group])
+        return Design(terms, lags.take(example))
 
     def pooled(self, n_classes: int, n_sectors: int = 12) -> "Design":
         """Pairs at one time in classes of nearly equal lags, each at its mean lag.
@@ -181,10 +185,7 @@ class Design:
         """One group, at the mean lag, for the lags that agree in all the keys."""
         lags, terms = self.lags, self.terms
         counts = np.bincount(terms.group, minlength=lags.distance.size)
-        group = np.zeros(counts.size, dtype=np.intp)
-        for key in keys:
-            codes, distinct = pd.factorize(key + 0.0, sort=True)
-            group = pd.factorize(group * distinct.size + codes, sort=True)[0]
+        group = _number_groups(*keys)
 
         def mean(values: Floats) -> Floats:
             return np.bincount(group, counts * values) / np.bincount(group, counts)
@@ -194,7 +195,7 @@ class Design:
             vector = np.column_stack([mean(each) for each in vector.T])
             # The mean of a sector's vectors is shorter than they are.
             vector *= (distance / np.maximum(np.hypot(*vector.T), 1e-300))[:, None]
-        terms = replace(terms, group=group[terms.group].astype(np.int32))
+        terms = replace(terms, group=group[terms.group])
         return Design(terms, Lags(distance, vector))
 
     def partners(self, mask: Booleans) -> Floats:
@@ -227,3 +228,12 @@ class Design:
                 revealed = self.partners(exact) * (log_density + x[-1])
                 total += np.sum(revealed, where=censored)
         return float(total)
+
+
+def _number_groups(*keys: Floats) -> Integers:
+    """Number the distinct combinations of the keys, in sorted order."""
+    group = np.zeros(len(keys[0]), dtype=np.intp)
+    for key in keys:
+        codes, distinct = pd.factorize(key + 0.0, sort=True)
+        group = pd.factorize(group * distinct.size + codes, sort=True)[0]
+    return group.astype(np.int32)

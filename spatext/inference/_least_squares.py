@@ -41,9 +41,18 @@ class Summary:
     observe: Callable[[Booleans], Floats]
     #: The inverse covariance of the rows, up to a factor, if they are correlated.
     precision: Floats | None = None
+    #: How many times cheaper, less one, is an error that multiplies all the classes
+    #: at one time alike, or all those at later lags.
+    shared_error: float = 0.0
 
     def decorrelate(self, flat: Floats) -> Floats:
         """Multiply flat residuals, or each row of them, by the precision."""
+        if self.shared_error:
+            observed, same_time = np.nan_to_num(self.observed), self.lags.time == 0
+            for level in (observed * same_time, observed * np.logical_not(same_time)):
+                if size := (pull := level * self.weights) @ level:
+                    share = self.shared_error / (1 + self.shared_error) / size
+                    flat = flat - np.multiply.outer(flat @ pull * share, level)
         if self.precision is None or not flat.size:
             return flat
         rows = flat.reshape(-1, *self.observed.shape)
@@ -179,10 +188,11 @@ class LeastSquaresResults(ParametricResults):
         ssr = summary.ssr(summary.expected(self.model, summary.lags))
         return [(ssr, int(np.count_nonzero(summary.weights)), len(self.params))]
 
-    def _part(self, rows: pd.Series, k: int) -> tuple[float, int, int]:
-        table = self.table[rows]
-        squares = table.weight * (table[self._summary.name] - table.fitted) ** 2
-        return max(float(squares.sum()), 1e-300), len(table), k
+    def _part(self, rows: pd.Series | Booleans, k: int) -> tuple[float, int, int]:
+        summary, rows = self._summary, np.asarray(rows)
+        part = replace(summary, weights=summary.weights * rows)
+        ssr = part.ssr(summary.expected(self.model, summary.lags))
+        return ssr, int(np.count_nonzero(rows)), k
 
     def _equations(self) -> tuple[Floats, Floats]:
         """H, and the derivative of the estimating equations by the summary."""

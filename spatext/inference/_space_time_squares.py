@@ -144,8 +144,11 @@ class SpaceTimeResults(LeastSquaresResults):
             return super()._equations()
         objective, theta = self._fit.objective, self._fit.optimum.theta
         lags, temporal = self._summary.lags, is_temporal(objective.space)
-        rows = second_step(self.model, lags), np.equal(lags.time, 0)
-        pull = objective.pull(theta) * np.where(temporal[:, None], *rows)
+        pull = np.zeros((temporal.size, lags.distance.size))
+        steps = np.equal(lags.time, 0), second_step(self.model, lags)
+        for own, rows in zip((~temporal, temporal), steps, strict=True):
+            if own.any():
+                pull[np.ix_(own, rows)] = objective.at_lags(rows).pull(theta)[own]
         slopes = objective.linearize(theta)[1].T
         pull = decoupling(pull @ slopes, temporal) @ pull
         return pull @ slopes, pull
