@@ -99,7 +99,7 @@ def draw_model(
     x = _grid(seen, against)
     curves = quantity.by_direction(model, at, against, x)
     ax.plot(x, curves.mean(axis=0), color=color, linewidth=1.6, zorder=4)
-    if len(curves) > 1:
+    if not np.allclose(curves, curves[0]):
         ends = curves.min(axis=0), curves.max(axis=0)
         label = "model, over directions"
         ax.fill_between(x, *ends, color=color, alpha=0.12, lw=0, label=label)
