@@ -22,12 +22,13 @@ _CHUNK_DOUBLES = 2**22
 
 
 class Family(IntEnum):
-    """The families of _families.pxi."""
+    """The families of _families.pxi and _student.pxi."""
 
     HUSLER_REISS = 0
     SCHLATHER = 1
     EXTREMAL_T = 2
     GAUSSIAN = 3
+    STUDENT = 4
 
 
 class Exact(IntEnum):
@@ -43,6 +44,25 @@ def invert_scale(x: Floats) -> Floats:
     """−log(1 − exp(−x)), accurate for small and large x. It is its own inverse."""
     with np.errstate(divide="ignore"):
         return np.where(x < 0.7, -np.log(-np.expm1(-x)), -np.log1p(-np.exp(-x)))
+
+
+def student_scores(minus_log_u: Floats, df: float) -> Floats:
+    """Student's quantiles of u, each from the nearer tail."""
+    u = np.exp(-minus_log_u)
+    tail = np.minimum(u, -np.expm1(-minus_log_u))
+    return np.copysign(special.stdtrit(df, tail), u - 0.5)
+
+
+def _student_columns(minus_log_u: Floats, df: float) -> list[Floats]:
+    step = 1e-4 * df
+    s, below, above = (
+        student_scores(minus_log_u, each) / np.sqrt(each)
+        for each in (df, df - step, df + step)
+    )
+    log_w = np.log1p(s * s)
+    log_rate = (df + 1) / 2 * log_w + special.betaln(df / 2, 0.5) - minus_log_u
+    slope = (above - below) / (2 * step)
+    return [s, log_w, np.exp(-log_w / 2), slope, minus_log_u * np.exp(log_rate)]
 
 
 @dataclass(frozen=True)
@@ -70,7 +90,7 @@ class Component:
 
     def table(self, minus_log_u: Floats) -> Floats:
         """A row for each level, with the columns of `Point` in _types.pxi."""
-        copula = self.inverted or self.family == Family.GAUSSIAN
+        copula = self.inverted or self.family in (Family.GAUSSIAN, Family.STUDENT)
         table = np.zeros((minus_log_u.size, 8 if copula else 4)).T
         x = minus_log_u
         if copula:
@@ -80,6 +100,9 @@ class Component:
                 table[0] = x = special.ndtri_exp(-minus_log_u)
                 table[2] = np.exp(x * x / 2 - minus_log_u) * np.sqrt(2 * np.pi)
                 table[1], table[6] = 1 / table[2], minus_log_u * table[2]
+                return table.T
+            if self.family == Family.STUDENT:
+                table[[0, 1, 2, 3, 6]] = _student_columns(minus_log_u, self.df)
                 return table.T
             table[6] = minus_log_u / odds
             x = np.log1p(1 / odds)

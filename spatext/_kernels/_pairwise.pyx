@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 include "_simd.pxi"
 include "_types.pxi"
 include "_families.pxi"
+include "_student.pxi"
 include "_operations.pxi"
 include "_tile.pxi"
 

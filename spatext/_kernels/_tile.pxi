@@ -92,6 +92,9 @@ cdef void fill_ratios(
     cdef int i
     for i in range(n):
         t.decay[i] = splat(-1e300)
+    if law.y.present and law.y.family == STUDENT:
+        student(&law.y, numbers[0], kind, n, t)
+        return
     if law.y.present:
         fill_copulas(law, numbers, kind, n, t)
     if law.x.present:

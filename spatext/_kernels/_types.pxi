@@ -11,7 +11,7 @@ cdef enum:
     STUDENT_SLOPE = 18
 
 cdef enum Family:
-    HUSLER_REISS, SCHLATHER, EXTREMAL_T, GAUSSIAN
+    HUSLER_REISS, SCHLATHER, EXTREMAL_T, GAUSSIAN, STUDENT
 
 # The values of a term that are known exactly. The others are censored.
 cdef enum:

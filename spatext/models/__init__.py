@@ -34,6 +34,7 @@ from spatext.models._space_time_structures import (
     SpaceTimePower,
 )
 from spatext.models._structures import Correlation, Semivariogram
+from spatext.models._student import StudentCopula
 from spatext.models._variograms import AxisPower, Bounded, Power
 from spatext.models._wrappers import Anisotropic, Nugget
 
@@ -67,6 +68,7 @@ __all__ = [
     "SpaceTimePower",
     "Spherical",
     "SquaredExponential",
+    "StudentCopula",
     "TruncatedExtremalGaussian",
     "TruncatedStorm",
     "candidates",

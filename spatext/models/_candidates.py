@@ -13,6 +13,7 @@ from spatext.models._max_stable import (
     TruncatedExtremalGaussian,
 )
 from spatext.models._mixture import MaxMixture
+from spatext.models._student import StudentCopula
 
 
 def candidates() -> dict[str, DependenceModel]:
@@ -45,5 +46,6 @@ def dependence_class(model: DependenceModel) -> str:
         MaxStable: "max-stable",
         AsymptoticallyIndependent: "asymptotically independent",
         MaxMixture: "max-mixture",
+        StudentCopula: "asymptotically dependent",
     }
     return next((name for c, name in classes.items() if isinstance(model, c)), "other")

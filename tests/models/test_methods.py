@@ -29,6 +29,7 @@ MODELS = [
     *map(m.Inverted, STABLE),
     m.GaussianCopula(RHO),
     m.GaussianCopula(WAVE),
+    m.StudentCopula(RHO, 3.0),
     m.MaxMixture(TRUNCATED, m.Inverted(BROWN), 0.3),
     m.MaxMixture(BROWN, m.Inverted(TRUNCATED), 0.999),
     m.MaxMixture(m.Schlather(RHO), m.GaussianCopula(WAVE), 0.6),
