@@ -34,10 +34,9 @@ class Axis:
         elif math.isfinite(width):
             self._kind, self._scale = "linear", width / 4
         else:
-            self._kind, self._scale = (
-                "asinh",
-                self.unit * 0.2 ** (1 + spec.length_power),
-            )
+            # A storm's velocity is of the order of the distances, and so nearly linear.
+            small = 1 if spec.temporal else 0.2 ** (1 + spec.length_power)
+            self._kind, self._scale = "asinh", self.unit * small
 
         reach = _LENGTH_REACH ** abs(spec.length_power) if spec.length_power else _REACH
         low, high = spec.search or (1 / reach if self._kind == "log" else -reach, reach)
