@@ -78,8 +78,8 @@ class Censoring:
         if passes.sum() < 2:
             raise ValueError(
                 f"threshold={self.threshold} is passed at fewer than two stations: "
-                f"{x.shape[1]} times are too few for it. Lower it, or use "
-                "threshold=None for block maxima."
+                f"{x.shape[1]} times are too few for it. Lower it, or use a longer "
+                "record."
             )
         if not passes.all():
             warn(

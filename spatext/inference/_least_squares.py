@@ -21,6 +21,7 @@ from spatext.models import DependenceModel
 
 _STEP = 1e-6
 # A mean squared residual of 1e-8 counts as one unit, far below any sampling error.
+# A summary that is smaller than 0.1 has its unit shrunk with it.
 _UNITS = 1e8
 
 
@@ -70,8 +71,10 @@ class SquaresObjective(Objective):
 
     def __init__(self, space: ParameterSpace, summary: Summary) -> None:
         self.space, self.summary = space, summary
-        self._weights = summary.weights.ravel() * (_UNITS / summary.weights.sum())
         self._observed = np.nan_to_num(summary.observed).ravel()
+        shares = summary.weights.ravel() / summary.weights.sum()
+        smallness = np.clip(shares @ self._observed**2 / 0.1**2, 1e-12, 1)
+        self._weights = shares * (_UNITS / smallness)
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
         expected, jacobian = self.linearize(theta)
