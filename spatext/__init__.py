@@ -12,6 +12,8 @@ from spatext.data import (
 from spatext.estimators._compare import compare_models
 from spatext.estimators._extremogram import ExtremogramRegression
 from spatext.estimators._flambda import FLambdaMadogramFit
+from spatext.estimators._full_likelihood import FullLikelihood
+from spatext.estimators._group_check import group_check
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
@@ -24,6 +26,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ExtremogramRegression",
     "FLambdaMadogramFit",
+    "FullLikelihood",
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
     "SpaceTimeMadogramFit",
@@ -36,6 +39,7 @@ __all__ = [
     "empirical",
     "exceptions",
     "from_xarray",
+    "group_check",
     "independence",
     "margins",
     "models",

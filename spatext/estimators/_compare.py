@@ -14,10 +14,10 @@ from spatext._parallel import Runner
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.estimators._base import DependenceEstimator
+from spatext.estimators._full_likelihood import FullLikelihood
 from spatext.estimators._pairwise import PairwiseLikelihood
 from spatext.exceptions import ConvergenceWarning, SpatextWarning
 from spatext.inference._comparison import check_comparable, difference_error
-from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.models import DependenceModel, candidates
 from spatext.models._candidates import dependence_class
 
@@ -48,7 +48,8 @@ def compare_models(
         and settings can then be compared. A number gives that many shuffled folds.
     criterion : {"clic", "clbic"}, default="clic"
         −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
-        Least-squares estimators are ranked by their `aicc` instead.
+        Full likelihoods are ranked by their counterparts `aic` and `bic`, and
+        least-squares estimators by their `aicc`.
     return_estimator : bool, default=False
         Whether to add the fitted estimators as the column `estimator`.
     **options
@@ -60,11 +61,12 @@ def compare_models(
     DataFrame
         A row for each model, best first: `class`, `n_params`, `llf`, `clic`,
         `clic_star` and `clbic`; `delta`, the criterion less the best one, and
-        `delta_se`, its standard error; and `notes`, which holds any doubt. Least
-        squares give `ssr`, `aic` and `aicc`, and no `delta_se`. A failed
-        fit has NaN for its figures and the cause in `notes`. With `cv` there is
-        `cv_score` too, `delta` is its shortfall from the best, and `delta_se` comes
-        from the spread over the folds, which share their times and so understate it.
+        `delta_se`, its standard error; and `notes`, which holds any doubt. Full
+        likelihoods give `llf`, `aic` and `bic`. Least squares give `ssr`, `aic` and
+        `aicc`, and no `delta_se`. A failed fit has NaN for its figures and the cause
+        in `notes`. With `cv` there is `cv_score` too, `delta` is its shortfall from
+        the best, and `delta_se` comes from the spread over the folds, which share
+        their times and so understate it. Only those three compare different methods.
 
     Raises
     ------
@@ -103,7 +105,11 @@ def compare_models(
         order = _rank_by_score(table, done, len(folds))
     else:
         check_comparable(sound)
-        criterion = criterion if criterion in table else "aicc"
+        method = next((each for each in done if each.results), done[0]).estimator
+        if isinstance(method, FullLikelihood):
+            criterion = "aic" if criterion == "clic" else "bic"
+        elif not isinstance(method, PairwiseLikelihood):
+            criterion = "aicc"
         order = _rank_by_criterion(table, done, criterion)
     table["notes"] = [" ".join(each.notes) for each in done]
     if return_estimator:
@@ -123,9 +129,7 @@ def _rank_by_criterion(
     best = attempts[order[0]].results
     table["delta"] = (table[criterion] - table[criterion].iloc[order[0]]).clip(lower=0)
     table["delta_se"] = [
-        difference_error(each.results, best)
-        if each.results and isinstance(best, LikelihoodResults)
-        else np.nan
+        difference_error(each.results, best) if each.results else np.nan
         for each in attempts
     ]
     return order
@@ -178,6 +182,8 @@ class _Attempt:
         row: dict[str, Any] = {"class": dependence_class(model)}
         likelihood = isinstance(self.estimator, PairwiseLikelihood)
         names = ["llf", "clic", "clic_star"] if likelihood else ["ssr", "aic", "aicc"]
+        if isinstance(self.estimator, FullLikelihood):
+            names = ["llf", "aic", "bic"]
         if (results := self.results) is None:
             names += ["clbic"] * likelihood
             return row | dict.fromkeys(["n_params", *names], np.nan)

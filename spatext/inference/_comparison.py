@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from spatext.inference._full_likelihood_results import FullLikelihoodResults
 from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import Problem
+
+_LIKELIHOODS = LikelihoodResults, FullLikelihoodResults
 
 
 def check_comparable(fits: Mapping[Hashable, Any]) -> None:
@@ -14,11 +17,15 @@ def check_comparable(fits: Mapping[Hashable, Any]) -> None:
     names = list(fits)
     for name in names[1:]:
         one, other = fits[names[0]], fits[name]
-        kinds = {isinstance(each, LikelihoodResults) for each in (one, other)}
-        if len(kinds) > 1:
+        if isinstance(one, _LIKELIHOODS) != isinstance(other, _LIKELIHOODS):
             what: str | None = "methods, a likelihood and least squares"
-        elif True in kinds:
+        elif isinstance(one, _LIKELIHOODS) and type(one) is not type(other):
+            what = "methods, a full and a pairwise likelihood"
+        elif isinstance(one, LikelihoodResults):
             what = _difference(one._problem, other._problem)
+        elif isinstance(one, FullLikelihoodResults):
+            same = np.array_equal(one._records.x, other._records.x, equal_nan=True)
+            what = None if same else "data or margins"
         else:
             what = _difference_of_squares(one, other)
         if what:
@@ -60,13 +67,19 @@ def _difference(one: Problem, other: Problem) -> str | None:
     return None
 
 
-def difference_error(one: LikelihoodResults, other: LikelihoodResults) -> float:
+def difference_error(one: Any, other: Any) -> float:
     """The standard error of twice the difference of two log-likelihoods.
 
     Both rise and fall with the same storms, so the difference is taken block by
-    block, in the manner of Vuong (1989).
+    block, in the manner of Vuong (1989). It is NaN for least squares.
     """
-    if one._uncertainty.shares_pieces_with(other._uncertainty):
+    if isinstance(one, FullLikelihoodResults):
+        first, second = one._godambe, other._godambe
+        if not np.array_equal(one._blocks.labels, other._blocks.labels):
+            first = one._jackknife(other._blocks)
+    elif not isinstance(one, LikelihoodResults):
+        return np.nan
+    elif one._uncertainty.shares_pieces_with(other._uncertainty):
         first, second = one._godambe, other._godambe
     else:
         jackknife = one._uncertainty.jackknife

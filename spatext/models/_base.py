@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext._kernels._law import Exact
@@ -13,6 +14,7 @@ from spatext._typing import Booleans, Floats, Seed
 from spatext.data import Lags, Sites, check_sites
 from spatext.models._arguments import check_count, check_lags, check_level
 from spatext.models._parameters import Parametrized
+from spatext.models._ranges import reach
 
 
 class DependenceModel(Parametrized, ABC):
@@ -86,6 +88,51 @@ class DependenceModel(Parametrized, ABC):
             raise ValueError(f"power must be a positive number; got {power!r}.")
         lags, shape = self._lags(h, lag)
         return self._madogram(lags, power).reshape(shape)[()]
+
+    def practical_ranges(
+        self, levels: tuple[float, float] = (1.3, 1.7), u: float | None = None
+    ) -> pd.DataFrame:
+        """Return the distances h₋ and h₊ at which θ = 2 − χ first reaches two levels.
+
+        Extremes are strongly dependent within h₋, and weakly beyond h₊ (Davison,
+        Padoan and Ribatet 2012). A range is infinite if θ never reaches its level,
+        and 0 if θ is past it at any distance. In the limit the latter holds for every
+        asymptotically independent model, so give `u` to compare such models.
+
+        Parameters
+        ----------
+        levels : pair of float, default=(1.3, 1.7)
+            Rising values of θ, between 1 and 2.
+        u : float, optional
+            Take θ(u) = log C(u, u)/log u at this quantile level, such as 0.96 for the
+            25-year event. It changes nothing for a max-stable model.
+
+        Returns
+        -------
+        DataFrame
+            The rows `h_minus` and `h_plus`, at time lag 0. The columns `shortest` and
+            `longest` are over the directions, and equal for an isotropic model.
+
+        Examples
+        --------
+        >>> from spatext.models import Smith
+        >>> Smith(400.0, 0.0, 100.0).practical_ranges().round(1)
+                 shortest  longest
+        h_minus       7.7     15.4
+        h_plus       20.7     41.5
+        """
+        if not (np.shape(levels) == (2,) and 1 < levels[0] < levels[1] < 2):
+            raise ValueError(
+                "levels must be two rising extremal coefficients between 1 and 2, such "
+                f"as (1.3, 1.7); got {levels!r}."
+            )
+        if np.ndim(u):
+            raise ValueError(f"u must be one quantile level; got {u!r}.")
+        rows = [
+            reach(lambda h: 2 - self.chi(h, u), level, self._directed)
+            for level in levels
+        ]
+        return pd.DataFrame(rows, ["h_minus", "h_plus"], ["shortest", "longest"])
 
     def simulate(
         self, X: Any, n_times: int, random_state: Seed = None, metric: str = "auto"

@@ -8,6 +8,7 @@ from spatext.plotting._conditional import (
     plot_conditional_return_level,
 )
 from spatext.plotting._exceedance import plot_exceedance
+from spatext.plotting._group_check import plot_group_check
 from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
 from spatext.plotting._level_curves import plot_level_curves
 from spatext.plotting._maps import plot_map
@@ -22,6 +23,7 @@ __all__ = [
     "plot_criterion",
     "plot_directions",
     "plot_exceedance",
+    "plot_group_check",
     "plot_level_curves",
     "plot_map",
     "plot_profile",
