@@ -49,7 +49,7 @@ def covers(rng: np.random.Generator) -> dict:
     X, y = field(rng, 20, 200)
     row = {}
     for label, margins in MARGINS.items():
-        for scheme in ["time", "both", "space"][: 3 if label == "known" else 2]:
+        for scheme in ["both", "time"][: 2 if label == "known" else 1]:
             fit = ExtremogramRegression(
                 margins=margins, resampling=scheme, random_state=0
             )
@@ -79,9 +79,9 @@ if __name__ == "__main__":
             means = table(runs.mean())
             show("Coverage of 95% intervals, 20 x 20 x 200", means.loc["covers"], 2)
             show("Mean width", means.loc["width"])
-            show("Bias", means.loc["error"].xs("time", level=1))
+            show("Bias", means.loc["error"].xs("both", level=1))
             rmse = table((runs.astype(float) ** 2).mean() ** 0.5)
-            show("RMSE", rmse.loc["error"].xs("time", level=1))
+            show("RMSE", rmse.loc["error"].xs("both", level=1))
             continue
         side, n_times = (70, 10) if case == "space" else (5, 300)
         runs = repeat(errors, options, side, n_times, case)

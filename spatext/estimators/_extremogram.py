@@ -55,8 +55,9 @@ class ExtremogramRegression(SpaceTimeEstimator):
         Whether the regression takes the limit χ = 2 − log C(u, u)/log u, which is
         exact for a max-stable pair, or the extremogram itself. Other models are
         compared at the level u, and need no correction.
-    resampling : {"time", "space", "both"}, default="time"
+    resampling : {"auto", "time", "space", "both"}, default="auto"
         The blocks that the bootstrap draws: periods, tiles of stations, or both.
+        "auto" is both from 50 stations up, and else time.
     n_resamples : int, default=200
         The number of bootstrap samples, drawn when an error is first asked for.
     weights : str or callable, optional
@@ -98,7 +99,7 @@ random_state
         threshold: float = 0.9,
         max_lag: int | None = None,
         bias_correction: bool = True,
-        resampling: str = "time",
+        resampling: str = "auto",
         n_resamples: int = 200,
         blocks: Any = None,
         margins: str | Margins = "ranks",
@@ -148,7 +149,10 @@ random_state
         self._check_options()
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
         sites, values, margins = self._prepare(X, y)
-        check_resampling(self.resampling, len(sites))
+        scheme = self.resampling
+        if scheme == "auto":
+            scheme = "both" if len(sites) >= 50 else "time"
+        check_resampling(scheme, len(sites))
         x = margins._exponential()
         share = self._share_above(x < censoring.cut, ~np.isnan(x))
         if margins._estimated and not getattr(margins, "pooled", False):
@@ -180,7 +184,7 @@ random_state
         blocks = TimeBlocks(self.blocks, values.times, activity)
         seed = int(check_generator(self.random_state).integers(2**63))
         runner = Runner(self.n_jobs, self.verbose)
-        resampler = Resampler(self.resampling, self.n_resamples, seed, runner)
+        resampler = Resampler(scheme, self.n_resamples, seed, runner)
 
         regression, fixed = None, self.fixed
         if is_linear(model) and weights.any():

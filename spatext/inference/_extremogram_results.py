@@ -12,7 +12,7 @@ from scipy import special
 from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.data import Sites, Values
-from spatext.data._blocks import TimeBlocks
+from spatext.data._blocks import LEAST_BLOCKS, TimeBlocks
 from spatext.exceptions import InferenceWarning
 from spatext.inference._extremogram import Exceedances
 from spatext.inference._extremogram_regression import Regression
@@ -140,7 +140,17 @@ class ExtremogramResults(SpaceTimeResults):
                 reasons.setdefault(name, "every resample gave the same value")
         pieces = np.pad(draws.T, [(1, 0), (0, 0)]) / np.sqrt(max(len(draws), 1))
         identity = Sensitivity(np.eye(draws.shape[1]), reasons)
-        return Godambe(identity, pieces, n_blocks - 1.0)
+        return Godambe(identity, pieces, n_blocks - 1.0, self._correction())
+
+    def _correction(self) -> Floats | None:
+        """The jackknife's correction of θ for margins that come from the record."""
+        if not (self._exceedances.margins._estimated and self.nobs >= LEAST_BLOCKS):
+            return None
+        summary, theta, step = self._summary, self._fit.optimum.theta, 0.2
+        change = self._changes(self._blocks.shares(self._values.array, 0)).sum(axis=1)
+        shared = self._fit.objective, theta, self._regression
+        moved = _estimate(summary.observed + step * change, *shared)
+        return np.nan_to_num(moved - theta) / step
 
     def _intervals(self, alpha: float) -> pd.DataFrame:
         table, space = super()._intervals(alpha), self._fit.objective.space

@@ -90,6 +90,14 @@ class Godambe:
     sensitivity: Sensitivity
     pieces: Floats
     df: float
+    #: Minus the jackknife's estimate of the gradient's bias, where that can be large.
+    drift: Floats | None = None
+
+    @property
+    def correction(self) -> Floats:
+        """What to add to the estimate to take out that bias."""
+        inverse = self.sensitivity.inverse
+        return np.zeros(len(inverse)) if self.drift is None else inverse @ self.drift
 
     @cached_property
     def influence(self) -> Floats:

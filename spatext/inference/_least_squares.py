@@ -202,18 +202,27 @@ class LeastSquaresResults(ParametricResults):
         fit = self._fit
         return fit.optimum.sums.information, fit.objective.pull(fit.optimum.theta)
 
-    @cached_property
-    def _godambe(self) -> Godambe:
+    def _changes(self, share: Floats) -> Floats:
+        """What each block of time adds to the flat summary, in a column."""
         summary, labels = self._summary, self._blocks.labels
-        share = self._blocks.shares(self._values.array, len(self.params))
-        hessian, pull = self._equations()
-        parts = np.zeros((1 + len(pull), len(share)))
+        changes = np.zeros((summary.observed.size, len(share)))
         for block in np.flatnonzero(share):
             # A class that one block holds alone does not move.
             change = np.nan_to_num(summary.observed - summary.observe(labels != block))
-            parts[1:, block] = (1 - share[block]) * pull @ change.ravel()
+            changes[:, block] = (1 - share[block]) * change.ravel()
+        return changes
+
+    @cached_property
+    def _godambe(self) -> Godambe:
+        share = self._blocks.shares(self._values.array, len(self.params))
+        hessian, pull = self._equations()
+        parts = np.vstack([np.zeros(len(share)), pull @ self._changes(share)])
         pieces = jackknife_pieces(parts, share)
-        return Godambe(self._fit.invert(hessian), pieces, np.sum(share > 0) - 1.0)
+        # A record's own margins take out some of its dependence in time.
+        drift = parts[1:].sum(axis=1) if np.any(self._summary.lags.time) else None
+        return Godambe(
+            self._fit.invert(hessian), pieces, np.sum(share > 0) - 1.0, drift
+        )
 
     def _notes(self) -> list[str]:
         return super()._notes() + self._data_doubts

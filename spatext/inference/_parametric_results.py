@@ -45,7 +45,20 @@ class ParametricResults(Results):
             notes.append("Distances are great-circle kilometres.")
         if not self.converged:
             return [*notes, self._failure()]
-        return notes + (self._method_notes() if len(self.params) else [])
+        return notes + (
+            self._method_notes() + self._bias_notes() if len(self.params) else []
+        )
+
+    def _bias_notes(self) -> list[str]:
+        godambe, names = self._godambe, np.array(self._fit.objective.space.names)
+        biased = abs(godambe.correction) > np.sqrt(np.diag(godambe.covariance))
+        if not biased.any():
+            return []
+        return [
+            f"Margins from so short a record bias {', '.join(names[biased])} by more "
+            "than a standard error. The intervals allow for it. If the field has one "
+            "law everywhere, margins=Ranks(pooled=True) avoids it."
+        ]
 
     def _gaps(self) -> Mapping[str, str]:
         if not self.converged:
@@ -74,7 +87,9 @@ class ParametricResults(Results):
                 quantile = special.stdtrit(self._godambe.df, 1 - alpha / 2)
                 half = quantile * np.sqrt(self._godambe.covariance[i, i])
                 theta = axis.theta(self.params[name])
-                ends[name] = [axis.clip(axis.value(theta + s)) for s in (-half, half)]
+                shift = self._godambe.correction[i]
+                steps = min(shift, 0) - half, max(shift, 0) + half
+                ends[name] = [axis.clip(axis.value(theta + s)) for s in steps]
         table = np.reshape(list(ends.values()), (-1, 2))
         return pd.DataFrame(table, self.params.index, ["lower", "upper"])
 

@@ -97,7 +97,7 @@ class Uncertainty:
         """
         objective, blocks = fit.objective, self.blocks
         share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
-        filled = np.flatnonzero(share)
+        filled, drift = np.flatnonzero(share), None
         if self.problem.margins._estimated and not self.problem.joint:
             prepared = objective.prepare(fit.optimum.theta)
             whole = np.append(fit.optimum.sums.value, fit.optimum.sums.gradient)
@@ -108,9 +108,13 @@ class Uncertainty:
                     rest = objective.evaluate(prepared, sample)
                     parts[:, block] = whole - np.append(rest.value, rest.gradient)
                     bar.update()
+            if self.problem.design.columns is not None:
+                # A record's own margins take out some of its dependence in time.
+                drift = parts[1:].sum(axis=1) - whole[1:]
         else:
             parts = self._by_block(fit)
-        return Godambe(fit.sensitivity, jackknife_pieces(parts, share), len(filled) - 1)
+        pieces = jackknife_pieces(parts, share)
+        return Godambe(fit.sensitivity, pieces, len(filled) - 1, drift)
 
     def _by_block(self, fit: Fit) -> Floats:
         rows = self.problem.by_time(fit)
