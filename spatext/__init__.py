@@ -20,6 +20,7 @@ from spatext.estimators._pairwise import (
 )
 from spatext.estimators._scorers import density_scorer, prediction_scorer
 from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
+from spatext.margins import LatentVariableGEV
 
 __version__ = "0.1.0"
 
@@ -27,6 +28,7 @@ __all__ = [
     "ExtremogramRegression",
     "FLambdaMadogramFit",
     "FullLikelihood",
+    "LatentVariableGEV",
     "PairwiseLikelihood",
     "PairwiseLikelihoodMaxMixture",
     "SpaceTimeMadogramFit",

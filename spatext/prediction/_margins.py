@@ -9,7 +9,7 @@ from scipy import special
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
 from spatext.data._messages import listing
-from spatext.margins import GEVSurface, Ranks
+from spatext.margins import GEVSurface, LatentVariableGEV, Ranks
 from spatext.margins._base import Margins
 from spatext.prediction._levels import LevelKriging
 from spatext.prediction._places import Places
@@ -38,7 +38,9 @@ class MarginField(ABC):
 
 
 def margin_field(margins: Margins, stations: Sites, values: Floats) -> MarginField:
-    """A surface reaches every place by itself; other margins are interpolated."""
+    """Surfaces and fields reach every place; other margins are interpolated."""
+    if isinstance(margins, LatentVariableGEV):
+        return _Latent(margins)
     if isinstance(margins, GEVSurface):
         return _Surface(margins, values)
     return _Interpolated(margins, stations, values)
@@ -60,6 +62,23 @@ class _Surface(MarginField):
 
     def error(self, places: Places) -> Floats:
         return np.full(len(places), self._miss)
+
+
+class _Latent(MarginField):
+    """The posterior mean maps of a latent variable model."""
+
+    def __init__(self, latent: LatentVariableGEV) -> None:
+        self._latent = latent
+
+    def quantile(self, places: Places, x: Floats) -> Floats:
+        return self._latent._quantile_at(places.sites, x[:, None])[:, 0]
+
+    def from_scores(self, places: Places, scores: Floats) -> Floats:
+        return self._latent._quantile_at(places.sites, -special.log_ndtr(scores))
+
+    def error(self, places: Places) -> Floats:
+        # At a station, the values and their scores share the error of the margin.
+        return np.where(places.station >= 0, 0, self._latent._error_at(places.sites))
 
 
 class _Interpolated(MarginField):

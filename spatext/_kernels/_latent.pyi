@@ -1,0 +1,18 @@
+from typing import Any
+
+import numpy as np
+
+from spatext._typing import Floats, Integers
+
+def log_likelihood(values: Floats, fields: Floats) -> tuple[float, Floats]: ...
+
+class Chain:
+    def __init__(
+        self,
+        target: Any,
+        fields: Floats,
+        point: Integers,
+        sd: Floats,
+        rng: np.random.Generator,
+    ) -> None: ...
+    def run(self, n_draws: int, tune: bool) -> tuple[Floats, Integers, Floats]: ...
