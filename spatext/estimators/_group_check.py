@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
+from sklearn.utils.validation import check_is_fitted
 
 from spatext._parallel import Runner
 from spatext._random import check_generator
@@ -15,7 +16,7 @@ from spatext.data import check_values
 from spatext.data._messages import stations_named
 from spatext.estimators._base import DependenceEstimator
 from spatext.inference._results import check_alpha
-from spatext.margins._base import check_stations
+from spatext.margins._base import Margins, check_stations
 from spatext.models._arguments import check_count
 
 STATISTICS = ("maximum", "mean", "minimum")
@@ -124,11 +125,11 @@ def _simulate(
     """Batches of records, of shape (n, n_stations, n_times)."""
     n_stations, n_times = shape
     # One long record can be cut into many only if its times are independent.
-    size = 1
-    if isinstance(estimator, DependenceEstimator) and not (
-        hasattr(estimator, "model_") and estimator._process._space_time
-    ):
-        size = max(_BATCH_VALUES // (n_stations * n_times), 1)
+    independent = isinstance(estimator, Margins)
+    if isinstance(estimator, DependenceEstimator):
+        check_is_fitted(estimator)
+        independent = not estimator._process._space_time
+    size = max(_BATCH_VALUES // (n_stations * n_times), 1) if independent else 1
     for start in range(0, n_records, size):
         n = min(size, n_records - start)
         fields = np.asarray(estimator.simulate(X, n * n_times, rng))

@@ -70,7 +70,7 @@ class FullLikelihoodResults(ParametricResults):
         """Drop each block, estimate the margins afresh, and take one Newton step."""
         fit, labels = self._fit, blocks.labels
         share = blocks.shares(self._values.array, len(self.params))
-        filled = np.flatnonzero(share)
+        filled, drift = np.flatnonzero(share), None
         if self._margins._estimated:
             space, design = fit.objective.space, fit.objective.design
             whole = fit.by_time.sum(axis=1)
@@ -82,9 +82,12 @@ class FullLikelihoodResults(ParametricResults):
                     rest = CopulaObjective(space, design, records)(fit.optimum.theta)
                     parts[:, block] = whole - np.append(rest.value, rest.gradient)
                     bar.update()
+            # Scores from a short record are too narrow, which passes for dependence.
+            drift = parts[1:].sum(axis=1) - whole[1:]
         else:
             parts = np.array([np.bincount(labels, row) for row in fit.by_time])
-        return Godambe(fit.sensitivity, jackknife_pieces(parts, share), len(filled) - 1)
+        pieces = jackknife_pieces(parts, share)
+        return Godambe(fit.sensitivity, pieces, len(filled) - 1, drift)
 
     def _title(self) -> str:
         return "Full likelihood fit"

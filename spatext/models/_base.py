@@ -126,7 +126,7 @@ class DependenceModel(Parametrized, ABC):
                 "levels must be two rising extremal coefficients between 1 and 2, such "
                 f"as (1.3, 1.7); got {levels!r}."
             )
-        if np.ndim(u):
+        if not (u is None or isinstance(u, Real)):
             raise ValueError(f"u must be one quantile level; got {u!r}.")
         rows = [
             reach(lambda h: 2 - self.chi(h, u), level, self._directed)
