@@ -151,7 +151,7 @@ if __name__ == "__main__":
             show("M1, testing a + offset", rates(mixing, {a: (a,)}))
     options.runs = max(options.runs // 3, 1)
     if "edges" in options.only:
-        cells = [(0, 0), (1, 1), (0.25, 0), (0.75, 0), (0.25, 1), (0.75, 1)]
+        cells = [(0, 0), (1, 1), (0.25, 0), (0.75, 1)]
         for a, a0 in cells:
             show("Edge test", rates(edge, {f"true {a}, H0 {a0}": (a, a0)}))
     if "choice" in options.only:
