@@ -21,6 +21,7 @@ from spatext.estimators._pairwise import (
 from spatext.estimators._scorers import density_scorer, prediction_scorer
 from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
 from spatext.margins import LatentVariableGEV
+from spatext.storage._fit import from_json
 
 __version__ = "0.1.0"
 
@@ -40,6 +41,7 @@ __all__ = [
     "deseasonalize",
     "empirical",
     "exceptions",
+    "from_json",
     "from_xarray",
     "group_check",
     "independence",

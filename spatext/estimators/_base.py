@@ -243,6 +243,27 @@ class DependenceEstimator(BaseEstimator):
         z = self._process._simulate(places.sites, check_count(n_times, "n_times"), rng)
         return self._field.from_scores(places, special.ndtri_exp(-1 / z))
 
+    def to_json(self) -> str:
+        """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
+
+        It holds the training data, which prediction needs. The standard errors are
+        computed now, if they have not been yet.
+
+        Raises
+        ------
+        ValueError
+            If a formula of the margins is more than arithmetic on the columns of X.
+
+        Warns
+        -----
+        DataWarning
+            If an argument, such as a function or a Generator, cannot be stored.
+        """
+        # The stored form knows every estimator, so it is imported after them.
+        from spatext.storage._fit import fit_to_json
+
+        return fit_to_json(self)
+
     def _default_model(self) -> DependenceModel:
         raise NotImplementedError
 

@@ -223,11 +223,9 @@ class FLambdaMadogramFit(DependenceEstimator):
 
     @property
     def _process(self) -> DependenceModel:
-        if not isinstance(self.results_, FLambdaResults):
-            return self.model_
-        if not self._valid:
+        if not self._valid and isinstance(self.results_, FLambdaResults):
             self._valid.append(self.results_.fit_families())
-        return self._valid[0]
+        return self._valid[0] if self._valid else self.model_
 
     def _grid(self) -> Floats:
         if isinstance(self.fixed, Mapping) and set(self.fixed) - {"a"}:

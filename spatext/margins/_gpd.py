@@ -1,6 +1,7 @@
 """Empirical margins with a generalised Pareto tail."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,12 @@ class GPDTail(StationwiseMargins):
         self._values, self._body = values, Ranks()._fit(sites, values)
         join, self._share, excesses = self._split(self._body._ordered)
         self._fit_sample(sites, excesses, join[:, 0])
+
+    def _restore(self, sites: Sites, values: Floats, *fitted: Any) -> None:
+        super()._restore(sites, values, *fitted)
+        self._body = Ranks()._fit(sites, values)
+        join, self._share, self._sample = self._split(self._body._ordered)
+        self._sample_params[:, :1] -= join
 
     def _split(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
         """Columns of the joins and of ζ, and the excesses, padded with NaN."""

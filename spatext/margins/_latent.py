@@ -269,6 +269,13 @@ class LatentVariableGEV(Margins):
             )
         return float(scores.mean())
 
+    def to_json(self) -> str:
+        """Return the fit, draws and all, as JSON for :func:`spatext.from_json`."""
+        # The stored form knows every estimator, so it is imported after them.
+        from spatext.storage._fit import fit_to_json
+
+        return fit_to_json(self)
+
     def _fit(self, sites: Sites, values: Floats) -> Self:
         own_choice = self.coordinates is not None or self.metric != "auto"
         if own_choice or not sites.coordinate_columns:
@@ -310,7 +317,7 @@ class LatentVariableGEV(Margins):
         state: dict[str, Any] = {
             "texts": texts,
             "grid": grid,
-            "fields": draws.fields.reshape(n, 3, -1)[:, :, back],
+            "fields": draws.fields.reshape(n, 3, -1).take(back, axis=2),
             "points": np.where(varying, draws.points.reshape(n, 3), -1),
             "sds": np.where(varying, draws.sds.reshape(n, 3), 0),
             "noise": rng.standard_normal((n, 3)),
@@ -319,10 +326,22 @@ class LatentVariableGEV(Margins):
         tables = Posterior(sites, correlation, **state).tabulate(self.n_chains, rng)
         if fault := mixing_fault(tables[1]):
             warn(fault, ConvergenceWarning)
+        notes = [note for note in (doubt, fault) if note]
+        return self._keep(sites, values, correlation, state, tables, notes)
 
+    def _keep(
+        self,
+        sites: Sites,
+        values: Floats,
+        correlation: Structure,
+        state: dict[str, Any],
+        tables: tuple[pd.DataFrame, pd.DataFrame],
+        notes: list[str],
+    ) -> Self:
+        """Take a posterior, whether just sampled or stored."""
         self._sites, self._values, self._correlation = sites, values, correlation
         self._state, (self._draws, self._diagnostics) = state, tables
-        self._notes = [note for note in (doubt, fault) if note]
+        self._notes = notes
         fields = state["fields"]
         self._params = as_params(fields.mean(axis=0))
         errors = fields.std(axis=0).T

@@ -31,6 +31,21 @@ class StationwiseMargins(ParametricMargins):
         self.llf_ = pd.Series(llf, sites.labels, name="llf")
         self._report(sites, params, errors, notes)
 
+    def _restore(
+        self,
+        sites: Sites,
+        values: Floats,
+        params: Floats,
+        errors: Floats,
+        llf: Floats,
+        notes: list[str],
+    ) -> None:
+        """Take the numbers of an earlier fit to these values."""
+        self._values = self._sample = values
+        self._sample_params = params.copy()
+        self.llf_ = pd.Series(llf, sites.labels, name="llf")
+        self._report(sites, params, errors, notes)
+
     def _test(
         self, n_resamples: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:

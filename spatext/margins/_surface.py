@@ -146,6 +146,20 @@ class GEVSurface(ParametricMargins):
             expected = likelihood.expected_root(values, beta)
         self._adopt(sites, beta, root, note, expected)
 
+    def _restore(
+        self, sites: Sites, values: Floats, coefficients: pd.Series, *errors: Any
+    ) -> None:
+        """Take the coefficients of an earlier fit, and the rest as `_adopt` does."""
+        formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
+        terms = [f"{f.parameter}__{term}" for f in formulas for term in f.terms]
+        if terms != (stored := coefficients.index.tolist()):
+            raise ValueError(f"the formulas have the terms {terms}, not {stored}")
+        designs = tuple(formula.design(sites) for formula in formulas)
+        self._formulas, self._designs = formulas, designs
+        self._likelihood = IndependenceLikelihood(designs)
+        self._values, self._n_times = values, int((~np.isnan(values)).any(axis=0).sum())
+        self._adopt(sites, coefficients.to_numpy(copy=True), *errors)
+
     def _adopt(
         self,
         sites: Sites,

@@ -16,6 +16,7 @@ from spatext.models._correlations import (
     SquaredExponential,
 )
 from spatext.models._independent import GaussianCopula, Inverted
+from spatext.models._json import from_json
 from spatext.models._max_stable import (
     BrownResnick,
     ExtremalT,
@@ -72,5 +73,6 @@ __all__ = [
     "TruncatedExtremalGaussian",
     "TruncatedStorm",
     "candidates",
+    "from_json",
     "parameter",
 ]

@@ -160,6 +160,16 @@ class DependenceModel(Parametrized, ABC):
         sites = check_sites(X, metric=metric)
         return self._simulate(sites, n_times, check_generator(random_state))
 
+    def to_json(self) -> str:
+        """Return the model as versioned JSON, for :func:`spatext.models.from_json`.
+
+        Of a user-written class it holds the name and the arguments, never the code.
+        """
+        # The reader's table holds the subclasses of this class.
+        from spatext.models._json import Codec, dump
+
+        return dump("model", {"model": Codec().write(self)})
+
     def _lags(self, h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:
         self._check_complete()
         return check_lags(h, lag)

@@ -1,0 +1,249 @@
+"""The stored form of a model, and the envelope that it shares with a fit's."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from spatext.models._base import DependenceModel
+from spatext.models._parameters import Parametrized
+from spatext.models._tabulated import TabulatedMixture, TabulatedVariogram
+
+FORMAT, VERSION = "spatext", 1
+
+
+class FormatError(ValueError):
+    """A refusal whose message is complete."""
+
+
+def from_json(text: str | bytes, classes: Iterable[type] = ()) -> DependenceModel:
+    """Restore a model from the text of its `to_json`. No code in the text is run.
+
+    Parameters
+    ----------
+    text : str or bytes
+        The JSON text itself, not the name of a file.
+    classes : iterable of type, optional
+        The user-written structures and models that it holds.
+
+    Returns
+    -------
+    DependenceModel
+
+    Raises
+    ------
+    ValueError
+        If the text is damaged, of another kind or from a newer release.
+
+    Examples
+    --------
+    >>> from spatext.models import BrownResnick, Power
+    >>> from_json(BrownResnick(Power(30.0, 1.5)).to_json())
+    BrownResnick(variogram=Power(range=30.0, smoothness=1.5))
+    """
+    document = parse(text)
+    if document["kind"] != "model":
+        raise FormatError(
+            "The text holds a whole fit. Load it with spatext.from_json; its model_ is "
+            "the model."
+        )
+    with reading("model"):
+        return Codec(classes).read_model(document["model"])
+
+
+def dump(kind: str, fields: Mapping[str, Any]) -> str:
+    """Strict JSON in ASCII, with a line for each field of the top level."""
+    from spatext import __version__
+
+    head = {"format": FORMAT, "version": VERSION, "library_version": __version__}
+    lines = [
+        f'"{key}": {json.dumps(value, allow_nan=False, separators=(",", ":"))}'
+        for key, value in {**head, "kind": kind, **fields}.items()
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def parse(text: str | bytes) -> dict[str, Any]:
+    """The fields of a text, once its format and version are known to be ours."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise FormatError(
+            f"from_json takes JSON text, not {type(text).__name__}. Read a file first, "
+            "as with Path('fit.json').read_text()."
+        )
+    if not text.strip():
+        raise FormatError("The text is empty, so it holds no stored model or fit.")
+    try:
+        if not isinstance(text, str):
+            text = text.decode(json.detect_encoding(text))
+        text = text.removeprefix("\ufeff").strip()
+        document = json.loads(text, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        if not (isinstance(text, str) and text.startswith("{")):
+            raise FormatError(
+                f"The text is not JSON: it begins {text[:30]!r}. Give the contents of "
+                "a file that to_json wrote."
+            ) from None
+        raise FormatError(
+            f"The JSON text is truncated or damaged: {error}. Copy or store it again."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise FormatError(
+            "The text is JSON, but not a stored model or fit of spatext: it lacks "
+            f'"format": "{FORMAT}".'
+        )
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise FormatError(f"The stored text is damaged: its version is {version!r}.")
+    if version > VERSION:
+        raise FormatError(
+            f"The text has format version {version}, from a newer spatext "
+            f"({document.get('library_version')}); this one reads up to version "
+            f"{VERSION}. Upgrade spatext."
+        )
+    if (kind := document.get("kind")) not in ("model", "fit"):
+        raise FormatError(f"The stored text is damaged: its kind is {kind!r}.")
+    return document
+
+
+def _refuse_constant(token: str) -> None:
+    raise ValueError(f"{token} is not a JSON number")
+
+
+@contextmanager
+def reading(field: str) -> Iterator[None]:
+    """Blame a field for whatever goes wrong while it is read."""
+    try:
+        yield
+    except FormatError:
+        raise
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        cause = f"{error} is missing" if type(error) is KeyError else str(error)
+        raise FormatError(
+            f"The stored text is damaged in {field!r}: {cause.rstrip('.')}."
+        ) from error
+
+
+class Codec:
+    """Turns arguments, and the objects that hold them, to plain values and back."""
+
+    def __init__(self, classes: Iterable[type] = ()) -> None:
+        given = list(classes) if isinstance(classes, Iterable) else [classes]
+        if not all(isinstance(each, type) for each in given):
+            raise FormatError(
+                f"classes must hold classes, as in classes=[MyModel]; got {classes!r}."
+            )
+        self._given = {each.__name__: each for each in given}
+        if len(self._given) < len(set(given)):
+            raise FormatError("classes holds two classes of one name. Keep one.")
+        self._own = {each.__name__: each for each in self._own_classes()}
+
+    def _own_classes(self) -> list[type]:
+        from spatext import models
+
+        public = [getattr(models, name) for name in models.__all__]
+        classes = [each for each in public if isinstance(each, type)]
+        return [*classes, TabulatedMixture, TabulatedVariogram]
+
+    def write(self, value: Any) -> Any:
+        if value is None or isinstance(value, bool | np.bool_):
+            return None if value is None else bool(value)
+        if isinstance(value, str):
+            return value
+        if isinstance(value, Integral) and not isinstance(value, np.timedelta64):
+            return int(value)
+        if isinstance(value, Real) and not isinstance(value, np.timedelta64):
+            number = float(value)
+            return number if math.isfinite(number) else {"float": str(number)}
+        if isinstance(value, list | range):
+            return [self.write(each) for each in value]
+        if isinstance(value, tuple):
+            return {"tuple": self.write(list(value))}
+        if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+            return {"mapping": {key: self.write(each) for key, each in value.items()}}
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
+            return {"array": self.write(value.tolist())}
+        if isinstance(value, Parametrized):
+            value._check()
+            return self.write_object(value)
+        return self._write_other(value)
+
+    def write_object(self, value: Any) -> dict[str, Any]:
+        name = type(value).__name__
+        # So marked, a user's class is never taken for one of ours with its name.
+        mark = {} if self._own.get(name) is type(value) else {"user_written": True}
+        arguments = {
+            key: self._write_argument(value, key, each)
+            for key, each in value.get_params(deep=False).items()
+        }
+        return {"class": name, **mark, "arguments": arguments}
+
+    def _write_argument(self, owner: Any, name: str, value: Any) -> Any:
+        try:
+            return self.write(value)
+        except TypeError as error:
+            raise ValueError(
+                f"The argument {name} of {type(owner).__name__} cannot be stored: "
+                f"{error}. Use numbers, text, arrays, or lists of those."
+            ) from None
+
+    def _write_other(self, value: Any) -> Any:
+        raise TypeError(f"JSON has no form for the type {type(value).__name__}")
+
+    def read(self, node: Any) -> Any:
+        match node:
+            case list():
+                return [self.read(each) for each in node]
+            case {"class": _}:
+                return self.read_object(node)
+            case {"float": "nan" | "inf" | "-inf" as text}:
+                return float(text)
+            case {"tuple": list(items)}:
+                return tuple(self.read(items))
+            case {"mapping": dict(items)}:
+                return {key: self.read(each) for key, each in items.items()}
+            case {"array": items}:
+                return np.array(self.read(items))
+            case dict():
+                return self._read_other(node)
+        return node
+
+    def read_object(self, node: dict[str, Any]) -> Any:
+        name = node["class"]
+        if node.get("user_written"):
+            if name not in self._given:
+                raise FormatError(
+                    f"The text holds the user-written class {name!r}, whose code is "
+                    f"never stored. Define it, and pass classes=[{name}] to from_json."
+                )
+            cls = self._given[name]
+        elif name in self._own:
+            cls = self._own[name]
+        else:
+            raise FormatError(
+                f"This spatext has no class {name!r} to restore here. The text is "
+                "damaged, or from a newer release."
+            )
+        items = node["arguments"].items()
+        return cls(**{key: self._read_argument(name, key, each) for key, each in items})
+
+    def read_model(self, node: dict[str, Any]) -> DependenceModel:
+        if not isinstance(model := self.read_object(node), DependenceModel):
+            raise ValueError(f"{type(model).__name__} is not a dependence model")
+        return model
+
+    def _read_argument(self, owner: str, name: str, node: Any) -> Any:
+        return self.read(node)
+
+    def _read_other(self, node: dict[str, Any]) -> Any:
+        raise ValueError(f"no kind of value has the fields {list(node)}")

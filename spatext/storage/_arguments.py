@@ -1,0 +1,135 @@
+"""The arguments of estimators and of their margins."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from spatext._warnings import warn
+from spatext.estimators._extremogram import ExtremogramRegression
+from spatext.estimators._flambda import FLambdaMadogramFit
+from spatext.estimators._full_likelihood import FullLikelihood
+from spatext.estimators._pairwise import (
+    PairwiseLikelihood,
+    PairwiseLikelihoodMaxMixture,
+)
+from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
+from spatext.exceptions import DataWarning
+from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, LatentVariableGEV, Ranks
+from spatext.margins._base import Margins
+from spatext.margins._formula import _named
+from spatext.margins._frechet import UnitFrechet
+from spatext.margins._gev_law import PARAMETERS
+from spatext.models._json import Codec
+from spatext.models._parameters import Parametrized
+from spatext.storage._formulas import check_formula
+from spatext.storage._tables import read_labels, write_labels
+
+_ESTIMATORS = (
+    ExtremogramRegression,
+    FLambdaMadogramFit,
+    FullLikelihood,
+    PairwiseLikelihood,
+    PairwiseLikelihoodMaxMixture,
+    SpaceTimeMadogramFit,
+)
+_MARGINS = (GEV, GEVSurface, GPDTail, Gumbel, LatentVariableGEV, Ranks, UnitFrechet)
+
+
+@dataclass(frozen=True, repr=False)
+class NotStored:
+    """Stands for a lost argument, so that no refit goes on without it unawares."""
+
+    name: str
+    description: str
+
+    def __repr__(self) -> str:
+        return f"<{self.description}, not stored>"
+
+    def __call__(self, *args: Any) -> NoReturn:
+        raise ValueError(
+            f"{self.name} was a {self.description}, which could not be stored. Give it "
+            f"again with set_params({self.name}=...) before refitting."
+        )
+
+
+class FitCodec(Codec):
+    """Knows estimators and margins too, and checks every formula that it meets."""
+
+    def __init__(self, stations: pd.DataFrame, classes: Iterable[type] = ()) -> None:
+        super().__init__(classes)
+        self.columns = list(_named(stations).columns)
+        self._warned: set[str] = set()
+
+    def _own_classes(self) -> list[type]:
+        return [*super()._own_classes(), *_ESTIMATORS, *_MARGINS]
+
+    def write_object(self, value: Any) -> dict[str, Any]:
+        return super().write_object(self._checked(value))
+
+    def read_object(self, node: dict[str, Any]) -> Any:
+        return self._checked(super().read_object(node))
+
+    def _checked(self, value: Any) -> Any:
+        if isinstance(value, GEVSurface | LatentVariableGEV):
+            for name in PARAMETERS:
+                check_formula(name, getattr(value, name), self.columns)
+        return value
+
+    def _write_argument(self, owner: Any, name: str, value: Any) -> Any:
+        if isinstance(owner, Parametrized):
+            # Without one of its arguments a model would give other numbers.
+            return super()._write_argument(owner, name, value)
+        try:
+            return self.write(value)
+        except TypeError:
+            description = _describe(value)
+        self._warn_of_loss(type(owner).__name__, name, description, "cannot be")
+        return {"not_stored": description}
+
+    def _write_other(self, value: Any) -> Any:
+        if isinstance(value, Margins):
+            return self.write_object(value)
+        if isinstance(value, pd.Series):
+            index = write_labels(value.index)
+            return {"labels": write_labels(value), "index": index}
+        vectors = pd.Index | np.ndarray | pd.api.extensions.ExtensionArray
+        if isinstance(value, vectors) and value.ndim == 1:
+            return {"labels": write_labels(pd.Index(value))}
+        return super()._write_other(value)
+
+    def _read_argument(self, owner: str, name: str, node: Any) -> Any:
+        if not (isinstance(node, dict) and "not_stored" in node):
+            return self.read(node)
+        description = str(node["not_stored"])
+        self._warn_of_loss(owner, name, description, "was not")
+        return None if name == "random_state" else NotStored(name, description)
+
+    def _read_other(self, node: dict[str, Any]) -> Any:
+        match node:
+            case {"labels": labels, "index": index}:
+                return pd.Series(read_labels(labels), read_labels(index))
+            case {"labels": labels}:
+                return read_labels(labels)
+        return super()._read_other(node)
+
+    def _warn_of_loss(self, owner: str, name: str, what: str, verb: str) -> None:
+        effect = "predicts as before, but needs it again from set_params to refit"
+        if name == "random_state":
+            effect = "has random_state=None. An integer seed can be stored"
+        message = (
+            f"The argument {name} of {owner}, a {what}, {verb} stored. The loaded fit "
+            f"{effect}."
+        )
+        # Margins appear twice: as an argument, and fitted.
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message, DataWarning)
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, NotStored):
+        return value.description
+    return "function" if callable(value) else type(value).__name__

@@ -1,0 +1,114 @@
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatext
+from spatext.exceptions import SpatextWarning
+from spatext.margins import GEVSurface, GPDTail, Ranks
+from spatext.models import (
+    BrownResnick,
+    Exponential,
+    Power,
+    SpaceTimePower,
+    StudentCopula,
+)
+
+
+def _latent():
+    return spatext.LatentVariableGEV("height", n_chains=2, n_draws=10, random_state=0)
+
+
+ESTIMATORS = {
+    "pairwise": lambda: spatext.PairwiseLikelihood(margins="gev"),
+    "mixture": lambda: spatext.PairwiseLikelihoodMaxMixture(
+        threshold=0.7, margins=GPDTail(0.5), n_neighbors=3
+    ),
+    "joint_surface": lambda: spatext.PairwiseLikelihood(
+        margins=GEVSurface("center(height) + C(region)", "np.log(height)", joint=True)
+    ),
+    "flambda": lambda: spatext.FLambdaMadogramFit(bins=4),
+    "flambda_model": lambda: spatext.FLambdaMadogramFit(
+        BrownResnick(Power()), bins=np.array([0, 20, 40, np.inf]), margins="gumbel"
+    ),
+    "space_time": lambda: spatext.SpaceTimeMadogramFit(max_lag=2, margins="frechet"),
+    "extremogram": lambda: spatext.ExtremogramRegression(
+        threshold=0.7, n_resamples=20, margins=Ranks(pooled=True), random_state=0
+    ),
+    "full": lambda: spatext.FullLikelihood(
+        StudentCopula(Exponential()), fixed={"df": 5}, margins=GEVSurface("height")
+    ),
+    "latent": _latent,
+    "latent_margins": lambda: spatext.PairwiseLikelihood(margins=_latent()),
+}
+
+
+@cache
+def _data():
+    rng = np.random.default_rng(0)
+    names = ["007", "Zürich", "<b>A&B</b>", "=1+1", "E", "F", "G", "H"]
+    columns = {
+        "lat": rng.uniform(47, 47.5, 8).round(3),
+        "lon": rng.uniform(8, 8.7, 8).round(3),
+        "height": rng.integers(300, 900, 8),
+        "region": list("nsnsnsns"),
+    }
+    X = pd.DataFrame(columns, pd.Index(names, name="station"))
+    truth = BrownResnick(SpaceTimePower(0.02, 1.0, 0.5, 1.0))
+    z = truth.simulate(X, 60, random_state=0)
+    y = pd.DataFrame(30 + 80 * (z**0.1 - 1), X.index, list(range(1960, 2020))).round(2)
+    y.iloc[1, 3:6] = np.nan
+    return X, y
+
+
+@cache
+def _fit(kind):
+    X, y = _data()
+    if kind == "space_time":
+        y = (1 + (y - 30) / 80) ** 10
+    with warnings.catch_warnings(action="ignore", category=SpatextWarning):
+        return ESTIMATORS[kind]().fit(X, y)
+
+
+def _outputs(fit):
+    X, y = _data()
+    places = pd.concat([X[:1], X[1:3].assign(lon=[8.3, 8.4]).set_axis(["P", "Q"])])
+    records = y[:3].set_axis(places.index)
+    outputs = {
+        "predict": fit.predict(places),
+        "level": fit.predict_return_level(places, 20),
+        "simulate": fit.simulate(places, 3, random_state=1),
+        "score": fit.score(places[1:], records[1:]),
+    }
+    if isinstance(fit, spatext.LatentVariableGEV):
+        return outputs | {"interval": fit.predict_return_level(places, 20, True)}
+    return outputs | {
+        "interval": fit.predict_interval(places),
+        "exceedance": fit.predict_exceedance(places, 0.9, given="Zürich"),
+        "later": fit.predict_exceedance(places, 0.9, given="E", lag=1),
+    }
+
+
+@pytest.fixture
+def data():
+    X, y = _data()
+    return X.copy(), y.copy()
+
+
+@pytest.fixture(params=ESTIMATORS)
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def fitted():
+    """A small fit of each kind, by name. It is shared, so leave it as it is."""
+    return _fit
+
+
+@pytest.fixture
+def outputs():
+    """All that a fit to `data` predicts, at a station and two new places."""
+    return _outputs
