@@ -5,10 +5,13 @@ Fit a max-mixture to daily rain
 Do heavy rains at two places still come together in the far tail?
 """
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 import spatext
+from spatext.cli import main
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power
 
 # %%
@@ -34,3 +37,20 @@ chance = {
     "true": truth.conditional_exceedance(km, 0.999),
 }
 print(pd.DataFrame(chance, pd.Index(km, name="km")).round(3))
+
+# %%
+# The same question without Python: from two files to a page that compares models.
+# This is ``spatext compare values.csv stations.csv --threshold 0.95 --report ...``.
+folder = Path("build", "demo")
+folder.mkdir(parents=True, exist_ok=True)
+values, stations = folder / "values.csv", folder / "stations.csv"
+X.index = pd.Index([f"G{i + 1:02}" for i in range(len(X))], name="station")
+days = pd.date_range("2001-01-01", periods=y.shape[1], name="date")
+X.to_csv(stations)
+pd.DataFrame(y.T, days, X.index).to_csv(values)
+
+options = ["--threshold", "0.95", "--report", str(folder / "report.html")]
+for model in ["brown-resnick", "inverted-brown-resnick", "mixture"]:
+    options += ["--model", model]
+if code := main(["compare", str(values), str(stations), *options]):
+    raise SystemExit(code)

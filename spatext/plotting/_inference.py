@@ -20,6 +20,15 @@ from spatext.plotting._axes import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# AICc comes before AIC, since least squares have both and are ranked by the former.
+_CRITERIA = {
+    "clic": "CLIC",
+    "clbic": "CLBIC",
+    "aicc": "AICc",
+    "aic": "AIC",
+    "bic": "BIC",
+}
+
 
 def plot_profile(
     profile: Profile,
@@ -205,7 +214,7 @@ def _shortfall(table: pd.DataFrame) -> str:
     """Name what `delta` measures: the criterion that differs from it by a constant."""
     if "cv_score" in table:
         return "held-out score below the best"
-    for column, name in [("clic", "CLIC"), ("clbic", "CLBIC"), ("aicc", "AICc")]:
+    for column, name in _CRITERIA.items():
         if column in table:
             best = table[column] - table.delta
             if best.max() - best.min() < 0.02:

@@ -1,0 +1,119 @@
+"""Models by their short names, and the settings that the command chooses itself."""
+
+import difflib
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spatext.cli._console import Console
+from spatext.cli._inputs import read_model
+from spatext.margins import GPDTail
+from spatext.models import DependenceModel, candidates
+
+_MIXTURE = "brown-resnick+inverted-brown-resnick"
+#: Two or more of each class. The one left out is by far the slowest to fit.
+DEFAULT_MODELS = (
+    "brown-resnick",
+    "extremal-t",
+    "truncated",
+    "inverted-brown-resnick",
+    "inverted-truncated",
+    "gaussian-copula",
+    _MIXTURE,
+    "truncated+inverted-brown-resnick",
+)
+# The work of a fit grows with its pairs, and with their uncensored times.
+_MOST_PAIRS, _MOST_TERMS = 3200, 300_000
+_LEAST_NEIGHBORS = 4
+# Two near stations mostly choose each other, so k neighbours make about 0.6k pairs.
+_PAIRS_PER_NEIGHBOR = 0.6
+_FEW_EXTREMES = 10
+
+
+def named_models() -> dict[str, DependenceModel]:
+    """The ready models, by names that need no quotes in a shell."""
+    return {_short(name): model for name, model in candidates().items()}
+
+
+def model_files(names: Sequence[str]) -> list[Path]:
+    """Those of the names that stand for files."""
+    known = {*named_models(), "all"}
+    return [Path(name) for name in names if _short(name) not in known]
+
+
+def choose_models(names: Sequence[str]) -> dict[str, DependenceModel]:
+    """Look each name up, or read the stored model or fit that it points to."""
+    known = named_models()
+    chosen: dict[str, DependenceModel] = {}
+    for name in names:
+        if (short := _short(name)) == "all":
+            chosen |= known
+        elif short in known:
+            chosen[short] = known[short]
+        elif Path(name).exists():
+            chosen[name] = read_model(Path(name))
+        else:
+            close = difflib.get_close_matches(short, [*known, "mixture"], 1)
+            hint = f" Did you mean {close[0]}?" if close else ""
+            raise ValueError(
+                f"--model {name!r} is neither a model's name nor a file.{hint} The "
+                f"names are mixture, {', '.join(known)}."
+            )
+    return chosen
+
+
+def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str, Any]:
+    """The arguments of PairwiseLikelihood, with a word on any that was chosen here."""
+    _check_extremes(args, y, console)
+    margins, neighbors = args.margins, args.neighbors
+    if margins == "gpd" and args.threshold is not None:
+        margins = GPDTail(args.threshold)
+    if neighbors is None and (
+        neighbors := _neighbors(len(y), y.shape[1], args.threshold)
+    ):
+        console.note(
+            f"Each of the {len(y):,} stations is paired with its {neighbors} nearest, "
+            "to save time. --neighbors all uses every pair."
+        )
+    return {
+        "threshold": args.threshold,
+        "margins": margins,
+        "coordinates": args.coordinates,
+        "n_neighbors": None if neighbors == "all" else neighbors,
+    }
+
+
+def _short(name: str) -> str:
+    short = name.strip().lower().replace(" + ", "+").replace(" ", "-")
+    return _MIXTURE if short == "mixture" else short
+
+
+def _neighbors(n_stations: int, n_times: int, threshold: float | None) -> int | None:
+    """By size and not by the clock, so that every machine gives the same answer."""
+    uncensored = n_times * min(2 * (1 - (threshold or 0)), 1)
+    most = min(_MOST_PAIRS, _MOST_TERMS / uncensored)
+    k = max(round(most / (_PAIRS_PER_NEIGHBOR * n_stations)), _LEAST_NEIGHBORS)
+    fits = n_stations * (n_stations - 1) / 2 <= most or k >= n_stations - 1
+    return None if fits else k
+
+
+def _check_extremes(args: Namespace, y: pd.DataFrame, console: Console) -> None:
+    if args.threshold is not None:
+        n_above = y.count(axis=1).median() * (1 - args.threshold)
+        if n_above < _FEW_EXTREMES:
+            console.warn(
+                f"--threshold {args.threshold:g} leaves a typical station only about "
+                f"{n_above:.0f} extremes. Lower it or, for yearly or seasonal maxima, "
+                "leave it out."
+            )
+    elif args.block is None and isinstance(y.columns, pd.DatetimeIndex):
+        step = y.columns.sort_values().diff().median()
+        if step < pd.Timedelta(days=7):
+            console.warn(
+                "The times are less than a week apart, yet every value is taken as an "
+                "extreme. Give --threshold 0.95 or --block year, unless they are "
+                "maxima already."
+            )

@@ -1,0 +1,167 @@
+"""The four commands. Each docstring is the first line of its help."""
+
+import secrets
+import textwrap
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from spatext import PairwiseLikelihood
+from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
+from spatext.cli._console import Console, in_flags
+from spatext.cli._files import check_outputs, write_whole
+from spatext.cli._findings import Findings, examine_mixing, rank_models
+from spatext.cli._inputs import read_fit, read_network, read_places
+from spatext.cli._report import check_installed, render
+from spatext.cli._tables import as_text, emit, time_labels
+from spatext.cli._wording import answer, mixing_sentences
+from spatext.estimators._base import DependenceEstimator
+
+_WIDTH = 78
+
+
+def compare(args: Namespace, console: Console) -> None:
+    """Rank models, and say whether dependence lasts or fades."""
+    names = args.model or DEFAULT_MODELS
+    check_outputs(
+        {"--report": args.report, "--output": args.output},
+        [args.values, args.stations, *model_files(names)],
+    )
+    if args.report is not None:
+        check_installed()
+    models = choose_models(names)
+    if args.simulations and not any(model._edges() for model in models.values()):
+        raise ValueError("--simulations tests a max-mixture. Add --model mixture.")
+    with console.working("Reading"):
+        X, y = read_network(args)
+    if args.model is None:
+        console.note(
+            f"The default set of {len(models)} models is compared. --model chooses "
+            "others."
+        )
+    options = fit_options(args, y, console)
+    with console.working(f"Fitting {len(models)} models"):
+        table = rank_models(models, X, y, options, console)
+    with console.working("Examining the mixing coefficient a"):
+        mixing = examine_mixing(table, args.simulations, console)
+    findings = Findings(X, y, table, mixing)
+
+    # First, so that a reader who leaves the pipe early does not cost the report.
+    if args.report is not None:
+        with console.working("Drawing the report"):
+            write_whole(args.report, render(findings, args, console))
+    rows = table.drop(columns="estimator").reset_index()
+    emit(rows.join(_mixing_columns(findings), "model"), args, console, _text(findings))
+    if args.report is not None:
+        console.say(f"Wrote the report to {args.report}")
+
+
+def fit(args: Namespace, console: Console) -> None:
+    """Fit one model, and store it for predict and simulate."""
+    check_outputs(
+        {"--save": args.save, "--output": args.output},
+        [args.values, args.stations, *model_files([args.model])],
+    )
+    (name, model), *others = choose_models([args.model]).items()
+    if others:
+        raise ValueError("fit takes one --model. For several, use `spatext compare`.")
+    with console.working("Reading"):
+        X, y = read_network(args)
+    estimator = PairwiseLikelihood(model, **fit_options(args, y, console))
+    with console.working(f"Fitting {name}"):
+        results = estimator.fit(X, y).results_
+        if not results.converged:
+            raise ValueError(f"The fit of {name} failed, so nothing was written.")
+        table = pd.concat([results.params, results.bse, results.conf_int()], axis=1)
+    table.columns = ["estimate", "std_err", "lower", "upper"]
+    if args.save is not None:
+        write_whole(args.save, estimator.to_json())
+    rows = table.rename_axis("parameter").reset_index()
+    emit(rows, args, console, str(results.summary()))
+    if args.save is not None:
+        console.say(f"Saved the fit to {args.save}")
+
+
+def predict(args: Namespace, console: Console) -> None:
+    """Predict values, joint extremes or return levels at new places."""
+    check_outputs({"--output": args.output}, [args.fit, args.places])
+    if args.given is not None and args.quantile is None and args.period is None:
+        raise ValueError("--given needs --quantile or --period.")
+    fitted = read_fit(args.fit)
+    places = read_places(args, fitted)
+    # A fit that was stored from Python may number its stations.
+    labels = {str(label): label for label in fitted._sites.labels}
+    given = labels.get(args.given, args.given)
+    table = pd.DataFrame({"station": places.index})
+    with console.working("Predicting"):
+        if args.quantile is not None:
+            if given is None:
+                nearest = fitted._places(places).neighbors(1)[:, 0]
+                table["given"] = fitted._sites.labels[nearest]
+            else:
+                table["given"] = given
+            table["chance"] = fitted.predict_exceedance(places, args.quantile, given)
+        elif args.period is not None:
+            table["level"] = fitted.predict_return_level(places, args.period, given)
+        else:
+            table = _series(fitted, places)
+    emit(table, args, console)
+
+
+def simulate(args: Namespace, console: Console) -> None:
+    """Draw new records from a stored fit, on the data's scale."""
+    check_outputs({"--output": args.output}, [args.fit, args.places])
+    fitted = read_fit(args.fit)
+    places = read_places(args, fitted)
+    if (seed := args.seed) is None:
+        seed = secrets.randbelow(10**9)
+        console.note(f"--seed {seed} repeats this draw.")
+    with console.working("Simulating"):
+        fields = fitted.simulate(places, args.times, random_state=seed)
+    table = pd.DataFrame(fields.T, columns=places.index.astype(str))
+    column = "time"
+    while column in table:
+        column += "_"
+    table.insert(0, column, np.arange(1, args.times + 1))
+    emit(table, args, console)
+
+
+def _series(fitted: DependenceEstimator, places: pd.DataFrame) -> pd.DataFrame:
+    """A long table of the median and the 90% interval."""
+    lower, upper = fitted.predict_interval(places, 0.9)
+    columns = {"median": fitted.predict(places), "lower": lower, "upper": upper}
+    index = pd.MultiIndex.from_product(
+        [places.index, time_labels(fitted._values.times)], names=["station", "time"]
+    )
+    return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, index).reset_index()
+
+
+def _mixing_columns(findings: Findings) -> pd.DataFrame:
+    """What is known of a, on the row of the mixture that was examined."""
+    columns = ["a", "a_lower", "a_upper", "pvalue_a0", "pvalue_a1"]
+    table = pd.DataFrame(np.nan, findings.table.index, columns)
+    for name, fitted in findings.sound.estimator.items():
+        table.loc[name, "a"] = fitted.results_.params.get("a", np.nan)
+    if mixing := findings.mixing:
+        pvalues = mixing.pvalue(0), mixing.pvalue(1)
+        table.loc[mixing.name, columns[1:]] = [mixing.lower, mixing.upper, *pvalues]
+    return table
+
+
+def _text(findings: Findings) -> str:
+    table = findings.table.reset_index()
+    table["class"] = table["class"].str.replace("asymptotically", "asympt.")
+    table["model"] += np.where(table.notes != "", " *", "")
+    shown = table[["model", "class", "clic", "delta", "delta_se"]]
+    legend = (
+        "Lower CLIC is better. delta is the distance from the best, and a delta within "
+        "two delta_se settles nothing."
+    ) + " * has a warning." * any(table.notes)
+    paragraphs = [" ".join(answer(findings)), legend]
+    if findings.mixing:
+        paragraphs.append(in_flags(" ".join(mixing_sentences(findings.mixing))))
+    first, *rest = (
+        textwrap.fill(each, _WIDTH, break_on_hyphens=False) for each in paragraphs
+    )
+    return "\n\n".join([first, as_text(shown), *rest])

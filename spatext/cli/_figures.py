@@ -1,0 +1,156 @@
+"""The report's figures, each as an SVG image that the page holds inline."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatext import empirical, plotting
+from spatext.cli._findings import Findings, around
+from spatext.data import select_pairs
+from spatext.inference._profile import Profile
+from spatext.models import DependenceModel
+from spatext.plotting._axes import literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMED = 20
+# Text stays text, so that the browser's fonts can write any station's name.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "spatext", "font.size": 10}
+# As plot_comparison colours them.
+_COLORS = {"asymptotically independent": "C0", "max-mixture": "C1", "max-stable": "C2"}
+
+
+def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
+    """Return the data URI of what ``draw(*args, ax=ax)`` draws, at a phone's width."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    svg = io.BytesIO()
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=(4.8, height), layout="constrained")
+        draw(*args, ax=figure.add_subplot())
+        unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(
+            svg, format="svg", dpi=200, metadata=unsigned, bbox_inches="tight"
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def station_map(findings: Findings, *, ax: "Axes") -> None:
+    missing = 100 * findings.y.isna().mean(axis=1)
+    plotting.plot_map(
+        findings.X,
+        missing,
+        names=len(missing) <= _MOST_NAMED,
+        label="missing (%)",
+        coordinates=findings.best.coordinates,
+        ax=ax,
+        vmin=0,
+        vmax=max(missing.max(), 1),
+    )
+    ax.margins(0.12)
+
+
+def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
+    """How many stations have a value at each time."""
+    counts = y.count().sort_index()
+    times = counts.index
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if times.dtype.kind not in "iufM":
+        times = pd.RangeIndex(1, len(times) + 1)
+    many = len(times) > 300
+    ax.plot(times, counts, ".", markersize=2 if many else 6, rasterized=many)
+    ax.set(xlabel="time", ylabel="stations with a value", ylim=(0, 1.05 * len(y)))
+    ax.locator_params(axis="y", integer=True)
+    if times.dtype.kind == "M":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        ax.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+
+
+def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
+    reach = findings.distances.max()
+    table = _empirical_chi(findings, 12, reach, u)
+    ax.plot(table.distance, table.chi, "o", color="black", ms=4, label="data")
+    distances = np.linspace(table.distance.min() / 2, reach, 60)
+
+    def curve(model: DependenceModel) -> list[float]:
+        return [model.chi(around(model, h), u).mean() for h in distances]
+
+    _draw_leaders(findings, distances, curve, ax)
+    ax.set(xlabel=f"distance ({literal(distance_unit(findings))})", ylabel=f"χ({u:g})")
+    ax.set_xlim(left=0)
+
+
+def chi_by_level(findings: Findings, u: float, reach: float, *, ax: "Axes") -> None:
+    """For the pairs within `reach`, from `u` to where few extremes are left."""
+    last = max(3 / findings.y.count(axis=1).median(), 0.002)
+    periods = np.geomspace(1 / (1 - u), max(1 / last, 2 / (1 - u)), 7)
+    table = _empirical_chi(findings, 1, reach, 1 - 1 / periods)
+    ax.plot(1 / (1 - table.u), table.chi, "o", color="black", ms=4, label="data")
+
+    sites, beyond = findings.sites, np.geomspace(periods[0], 30 * periods[-1], 25)
+    with warnings.catch_warnings(action="ignore"):  # that far stations are in no pair
+        pairs = select_pairs(sites, reach)
+
+    def curve(model: DependenceModel) -> list[float]:
+        lags = sites.lags(pairs.first, pairs.second, model._directed)
+        h = lags.distance if lags.vector is None else lags.vector
+        return [model.chi(h, 1 - 1 / period).mean() for period in beyond]
+
+    _draw_leaders(findings, beyond, curve, ax)
+    ax.set(xscale="log", xlabel="rarity: one value in", ylabel="χ(u)")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.tick_params(which="minor", labelbottom=False)
+
+
+def comparison(table: pd.DataFrame, *, ax: "Axes") -> None:
+    table = table.rename(index=lambda name: name.replace("+", " +\n"))
+    plotting.plot_comparison(table.drop(columns="notes"), ax=ax)
+    ax.tick_params(axis="y", labelsize="small")
+    ax.locator_params(axis="x", nbins=4)
+    ax.set_xlabel("CLIC above the best, ± 2 errors")
+    _legend_below(ax)
+
+
+def profile(of_a: Profile, *, ax: "Axes") -> None:
+    _legend_below(plotting.plot_profile(of_a, ax=ax))
+
+
+def distance_unit(findings: Findings) -> str:
+    sites = findings.sites
+    if sites.metric == "great_circle":
+        return "km"
+    name = str(sites.coordinate_columns[0])
+    suffix = name.rpartition("_")[2]
+    return suffix if suffix in ("m", "km") else f"units of {name}"
+
+
+def _empirical_chi(findings: Findings, bins: int, reach: float, u: Any) -> pd.DataFrame:
+    columns = findings.best.coordinates
+    return empirical.chi(findings.X, findings.y, bins, reach, u=u, coordinates=columns)
+
+
+def _draw_leaders(
+    findings: Findings, x: Any, curve: Callable[[DependenceModel], Any], ax: "Axes"
+) -> None:
+    for name, row in findings.leaders.iterrows():
+        color = _COLORS.get(row["class"], "C4")
+        ax.plot(x, curve(row.estimator.model_), color=color, label=literal(name))
+    ax.set_ylim(bottom=min(ax.dataLim.ymin - 0.02, 0))
+    _legend_below(ax)
+
+
+def _legend_below(ax: "Axes") -> None:
+    if legend := ax.get_legend():
+        legend.remove()
+    ax.figure.legend(loc="outside lower center", fontsize="small", frameon=False)

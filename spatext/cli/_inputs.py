@@ -1,0 +1,122 @@
+"""Read the files that a command is given."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import spatext
+from spatext.data import _station_list
+from spatext.data._files import open_table
+from spatext.data._headers import role
+from spatext.data._messages import listing
+from spatext.data._numbers import Missing
+from spatext.estimators._base import DependenceEstimator
+from spatext.models import DependenceModel
+
+_TABLE_OPTIONS = ("dayfirst", "decimal", "encoding", "sheet", "layout")
+# Classic NetCDF, and the HDF5 of version 4.
+_NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read the stations and their values, and take any block maxima."""
+    options = {
+        name: given
+        for name in (*_TABLE_OPTIONS, "value")
+        if (given := getattr(args, name)) is not None
+    }
+    if args.sheet is not None and len(args.sheet) == 1:
+        options["sheet"] = args.sheet[0]
+    if args.missing is not None:
+        options["missing"] = [code for code in args.missing if code != "none"]
+    if _is_netcdf(args.values):
+        X, y = _read_netcdf(args.values, args.stations, options)
+    else:
+        X, y = spatext.read_stations(args.values, args.stations, **options)
+    if args.block is not None:
+        y = spatext.block_maxima(y, args.block, min_share=args.min_share)
+    return X, y
+
+
+def read_fit(path: Path) -> DependenceEstimator:
+    stored = _read_stored(path)
+    if not isinstance(stored, DependenceEstimator) or not hasattr(stored, "model_"):
+        raise ValueError(
+            f"{path} holds no fit of dependence to data. Make one with `spatext fit "
+            "... --save FILE`, where --model takes a stored model."
+        )
+    return stored
+
+
+def read_model(path: Path) -> DependenceModel:
+    """A stored model, or that of a stored fit."""
+    stored = _read_stored(path)
+    if not isinstance(model := getattr(stored, "model_", stored), DependenceModel):
+        raise ValueError(f"{path} holds a {type(stored).__name__}, not a model.")
+    return model
+
+
+def read_places(args: Namespace, fit: DependenceEstimator) -> pd.DataFrame:
+    """The places of a file or, without one, the fit's own stations."""
+    if args.places is None:
+        return fit._sites.table
+    table = open_table(args.places, "places", args.encoding, None)
+    # A grid has no names, and a covariate such as its height must not pass for them.
+    numeric = {str(name).lower() for name in fit._sites.table.select_dtypes("number")}
+    if all(role(h) == "coordinate" or str(h).lower() in numeric for h in table.header):
+        labels = pd.RangeIndex(1, len(table.body) + 1).astype(str)
+    else:
+        labels, table = _station_list.split_labels(table, set())
+    return _station_list.read_places(table, labels, args.decimal, Missing.of(None))
+
+
+def _read_stored(path: Path) -> Any:
+    try:
+        return spatext.from_json(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{path} is no JSON text, such as `spatext fit --save` writes."
+        ) from error
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _is_netcdf(path: Path) -> bool:
+    # A look at a pipe would eat its first bytes.
+    if path.exists() and not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) in _NETCDF_STARTS
+
+
+def _read_netcdf(
+    path: Path, stations: Path | None, options: dict[str, Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    unused = [f"--{name}" for name in _TABLE_OPTIONS if name in options]
+    if unused := unused + ["the stations file"] * (stations is not None):
+        raise ValueError(
+            f"{path} is NetCDF, which describes itself and its places. Leave out "
+            f"{' and '.join(unused)}."
+        )
+    try:
+        import netCDF4  # noqa: F401
+        import xarray
+    except ImportError as error:
+        raise ImportError(
+            f"{path} is NetCDF, which needs xarray and netCDF4. In a clone of spatext, "
+            'run: pip install ".[netcdf]"'
+        ) from error
+    with xarray.open_dataset(path, engine="netcdf4") as dataset:
+        if (name := options.get("value")) is not None:
+            if name not in dataset.data_vars:
+                raise ValueError(
+                    f"{path} has no variable {name!r}. Give --value one of "
+                    f"{listing(list(dataset.data_vars))}."
+                )
+            # Variables that share only some of its dimensions may be coordinates.
+            dims = set(dataset[name].dims)
+            rivals = [n for n in dataset.data_vars if set(dataset[n].dims) >= dims]
+            dataset = dataset.drop_vars([n for n in rivals if n != name])
+        return spatext.from_xarray(dataset, missing=options.get("missing"))

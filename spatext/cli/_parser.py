@@ -1,0 +1,311 @@
+"""The flags of each command, and their help."""
+
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    RawDescriptionHelpFormatter,
+)
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import spatext
+from spatext.cli import _commands
+from spatext.cli._choices import DEFAULT_MODELS, named_models
+from spatext.models._candidates import dependence_class
+
+_EXAMPLES = {
+    "compare": ["values.csv stations.csv --threshold 0.95 --report report.html"],
+    "fit": ["values.csv stations.csv --block year --save fit.json"],
+    "predict": [
+        "fit.json places.csv --quantile 0.99 --given S01",
+        "fit.json places.csv --period 20",
+    ],
+    "simulate": ["fit.json --times 1000 --seed 1 --output fields.csv"],
+}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break with the next new flag.
+        super().__init__(
+            formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See `{self.prog} --help`.\n")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Or else an optional file, such as the stations, could not follow a flag.
+        if not self.get_default("run") or getattr(self, "_mixing", False):
+            return super().parse_known_args(args, namespace)
+        self._mixing = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._mixing = False
+
+
+def make_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="spatext",
+        description="When one place has an extreme, how likely are others to have one?",
+        epilog=_examples(*_EXAMPLES),
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"spatext {spatext.__version__}"
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for run, add_arguments in [
+        (_commands.compare, _compare_arguments),
+        (_commands.fit, _fit_arguments),
+        (_commands.predict, _predict_arguments),
+        (_commands.simulate, _simulate_arguments),
+    ]:
+        name, summary = run.__name__, run.__doc__
+        models = _model_list() if name in ("compare", "fit") else ""
+        command = commands.add_parser(
+            name, help=summary, description=summary, epilog=models + _examples(name)
+        )
+        command.set_defaults(run=run)
+        add_arguments(command)
+    return parser
+
+
+def _compare_arguments(parser: ArgumentParser) -> None:
+    _add_fitting(parser)(
+        "--model",
+        action="append",
+        help="a name from the list below, 'all', or a stored model's file; repeat it "
+        "for each model (default: those marked *)",
+    )
+    add = _add_output(parser)
+    add("--report", type=Path, metavar="FILE", help="write an HTML report")
+    add(
+        "--simulations",
+        type=_whole(19),
+        metavar="N",
+        help="test a = 0 and a = 1, each on N simulated records; 19 is the least that "
+        "can reject at 5%%, and may take minutes (default: only the interval of a)",
+    )
+    _add_reading(parser)
+
+
+def _fit_arguments(parser: ArgumentParser) -> None:
+    _add_fitting(parser)(
+        "--model",
+        default="brown-resnick",
+        help="a name from the list below, or a stored model's file (default: "
+        "%(default)s)",
+    )
+    _add_output(parser)(
+        "--save",
+        type=Path,
+        metavar="FILE",
+        help="store the fit as JSON, for predict and simulate",
+    )
+    _add_reading(parser)
+
+
+def _predict_arguments(parser: ArgumentParser) -> None:
+    _add_places(parser)
+    group = parser.add_argument_group(
+        "what to predict",
+        "By default, each place's median and 90% interval at each time of the record.",
+    )
+    add = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--quantile",
+        type=_level,
+        metavar="U",
+        help="the chance that each place passes this quantile of its own, such as "
+        "0.99, when the nearest station or the one of --given passes its own",
+    )
+    add(
+        "--period",
+        type=float,
+        metavar="N",
+        help="the level passed once in N time steps of the fit (years, after --block "
+        "year); with --given, once in N of the times that station passes its own",
+    )
+    group.add_argument("--given", metavar="STATION", help="a station of the fit")
+    _add_output(parser)
+
+
+def _simulate_arguments(parser: ArgumentParser) -> None:
+    _add_places(parser)
+    add = parser.add_argument
+    add(
+        "--times",
+        type=_whole(1),
+        default=100,
+        metavar="N",
+        help="how many time steps to draw (default: %(default)s)",
+    )
+    add(
+        "--seed",
+        type=_whole(0),
+        metavar="N",
+        help="makes the draw repeatable (default: a new one, which is printed)",
+    )
+    _add_output(parser)
+
+
+def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
+    parser.add_argument(
+        "values",
+        type=Path,
+        metavar="VALUES",
+        help="the records: CSV, TSV, Excel, Parquet or NetCDF; wide or long",
+    )
+    parser.add_argument(
+        "stations",
+        type=Path,
+        nargs="?",
+        metavar="STATIONS",
+        help="each station's name and coordinates, unless VALUES has them",
+    )
+    add = parser.add_argument_group("fitting").add_argument
+    add(
+        "--threshold",
+        type=_level,
+        metavar="U",
+        help="fit the values above this quantile of each station, such as 0.95 for "
+        "daily data; leave it out for yearly maxima",
+    )
+    add(
+        "--block",
+        help="first take the maxima of each year, water_year, season or month, or of "
+        "a length such as 6h",
+    )
+    add(
+        "--min-share",
+        type=float,
+        default=0.8,
+        metavar="S",
+        help="the share of a block that must have values (default: %(default)s)",
+    )
+    add(
+        "--margins",
+        choices=["ranks", "gev", "gumbel", "gpd"],
+        default="ranks",
+        help="each station's own law; to predict beyond the record, use gev for "
+        "maxima or gpd with a threshold (default: %(default)s)",
+    )
+    add(
+        "--neighbors",
+        type=lambda text: text if text == "all" else _whole(1)(text),
+        metavar="N|all",
+        help="pair each station with its N nearest (default: all, or in a large "
+        "network a number that is printed)",
+    )
+    return add
+
+
+def _add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading", "All are found from the files; a message says when one is needed."
+    ).add_argument
+    add(
+        "--coordinates",
+        nargs=2,
+        metavar=("EAST", "NORTH"),
+        help="the columns of the coordinates",
+    )
+    add("--dayfirst", action=BooleanOptionalAction, help="whether 01/02 is 1 February")
+    add(
+        "--missing",
+        action="append",
+        type=_code,
+        metavar="CODE",
+        help="a code for a missing value, such as -9999; repeat it for several, or "
+        "give 'none' if such numbers are data",
+    )
+    add(
+        "--sheet",
+        action="append",
+        metavar="NAME",
+        help="the values' sheet in a workbook; repeat it for the stations' sheet",
+    )
+    add(
+        "--layout",
+        choices=["across", "down", "long"],
+        help="VALUES has a column for each station, a row for each, or a row for each station and time",
+    )
+    add(
+        "--value",
+        metavar="NAME",
+        help="the column of a long table, or the NetCDF variable, to analyse",
+    )
+    _add_text_options(add)
+
+
+def _add_places(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", type=Path, metavar="FIT", help="a file from `spatext fit --save`")
+    add(
+        "places",
+        type=Path,
+        nargs="?",
+        metavar="PLACES",
+        help="a table of names and coordinates, like the stations' (default: the "
+        "stations of the fit)",
+    )
+    _add_text_options(parser.add_argument_group("reading PLACES").add_argument)
+
+
+def _add_text_options(add: Callable[..., Any]) -> None:
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1252")
+
+
+def _add_output(parser: ArgumentParser) -> Callable[..., Any]:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format",
+        choices=["table", "csv", "json"],
+        help="(default: by the ending of --output, or else table)",
+    )
+    add("--output", type=Path, metavar="FILE", help="write the result to a file")
+    return add
+
+
+def _examples(*commands: str) -> str:
+    lines = [f"  spatext {c} {each}" for c in commands for each in _EXAMPLES[c]]
+    return "\n".join(["examples:", *lines])
+
+
+def _model_list() -> str:
+    lines = [
+        f"  {'*' if name in DEFAULT_MODELS else ' '} {name:38}{dependence_class(model)}"
+        for name, model in named_models().items()
+    ]
+    alias = "  'mixture' is short for the first max-mixture; * is in compare's default."
+    return "\n".join(["models:", *lines, alias, "", ""])
+
+
+def _level(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (level := float(text)) < 1:
+            return level
+    raise ArgumentTypeError(
+        f"needs a quantile level between 0 and 1, such as 0.95; got {text!r}"
+    )
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if text.isdecimal() and int(text) >= least:
+            return int(text)
+        raise ArgumentTypeError(f"needs a whole number from {least} up; got {text!r}")
+
+    return parse
+
+
+def _code(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -1,0 +1,141 @@
+"""Fill the page of `compare --report`. Every text in it is escaped by Jinja."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import spatext
+from spatext import plotting
+from spatext.cli import _figures
+from spatext.cli._console import Console, in_flags
+from spatext.cli._figures import image
+from spatext.cli._findings import Findings, around
+from spatext.cli._tables import number, time_labels
+from spatext.cli._wording import answer, mixing_sentences
+from spatext.margins import GEV, GPDTail
+from spatext.margins._parametric import ParametricMargins
+
+_PERIODS = 10, 100, 1000
+_LAWS = {
+    "GEV": "generalised extreme-value (GEV) law",
+    "Gumbel": "Gumbel law",
+    "GPDTail": "generalised Pareto tail",
+}
+
+
+def check_installed() -> None:
+    """Fail before the long work rather than after it."""
+    try:
+        import jinja2  # noqa: F401
+        import matplotlib  # noqa: F401
+    except ImportError as error:
+        raise ImportError(
+            "--report needs matplotlib and Jinja. In a clone of spatext, run: "
+            'pip install ".[plot]"'
+        ) from error
+
+
+def render(findings: Findings, args: Namespace, console: Console) -> str:
+    """Return the report as one page that needs no other file."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("spatext.cli", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    mixing, results = findings.mixing, findings.best.results_
+    profile = mixing and mixing.profile
+    height = 1.5 + 0.36 * len(findings.table)
+    with console.about("the check of the margins"):
+        margins = _margins(findings, args.threshold)
+    with console.about("the plots of dependence"):
+        dependence = _dependence(findings, args.threshold)
+    return environment.get_template("report.html").render(
+        version=spatext.__version__,
+        args=args,
+        findings=findings,
+        unit=_figures.distance_unit(findings),
+        answer=answer(findings),
+        chances=_chances(findings),
+        stations=_stations(findings),
+        margins=margins,
+        dependence=dependence,
+        comparison=image(_figures.comparison, findings.table, height=height),
+        estimates=pd.concat([results.params, results.bse, results.conf_int()], axis=1),
+        fit_notes=[in_flags(note) for note in results._notes()],
+        mixing=mixing and mixing_sentences(mixing),
+        profile=profile and image(_figures.profile, profile, height=4.1),
+        console=console,
+    )
+
+
+def _chances(findings: Findings) -> pd.DataFrame:
+    """By the best model of each class, that neighbours share an ever rarer value."""
+    levels = 1 - 1 / np.array(_PERIODS)
+    # Below the threshold the models were not fitted.
+    while levels[0] < (findings.best.threshold or 0):
+        levels = 1 - (1 - levels) / 10
+    rows = {}
+    for name, fit in findings.leaders.estimator.items():
+        lags = around(fit.model_, findings.spacing)
+        rows[name] = [fit.model_.conditional_exceedance(lags, u).mean() for u in levels]
+    periods = np.rint(1 / (1 - levels)).astype(int)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=periods)
+
+
+def _stations(findings: Findings) -> dict[str, Any]:
+    y, sites = findings.y, findings.sites
+    missing = y.isna().mean(axis=1)
+    times = time_labels(y.columns.sort_values())
+    flat = sites.coordinates.shape[1] == 2
+    return {
+        "first": times[0],
+        "last": times[-1],
+        "missing": missing,
+        "counts": y.count(axis=1),
+        "largest": y.max(axis=1),
+        "map": flat and image(_figures.station_map, findings),
+        "reporting": image(_figures.reporting, y),
+    }
+
+
+def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | None:
+    margins = findings.best.margins_
+    if not (used := isinstance(margins, ParametricMargins)):
+        # Ranks have no fit to show, so a law is fitted for the check alone.
+        n_above = findings.y.count(axis=1).median() * (1 - (threshold or 0))
+        margins = GPDTail(threshold) if threshold and n_above >= 20 else GEV()
+        margins.fit(findings.X, findings.y)
+    assert isinstance(margins, ParametricMargins)
+    tests = margins.goodness_of_fit(199)
+    if (tested := tests.dropna()).empty:
+        return None
+    worst = tested.statistic.idxmax()
+    return {
+        "used": used,
+        "law": _LAWS[type(margins).__name__],
+        "flag": "gpd" if isinstance(margins, GPDTail) else "gev",
+        "table": margins.params_.join(tests),
+        "n_tested": len(tested),
+        "n_rejected": int((tested.pvalue <= 0.05).sum()),
+        "worst": worst,
+        "all": image(plotting.plot_qq, margins),
+        "one": image(plotting.plot_qq, margins, worst),
+    }
+
+
+def _dependence(findings: Findings, threshold: float | None) -> dict[str, Any]:
+    u = threshold or (0.9 if findings.y.count(axis=1).median() >= 100 else 0.75)
+    reach = max(2 * findings.spacing, findings.distances[findings.distances > 0].min())
+    return {
+        "u": u,
+        "reach": reach,
+        "by_distance": image(_figures.chi_by_distance, findings, u, height=4.1),
+        "by_level": image(_figures.chi_by_level, findings, u, reach, height=4.1),
+    }

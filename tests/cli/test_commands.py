@@ -1,0 +1,144 @@
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatext
+from spatext.cli._choices import DEFAULT_MODELS, _neighbors, choose_models
+from spatext.inference import _search
+from spatext.models import BrownResnick, Inverted, Matern, Schlather
+from spatext.models._candidates import dependence_class
+
+FILES = "values.csv stations.csv"
+PLACES = pd.DataFrame({"x": [20.5, 60], "y": [30, 70.25]}, ["farm", "=A1"])
+
+
+def rows(result):
+    assert result.code == 0, result.err
+    return pd.DataFrame(json.loads(result.out))
+
+
+@pytest.fixture
+def fit(run, data):
+    assert run(f"fit {FILES} --margins gev --save fit.json").code == 0
+    return spatext.PairwiseLikelihood(margins="gev").fit(*data)
+
+
+def test_fit_gives_the_numbers_of_the_library(run, data):
+    results = spatext.PairwiseLikelihood(Inverted(), threshold=0.8, n_neighbors=3)
+    results = results.fit(*data).results_
+    line = "fit values.csv --threshold 0.8 stations.csv --neighbors 3"
+    line += " --model inverted-brown-resnick"
+    table = rows(run(line + " --format json"))
+    assert table.parameter.tolist() == results.params.index.tolist()
+    np.testing.assert_allclose(table.estimate, results.params)
+    np.testing.assert_allclose(table[["lower", "upper"]], results.conf_int())
+    assert run(line).out == f"{results.summary()}\n"
+
+
+def test_block_maxima_are_taken_first(run, data, network):
+    X, z = data[0], network(n_stations=8, n_times=2000)[1]
+    z.index, z.columns = X.index, pd.date_range("2001-01-01", periods=2000)
+    z.T.to_csv("daily.csv", index_label="date")
+    with pytest.warns(spatext.exceptions.DataWarning):
+        fit = spatext.PairwiseLikelihood().fit(X, spatext.block_maxima(z, "month"))
+    result = run("fit daily.csv stations.csv --block month --format json")
+    np.testing.assert_allclose(rows(result).estimate, fit.results_.params)
+    assert "--min-share 0.8" in result.err
+    assert "every value is taken as an" in run("fit daily.csv stations.csv").err
+
+
+def test_compare_ranks_as_the_library_does(run, data):
+    models = {"brown-resnick": BrownResnick(), "inverted-brown-resnick": Inverted()}
+    expected = spatext.compare_models(models, *data)
+    line = f"compare {FILES} --model inverted-brown-resnick --model Brown-Resnick"
+    table = rows(run(line + " --format json"))
+    assert table.model.tolist() == expected.index.tolist()
+    np.testing.assert_allclose(table.clic, expected.clic)
+
+
+def test_predict_gives_the_numbers_of_the_library(run, fit):
+    line = "predict fit.json places.csv --format json"
+    series = rows(run(line))
+    assert series.loc[0, ["station", "time"]].tolist() == ["farm", 1851]
+    np.testing.assert_allclose(series["median"], fit.predict(PLACES).ravel())
+    np.testing.assert_allclose(series.upper, fit.predict_interval(PLACES)[1].ravel())
+    chance = rows(run(line + " --quantile 0.99 --given Zürich")).chance
+    np.testing.assert_allclose(chance, fit.predict_exceedance(PLACES, 0.99, "Zürich"))
+    level = rows(run(line + " --period 500")).level
+    np.testing.assert_allclose(level, fit.predict_return_level(PLACES, 500))
+
+
+def test_predict_names_the_nearest_station(run, fit, data):
+    table = rows(run("predict fit.json places.csv --quantile 0.9 --format json"))
+    gaps = np.linalg.norm(data[0].to_numpy() - PLACES.to_numpy()[:, None], axis=2)
+    assert table.given.tolist() == data[0].index[gaps.argmin(axis=1)].tolist()
+
+
+def test_simulated_csv_holds_no_formula_and_reads_back(run, fit, data):
+    assert run("simulate fit.json --times 30 --seed 4 --output new.csv").code == 0
+    header = pd.read_csv("new.csv", encoding="utf-8-sig").columns
+    assert not header.str.match("[=+@-]").any()
+    X, y = spatext.read_stations("new.csv", "stations.csv")
+    assert y.index.tolist() == data[0].index.tolist()
+    np.testing.assert_allclose(y, fit.simulate(X, 30, random_state=4))
+
+
+def test_names_in_rows_are_guarded_too_but_not_numbers(run, fit):
+    out = run("predict fit.json places.csv --period 2 --format csv").out
+    table = pd.read_csv(io.StringIO(out))
+    assert table.station.tolist() == ["farm", "\t=A1"]
+    assert table.level.dtype == float
+
+
+def test_the_printed_seed_repeats_a_draw(run, fit):
+    first = run("simulate fit.json places.csv --times 3")
+    seed = first.err.split()[2]
+    assert run(f"simulate fit.json places.csv --times 3 --seed {seed}").out == first.out
+
+
+def test_a_model_comes_from_a_stored_file(run):
+    Path("model.json").write_text(Schlather(Matern()).to_json())
+    table = rows(run(f"fit {FILES} --model model.json --format json"))
+    assert table.parameter.tolist() == list(Schlather(Matern()).parameters)
+    assert "holds no fit" in run("simulate model.json").err
+
+
+def test_netcdf_gives_the_fit_of_the_tables(run, data):
+    xr = pytest.importorskip("xarray")
+    X, y = data
+    times = pd.date_range("1851", periods=y.shape[1], freq="YS")
+    axes = {"time": times} | {c: ("station", X[c].to_numpy()) for c in "xy"}
+    rain = (("station", "time"), y.to_numpy())
+    xr.Dataset({"rain": rain, "snow": rain}, axes).to_netcdf("both.nc")
+    assert "as with --value 'rain'." in run("fit both.nc").err
+    assert "Leave out the stations file" in run("fit both.nc stations.csv").err
+    np.testing.assert_allclose(
+        rows(run("fit both.nc --value rain --format json")).estimate,
+        rows(run(f"fit {FILES} --format json")).estimate,
+    )
+
+
+def test_a_failed_fit_is_an_error_and_saves_nothing(run, monkeypatch):
+    def fail(space, best, starts):
+        return best._replace(problem="it was told to stop")
+
+    monkeypatch.setattr(_search, "_refuse_unmoved", fail)
+    for line in [f"fit {FILES} --save x", f"compare {FILES} --model truncated"]:
+        result = run(line)
+        assert (result.code, result.out) == (1, "")
+        assert "it was told to stop" in result.err
+    assert not Path("x").exists()
+
+
+def test_the_default_models_span_the_three_classes():
+    classes = [dependence_class(m) for m in choose_models(DEFAULT_MODELS).values()]
+    assert pd.Series(classes).value_counts().tolist() == [3, 3, 2]
+
+
+def test_only_large_networks_are_cut_to_neighbors():
+    assert _neighbors(79, 47, None) is _neighbors(12, 6574, 0.95) is None
+    assert 4 <= _neighbors(5000, 100, None) < _neighbors(424, 100, None) < 20
