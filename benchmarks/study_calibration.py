@@ -86,9 +86,10 @@ def edge(rng, a, a0):
     fixed = {f"{name}__smoothness": 1.0 for name in names}
     fit = PairwiseLikelihoodMaxMixture(threshold=0.8, fixed=fixed)
     results = fit.fit(*small_network(rng, a)).results_
-    return {
-        "rejects": rejects(results.test_mixing(a0, n_simulations=19, random_state=rng))
-    }
+    if not results.converged:
+        return {"rejects": a == a0, "failed": True}
+    test = results.test_mixing(a0, n_simulations=19, random_state=rng)
+    return {"rejects": rejects(test), "failed": False}
 
 
 def choice(rng, a):

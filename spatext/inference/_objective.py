@@ -48,6 +48,10 @@ class Objective(ABC):
         )
         return twin
 
+    def is_spurious(self, theta: Floats) -> bool:
+        """Whether θ is on the slope of a spike that says nothing of the data."""
+        return False
+
     def at_lags(self, mask: Booleans) -> Self:
         """The part of the objective that some of its lags make."""
         raise NotImplementedError
@@ -130,21 +134,26 @@ class CompiledObjective(PairwiseObjective):
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
         law, jacobian = prepared
-        if law.dependent and law.independent and self._beyond_resolution(law):
+        if self._beyond_resolution(law):
             p = jacobian.shape[1]
             return Sums(-np.inf, np.zeros(p), np.zeros((p, p)))
         return sum_terms(law, sample, self.design.terms, jacobian, **wanted)
 
-    def _beyond_resolution(self, law: PairLaw) -> bool:
+    def is_spurious(self, theta: Floats) -> bool:
+        return self._beyond_resolution(self.prepare(theta)[0], margin=1.2)
+
+    def _beyond_resolution(self, law: PairLaw, margin: float = 1.0) -> bool:
         """Whether a mixture's free component is too tight for ranks to resolve.
 
         Two stations often have the very same rank at one time. A component of
         complete dependence gives that an infinite density, while the other explains
         the rest, so the likelihood has a spike there that says nothing of the data.
         """
+        if not (law.dependent and law.independent):
+            return False
         free = {row for row, _ in self._links}
         return any(
-            row in free and spread < self.sample.resolution
+            row in free and spread < margin * self.sample.resolution
             for row, spread in law.widest_spreads()
         )
 
