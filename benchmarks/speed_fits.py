@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 from threadpoolctl import threadpool_limits
 
 import spatext
+from spatext.margins import GEVSurface
 from spatext.models import BrownResnick, ExtremalT, Power, Schlather
 
 # Our model, R's name for it, and the plain NumPy one.
@@ -37,6 +38,10 @@ def compare(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
     else:
         peer, (peer_llf, _) = best_time(partial(baseline.fit, plain, X, z))
     job = partial(fit, spatext.PairwiseLikelihood(model, cov_type="sandwich"), X, y)
+    return ratios(job, peer, peer_llf)
+
+
+def ratios(job: partial, peer: float, peer_llf: float) -> dict[str, float]:
     with threadpool_limits(1):
         one, _ = best_time(job)
     every, llf = best_time(job)
@@ -49,6 +54,17 @@ def compare(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
         "ratio, all": peer / every,
         "llf - peer's": llf - peer_llf,
     }
+
+
+def compare_joint(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
+    """GEV margins with a location and scale linear in x and y, fitted jointly."""
+    model, in_r, _ = FAMILIES[family]
+    forms = "loc.form = y ~ a + b, scale.form = y ~ a + b, shape.form = y ~ 1"
+    call = f'fitmaxstab(y, `colnames<-`(x, c("a", "b")), {in_r}, {forms})'
+    peer, (peer_llf,) = time_in_r(call, "out$logLik", y=y.T, x=X)
+    surface = GEVSurface("x0 + x1", "x0 + x1", joint=True)
+    estimator = spatext.PairwiseLikelihood(model, margins=surface, cov_type="sandwich")
+    return ratios(partial(fit, estimator, X, y), peer, peer_llf)
 
 
 def main() -> None:
@@ -64,6 +80,8 @@ def main() -> None:
     if data := real_data("swiss_rain"):
         X, y = data[0][["x_km", "y_km"]].to_numpy(), data[1].to_numpy()
         rows |= {f"swiss_rain, {name}": compare(name, X, y) for name in FAMILIES}
+        for name in ["Brown-Resnick", "extremal-t"] * has_r_peer():
+            rows[f"swiss_rain, {name}, joint margins"] = compare_joint(name, X, y)
     X = np.random.default_rng(0).uniform(0, 100, (50, 2))
     y = BrownResnick(Power(30.0, 1.0)).simulate(X, 1000, random_state=0)
     rows["50 x 1,000, Brown-Resnick"] = compare("Brown-Resnick", X, y)

@@ -106,9 +106,8 @@ if __name__ == "__main__":
         if name == "weights":
             kinds = [None, "equal", "exponential", "gaussian", "inverse_distance"]
             variants = {str(k): {"weights": k, "margins": "frechet"} for k in kinds}
-            for each in ("joint", "smith"):
-                runs = repeat(run, options, STUDIES[each], variants, False)
-                report(f"Weights, {each}", runs, STUDIES[each])
+            runs = repeat(run, options, STUDIES["joint"], variants, False)
+            report("Weights", runs, STUDIES["joint"])
             continue
         intervals = name in ("joint", "likelihood")
         report(
