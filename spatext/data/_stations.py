@@ -1,41 +1,85 @@
 """Read a network from a table of values and a table of stations."""
 
-from functools import partial
-from os import PathLike
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_float_dtype, is_integer_dtype, is_numeric_dtype
 
-from spatext.data._messages import show, stations_named
-from spatext.data._tables import as_floats, check_unique
+from spatext._typing import Booleans, Floats
+from spatext.data._files import Source, open_table
+from spatext.data._headers import has_coordinates, role
+from spatext.data._layouts import Records, find_records, mentioned_labels
+from spatext.data._messages import listing, show, stations_named
+from spatext.data._numbers import Missing, decimal_mark, is_number, to_numbers
+from spatext.data._station_codes import loose, match_labels
+from spatext.data._station_list import read_places, split_labels
+from spatext.data._tables import check_unique
 
-Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "layout": ("auto", "across", "down", "long"),
+    "decimal": (None, ".", ","),
+    "dayfirst": (None, True, False),
+}
 
 
 def read_stations(
-    values: Source, stations: Source | None = None
+    values: Source,
+    stations: Source | None = None,
+    *,
+    layout: str = "auto",
+    value: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    missing: Any = None,
+    encoding: str | None = None,
+    sheet: Any = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read the records and the places of a network of stations.
+
+    Files may be CSV with any usual separator, Excel or Parquet. Their layout and
+    spelling are found from their content, and an error names the keyword that
+    settles a doubt.
 
     Parameters
     ----------
     values : path or DataFrame
-        A CSV table with a row for each time and a column for each station, empty
-        where missing. The first column holds years or ISO dates.
-    stations : path or DataFrame
-        A CSV table with a row for each station. The first column holds its label,
-        and the others its coordinates and any covariates. A DataFrame may have
-        its times or labels as its index instead.
+        The records, in any of the layouts below.
+    stations : path or DataFrame, optional
+        A row for each station, with its label, its coordinates and any covariates.
+        Not needed if `values` has coordinates with usual names, such as lon and lat.
+    layout : {"auto", "across", "down", "long"}, default="auto"
+        Whether `values` has a column for each station, a row for each station, or a
+        row for each station and time.
+    value : str, optional
+        The column to read from a long table that has several.
+    dayfirst : bool, optional
+        Whether 01/02/1990 is in February. Needed only if no date tells.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only if no number tells, as with 1,234.
+    missing : float, str or list of them, optional
+        Marks of a missing value, besides blanks and words such as NA. By default a
+        usual code such as −9999 is taken as missing, with a warning, if it stands
+        out from the other values. ``[]`` says that there are no codes.
+    encoding : str, optional
+        That of text files without a byte-order mark, such as "cp1250".
+    sheet : str, int or a pair of them, optional
+        The name or position of the values' sheet in a workbook, or those of the
+        values and of the stations.
 
     Returns
     -------
     X : DataFrame of shape (n_stations, n_columns)
         The stations, indexed by their labels as text.
     y : DataFrame of shape (n_stations, n_times)
-        The values, with rows in the order of `X`, and dates or integer years as
-        columns.
+        The values, with rows in the order of `X`, and dates or integer years in
+        order as columns.
+
+    Warns
+    -----
+    DataWarning
+        If a code for missing values, an encoding or a date's century is guessed.
 
     Examples
     --------
@@ -45,145 +89,120 @@ def read_stations(
     >>> y.loc["A"].to_dict()
     {2001: 1.0, 2002: nan}
     """
+    _check_choices(layout=layout, decimal=decimal, dayfirst=dayfirst)
+    marks = Missing.of(missing)
+    sheets = sheet if isinstance(sheet, tuple | list) else (sheet, None)
+    if len(sheets) != 2:
+        raise ValueError(f"sheet must be one sheet or a pair; got {sheet!r}.")
+    table = open_table(values, "values", encoding, sheets[0])
+
     if stations is None:
-        raise ValueError(
-            "A table of values does not say where its stations are. Pass stations=, a "
-            "table with a row for each station: its label, then its coordinates."
-        )
-    X = _station_table(stations)
-    y = _value_table(values, X.index)
-    problems = [
-        f"the {name} table lacks {stations_named(absent)}"
-        for name, absent in [
-            ("stations", y.index.difference(X.index, sort=False)),
-            ("values", X.index.difference(y.index, sort=False)),
-        ]
-        if not absent.empty
-    ]
-    if problems:
-        raise ValueError(
-            f"The two tables must list the same stations, but {'; '.join(problems)}. "
-            "Correct the labels, or remove those stations from the other table."
-        )
-    return X, y.reindex(X.index)
-
-
-def _read_csv(path: Source, name: str) -> pd.DataFrame:
-    """Read a file, indexed by its first column as text."""
-    read = partial(pd.read_csv, path, header=None)
-    try:
-        # Labels are read apart, since pandas renames repeated headers, and takes
-        # 007 for a number and NA for a gap.
-        header = read(nrows=1, dtype=str, na_filter=False)
-        index = read(skiprows=1, usecols=[0], dtype=str, na_filter=False)[0]
-        table = read(skiprows=1, low_memory=False)
-    except (pd.errors.EmptyDataError, pd.errors.ParserError) as error:
-        raise ValueError(
-            f"The {name} file {path} must be a CSV table with a header and at least "
-            f"one row: {error}"
-        ) from error
-    first, *columns = header.iloc[0]
-    if not columns or table.shape[1] != header.shape[1]:
-        raise ValueError(
-            f"The {name} file {path} needs two or more comma-separated columns, each "
-            f"with a header; it has {header.shape[1]} in the header and "
-            f"{table.shape[1]} in the rows."
-        )
-    table = table.iloc[:, 1:].set_axis(columns, axis=1)
-    return table.set_axis(pd.Index(index).rename(first or None))
-
-
-def _has_row_numbers(table: pd.DataFrame) -> bool:
-    """Whether the index may be pandas' own numbering, perhaps after a filter."""
-    return table.index.name is None and is_integer_dtype(table.index)
-
-
-def _station_table(source: Source) -> pd.DataFrame:
-    table = (
-        source if isinstance(source, pd.DataFrame) else _read_csv(source, "stations")
-    )
-    _check_not_empty(table, "stations")
-    if _has_row_numbers(table) and not is_float_dtype(table.iloc[:, 0]):
-        table = table.set_index(table.columns[0])
-    table = table.set_axis(_text_labels(table.index, "stations"))
-
-    # A column of names is a covariate, but one of mostly numbers has a typo.
-    for name, column in table.items():
-        if not is_numeric_dtype(column):
-            text = _is_text(column)
-            if 0 < text.sum() <= column.count() / 2:
-                raise ValueError(
-                    f"The stations table has the text {show(column[text].iloc[0])} "
-                    f"among the numbers of column {show(name)}, at station "
-                    f"{show(text.idxmax())}. Correct it, or leave the cell empty."
-                )
-    return table
-
-
-def _value_table(source: Source, stations: pd.Index) -> pd.DataFrame:
-    table = source if isinstance(source, pd.DataFrame) else _read_csv(source, "values")
-    _check_not_empty(table, "values")
-    if _has_row_numbers(table) and str(table.columns[0]) not in stations:
-        table = table.set_index(table.columns[0])
-    elif table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
-        raise ValueError(
-            "The values table has no times. Put years or dates in its first column "
-            "or its index."
-        )
-    labels = _text_labels(table.columns, "values")
-    times = _parse_times(table.index)
-    check_unique(times, "The times of the values table")
-
-    def locate(i: int, j: int) -> str:
-        return f"station {show(labels[j])}, time {show(times[i])}"
-
-    if not all(map(is_numeric_dtype, table.dtypes)):
-        # One word makes pandas read its whole column as text; leave only the word.
-        table = table.apply(_numbers_where_possible)
-    array = as_floats(table, "The values table", locate)
-    return pd.DataFrame(array.T, index=labels, columns=times)
-
-
-def _check_not_empty(table: pd.DataFrame, name: str) -> None:
-    if table.empty:
-        raise ValueError(f"The {name} table is empty, with shape {table.shape}.")
-
-
-def _is_text(column: pd.Series) -> pd.Series:
-    return column.notna() & pd.to_numeric(column, errors="coerce").isna()
-
-
-def _numbers_where_possible(column: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(column, errors="coerce")
-    return numbers.astype(object).mask(_is_text(column), column)
-
-
-def _text_labels(labels: pd.Index, name: str) -> pd.Index:
-    if (blank := labels.isna() | (labels == "")).any():
-        raise ValueError(
-            f"Station number {blank.argmax() + 1} of the {name} table has no label. "
-            "Give it one, or remove it."
-        )
-    labels = labels.astype(str)
-    check_unique(labels, f"The stations of the {name} table")
-    return labels
-
-
-def _parse_times(labels: pd.Index) -> pd.Index:
-    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
-        return labels
-    text = labels.astype(str)
-    is_year = np.asarray(text.str.fullmatch(r"\d{1,4}", na=False))
-    if is_year[0]:
-        times, unread = text, ~is_year
+        records = find_records(table, set(), layout, dayfirst, value)
+        records, X = _own_places(records, decimal, marks)
     else:
-        # ISO only: guessing between day and month first would go wrong in silence.
-        times = pd.to_datetime(text, format="ISO8601", errors="coerce")
-        unread = times.isna() | is_year
-    if unread.any():
-        row = unread.argmax()
+        places = open_table(stations, "stations", encoding, sheets[1])
+        labels, places = split_labels(places, mentioned_labels(table))
+        records = find_records(table, set(map(loose, labels)), layout, dayfirst, value)
+        recorded, labels = match_labels(records.stations, labels)
+        records = replace(records, stations=recorded)
+        X = read_places(places, labels, decimal, marks)
+    _check_no_repeats(records)
+    return X, _arrange(_read_values(records, decimal, marks), records, X.index)
+
+
+def _check_choices(**arguments: Any) -> None:
+    for name, given in arguments.items():
+        if given not in _CHOICES[name]:
+            raise ValueError(
+                f"{name} must be one of {listing(_CHOICES[name])}; got {given!r}."
+            )
+
+
+def _own_places(
+    records: Records, decimal: str | None, missing: Missing
+) -> tuple[Records, pd.DataFrame]:
+    """Read X from the table of values, where a station may have many rows."""
+    places, stations = records.places, records.stations
+    if not has_coordinates(places.header):
         raise ValueError(
-            f"Row {row + 1} of the values table has the time {show(labels[row])}. The "
-            "first column must hold only years, or only dates such as 1990-04-01."
+            f"The {places.name} does not say where its stations are. Pass stations=, a "
+            "table with a row for each station: its label, then its coordinates. Or "
+            "add coordinates named lon and lat, or x and y, to the values."
         )
-    return times.astype(np.int64) if is_year[0] else times
+    if records.layout != "long":
+        check_unique(stations, "The stations of the values table")
+        if loose(stations[-1]) in _SUMMARIES:
+            raise ValueError(
+                f"The last station of the {places.name} is {show(stations[-1])}, which "
+                "seems to sum up the others. Remove it, or rename it."
+            )
+        return records, read_places(places, stations, decimal, missing)
+
+    # Spellings of one label are one station, unless they record the same time.
+    keys = stations.map({label: loose(label) for label in stations.unique()})
+    if pd.MultiIndex.from_arrays([keys, records.times]).is_unique:
+        stations = pd.Index(stations.to_series().groupby(keys).transform("first"))
+    distinct = ~places.body.assign(station=stations).duplicated().to_numpy()
+    rows = read_places(places.take(distinct), stations[distinct], decimal, missing)
+    groups = rows.groupby(level=0, sort=False)
+    for title, counts in groups.nunique().items():
+        if role(title) == "coordinate" and (counts > 1).any():
+            raise ValueError(
+                f"The {places.name} has more than one {show(title)} for "
+                f"{stations_named(counts.index[counts > 1])}. Give each station one "
+                "place, or pass stations=."
+            )
+    return replace(records, stations=stations), groups.first()
+
+
+def _check_no_repeats(records: Records) -> None:
+    if records.layout != "long":
+        check_unique(records.stations, "The stations of the values table")
+        check_unique(records.times, "The times of the values table")
+        return
+    pairs = pd.MultiIndex.from_arrays([records.stations, records.times])
+    if (repeats := pairs.duplicated()).any():
+        station, time = pairs[repeats.argmax()]
+        same = (records.stations == station) & (records.times == time)
+        raise ValueError(
+            f"Station {show(station)} and time {show(time)} are repeated in rows "
+            f"{listing(records.cells.body.index[same])} of the {records.cells.name} "
+            f"({repeats.sum()} repeats in all). Keep one row for each station and time."
+        )
+
+
+def _read_values(records: Records, decimal: str | None, missing: Missing) -> Floats:
+    cells = records.cells
+    mark = decimal or decimal_mark(cells)
+    numbers, is_text = to_numbers(cells, mark, missing)
+
+    def first(found: Booleans) -> str:
+        row, column = np.argwhere(found)[0]
+        i, j = records.positions(row, column)
+        return (
+            f"at station {show(records.stations[i])}, time {show(records.times[j])} "
+            f"({cells.locate(row, column)})"
+        )
+
+    if is_text.any():
+        text = str(cells.body.to_numpy()[is_text][0])
+        cure = "Correct it, or name it with missing= if it marks a missing value."
+        if is_number(text):
+            cure = f"Write it with the decimal mark {mark!r}, or pass another decimal=."
+        raise ValueError(
+            f"The {cells.name} must be numeric, but has the text {show(text)} "
+            f"{first(is_text)}; {is_text.sum()} in all. {cure}"
+        )
+    missing.mask(numbers, lambda coded: f"in the {cells.name}, first {first(coded)},")
+    return numbers
+
+
+def _arrange(numbers: Floats, records: Records, labels: pd.Index) -> pd.DataFrame:
+    if records.layout == "long":
+        columns, times = records.times.factorize(sort=True)
+        array = np.full((len(labels), len(times)), np.nan)
+        array[labels.get_indexer(records.stations), columns] = numbers[:, 0]
+        return pd.DataFrame(array, labels, times.rename(records.times.name))
+    array = numbers.T if records.layout == "across" else numbers
+    y = pd.DataFrame(array, records.stations, records.times)
+    return y.reindex(labels).sort_index(axis=1)
