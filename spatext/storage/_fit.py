@@ -108,7 +108,7 @@ def _restore_dependence(
             if known.get(name, value) != value:
                 raise ValueError(f"{name} is {value} here but {known[name]} in 'model'")
     estimator._keep(sites, values, margins, model)
-    vars(estimator)["results_"] = results
+    estimator.results_ = results
     if isinstance(estimator, FLambdaMadogramFit):
         estimator._valid = []
         if isinstance(model, TabulatedMixture):
@@ -142,7 +142,7 @@ def fit_to_json(estimator: DependenceEstimator | LatentVariableGEV) -> str:
             fields["process"] = codec.write(estimator._process)
         fitted = {"fitted": write_margins(margins, codec)}
         fields["margins"] = codec.write_object(margins) | fitted
-        fields["results"] = write_results(vars(estimator)["results_"])
+        fields["results"] = write_results(estimator.results_)
     fields["stations"] = write_stations(sites)
     fields["times"] = write_labels(values.times)
     fields["values"] = write_floats(values.array)

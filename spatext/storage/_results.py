@@ -134,6 +134,8 @@ def write_results(results: Any) -> dict[str, Any]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SpatextWarning)
             node = _estimates(results) | _uncertainty(results)
+            if isinstance(results, FLambdaResults):
+                results.fit_families()  # for its doubts about the stored process
         for each in caught:
             message = str(each.message)
             if (

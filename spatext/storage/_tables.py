@@ -17,6 +17,11 @@ from spatext.exceptions import DataWarning
 from spatext.models._json import Codec, FormatError
 
 _UNITS = ("s", "ms", "us", "ns")
+_TYPES: dict[str, list[type]] = {
+    "integer": [int],
+    "boolean": [bool],
+    "text": [str, type(None)],
+}
 _DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 
 
@@ -99,8 +104,9 @@ def _write_values(labels: pd.Index) -> dict[str, Any]:
     if isinstance(labels, pd.DatetimeIndex):
         return {"type": "date", "zone": _write_zone(labels.tz), **_write_dates(labels)}
     if isinstance(labels, pd.TimedeltaIndex):
-        counts = np.where(labels.isna(), None, labels.asi8.astype(object)).tolist()
-        return {"type": "duration", "unit": labels.unit, "values": counts}
+        counts = labels.asi8.astype(object)
+        counts[labels.isna()] = None
+        return {"type": "duration", "unit": labels.unit, "values": counts.tolist()}
     if (dates := ModelDates.of(labels)) is not None:
         return {
             "type": "model_date",
@@ -157,8 +163,7 @@ def _read_values(node: dict[str, Any]) -> pd.Index:
         case "float":
             return pd.Index(read_floats(node, "values", None))
         case "integer" | "boolean" | "text" as kind:
-            allowed = {"integer": {int}, "boolean": {bool}, "text": {str, type(None)}}
-            if not set(map(type, node["values"])) <= allowed[kind]:
+            if not all(type(each) in _TYPES[kind] for each in node["values"]):
                 raise ValueError(f"a list of the type {kind!r} holds something else")
             return pd.Index(node["values"])
         case "mixed":

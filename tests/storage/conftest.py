@@ -1,5 +1,7 @@
+import json
 import warnings
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,13 +14,14 @@ from spatext.models import (
     BrownResnick,
     Exponential,
     Power,
-    SpaceTimePower,
     StudentCopula,
 )
 
 
-def _latent():
-    return spatext.LatentVariableGEV("height", n_chains=2, n_draws=10, random_state=0)
+def _latent(correlation=None):
+    return spatext.LatentVariableGEV(
+        "height", correlation=correlation, n_chains=2, n_draws=10, random_state=0
+    )
 
 
 ESTIMATORS = {
@@ -41,25 +44,22 @@ ESTIMATORS = {
         StudentCopula(Exponential()), fixed={"df": 5}, margins=GEVSurface("height")
     ),
     "latent": _latent,
-    "latent_margins": lambda: spatext.PairwiseLikelihood(margins=_latent()),
+    "latent_margins": lambda: spatext.PairwiseLikelihood(
+        margins=_latent(Exponential(20.0))
+    ),
 }
 
 
 @cache
 def _data():
-    rng = np.random.default_rng(0)
-    names = ["007", "Zürich", "<b>A&B</b>", "=1+1", "E", "F", "G", "H"]
-    columns = {
-        "lat": rng.uniform(47, 47.5, 8).round(3),
-        "lon": rng.uniform(8, 8.7, 8).round(3),
-        "height": rng.integers(300, 900, 8),
-        "region": list("nsnsnsns"),
-    }
-    X = pd.DataFrame(columns, pd.Index(names, name="station"))
-    truth = BrownResnick(SpaceTimePower(0.02, 1.0, 0.5, 1.0))
-    z = truth.simulate(X, 60, random_state=0)
-    y = pd.DataFrame(30 + 80 * (z**0.1 - 1), X.index, list(range(1960, 2020))).round(2)
-    y.iloc[1, 3:6] = np.nan
+    # Simulated maxima, read from a sample so that they stay those of its predictions.
+    sample = Path(__file__).with_name("version_1") / "pairwise.json"
+    document = json.loads(sample.read_text())
+    table = document["stations"]["table"]
+    columns = zip(table["columns"]["values"], table["data"], strict=True)
+    stations = pd.Index(table["rows"]["values"], name="station")
+    X = pd.DataFrame({name: column["values"] for name, column in columns}, stations)
+    y = pd.DataFrame(document["values"], stations, document["times"]["values"], float)
     return X, y
 
 

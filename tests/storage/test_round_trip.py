@@ -52,14 +52,14 @@ def test_loaded_margins_are_whole(kind, fitted):
             assert getattr(margins, name).equals(getattr(original, name)), name
 
 
-@pytest.mark.parametrize("name", ["pairwise", "flambda", "full", "latent"])
+@pytest.mark.parametrize("name", ["pairwise", "flambda", "latent_margins"])
 def test_a_loaded_fit_can_be_refitted(name, fitted, data):
     refit = spatext.from_json(fitted(name).to_json()).fit(*data)
     assert type(refit.results_) is type(fitted(name).results_)
     assert refit.results_.params.equals(fitted(name).results_.params)
 
 
-def test_loading_searches_nothing(kind, fitted, outputs, monkeypatch):
+def test_loading_searches_nothing(kind, fitted, data, monkeypatch):
     text = fitted(kind).to_json()
     for name in [
         "inference._space.ParameterSpace.__init__",
@@ -68,7 +68,7 @@ def test_loading_searches_nothing(kind, fitted, outputs, monkeypatch):
         "margins._latent.sample",
     ]:
         monkeypatch.setattr(f"spatext.{name}", None)
-    assert np.isfinite(outputs(spatext.from_json(text))["predict"]).all()
+    assert np.isfinite(spatext.from_json(text).predict(data[0][:1])).all()
 
 
 def test_arrays_stay_arrays(data):

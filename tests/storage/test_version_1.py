@@ -1,0 +1,32 @@
+"""Files that release 0.1.0 wrote. They must always load, so never write them anew."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import spatext
+
+SAMPLES = Path(__file__).with_name("version_1")
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+
+
+def test_a_model():
+    model = spatext.models.from_json((SAMPLES / "model.json").read_text())
+    assert repr(model) == EXPECTED["model"]["repr"]
+    assert_allclose(model.chi([[5, 0], [10, 20]], 0.95), EXPECTED["model"]["chi"])
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+@pytest.mark.parametrize("name", sorted(EXPECTED.keys() - {"model"}))
+def test_a_fit(name, outputs):
+    fit = spatext.from_json((SAMPLES / f"{name}.json").read_text())
+    results = {"params": fit.results_.params, "bse": fit.results_.bse}
+    found = outputs(fit) | results | {"conf_int": fit.results_.conf_int()}
+    for key, expected in EXPECTED[name].items():
+        # Of the series, the first times are kept.
+        value = np.atleast_1d(found[key])[..., :8]
+        assert_allclose(value, np.array(expected, float), 1e-6, 1e-9, err_msg=key)
+    assert "Stations" in str(fit.results_.summary())
