@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from spatext.cli._console import Console
+from spatext.cli._findings import FEW_EXTREMES, n_extremes
 from spatext.cli._inputs import read_model
 from spatext.margins import GPDTail
 from spatext.models import DependenceModel, candidates
@@ -30,7 +31,6 @@ _MOST_PAIRS, _MOST_TERMS = 3200, 300_000
 _LEAST_NEIGHBORS = 4
 # Two near stations mostly choose each other, so k neighbours make about 0.6k pairs.
 _PAIRS_PER_NEIGHBOR = 0.6
-_FEW_EXTREMES = 10
 
 
 def named_models() -> dict[str, DependenceModel]:
@@ -102,8 +102,8 @@ def _neighbors(n_stations: int, n_times: int, threshold: float | None) -> int | 
 
 def _check_extremes(args: Namespace, y: pd.DataFrame, console: Console) -> None:
     if args.threshold is not None:
-        n_above = y.count(axis=1).median() * (1 - args.threshold)
-        if n_above < _FEW_EXTREMES:
+        n_above = n_extremes(y, args.threshold)
+        if n_above < FEW_EXTREMES:
             console.warn(
                 f"--threshold {args.threshold:g} leaves a typical station only about "
                 f"{n_above:.0f} extremes. Lower it or, for yearly or seasonal maxima, "

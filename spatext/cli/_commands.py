@@ -88,6 +88,9 @@ def predict(args: Namespace, console: Console) -> None:
     check_outputs({"--output": args.output}, [args.fit, args.places])
     if args.given is not None and args.quantile is None and args.period is None:
         raise ValueError("--given needs --quantile or --period.")
+    if args.quantile is not None and args.given is None and args.places is None:
+        # Each station would be its own nearest, with a chance of 1.
+        raise ValueError("--quantile needs a PLACES file, or a station as --given.")
     fitted = read_fit(args.fit)
     places = read_places(args, fitted)
     # A fit that was stored from Python may number its stations.

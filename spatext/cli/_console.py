@@ -39,6 +39,7 @@ _PHRASES = {
     r"Try a simpler model, other starts, or fixed=\.": "Try a simpler --model.",
     r"drop those rows from X and y": "remove those stations from the files",
     r"; see (notes_|the column n_obs)": "",
+    r" Choose a level above the ties\.": "",
     r"the column 'notes' says why": "the notes say why",
 }
 # Quoted text is matched first, so that a station named 'value=1' stays as it is.

@@ -56,6 +56,8 @@ def station_map(findings: Findings, *, ax: "Axes") -> None:
         vmax=max(missing.max(), 1),
     )
     ax.margins(0.12)
+    # A long, thin network would squeeze the axes until their labels overlap.
+    ax.set_adjustable("datalim")
 
 
 def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:

@@ -15,6 +15,9 @@ from spatext.data import Sites
 from spatext.inference._profile import Profile
 from spatext.models import DependenceModel
 
+#: With fewer at a station, ties among their ranks can decide a comparison.
+FEW_EXTREMES = 10
+
 
 @dataclass
 class Mixing:
@@ -72,6 +75,11 @@ class Findings:
         places = self.best._places(self.sites.table)
         nearest = places.neighbors(2)[:, 1]
         return float(np.median(places.distances(nearest, places.index)))
+
+
+def n_extremes(y: pd.DataFrame, threshold: float | None) -> float:
+    """How many values of a typical station are not censored."""
+    return round(y.count(axis=1).median() * (1 - (threshold or 0)), 6)
 
 
 def around(model: DependenceModel, distance: float) -> Floats:

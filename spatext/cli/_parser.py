@@ -232,7 +232,8 @@ def _add_reading(parser: ArgumentParser) -> None:
     add(
         "--layout",
         choices=["across", "down", "long"],
-        help="VALUES has a column for each station, a row for each, or a row for each station and time",
+        help="VALUES has a column for each station, a row for each, or a row for "
+        "each station and time",
     )
     add(
         "--value",

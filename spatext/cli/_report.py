@@ -11,7 +11,7 @@ from spatext import plotting
 from spatext.cli import _figures
 from spatext.cli._console import Console, in_flags
 from spatext.cli._figures import image
-from spatext.cli._findings import Findings, around
+from spatext.cli._findings import Findings, around, n_extremes
 from spatext.cli._tables import number, time_labels
 from spatext.cli._wording import answer, mixing_sentences
 from spatext.margins import GEV, GPDTail
@@ -109,7 +109,7 @@ def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | No
     margins = findings.best.margins_
     if not (used := isinstance(margins, ParametricMargins)):
         # Ranks have no fit to show, so a law is fitted for the check alone.
-        n_above = findings.y.count(axis=1).median() * (1 - (threshold or 0))
+        n_above = n_extremes(findings.y, threshold)
         margins = GPDTail(threshold) if threshold and n_above >= 20 else GEV()
         margins.fit(findings.X, findings.y)
     assert isinstance(margins, ParametricMargins)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from spatext.cli._findings import Findings, Mixing, around
+from spatext.cli._findings import FEW_EXTREMES, Findings, Mixing, around, n_extremes
 
 _FADING, _STABLE, _MIXED = "asymptotically independent", "max-stable", "max-mixture"
 # Below this limit of χ, a lasting part is hardly more than noise at each station.
 _FAINT = 0.05
 _ALPHA = 0.05
 
-_LASTS = "Extremes keep striking together, however rare they are."
-_PARTLY = "Part of the dependence lasts, however rare the extremes are."
-_FADES = "The rarer the extremes, the less they strike together."
+_LASTS = "The data suggest that extremes keep striking together, however rare."
+_PARTLY = "The data suggest that part of the dependence lasts into the far tail."
+_FADES = "The data suggest that the rarer the extremes, the less they strike together."
 _OPEN = "These data do not settle whether the dependence lasts or fades."
 
 
@@ -26,6 +26,8 @@ def answer(findings: Findings) -> tuple[str, str]:
 
 
 def _verdict(findings: Findings) -> tuple[str, str]:
+    if (n := n_extremes(findings.y, findings.best.threshold)) < FEW_EXTREMES:
+        return _OPEN, f"But about {n:.0f} extremes a station are too few to go by."
     sound = findings.sound
     # By class, best first: whether all of its models are clearly behind.
     beaten = (

@@ -78,6 +78,14 @@ def test_predict_names_the_nearest_station(run, fit, data):
     assert table.given.tolist() == data[0].index[gaps.argmin(axis=1)].tolist()
 
 
+def test_places_without_names_are_numbered(run, data):
+    data[0].assign(height=range(8)).to_csv("stations.csv")
+    Path("grid.csv").write_text("height,x,y\n510,20,30\n640,60,70\n")
+    assert run(f"fit {FILES} --save fit.json").code == 0
+    table = rows(run("predict fit.json grid.csv --period 5 --format json"))
+    assert table.station.tolist() == ["1", "2"]
+
+
 def test_simulated_csv_holds_no_formula_and_reads_back(run, fit, data):
     assert run("simulate fit.json --times 30 --seed 4 --output new.csv").code == 0
     header = pd.read_csv("new.csv", encoding="utf-8-sig").columns

@@ -37,6 +37,7 @@ def test_help_has_an_example(run, command):
         ("predict values.csv", 1, "values.csv"),
         ("predict cut.json", 1, "cut.json"),
         ("predict cut.json --given A", 1, "--given needs"),
+        ("predict cut.json --quantile 0.9", 1, "needs a PLACES file"),
         (f"fit {FILES} --save nowhere/fit.json", 1, "there is no folder"),
         (f"fit {FILES} --save .", 1, "it is a folder"),
         (f"fit {FILES} --save a --output ./a", 1, "overwrite the file of --save"),

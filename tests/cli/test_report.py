@@ -85,7 +85,7 @@ CLASSES = {"S": "max-stable", "F": "asymptotically independent", "M": "max-mixtu
         ({"F": 0, "M": 1, "S": 9}, (0.05, 0.05), 50, "do not settle"),
         ({"F": 0, "M": 0, "S": 1}, None, 50, "do not settle"),
         ({"F": 0, "M": 3}, None, 50, "do not settle"),
-        ({"M": 0, "F": 9, "S": 9}, None, 50, "Part of"),
+        ({"M": 0, "F": 9, "S": 9}, None, 50, "part of"),
         ({"M": 0, "F": 9, "S": 9}, None, 0.1, "the less they"),
         ({"M": 0, "F": 1, "S": 9}, None, 50, "do not settle"),
         ({"S": 0, "F": np.nan}, None, 50, "do not settle"),
@@ -94,11 +94,14 @@ CLASSES = {"S": "max-stable", "F": "asymptotically independent", "M": "max-mixtu
 def test_the_headline_claims_only_what_is_shown(deltas, pvalues, reach, headline):
     table = pd.DataFrame({"delta": deltas, "clic": deltas, "delta_se": 1.0})
     table["class"] = table.index.map(CLASSES)
-    table["estimator"] = SimpleNamespace(model_=BrownResnick(Power(reach, 1.0)))
+    fit = SimpleNamespace(model_=BrownResnick(Power(reach, 1.0)), threshold=None)
+    table["estimator"], y = fit, pd.DataFrame(np.ones((2, 50)))
     tests = {i: TestResult(1.0, p, "", "") for i, p in enumerate(pvalues or [])}
-    findings = Findings(None, None, table, Mixing("M", 0.5, tests=tests))
+    findings = Findings(None, y, table, Mixing("M", 0.5, tests=tests))
     findings.spacing = 10.0
     assert headline in answer(findings)[0]
+    fit.threshold = 0.95
+    assert "too few" in answer(findings)[1]
 
 
 def test_tests_that_were_not_run_are_said_to_be_so():

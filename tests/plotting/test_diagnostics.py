@@ -135,3 +135,10 @@ def test_level_curves(data, ax):
 def test_the_wrong_object_is_refused(fit, ax, name):
     with pytest.raises(ValueError, match="got LikelihoodResults"):
         getattr(plotting, f"plot_{name}")(fit.results_, ax=ax)
+
+
+@pytest.mark.parametrize(("delta", "name"), [([0, 4], "AIC"), ([0, 7], "BIC")])
+def test_a_full_likelihood_s_criterion_is_named(ax, delta, name):
+    table = pd.DataFrame({"aic": [10, 14], "bic": [20, 27], "delta": delta})
+    label = plotting.plot_comparison(table.assign(delta_se=1.0), ax=ax).get_xlabel()
+    assert label.startswith(f"{name} above the best")
