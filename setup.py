@@ -73,6 +73,7 @@ class BuildWithOptionalFlags(build_ext):
         for each in self.extensions:
             each.extra_compile_args += flags
             each.extra_link_args += flags
+        self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
     def accepts(self, flag: str) -> bool:

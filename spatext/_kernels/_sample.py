@@ -51,7 +51,7 @@ class Sample:
         n_exact = np.count_nonzero(self.levels >= self.n_censored)
         if self.x.size - self.n_censored > n_exact:
             return 0.0
-        return _TIES_PER_PAIR * len(self.levels) / n_exact
+        return min(_TIES_PER_PAIR * len(self.levels) / n_exact, 0.5)
 
     def at_levels(self, x: Floats) -> "Sample":
         """The same indices into other levels."""

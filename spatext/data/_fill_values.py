@@ -9,7 +9,7 @@ from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
 from spatext.exceptions import DataWarning
 
-_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _CODES = (*_NINES, *(-code for code in _NINES), -99, -8888, -32767, -32768, 32767)
 #: The defaults of NetCDF for integers, and -9999, which packing disguises.
 _PACKED_CODES = (-9999, -32767, -32768, 32767, -2147483647)

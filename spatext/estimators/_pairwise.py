@@ -41,7 +41,7 @@ class PairwiseLikelihood(DependenceEstimator):
     max_lag : int, optional
         For a space-time model, pair the stations with each other and themselves up
         to this many time steps apart. If it or `max_distance` is left out, it ends
-        where the data's dependence has halved, within 2 to 4 steps and 12 to 36
+        where the data's dependence has fallen by 5%, within 2 to 4 steps and 8 to 20
         neighbours.
     scheme : {"joint", "separate"}, default="joint"
         For a space-time model, "separate" fits the spatial parameters to the pairs

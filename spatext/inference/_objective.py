@@ -143,13 +143,14 @@ class CompiledObjective(PairwiseObjective):
         return self._beyond_resolution(self.prepare(theta)[0], margin=1.2)
 
     def _beyond_resolution(self, law: PairLaw, margin: float = 1.0) -> bool:
-        """Whether a mixture's free component is too tight for ranks to resolve.
+        """Whether a free component is too tight for ranks to resolve.
 
         Two stations often have the very same rank at one time. A component of
-        complete dependence gives that an infinite density, while the other explains
-        the rest, so the likelihood has a spike there that says nothing of the data.
+        complete dependence gives that an infinite density, while a mixture's other
+        part, or dilution, explains the rest. That spike says nothing of the data.
         """
-        if not (law.dependent and law.independent):
+        parts = [part for part in (law.dependent, law.independent) if part]
+        if len(parts) == 1 and not parts[0].diluted:
             return False
         free = {row for row, _ in self._links}
         return any(

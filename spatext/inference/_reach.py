@@ -28,9 +28,10 @@ class Limits(NamedTuple):
     most_lag: int
 
 
-#: A summary costs little for each pair, and a likelihood much.
+#: A summary weighs its far lags down. In a likelihood they only add noise, so it
+#: goes just far enough to see the dependence fall.
 SUMMARY = Limits(1 / 3, (20, 36, 56, 80, 120), 3, 10)
-LIKELIHOOD = Limits(1 / 2, (12, 20, 36), 2, 4)
+LIKELIHOOD = Limits(0.95, (8, 12, 20), 2, 4)
 
 
 class Reach(NamedTuple):

@@ -153,7 +153,7 @@ def _distinct_optima(
     for start in starts:
         end = maximize(objective, start, space.lower, space.upper, tolerance, optima)
         if end.problem and objective.is_spurious(end.theta):
-            problem = "it ran into the false spike that equal ranks give a mixture"
+            problem = "it ran into the false spike that equal ranks give this model"
             end = Optimum(end.theta, end.sums._replace(value=-np.inf), problem)
         if not any(end is other for other in optima):
             optima.append(end)
