@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.spatext-installed
 KERNELS := $(wildcard $(addprefix spatext/_kernels/*.,pyx pxi pxd h))
 
-.PHONY: install test demo lint
+.PHONY: install test demo doc lint
 
 install: $(INSTALLED)
 
@@ -16,6 +16,10 @@ test: $(INSTALLED)
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/demo.py
+
+doc: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet numpydoc sphinx sphinx-gallery
+	$(BIN)/python -m sphinx --fail-on-warning doc doc/_build
 
 lint: $(INSTALLED)
 	$(BIN)/python -m ruff check .

@@ -139,9 +139,13 @@ def test_a_spatial_part_of_a_mixture_links_no_times(model):
 
 
 def test_a_nugget_in_space_spares_a_station_and_its_own_past():
-    lags = Design.spatial(
-        sites := check_sites([[0, 0], [0, 0]]), select_pairs(sites), False
-    ).lagged(2, [0, 1], 1).lags
+    lags = (
+        Design.spatial(
+            sites := check_sites([[0, 0], [0, 0]]), select_pairs(sites), False
+        )
+        .lagged(2, [0, 1], 1)
+        .lags
+    )
     in_space = Additive(Nugget(Power(1.0, 1.0), 0.5), Power(1.0, 1.0))
     assert in_space._at(lags).tolist() == [0.5, 1.5, 1.5, 1.0]
     in_both = Nugget(Additive(Power(1.0, 1.0), Power(1.0, 1.0)), 0.5)
