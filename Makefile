@@ -11,8 +11,9 @@ KERNELS := $(wildcard $(addprefix spatext/_kernels/*.,pyx pxi pxd h))
 
 install: $(INSTALLED)
 
+# A process for each core leaves none for the kernels' own threads.
 test: $(INSTALLED)
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/demo.py
@@ -32,5 +33,5 @@ $(BIN)/pip:
 
 # An editable install follows edits to Python files, but not to compiled ones.
 $(INSTALLED): pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	$(BIN)/python -m pip install --editable ".[dev]"
+	$(BIN)/python -m pip install --no-compile --editable ".[dev]"
 	touch $@

@@ -110,7 +110,7 @@ def _is_indicator(series: Floats) -> bool:
 def _doubled_ranks(series: Floats) -> np.ndarray | None:
     """Twice the mean ranks, if the series are just those over n + 1, with no gap."""
     scale = 2 * series.shape[1] + 2
-    if not (_LEAST_RANKED <= series.shape[1] and scale < 2**15):
+    if not (series.shape[1] >= _LEAST_RANKED and scale < 2**15):
         return None
     ranks = np.empty(series.shape, dtype=np.int16)
     size = max(_CACHED // series.shape[1], 1)

@@ -75,7 +75,9 @@ def test_irregular_stations_with_gaps(estimator):
     X = rng.uniform(0, 6, (30, 2))
     y = TRUTH.simulate(X, 500, rng)
     y[rng.random(y.shape) < 0.1] = np.nan
-    assert within_errors(clone(estimator).fit(X, y).results_, TRUTH)
+    # Ranks by station would bias the scale in time, which is not at issue here.
+    fit = clone(estimator).set_params(margins="frechet").fit(X, y)
+    assert within_errors(fit.results_, TRUTH)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS[::3], ids=repr)
