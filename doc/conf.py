@@ -1,5 +1,7 @@
 """Sphinx's settings for the manual."""
 
+import re
+
 import spatext
 
 project, release = "spatext", spatext.__version__
@@ -24,3 +26,14 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def escape_bars(app, what, name, obj, options, lines):
+    """Docstrings write |x| plainly, which Sphinx would take for a substitution."""
+    for i, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[i] = re.sub(r"(?<!\\)\|", r"\\|", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_bars)

@@ -59,7 +59,7 @@ class Regression:
     def solve(self, space: ParameterSpace, observed: Floats) -> Floats:
         """θ for an extremogram; NaN if a line has lost the classes that it needs."""
         response = 2 * np.log(self._root(observed))
-        values = {}
+        values: dict[str, float] = {}
         for name, (on_line, lag) in self._lines.items():
             scale, power = f"variogram__scale_{name}", f"variogram__smoothness_{name}"
             if scale in space.fixed and power in space.fixed:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext._typing import Floats
+from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Sites, Values
 from spatext.data._blocks import LEAST_BLOCKS, TimeBlocks
@@ -115,8 +115,8 @@ class ExtremogramResults(SpaceTimeResults):
 
     def _tallies(self) -> Floats:
         scheme, exceedances = self._resampler.scheme, self._exceedances
-        periods = np.zeros(self.nobs, dtype=np.intp)
-        places = np.zeros(len(self._sites), dtype=np.intp)
+        periods: Integers = np.zeros(self.nobs, dtype=np.intp)
+        places: Integers = np.zeros(len(self._sites), dtype=np.intp)
         if scheme != "space":
             self._blocks.shares(self._values.array, len(self.params))
             periods = self._blocks.labels

@@ -56,8 +56,9 @@ class ParametricResults(Results):
             return []
         return [
             f"Margins from so short a record bias {', '.join(names[biased])} by more "
-            "than a standard error. The intervals allow for it. If the field has one "
-            "law everywhere, margins=Ranks(pooled=True) avoids it."
+            "than a standard error. The intervals allow for only a part of that, and "
+            "may miss. If the field has one law everywhere, use "
+            "margins=Ranks(pooled=True)."
         ]
 
     def _gaps(self) -> Mapping[str, str]:

@@ -103,6 +103,7 @@ class Correlations:
         places: Sites | None = None,
     ) -> None:
         self._correlation, self.grid, n = correlation, grid, len(stations)
+        own: Integers
         if places is None:
             both, second, own = stations, np.arange(n), np.arange(n)
         else:

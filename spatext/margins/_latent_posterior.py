@@ -150,7 +150,7 @@ class Posterior:
 def beyond_support(values: Floats, params: Floats) -> Booleans:
     """The stations with a value that their law holds impossible."""
     x = gev_exponential(values, *by_station(params))
-    return (~(np.isfinite(x) & (x > 0)) & ~np.isnan(values)).any(axis=1)
+    return np.asarray((~(np.isfinite(x) & (x > 0)) & ~np.isnan(values)).any(axis=1))
 
 
 def quantiles(draws: Floats, x: float) -> Floats:
