@@ -1,6 +1,7 @@
 """Choose the widest build of the vectorised kernels that the processor runs."""
 
 import os
+import threading
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -25,9 +26,17 @@ def load(source: str, build: str | None = None) -> ModuleType:
     return import_module(f"spatext._kernels.{source}_{build}")
 
 
+def may_thread() -> bool:
+    """Whether a kernel may use all cores.
+
+    Another thread is likely one of a pool, as of joblib or Dask, that has them all.
+    """
+    return threading.current_thread() is threading.main_thread()
+
+
 if TYPE_CHECKING:
     from spatext._kernels import _pairwise as pairwise
 else:
     pairwise = load("_pairwise")
 
-__all__ = ["available_builds", "load", "pairwise"]
+__all__ = ["available_builds", "load", "may_thread", "pairwise"]

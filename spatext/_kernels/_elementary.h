@@ -63,7 +63,7 @@ ALWAYS_INLINE void log_group(vec *x, int size) {
         2., 2. / 3, 2. / 5, 2. / 7, 2. / 9, 2. / 11, 2. / 13, 2. / 15, 2. / 17};
     vec exponent[GROUP], s[GROUP], square[GROUP], series[GROUP];
     REPEAT(k, size) s[k] = mantissa(x[k], exponent + k);
-    REPEAT(k, size) s[k] = (s[k] - 1.) / (s[k] + 1.);
+    REPEAT(k, size) s[k] = (s[k] - 1.) * reciprocal(s[k] + 1.);
     REPEAT(k, size) square[k] = s[k] * s[k];
     horner(atanh_series, 9, size, square, series);
     REPEAT(k, size) x[k] = exponent[k] * LOG2 + s[k] * series[k];
@@ -88,7 +88,7 @@ ALWAYS_INLINE void tabulated_group(
     vec x[2 * GROUP], series[2 * GROUP];
     REPEAT(k, size) {
         vec b1 = 1. + c * vabs(t1[k]), b2 = 1. + c * vabs(t2[k]);
-        vec shared = 1. / (b1 * b2);
+        vec shared = reciprocal(b1 * b2);
         m1[k] = b2 * shared, m2[k] = b1 * shared;
         x[k] = 2. * m1[k] - 1., x[size + k] = 2. * m2[k] - 1.;
     }

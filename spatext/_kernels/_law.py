@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from spatext._kernels._dispatch import pairwise
+from spatext._kernels._dispatch import may_thread, pairwise
 from spatext._kernels._sample import Sample, Terms
 from spatext._kernels._tails import normal_tail, student_tail
 from spatext._typing import Floats, Integers
@@ -186,7 +186,7 @@ def sum_terms(
         n_chunks,
         by_time,
         by_input,
-        threaded,
+        threaded and may_thread(),
     )
     information = sums[1 + p : 1 + p + p * p].reshape(p, p)
     return Sums(float(sums[0]), sums[1 : 1 + p], information, times, inputs)
@@ -207,5 +207,5 @@ def each_term(
         exact,
         np.ascontiguousarray(first, dtype=np.int32),
         np.ascontiguousarray(second, dtype=np.int32),
-        first.size >= _THREADED_TERMS,
+        first.size >= _THREADED_TERMS and may_thread(),
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spatext._kernels._dispatch import load
+from spatext._kernels._dispatch import load, may_thread
 from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
 
@@ -67,7 +67,7 @@ class PairSums:
         dtype: Any = np.int32 if np.result_type(*indices) == np.int32 else np.int64
         first, second, lag, group = (np.ascontiguousarray(x, dtype) for x in indices)
         weight = np.asarray(terms.weight, dtype=float)
-        threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS
+        threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS and may_thread()
         sums, counts = kernel.sum_by_class(
             self._operation, a, a_gaps, b, b_gaps, self._n_times,
             first, second, lag, group, weight, n_classes, threaded,

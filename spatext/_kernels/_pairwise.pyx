@@ -26,12 +26,18 @@ cdef struct Data:
     const int32_t* notable
     const unsigned char* complete  # whether it is exact at every time
 
+# A derivative of a number by a parameter. Most are zero, and are left out.
+cdef struct Slope:
+    int number, parameter
+    double value
+
 cdef struct Pair:
     Py_ssize_t first, second  # offsets of the two series in `levels`
     int lag
     double weight
     const double* numbers
-    const double* jacobian  # numbers by parameters
+    int n_slopes
+    Slope* slopes
     double value
     double gradient[NUMBERS]
     double outer[NUMBERS][NUMBERS]
@@ -47,6 +53,7 @@ cdef struct Totals:
 # Terms of one kind that wait for a full tile.
 cdef struct Queue:
     int size
+    bint consecutive  # whether the times run on from time[0], and are not listed
     int32_t time[TERMS]
     int32_t first[TERMS]
     int32_t second[TERMS]
@@ -98,30 +105,47 @@ cdef inline void add_to_pair(
             pair.outer[j][k] += count * lane_sum(total)
 
 
+cdef inline void credit(
+    double* out, double factor, const vec* terms, const Queue* queue, int step
+) noexcept nogil:
+    cdef int i
+    if queue.consecutive:
+        for i in range(queue.size):
+            (out + queue.time[0])[i] += factor * lane(terms, i)
+    else:
+        for i in range(queue.size):
+            out[queue.time[i]] += factor * lane(terms, i * step)
+
+
 cdef inline void add_to_times(
-    const Law* law, const Data* data, const Pair* pair, const Tile* t,
-    const int32_t* times, int n_terms, int step, Totals* totals,
+    const Data* data, const Pair* pair, const Tile* t, const Queue* queue, int step,
+    Totals* totals,
 ) noexcept nogil:
     """Credit terms to their times; with `step` 0 the first term serves them all."""
-    cdef int p = totals.n_parameters
-    cdef double factor
-    cdef double* out
-    cdef int i, j, k
+    cdef const Slope* slope
+    cdef int j
     if totals.by_time:
-        for i in range(n_terms):
-            totals.by_time[times[i]] += pair.weight * lane(t.value, i * step)
-        for j in range(law.n_numbers):
-            for k in range(p):
-                factor = pair.weight * pair.jacobian[j * p + k]
-                if factor != 0:
-                    out = totals.by_time + (k + 1) * data.n_times
-                    for i in range(n_terms):
-                        out[times[i]] += factor * lane(t.by_number[j], i * step)
+        credit(totals.by_time, pair.weight, t.value, queue, step)
+        for j in range(pair.n_slopes):
+            slope = pair.slopes + j
+            credit(
+                totals.by_time + (slope.parameter + 1) * data.n_times,
+                pair.weight * slope.value, t.by_number[slope.number], queue, step,
+            )
     if totals.by_input:
-        for j in range(2):
-            out = totals.by_input + (pair.second if j else pair.first)
-            for i in range(n_terms):
-                out[times[i]] += pair.weight * lane(t.by_input[j], i * step)
+        credit(totals.by_input + pair.first, pair.weight, t.by_input[0], queue, step)
+        credit(totals.by_input + pair.second, pair.weight, t.by_input[1], queue, step)
+
+
+cdef void add_tile(
+    const Law* law, const Data* data, Pair* pair, int kind, const Queue* queue, Tile* t,
+    Totals* totals,
+) noexcept nogil:
+    evaluate_tile(law, pair.numbers, kind, queue.size, t)
+    if totals.by_time or totals.by_input:
+        take_logs(t, queue.size)
+        add_to_times(data, pair, t, queue, 1, totals)
+    add_to_pair(law, t, queue.size, 1.0, pair)
 
 
 cdef void flush(
@@ -129,13 +153,10 @@ cdef void flush(
     Totals* totals,
 ) noexcept nogil:
     if queue.size:
-        evaluate_tile(
-            law, pair.numbers, kind, queue.first, queue.second, queue.size, True, t
-        )
-        if totals.by_time or totals.by_input:
-            take_logs(t, queue.size)
-            add_to_times(law, data, pair, t, queue.time, queue.size, 1, totals)
-        add_to_pair(law, t, queue.size, 1.0, pair)
+        # A censored side is at the threshold throughout.
+        load_side(law, 0, queue.first, queue.size, not kind & FIRST, t)
+        load_side(law, 1, queue.second, queue.size, not kind & SECOND, t)
+        add_tile(law, data, pair, kind, queue, t, totals)
         queue.size = 0
 
 
@@ -143,16 +164,19 @@ cdef void add_complete_pair(
     const Law* law, const Data* data, Pair* pair, Tile* t, Totals* totals
 ) noexcept nogil:
     cdef Py_ssize_t start = 0, length = data.n_times - pair.lag
+    cdef const int32_t* first
     cdef Queue queue
-    cdef int i
+    queue.consecutive = True
     while start < length:
-        queue.size = min(TERMS, length - start)
-        memcpy(queue.first, data.levels + pair.first + start, 4 * queue.size)
-        memcpy(queue.second, data.levels + pair.second + start, 4 * queue.size)
-        for i in range(queue.size):
-            queue.time[i] = start + i
+        queue.time[0], queue.size = start, min(TERMS, length - start)
+        first = data.levels + pair.first + start
+        # A short record is still in the tile from its station's last pair.
+        if first != t.first_levels or queue.size != t.n_first:
+            load_side(law, 0, first, queue.size, False, t)
+            t.first_levels, t.n_first = first, queue.size
+        load_side(law, 1, data.levels + pair.second + start, queue.size, False, t)
+        add_tile(law, data, pair, BOTH, &queue, t, totals)
         start += queue.size
-        flush(law, data, pair, BOTH, &queue, t, totals)
 
 
 cdef void add_censored_terms(
@@ -166,10 +190,12 @@ cdef void add_censored_terms(
     cdef Py_ssize_t time, length = data.n_times - pair.lag
     cdef Queue queue
     queue.first[0] = queue.second[0] = data.threshold
-    evaluate_tile(law, pair.numbers, NEITHER, queue.first, queue.second, 1, True, t)
+    load_side(law, 0, queue.first, 1, True, t)
+    load_side(law, 1, queue.second, 1, True, t)
+    evaluate_tile(law, pair.numbers, NEITHER, 1, t)
     if totals.by_time or totals.by_input:
         take_logs(t, 1)
-        queue.size = 0
+        queue.size, queue.consecutive = 0, False
         for time in range(length):
             queue.time[queue.size] = time
             queue.size += (
@@ -177,7 +203,7 @@ cdef void add_censored_terms(
                 & (<unsigned int>second[time] < n_censored)
             )
             if queue.size == TERMS or time == length - 1:
-                add_to_times(law, data, pair, t, queue.time, queue.size, 0, totals)
+                add_to_times(data, pair, t, &queue, 0, totals)
                 queue.size = 0
     add_to_pair(law, t, 1, count, pair)
 
@@ -197,7 +223,7 @@ cdef void add_sparse_pair(
     cdef Queue[4] queues
     cdef Queue* queue
     for kind in range(4):
-        queues[kind].size = 0
+        queues[kind].size, queues[kind].consecutive = 0, False
 
     for index in range(data.starts[station1], data.starts[station1 + 1]):
         time = data.notable[index]
@@ -238,26 +264,25 @@ cdef void add_sparse_pair(
         add_censored_terms(law, data, pair, n_censored, t, totals)
 
 
-cdef inline void add_to_totals(
-    const Law* law, const Pair* pair, Totals* totals
-) noexcept nogil:
+cdef inline void add_to_totals(const Pair* pair, Totals* totals) noexcept nogil:
     """The chain rule from the pair's numbers to the model's parameters."""
     cdef int p = totals.n_parameters
     cdef double* gradient = totals.sums + 1
     cdef double* outer = gradient + p
-    cdef double factor, product
-    cdef int i, j, r, s
+    cdef const Slope* one
+    cdef const Slope* other
+    cdef double factor
+    cdef int i, j
     totals.sums[0] += pair.weight * pair.value
-    for i in range(law.n_numbers):
-        for r in range(p):
-            factor = pair.weight * pair.jacobian[i * p + r]
-            if factor == 0:
-                continue
-            gradient[r] += factor * pair.gradient[i]
-            for j in range(law.n_numbers):
-                product = factor * pair.outer[max(i, j)][min(i, j)]
-                for s in range(p):
-                    outer[r * p + s] += product * pair.jacobian[j * p + s]
+    for i in range(pair.n_slopes):
+        one = pair.slopes + i
+        factor = pair.weight * one.value
+        gradient[one.parameter] += factor * pair.gradient[one.number]
+        for j in range(pair.n_slopes):
+            other = pair.slopes + j
+            outer[one.parameter * p + other.parameter] += factor * other.value * (
+                pair.outer[max(one.number, other.number)][min(one.number, other.number)]
+            )
 
 
 cdef void add_chunk(
@@ -265,7 +290,7 @@ cdef void add_chunk(
     const int32_t* lag, const double* weight, const int32_t* group,
     const double* numbers, const double* jacobian, Py_ssize_t n_groups,
     Py_ssize_t start, Py_ssize_t stop, int p, double* sums, double* by_time,
-    double* by_input, double* own_jacobian,
+    double* by_input, Slope* slopes,
 ) noexcept nogil:
     cdef Totals totals = Totals(p, sums, by_time, by_input)
     cdef double[NUMBERS] own_numbers
@@ -273,14 +298,19 @@ cdef void add_chunk(
     cdef Pair pair
     cdef Py_ssize_t index
     cdef int j, k
-    pair.numbers, pair.jacobian = own_numbers, own_jacobian
+    cdef double slope
+    pair.numbers, pair.slopes, tile.first_levels = own_numbers, slopes, NULL
     for index in range(start, stop):
         for j in range(law.n_numbers):
             own_numbers[j] = numbers[j * n_groups + group[index]]
         if is_independent(&law.x, own_numbers) and is_independent(&law.y, own_numbers):
             continue
-        for j in range(law.n_numbers * p):
-            own_jacobian[j] = jacobian[j * n_groups + group[index]]
+        pair.n_slopes = 0
+        for j in range(law.n_numbers):
+            for k in range(p):
+                slope = jacobian[(j * p + k) * n_groups + group[index]]
+                slopes[pair.n_slopes] = Slope(j, k, slope)
+                pair.n_slopes += slope != 0
         pair.lag, pair.weight, pair.value = lag[index], weight[index], 0
         pair.first = first[index] * data.n_times
         pair.second = second[index] * data.n_times + pair.lag
@@ -292,7 +322,7 @@ cdef void add_chunk(
             add_complete_pair(law, data, &pair, &tile, &totals)
         else:
             add_sparse_pair(law, data, &pair, first[index], second[index], &tile, &totals)
-        add_to_totals(law, &pair, &totals)
+        add_to_totals(&pair, &totals)
 
 
 def sum_terms(
@@ -318,7 +348,7 @@ def sum_terms(
     cdef const double* slopes = &jacobian[0, 0, 0] if p else NULL
     # Spare cache lines keep the threads from writing to the same one.
     cdef double[:, ::1] sums = np.zeros((n_chunks, 1 + p + p * p + 16))
-    cdef double[:, ::1] scratch = np.zeros((n_chunks, NUMBERS * p + 16))
+    cdef double[:, ::1] scratch = np.zeros((n_chunks, 2 * NUMBERS * p + 16))
     cdef double[:, :, ::1] times = np.zeros((n_chunks, 1 + p, n_times * by_time))
     cdef double[:, :, ::1] inputs = np.zeros(
         (n_chunks, levels.shape[0], n_times * by_input)
@@ -333,7 +363,7 @@ def sum_terms(
             &sums[chunk, 0],
             &times[chunk, 0, 0] if by_time else NULL,
             &inputs[chunk, 0, 0] if by_input else NULL,
-            &scratch[chunk, 0],
+            <Slope*>&scratch[chunk, 0],
         )
     return (
         np.asarray(sums).sum(axis=0),
@@ -348,18 +378,15 @@ cdef void evaluate_row(
 ) noexcept nogil:
     cdef double[NUMBERS] own_numbers
     cdef Py_ssize_t start = 0
-    cdef Queue queue
     cdef Tile tile
     cdef int i, size
     for i in range(law.n_numbers):
         own_numbers[i] = numbers[i * n_rows]
     while start < length:
         size = min(TERMS, length - start)
-        memcpy(queue.first, first + start, 4 * size)
-        memcpy(queue.second, second + start, 4 * size)
-        evaluate_tile(
-            law, own_numbers, kind, queue.first, queue.second, size, False, &tile
-        )
+        load_side(law, 0, first + start, size, False, &tile)
+        load_side(law, 1, second + start, size, False, &tile)
+        evaluate_tile(law, own_numbers, kind, size, &tile)
         take_logs(&tile, size)
         memcpy(out + start, tile.value, 8 * size)
         start += size

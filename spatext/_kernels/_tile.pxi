@@ -6,17 +6,32 @@ cdef double LIFTED_LOG = -300.0
 
 
 cdef inline void load_points(
-    const double* table, int n_columns, const int32_t* levels, bint constant, int n,
-    Point* points,
+    const Law* law, const int32_t* levels, Point* x, Point* y
 ) noexcept nogil:
-    cdef int i
-    for i in range(n):
-        if constant and i:
-            points[i] = points[0]
-            continue
-        gather_four(table, levels + i * WIDTH, n_columns, &points[i].x)
-        if n_columns == 8:
-            gather_four(table + 4, levels + i * WIDTH, n_columns, &points[i].odds)
+    if law.x.present:
+        gather_four(law.x.table, levels, 4, &x.x)
+    if law.y.present:
+        gather_four(law.y.table, levels, 8, &y.x)
+        gather_four(law.y.table + 4, levels, 8, &y.odds)
+
+
+cdef inline void load_side(
+    const Law* law, int side, const int32_t* levels, int n_terms, bint constant, Tile* t
+) noexcept nogil:
+    """Look up the first or the second value of each term."""
+    cdef Point* x = &t.x2[0] if side else &t.x1[0]
+    cdef Point* y = &t.y2[0] if side else &t.y1[0]
+    cdef int i, whole = 0 if constant else n_terms // WIDTH
+    cdef int32_t[WIDTH] padded
+    if not side:
+        t.first_levels = NULL
+    for i in range(whole):
+        load_points(law, levels + i * WIDTH, x + i, y + i)
+    if whole * WIDTH < n_terms:
+        for i in range(WIDTH):
+            padded[i] = levels[min(whole * WIDTH + i, n_terms - 1)]
+        for i in range(whole, (n_terms + WIDTH - 1) // WIDTH):
+            load_points(law, padded, x + i, y + i)
 
 
 cdef inline bint is_independent(
@@ -111,27 +126,13 @@ cdef void fill_ratios(
 
 
 cdef void evaluate_tile(
-    const Law* law, const double* numbers, int kind, int32_t* first, int32_t* second,
-    int n_terms, bint at_threshold, Tile* t,
+    const Law* law, const double* numbers, int kind, int n_terms, Tile* t
 ) noexcept nogil:
-    """Fill in the terms at the given levels, all but taking the ratios' logs.
-
-    `at_threshold` promises that a censored side has one level throughout.
-    """
+    """Fill in the terms at the loaded values, all but taking the ratios' logs."""
     cdef int n = (n_terms + WIDTH - 1) // WIDTH
-    cdef bint constant1 = at_threshold and not kind & FIRST
-    cdef bint constant2 = at_threshold and not kind & SECOND
     cdef bint underflow = False
     cdef vec excess
     cdef int i
-    for i in range(n_terms, n * WIDTH):
-        first[i], second[i] = first[0], second[0]
-    if law.x.present:
-        load_points(law.x.table, 4, first, constant1, n, t.x1)
-        load_points(law.x.table, 4, second, constant2, n, t.x2)
-    if law.y.present:
-        load_points(law.y.table, 8, first, constant1, n, t.y1)
-        load_points(law.y.table, 8, second, constant2, n, t.y2)
     for i in range(n):
         t.lift[i] = splat(0)
     fill_ratios(law, numbers, kind, n, t)

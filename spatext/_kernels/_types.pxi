@@ -75,6 +75,8 @@ cdef struct Law:
 
 # A batch of terms of one pair and one kind, and the room to evaluate it.
 cdef struct Tile:
+    const int32_t* first_levels  # where x1 and y1 came from, if they can serve again
+    int n_first
     Point x1[TILE]
     Point x2[TILE]
     Point y1[TILE]

@@ -1,13 +1,12 @@
 """Search for close pairs of stations without forming a distance matrix."""
 
-import os
-from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
+from spatext._memory import fits_in_memory, require_memory
 from spatext._typing import Floats, Integers
 from spatext.data import _sphere
 from spatext.data._sites import Sites
@@ -21,7 +20,7 @@ Length = TypeVar("Length", float, Floats)
 
 def all_pairs(n_stations: int) -> tuple[Integers, Integers]:
     """Return every pair, in order."""
-    _check_memory(_n_pairs(n_stations), n_stations)
+    check_pair_count(_n_pairs(n_stations), n_stations)
     first, second = np.triu_indices(n_stations, 1)
     return first, second
 
@@ -37,15 +36,46 @@ def nearest_pairs(sites: Sites, n_neighbors: int) -> tuple[Integers, Integers]:
     n = len(sites)
     if n_neighbors >= n - 1:
         return all_pairs(n)
-    _check_memory(n * n_neighbors // 2, n)
+    check_pair_count(n * n_neighbors // 2, n)
     tree = KDTree(sites.points)
     # A station is its own nearest point, hence one more.
-    reach = tree.query(sites.points, [n_neighbors + 1])[0][:, 0]
-    found = tree.query_ball_point(sites.points, widen(reach, sites))
-    one = np.repeat(np.arange(n), [len(each) for each in found])
-    other = np.fromiter(chain.from_iterable(found), np.int64, len(one))
-    keys = np.minimum(one, other) * n + np.maximum(one, other)
-    return np.divmod(np.unique(keys[one != other]), n)
+    asking, count, keys = np.arange(n), n_neighbors + 1, []
+    while asking.size:
+        # Those whose last neighbour is still tied ask again, for more.
+        count = min(count + max(4, count // 2), n)
+        distance, found = tree.query(sites.points[asking], count)
+        within = distance <= widen(distance[:, [n_neighbors]], sites)
+        done = ~within[:, -1] | (count == n)
+        rows, columns = np.nonzero(within & done[:, None] & (found != asking[:, None]))
+        one, other = asking[rows], found[rows, columns]
+        keys.append(np.minimum(one, other) * n + np.maximum(one, other))
+        asking = asking[~done]
+    ordered = np.sort(np.concatenate(keys))
+    return np.divmod(ordered[np.append(True, ordered[1:] != ordered[:-1])], n)
+
+
+def sampled_pairs(
+    sites: Sites,
+    count: int,
+    rng: np.random.Generator,
+    among: tuple[Integers, Integers] | None = None,
+) -> tuple[Integers, Integers]:
+    """Return a simple random sample of some pairs or of all, in order.
+
+    The draw goes by place, so that the order of the stations does not matter.
+    """
+    n, by_place = len(sites), np.lexsort(sites.coordinates.T)
+    # The pairs i < j in order of place are numbered starts[j] + i.
+    starts = np.arange(n) * np.arange(-1, n - 1) // 2
+    if among is None:
+        check_pair_count(count, n)
+        numbers = rng.choice(_n_pairs(n), count, replace=False)
+    else:
+        low, high = np.sort(by_place.argsort()[np.array(among)], axis=0)
+        numbers = rng.choice(np.sort(starts[high] + low), count, replace=False)
+    high = np.searchsorted(starts, numbers, side="right") - 1
+    first, second = np.sort(by_place[np.array([numbers - starts[high], high])], axis=0)
+    return np.divmod(np.sort(first * n + second), n)
 
 
 def distance_quantile(sites: Sites, level: float) -> float:
@@ -53,7 +83,7 @@ def distance_quantile(sites: Sites, level: float) -> float:
     n = len(sites)
     # Rounded first, or 29% of 100 would come to 28.
     rank = int(round(level * (_n_pairs(n) - 1), 6))
-    _check_memory(rank + 1, n)
+    check_pair_count(rank + 1, n)
     # Guess a radius from a few stations, and grow it until it holds enough pairs.
     pilot = pdist(sites.points[:: -(-n // _N_PILOT_STATIONS)])
     guess = int(np.ceil(level * (len(pilot) - 1)))
@@ -87,26 +117,16 @@ def _count_pairs(tree: KDTree, radius: float) -> int:
 
 
 def _pairs_in_radius(tree: KDTree, radius: float) -> tuple[Integers, Integers]:
-    if _n_pairs(tree.n) * _BYTES_PER_PAIR > _memory():
-        _check_memory(_count_pairs(tree, radius), tree.n)
+    if not fits_in_memory(_n_pairs(tree.n) * _BYTES_PER_PAIR):
+        check_pair_count(_count_pairs(tree, radius), tree.n)
     first, second = tree.query_pairs(radius, output_type="ndarray").T
     return np.divmod(np.sort(first.astype(np.int64) * tree.n + second), tree.n)
 
 
-def _memory() -> int:
-    """Return the machine's memory in bytes, or a usual size where it won't say."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        return 16 * 10**9
-
-
-def _check_memory(n_pairs: int, n_stations: int) -> None:
-    needed, memory = n_pairs * _BYTES_PER_PAIR, _memory()
-    if needed > memory:
-        raise ValueError(
-            f"The {n_pairs:,} pairs of these {n_stations:,} stations need about "
-            f"{needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{memory / 1e9:,.1f} GB. Keep only close pairs, with a small "
-            "max_distance or n_neighbors."
-        )
+def check_pair_count(n_pairs: int, n_stations: int) -> None:
+    require_memory(
+        n_pairs * _BYTES_PER_PAIR,
+        f"Holding the {n_pairs:,} pairs of these {n_stations:,} stations",
+        "Keep only close pairs, with a small max_distance or n_neighbors. A "
+        "likelihood can also draw a sample of all the pairs, with max_pairs.",
+    )

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spatext._typing import Floats, Integers
+from spatext._random import check_generator
+from spatext._typing import Floats, Integers, Seed
 from spatext._warnings import warn
 from spatext.data import _neighbors
 from spatext.data._messages import stations_named
+from spatext.data._records import is_count
 from spatext.data._sites import Sites
 from spatext.exceptions import DataWarning
 
@@ -54,6 +56,8 @@ def select_pairs(
     max_distance: float | str | None = None,
     n_neighbors: int | None = None,
     weights: Weights = None,
+    max_pairs: int | None = None,
+    random_state: Seed = None,
 ) -> Pairs:
     """Choose and weigh the pairs of stations for a fit.
 
@@ -71,6 +75,10 @@ def select_pairs(
         With m the median distance of the pairs kept, the weight at distance h is
         m / h or exp(−h / m). A function maps the array of distances to weights.
         Pairs of weight zero are left out. By default every weight is 1.
+    max_pairs : int, optional
+        Of more pairs than this, keep a simple random sample.
+    random_state : int, Generator or RandomState, optional
+        The source of that sample; by default the seed 0.
 
     Returns
     -------
@@ -92,7 +100,19 @@ def select_pairs(
         raise ValueError(
             f"A pair needs at least two stations, but X has n_samples = {len(sites)}."
         )
-    first, second, distance = _close_pairs(sites, max_distance, n_neighbors)
+    for name, count in [("n_neighbors", n_neighbors), ("max_pairs", max_pairs)]:
+        if count is not None and not is_count(count):
+            raise ValueError(
+                f"{name} must be a positive integer or None; got {count!r}."
+            )
+    close, n_pairs = None, len(sites) * (len(sites) - 1) // 2
+    if max_distance is not None or n_neighbors or n_pairs <= (max_pairs or n_pairs):
+        first, second, distance = _close_pairs(sites, max_distance, n_neighbors)
+        close, n_pairs = (first, second), len(first)
+    if max_pairs and n_pairs > max_pairs:
+        rng = check_generator(0 if random_state is None else random_state)
+        first, second = _neighbors.sampled_pairs(sites, max_pairs, rng, close)
+        distance = sites.lags(first, second).distance
     weight = _weigh(distance, weights)
     if not (valid := np.isfinite(weight) & (weight >= 0)).all():
         k = valid.argmin()
@@ -109,7 +129,8 @@ def select_pairs(
     pairs = Pairs(first.astype(np.int32), second.astype(np.int32), distance, weight)
     if not weight.all():
         pairs = pairs.take(weight > 0)
-    _warn_of_unpaired(pairs, sites)
+    if len(first) == n_pairs:
+        _warn_of_unpaired(pairs, sites)
     return pairs
 
 
@@ -118,11 +139,6 @@ def _close_pairs(
 ) -> tuple[Integers, Integers, Floats]:
     cutoff = _cutoff(sites, max_distance)
     if n_neighbors is not None:
-        is_count = isinstance(n_neighbors, Integral) and n_neighbors is not True
-        if not is_count or n_neighbors < 1:
-            raise ValueError(
-                f"n_neighbors must be a positive integer or None; got {n_neighbors!r}."
-            )
         first, second = _neighbors.nearest_pairs(sites, int(n_neighbors))
     elif cutoff < np.inf:
         first, second = _neighbors.pairs_within(sites, cutoff)

@@ -1,6 +1,5 @@
 """Pointwise bands of a summary: by the bootstrap, and under independence."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -9,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from spatext._typing import Floats, Integers
+from spatext._warnings import hold_warnings
 from spatext.data._blocks import TimeBlocks
 from spatext.empirical._record import Record
-from spatext.exceptions import SpatextWarning
 from spatext.margins._order import value_at
 
 _LEAST_DEFINED = 0.9  # the share of resamples that a band needs
@@ -57,8 +56,7 @@ def bootstrap_band(
         columns = np.concatenate([steps[k] for k in drawn]).cumsum() - apart
         scores = None
         # Margins that cannot be fitted count as an undefined resample.
-        quiet = warnings.catch_warnings(action="ignore", category=SpatextWarning)
-        with quiet, suppress(ValueError):
+        with hold_warnings(), suppress(ValueError):
             scores = record.score(record.values.take(times, axis=1))
         if scores is not None:
             change = statistic(scores, columns) - estimate

@@ -9,7 +9,7 @@ import pandas as pd
 from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
-from spatext.data._neighbors import _check_memory, smallest_distance, widen
+from spatext.data._neighbors import check_pair_count, smallest_distance, widen
 from spatext.data._pairs import _cutoff
 from spatext.empirical import _bins
 
@@ -45,7 +45,7 @@ class Layout:
         else:
             if not limited:
                 n_rows = len(sites) ** 2 * (2 * max_lag + 1) // 2
-                _check_memory(n_rows, len(sites))
+                check_pair_count(n_rows, len(sites))
             chunks = zip(*_bins.stream_pairs(sites, self._cutoff), strict=True)
             lots = self._lots(*map(np.concatenate, chunks), own=True)
             self._kept = [lots]

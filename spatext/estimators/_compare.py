@@ -1,6 +1,5 @@
 """Fit several models to the same data, and rank them."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,11 +11,11 @@ from sklearn.model_selection import KFold, check_cv, cross_val_score
 
 from spatext._parallel import Runner
 from spatext._typing import Floats, Integers
-from spatext._warnings import warn
+from spatext._warnings import hold_warnings, warn
 from spatext.estimators._base import DependenceEstimator
 from spatext.estimators._full_likelihood import FullLikelihood
 from spatext.estimators._pairwise import PairwiseLikelihood
-from spatext.exceptions import ConvergenceWarning, SpatextWarning
+from spatext.exceptions import ConvergenceWarning
 from spatext.inference._comparison import check_comparable, difference_error
 from spatext.models import DependenceModel, candidates
 from spatext.models._candidates import dependence_class
@@ -196,8 +195,7 @@ class _Attempt:
 
 def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
     attempt = _Attempt(estimator)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SpatextWarning)
+    with hold_warnings() as doubts:
         try:
             results = estimator.fit(X, y).results_
             if results.converged:
@@ -209,11 +207,11 @@ def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
                         values.array, estimator._sites.labels, values.times
                     )
                     attempt.scores = cross_val_score(
-                        estimator, X, aligned, cv=folds, error_score="raise"
+                        estimator, X, aligned, cv=folds, n_jobs=1, error_score="raise"
                     )
                 attempt.results = results
         except Exception as error:  # a user's formula may raise anything
             attempt.error = error
             attempt.notes.append(f"Failed: {error}")
-    attempt.notes[:0] = dict.fromkeys(str(each.message) for each in caught)
+    attempt.notes[:0] = dict.fromkeys(message for message, _ in doubts)
     return attempt

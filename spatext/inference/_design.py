@@ -12,6 +12,8 @@ from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Pairs, Sites
 from spatext.data._clock import clock_columns, on_clock
 
+_N_PROBES = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -138,15 +140,23 @@ class Design:
             self.columns,
         )
 
+    def sharing_lags(self) -> "Design":
+        """The same terms, with equal lags worked out once if they repeat, as on grids."""
+        probe = self.lags.distance[:: max(len(self.terms) // _N_PROBES, 1)]
+        n_distinct = np.unique(np.round(probe / self.length, 11)).size
+        return self._with_equal_lags() if n_distinct < 0.9 * probe.size else self
+
     def merged(self) -> "Design":
         """Pairs at one time, with one group for those whose lags are equal."""
-        design = self._oriented(1e-7)
-        lags = design.lags
+        return self._oriented(1e-7)._with_equal_lags()
+
+    def _with_equal_lags(self) -> "Design":
+        lags = self.lags
         keys = lags.distance[:, None] if lags.vector is None else lags.vector
         group = _number_groups(*np.round(keys.T / self.length, 11))
         example = np.empty(group.max(initial=-1) + 1, dtype=np.intp)
         example[group] = np.arange(group.size)
-        terms = replace(design.terms, group=group[design.terms.group])
+        terms = replace(self.terms, group=group[self.terms.group])
         return Design(terms, lags.take(example))
 
     def pooled(self, n_classes: int, n_sectors: int = 12) -> "Design":

@@ -1,6 +1,5 @@
 """Test a mixture against one of its edges, by simulation under that edge."""
 
-import warnings
 
 import numpy as np
 
@@ -8,9 +7,9 @@ from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._test_result import TestResult
 from spatext._typing import Seed
-from spatext._warnings import warn
+from spatext._warnings import hold_warnings, warn
 from spatext.data._blocks import memory
-from spatext.exceptions import InferenceWarning, SpatextWarning
+from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._problem import Problem
 from spatext.inference._search import search
@@ -89,7 +88,7 @@ def _simulated_ratio(
     model: DependenceModel,
     edge: dict[str, float],
 ) -> float:
-    with warnings.catch_warnings(action="ignore", category=SpatextWarning):
+    with hold_warnings():
         if (simulated := problem.simulated(model, rng)) is None:
             return np.nan
     objective = simulated.objective

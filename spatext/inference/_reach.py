@@ -12,7 +12,6 @@ from spatext._typing import Floats, Integers
 from spatext.data import Pairs, Sites, Values, select_pairs
 from spatext.data._clock import clock_columns, on_clock
 from spatext.data._neighbors import widen
-from spatext.data._pairs import Weights
 from spatext.models import DependenceModel
 
 _N_ANCHORS = 100
@@ -54,11 +53,12 @@ def choose_reach(
     max_distance: Any,
     n_neighbors: int | None,
     max_lag: int | None,
-    weights: Weights = None,
+    *choice: Any,
 ) -> Reach:
     """Take the limits that the user gave, and the others from the uniform `scores`.
 
-    No model has a say, so that fits of different models can be compared.
+    No model has a say, so that fits of different models can be compared. `choice`
+    holds the later arguments of `select_pairs`.
     """
     if max_lag is not None and (
         not isinstance(max_lag, Integral) or max_lag < 0 or max_lag is True
@@ -82,7 +82,7 @@ def choose_reach(
         # Each station still pairs with its own past.
         none = np.zeros(0, dtype=np.int32)
         return Reach(Pairs(none, none, np.zeros(0), np.zeros(0)), int(max_lag))
-    return Reach(select_pairs(sites, max_distance, n_neighbors, weights), int(max_lag))
+    return Reach(select_pairs(sites, max_distance, n_neighbors, *choice), int(max_lag))
 
 
 class _Pilot:

@@ -1,6 +1,5 @@
 """The three ways to estimate the variability J of a pairwise likelihood's gradient."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ from spatext._kernels._law import Sums
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
-from spatext._warnings import warn
+from spatext._warnings import hold_warnings, warn
 from spatext.data._blocks import TimeBlocks, check_enough, memory
-from spatext.exceptions import InferenceWarning, SpatextWarning
+from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, jackknife_pieces
 from spatext.inference._newton import is_finite
@@ -144,7 +143,7 @@ class Uncertainty:
 
 
 def _draw(rng: np.random.Generator, problem: Problem, fit: Fit) -> Sums | None:
-    with warnings.catch_warnings(action="ignore", category=SpatextWarning):
+    with hold_warnings():
         if (simulated := problem.simulated(fit.model, rng)) is None:
             return None
     return simulated.objective.holding(fit.objective.space.fixed)(fit.optimum.theta)

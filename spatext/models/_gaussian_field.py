@@ -1,13 +1,10 @@
 """Matrices of a Gaussian field at some sites, and their factors."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -17,6 +14,7 @@ from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
 from spatext._kernels._cholesky import pivoted_cholesky
+from spatext._memory import require_memory
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
 from spatext.data._lags import Lags
@@ -275,24 +273,9 @@ def check_memory(n_sites: int, n_times: int, n_rows: int | None = None) -> None:
     n_rows = n_sites if n_rows is None else n_rows
     # A matrix, its factor and a mask; the fields and two working copies.
     needed = 17 * int(n_rows) ** 2 + 24 * int(n_sites) * int(n_times)
-    if needed > 2**26 and needed > (limit := _memory_limit()):
-        raise ValueError(
-            f"An exact simulation of {n_sites:,} sites at {n_times:,} times needs "
-            f"{needed / 1e9:,.1f} GB of memory, and the limit is {limit / 1e9:,.1f} "
-            "GB. Use fewer sites (the need grows as their square), or a smaller "
-            "n_times in each call."
-        )
-
-
-def _memory_limit() -> float:
-    """Bytes allowed by the machine, the container and the process, where known."""
-    limits = [np.inf]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        for name in ("memory.max", "memory/memory.limit_in_bytes"):
-            with suppress(OSError, ValueError):
-                limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limit for limit in limits if limit > 0)
+    require_memory(
+        needed,
+        f"An exact simulation of {n_sites:,} sites at {n_times:,} times",
+        "Use fewer sites (the need grows as their square), or a smaller n_times in "
+        "each call.",
+    )

@@ -1,6 +1,5 @@
 """The results of a fit, as far as they outlive its likelihood."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NoReturn
 from weakref import WeakKeyDictionary
@@ -8,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from spatext._warnings import warn
-from spatext.exceptions import ConvergenceWarning, InferenceWarning, SpatextWarning
+from spatext._warnings import hold_warnings, release_warnings, warn
+from spatext.exceptions import ConvergenceWarning, InferenceWarning
 from spatext.inference._flambda_results import FLambdaResults
 from spatext.inference._results import Results
 from spatext.models import DependenceModel
@@ -131,21 +130,14 @@ def write_results(results: Any) -> dict[str, Any]:
     if isinstance(results, StoredResults):
         return results._node
     if results not in _WRITTEN:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SpatextWarning)
+        with hold_warnings() as doubts:
             node = _estimates(results) | _uncertainty(results)
             if isinstance(results, FLambdaResults):
                 results.fit_families()  # for its doubts about the stored process
-        for each in caught:
-            message = str(each.message)
-            if (
-                isinstance(each.message, SpatextWarning)
-                and message not in node["notes"]
-            ):
-                node["notes"].append(message)
+        messages = dict.fromkeys(message for message, _ in doubts)
+        node["notes"] += [each for each in messages if each not in node["notes"]]
         _WRITTEN[results] = node
-        for message, category in {str(w.message): w.category for w in caught}.items():
-            warn(message, category)
+        release_warnings(doubts)
     return _WRITTEN[results]
 
 

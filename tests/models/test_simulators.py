@@ -360,7 +360,7 @@ def test_disks_refuse_three_coordinates():
 @every_family
 def test_too_many_sites_are_refused(family):
     points = np.indices((1000, 1000)).reshape(2, -1).T
-    with pytest.raises(ValueError, match=r"needs 17,000\.0 GB"):
+    with pytest.raises(ValueError, match=r"needs about 17,000\.0 GB"):
         run(family(1.0), points, 1)
 
 
