@@ -1,13 +1,31 @@
 """Run independent tasks through joblib, with a progress bar."""
 
+import copy
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class _Job:
+    """All that the calls of one map need, as one object on Dask's workers."""
+
+    function: Callable[..., Any]
+    items: Sequence[Any]
+    shared: tuple[Any, ...]
+
+    def run(self, index: int) -> Any:
+        # A copy, since a call that is repeated must find its Generator as it was.
+        return self.function(copy.deepcopy(self.items[index]), *self.shared)
 
 
 @dataclass(frozen=True)
@@ -22,7 +40,15 @@ class Runner:
     ) -> list[T]:
         """Return ``function(item, *shared)`` for each item, in order."""
         parallel = Parallel(self.n_jobs, return_as="generator")
-        results = parallel(delayed(function)(item, *shared) for item in items)
+        client = getattr(get_active_backend()[0], "client", None)
+        if client is None or effective_n_jobs(self.n_jobs) == 1:
+            calls = (delayed(function)(item, *shared) for item in items)
+        else:
+            # Sent once. Unlike scattered data, a task's result outlives a lost worker.
+            with sending_data():
+                job = client.submit(partial(_Job, function, items, shared), pure=False)
+            calls = (delayed(_Job.run)(job, index) for index in range(len(items)))
+        results = parallel(calls)
         with self.progress(len(items), label) as bar:
             done = []
             for result in results:
@@ -38,3 +64,10 @@ class Runner:
         show = watched if self.verbose is None else self.verbose
         delay = 0 if self.verbose else 1
         return tqdm(total=total, desc=label, disable=not show, delay=delay, leave=False)
+
+
+def sending_data() -> AbstractContextManager[Any]:
+    """Silence Dask's advice to scatter. Data in a graph outlive a lost worker."""
+    import dask
+
+    return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})

@@ -32,8 +32,14 @@ from numpy.random.c_distributions cimport (
 
 from spatext._kernels._dense cimport add_multiple, dot
 
+cdef extern from "_rows.h" nogil:
+    void four_rows(
+        const double* rows, Py_ssize_t stride, const double* x, Py_ssize_t n, double* out
+    )
+
 cdef enum:
     MAX_NEIGHBORS = 32
+    SITES_AT_ONCE = 16
     WORK_BETWEEN_SIGNAL_CHECKS = 2_000_000
 
 
@@ -102,6 +108,9 @@ cdef class Storms:
         double center[3]
         double screen_noise[MAX_NEIGHBORS]
         double[::1] noise
+        # Room for W, and for the sites at which the storm may be the highest.
+        double[::1] values
+        Py_ssize_t[::1] rising
 
     def __init__(
         self, matrix, factor, order, rank, rng, df, points, tangents, curvature
@@ -123,7 +132,9 @@ cdef class Storms:
             self.curvature = curvature
             self.offsets = np.empty((self.n_sites, 3))
         self.dependence = np.empty(self.n_sites)
-        self.noise = np.empty(self.n_sites)
+        self.noise = np.zeros(self.n_sites)
+        self.values = np.empty(self.n_sites)
+        self.rising = np.empty(self.n_sites, dtype=np.intp)
         self.basis = np.empty((MAX_NEIGHBORS, self.n_sites))
 
     cdef int fill(self, double[:, ::1] maxima) except -1 nogil:
@@ -293,9 +304,44 @@ cdef class Storms:
         self.work += length + 1
         return dot(&self.factor[j, 0], &self.noise[0], length)
 
+    cdef inline Py_ssize_t find_rising(
+        self, Py_ssize_t start, Py_ssize_t stop, double here, const double* maxima
+    ) noexcept nogil:
+        """List the sites of a range where the storm may pass the maximum.
+
+        Their residuals are left in `values`. No branch depends on chance, since a
+        wrong guess costs the processor more than a site does.
+        """
+        cdef const double* dependence = &self.dependence[0]
+        cdef double* values = &self.values[0]
+        cdef Py_ssize_t* rising = &self.rising[0]
+        cdef double level = self.level, spread = self.spread, df = self.df, t
+        cdef Py_ssize_t j = start, count = 0
+        while j + 4 <= stop and not self.truncated:
+            four_rows(
+                &self.factor[j, 0], self.factor.shape[1], &self.noise[0],
+                min(j + 4, self.rank), values + j,
+            )
+            self.work += 4 * j
+            j += 4
+        for j in range(j, stop):
+            values[j] = self.field(j) if self.covers(j) else -INFINITY
+        if not self.student:
+            for j in range(start, stop):
+                values[j] -= here
+                rising[count] = j
+                count += level + values[j] - dependence[j] > maxima[j]
+            return count
+        for j in range(start, stop):
+            values[j] -= dependence[j] * here
+            t = dependence[j] + spread * values[j]
+            rising[count] = j
+            count += (t > 0) & (level + df * (t - 1) > maxima[j])
+        return count
+
     cdef bint passes_earlier_sites(self, const double* maxima) noexcept nogil:
-        cdef Py_ssize_t j, row
-        cdef double here, shift, residual
+        cdef Py_ssize_t i, j, row, start = 0, stop
+        cdef double here, shift
         cdef double* noise = &self.noise[0]
         for j in range(self.width):
             noise[j] = random_standard_normal(self.rng)
@@ -305,21 +351,23 @@ cdef class Storms:
             add_multiple(noise, shift, &self.basis[row, 0], self.width)
 
         here = self.field(self.site)
-        for j in range(self.site):
-            if self.covers(j):
-                residual = self.field(j) - self.slope(j) * here
-                if self.raised(j, residual, maxima[j]) > maxima[j]:
+        while start < self.site:
+            stop = min(start + SITES_AT_ONCE, self.site)
+            for i in range(self.find_rising(start, stop, here, maxima)):
+                j = self.rising[i]
+                if self.raised(j, self.values[j], maxima[j]) > maxima[j]:
                     return False
+            start = stop
         return True
 
     cdef void raise_later_sites(self, double* maxima) noexcept nogil:
-        cdef Py_ssize_t j, drawn = self.width
-        cdef double residual, here = self.field(self.site)
+        cdef Py_ssize_t i, j, stop = self.n_sites
+        cdef double here = self.field(self.site)
         maxima[self.site] = self.level
-        for j in range(self.site + 1, self.n_sites):
-            if self.covers(j):
-                while drawn < min(j + 1, self.rank):
-                    self.noise[drawn] = random_standard_normal(self.rng)
-                    drawn += 1
-                residual = self.field(j) - self.slope(j) * here
-                maxima[j] = self.raised(j, residual, maxima[j])
+        while stop > self.site + 1 and not self.covers(stop - 1):
+            stop -= 1
+        for j in range(self.width, min(stop, self.rank)):
+            self.noise[j] = random_standard_normal(self.rng)
+        for i in range(self.find_rising(self.site + 1, stop, here, maxima)):
+            j = self.rising[i]
+            maxima[j] = self.raised(j, self.values[j], maxima[j])

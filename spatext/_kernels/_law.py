@@ -159,6 +159,10 @@ class Sums(NamedTuple):
     #: The derivative by log x at each station and time.
     by_input: Floats | None = None
 
+    @classmethod
+    def impossible(cls, n_parameters: int) -> "Sums":
+        return cls(-np.inf, np.zeros(n_parameters), np.zeros((n_parameters,) * 2))
+
 
 def sum_terms(
     law: PairLaw,

@@ -45,13 +45,30 @@ class Sample:
         # The spare entry gives an empty list an address.
         self.notable = np.append(np.broadcast_to(times, exact.shape)[notable], times[0])
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.levels.shape
+
+    @cached_property
+    def n_exact(self) -> int:
+        return int(np.count_nonzero(self.levels >= self.n_censored))
+
     @cached_property
     def resolution(self) -> float:
         """The least spread of log x1/x2 that shared levels can show; else zero."""
-        n_exact = np.count_nonzero(self.levels >= self.n_censored)
-        if self.x.size - self.n_censored > n_exact:
+        if self.x.size - self.n_censored > self.n_exact:
             return 0.0
-        return min(_TIES_PER_PAIR * len(self.levels) / n_exact, 0.5)
+        return self.resolution_of(len(self.levels), self.n_exact)
+
+    @staticmethod
+    def resolution_of(n_stations: int, n_exact: int) -> float:
+        return min(_TIES_PER_PAIR * n_stations / n_exact, 0.5)
+
+    def unlimited(self) -> "Sample":
+        """The same values, as a part of others whose resolution is judged apart."""
+        twin = copy.copy(self)
+        twin.resolution = 0.0
+        return twin
 
     def at_levels(self, x: Floats) -> "Sample":
         """The same indices into other levels."""
@@ -76,3 +93,6 @@ class Terms:
 
     def __len__(self) -> int:
         return len(self.first)
+
+    def take(self, rows: Integers) -> "Terms":
+        return Terms(*(each[rows] for each in vars(self).values()))

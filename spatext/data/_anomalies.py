@@ -8,6 +8,7 @@ import pandas as pd
 from spatext._typing import Integers
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, LEAP_DAY, day_of_year, require_dates, time_step
+from spatext.data._lazy import labelled_like
 from spatext.data._messages import stations_named
 from spatext.data._model_dates import Dates, ModelDates
 from spatext.data._records import as_length, check_records, is_count
@@ -63,7 +64,7 @@ def deseasonalize(y: Any, period: Any = None) -> Any:
         )
     if isinstance(y, pd.DataFrame):
         return pd.DataFrame(anomalies, y.index, y.columns)
-    return anomalies
+    return labelled_like(y, anomalies)
 
 
 def _positions(times: pd.Index, period: Any) -> Integers:

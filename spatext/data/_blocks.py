@@ -12,6 +12,7 @@ from scipy import fft
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data._model_dates import as_dates
+from spatext.data._values import Values
 from spatext.exceptions import InferenceWarning
 
 LEAST_BLOCKS, _FEW_BLOCKS, _USUAL_BLOCKS, _MOST_YEARS = 5, 10, 20, 25
@@ -45,10 +46,9 @@ class TimeBlocks:
             warn(self._doubts[0], InferenceWarning)
         return labels
 
-    def shares(self, values: Floats, n_parameters: int) -> Floats:
+    def shares(self, values: Values, n_parameters: int) -> Floats:
         """Each block's share of the values, if enough blocks have any."""
-        present = (~np.isnan(values)).sum(axis=0)
-        share = np.bincount(self.labels, present) / present.sum()
+        share = np.bincount(self.labels, values.counts) / values.counts.sum()
         check_enough(int(np.sum(share > 0)), "blocks of time with data", n_parameters)
         return share
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
+from spatext.data._lazy import lazy_array, run
 from spatext.exceptions import DataWarning
 
 _NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
@@ -28,11 +29,11 @@ def mask_codes(values: Floats, missing: Any, packing: Mapping[Any, Any]) -> None
             ) from error
         for code in codes:
             values[_equal(values, code)] = np.nan
-    elif found := _suspects(values, packing):
-        before = np.isnan(values).sum()
+    elif found := _codes(values, packing):
+        before = int(np.isnan(values).sum())
         mask_codes(values, found, packing)
         warn(
-            f"{np.isnan(values).sum() - before} values equal to "
+            f"{int(np.isnan(values).sum()) - before} values equal to "
             f"{', '.join(f'{code:g}' for code in found)} are taken as missing: they "
             "look like codes, though no attribute declares them. Name the codes with "
             "missing=, or pass missing=[] if they are data.",
@@ -51,11 +52,13 @@ def mask_invalid(
         packed = np.asarray(limit).dtype.kind in "iu"
         limits.append(_unpack(limit, packing) if packed else float(limit))
     low, high = sorted(limits)
+    if np.isinf(limits).all():
+        return
     outside = (values < low - 1e-6 * abs(low)) | (values > high + 1e-6 * abs(high))
-    if outside.any():
+    if count := int(outside.sum()):
         values[outside] = np.nan
         warn(
-            f"{outside.sum()} values are taken as missing, since they lie outside the "
+            f"{count} values are taken as missing, since they lie outside the "
             f"valid range of the attributes, {low:g} to {high:g}. If they are data, "
             "delete valid_range, valid_min and valid_max from the attrs.",
             DataWarning,
@@ -73,14 +76,24 @@ def _equal(values: Floats, code: float) -> Booleans:
     return (values >= code - slack) & (values <= code + slack)
 
 
-def _suspects(values: Floats, packing: Mapping[Any, Any]) -> list[float]:
-    """The usual codes that occur and stand out, unlike a pressure of 999 hPa."""
+def _codes(values: Any, packing: Mapping[Any, Any]) -> list[float]:
+    """The usual codes that stand out; of a Dask array, in each chunk that has them."""
+    if lazy_array(values) is None:
+        parts = [_suspects(values, packing)]
+    else:
+        parts = run(_suspects, values.to_delayed().ravel(), packing=packing)
+    found = dict.fromkeys(code for part in parts for code in part)
+    return [code for code in found if all(part.get(code, True) for part in parts)]
+
+
+def _suspects(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
+    """Whether each usual code that occurs stands out, unlike a pressure of 999 hPa."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     huge = np.abs(levels) >= _HUGE
     codes = [*_CODES, *(_unpack(code, packing) for code in _PACKED_CODES)]
     coded = np.any([_equal(levels, code) for code in codes], axis=0) & ~huge
     others, repeats = levels[~coded & ~huge], counts[~coded & ~huge]
-    found = levels[huge].tolist()
+    found = dict.fromkeys(levels[huge].tolist(), True)
     for code, count in zip(levels[coded], counts[coded], strict=True):
         near = np.abs(others - code) < 0.2 * abs(code)
         if near.any():
@@ -88,6 +101,5 @@ def _suspects(values: Floats, packing: Mapping[Any, Any]) -> list[float]:
             is_code = count > 10 + 5 * repeats[near].max()
         else:
             is_code = code < 0 or not (others > code).any()
-        if is_code:
-            found.append(float(code))
+        found[float(code)] = bool(is_code)
     return found

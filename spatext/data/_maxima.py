@@ -2,6 +2,7 @@
 
 from calendar import month_name
 from collections.abc import Collection
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import pandas as pd
 from spatext._typing import Booleans, Floats, Integers
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, full_clock, require_dates, season, time_step
+from spatext.data._lazy import is_labelled_array, keep, labelled_lazy, whole_records
 from spatext.data._messages import listing, stations_named
 from spatext.data._model_dates import Dates, ModelDates
 from spatext.data._records import as_length, check_records, check_share, is_count
 from spatext.data._times import time_steps
+from spatext.data._values import LazyValues
 from spatext.exceptions import DataWarning
 
 _LONGEST = {"month": 31, "season": 92, "year": 366, "water_year": 366}
@@ -36,7 +39,7 @@ def block_maxima(
     min_share: float = 0.8,
     start_month: int = 10,
     months: Collection[int] | None = None,
-) -> pd.DataFrame:
+) -> Any:
     """Return each station's maximum in each block of time.
 
     A dry block is a real zero. A block with too few values is NaN, and a date that
@@ -64,7 +67,8 @@ def block_maxima(
     DataFrame of shape (n_stations, n_blocks)
         The columns are periods for months and seasons (2001Q1 is the winter that
         ends in 2001), the years in which yearly blocks end, the starts of blocks of
-        a fixed length, or the numbers of counted blocks.
+        a fixed length, or the numbers of counted blocks. For a Dask-backed `y` it is
+        a DataArray or a Dask array, as `y` is, that stays on the workers.
 
     Warns
     -----
@@ -82,33 +86,72 @@ def block_maxima(
     A         12.5      0.0      NaN
     """
     values, stations = check_records(y)
-    share, present = check_share(min_share), ~np.isnan(values.array)
+    share = check_share(min_share)
     for month in [start_month, *([] if months is None else np.ravel(list(months)))]:
         if not is_count(month) or month > 12:
             raise ValueError(
                 f"start_month and months take numbers from 1 to 12; got {month!r}."
             )
     if not is_count(freq):
-        seen = np.asarray(present.any(axis=0))
-        blocks = _dated(values.times, seen, freq, start_month, months)
+        blocks = _dated(values.times, values.counts > 0, freq, start_month, months)
     elif months is None:
         blocks = _counted(values.times, int(freq))
     else:
         raise ValueError("months needs blocks by date, such as freq='year'.")
 
-    maxima = _by_block(np.fmax, values.array, blocks, np.nan)
-    counts = _by_block(np.add, (present & blocks.due).astype(np.int32), blocks, 0)
+    if isinstance(values, LazyValues):
+        both = keep([_lazy_maxima(values.lazy, blocks)])[0]
+    else:
+        both = _maxima(values.array, blocks)
+    maxima, counts = both[0], both[1]
     short = (counts < share * blocks.size) & ~np.isnan(maxima)
-    if short.any():
+    if (by_block := np.asarray(short.sum(axis=0))).any():
         warn(
-            f"{short.sum()} of the {short.size} maxima are NaN, since their blocks "
+            f"{by_block.sum()} of the {short.size} maxima are NaN, since their blocks "
             f"have values at less than min_share={min_share:g} of their times: at "
-            f"{stations_named(stations[short.any(axis=1)])}, in "
-            f"{listing(blocks.labels[short.any(axis=0)])}. Lower min_share to keep "
-            "them.",
+            f"{stations_named(stations[np.asarray(short.any(axis=1))])}, in "
+            f"{listing(blocks.labels[by_block > 0])}. Lower min_share to keep them.",
             DataWarning,
         )
-    return pd.DataFrame(np.where(short, np.nan, maxima), stations, blocks.labels)
+    maxima = np.where(short, np.nan, maxima)
+    if not isinstance(values, LazyValues):
+        return pd.DataFrame(maxima, stations, blocks.labels)
+    return (
+        labelled_lazy(maxima, stations, blocks.labels)
+        if is_labelled_array(y)
+        else maxima
+    )
+
+
+def _maxima(array: Floats, blocks: _Blocks) -> Floats:
+    """The maxima by station and block, and then the counts of values that are due."""
+    due = (~np.isnan(array) & blocks.due).astype(np.int32)
+    maxima = _by_block(np.fmax, array, blocks, np.nan)
+    return np.array([maxima, _by_block(np.add, due, blocks, 0)])
+
+
+def _lazy_maxima(array: Any, blocks: _Blocks) -> Any:
+    """`_maxima` of a Dask array, in runs of blocks about as long as its chunks."""
+    n_blocks = len(blocks.labels)
+    sizes = np.bincount(blocks.block[blocks.block >= 0], minlength=n_blocks)
+    run = (sizes.cumsum() - sizes) // array.chunksize[1]
+    parts = []
+    for own in np.split(np.arange(n_blocks), np.flatnonzero(np.diff(run)) + 1):
+        times = np.flatnonzero((blocks.block >= own[0]) & (blocks.block <= own[-1]))
+        # A run with no times takes one of no block, since no chunk may be empty.
+        block = blocks.block[times] - own[0] if times.size else np.array([-1])
+        times = times if times.size else np.array([0])
+        some = _Blocks(blocks.labels[own], block, blocks.due[times], blocks.size[own])
+        whole = whole_records(array[:, times])
+        parts.append(
+            whole.map_blocks(
+                partial(_maxima, blocks=some),
+                new_axis=0,
+                chunks=(2, whole.chunks[0], len(own)),
+                meta=np.empty((0, 0, 0)),
+            )
+        )
+    return np.concatenate(parts, axis=2)
 
 
 def _by_block(reduce: np.ufunc, array: Any, blocks: _Blocks, empty: float) -> Floats:

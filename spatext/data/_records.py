@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatext.data._lazy import lazy_array, stand_in
 from spatext.data._sites import check_sites
 from spatext.data._tables import as_table
 from spatext.data._times import as_times
@@ -14,7 +15,7 @@ from spatext.data._values import Values, check_values
 
 def check_records(y: Any) -> tuple[Values, pd.Index]:
     """Return the checked values of stations by times, and the stations' labels."""
-    table = as_table(y, "y")
+    table = as_table(y, "y") if lazy_array(y) is None else stand_in(y)
     if table.ndim != 2 or 0 in table.shape:
         raise ValueError(
             "y must be 2-D, with a row for each station and a column for each time; "
@@ -28,8 +29,9 @@ def check_records(y: Any) -> tuple[Values, pd.Index]:
             "for each time. Transpose it: pass y.T."
         )
     # The places are a stand-in, which lets errors name the station.
-    values = check_values(table, check_sites(pd.DataFrame({"x": 0.0}, index=labels)))
-    return Values(values.array, as_times(values.times)), labels
+    values = check_values(y, check_sites(pd.DataFrame({"x": 0.0}, index=labels)))
+    values.times = as_times(values.times)
+    return values, labels
 
 
 def check_share(min_share: Any) -> float:

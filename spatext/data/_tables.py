@@ -10,13 +10,18 @@ import pandas as pd
 from scipy import sparse
 
 from spatext._typing import Floats
+from spatext.data._lazy import gather, is_labelled_array, labelled_like, lazy_array
 from spatext.data._messages import listing, show
 
 
 def as_table(data: Any, name: str) -> Any:
-    """Return a DataFrame as it is, and anything else as an array."""
+    """Return a labelled table as a DataFrame, and anything else as an array."""
     if isinstance(data, pd.DataFrame | np.ma.MaskedArray):
         return data
+    if (lazy := lazy_array(data)) is not None:
+        return labelled_like(data, gather(lazy))
+    if is_labelled_array(data):
+        return labelled_like(data, data.to_numpy())
     if sparse.issparse(data):
         raise ValueError(
             f"{name} is sparse, which is not supported. Pass {name}.toarray()."

@@ -1,18 +1,19 @@
 """What the stations recorded."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext._typing import Floats, Integers
+from spatext.data._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.data._messages import show, stations_named
 from spatext.data._sites import Sites
 from spatext.data._tables import as_floats, as_table, row_labels
 
 
-@dataclass(frozen=True, eq=False)
 class Values:
     """Checked records, with rows in the order of their sites.
 
@@ -24,8 +25,40 @@ class Values:
         The columns of y, or their positions for an array.
     """
 
-    array: Floats
-    times: pd.Index
+    def __init__(self, array: Floats, times: pd.Index) -> None:
+        self.array, self.times = array, times
+
+    @cached_property
+    def counts(self) -> Integers:
+        """How many stations have a value at each time."""
+        return (~np.isnan(self.array)).sum(axis=0)
+
+    def by_station(self, function: Callable[[Floats], Floats]) -> Floats:
+        """Apply a function that gives a row of numbers for each row of values."""
+        return function(self.array)
+
+
+class LazyValues(Values):
+    """Records in the Dask array `lazy`. Reading `array` brings them all here."""
+
+    def __init__(self, lazy: Any, times: pd.Index) -> None:
+        self.lazy, self.times = lazy, times
+
+    @cached_property
+    def array(self) -> Floats:  # type: ignore[override]
+        return np.ascontiguousarray(gather(self.lazy))
+
+    @cached_property
+    def counts(self) -> Integers:
+        return (~np.isnan(self.lazy)).sum(axis=0).compute()
+
+    def by_station(self, function: Callable[[Floats], Floats]) -> Floats:
+        chunks = whole_records(self.lazy).to_delayed().ravel()
+        return np.concatenate(run(function, chunks))
+
+    def on_workers(self) -> "LazyValues":
+        """The same records, whole and kept in memory for many passes."""
+        return LazyValues(keep([whole_records(self.lazy)])[0], self.times)
 
 
 def check_values(y: Any, sites: Sites) -> Values:
@@ -56,7 +89,8 @@ def check_values(y: Any, sites: Sites) -> Values:
             "This method requires y to be passed, but the target y is None. Give the "
             "records, with a row for each station and a column for each time."
         )
-    table = as_table(y, "y")
+    lazy = lazy_array(y)
+    table = as_table(y, "y") if lazy is None else stand_in(y)
     if table.ndim != 2 or table.shape[1] == 0:
         raise ValueError(
             "y must be 2-D, with a row for each station and a column for each time; "
@@ -67,10 +101,16 @@ def check_values(y: Any, sites: Sites) -> Values:
             f"y, of shape {table.shape}, seems to be times by stations, but needs a "
             f"row for each of the {len(sites)} stations of X. Transpose it: pass y.T."
         )
-    if (order := _match_rows(table, sites)) is not None:
-        table = table.take(order)
+    order = _match_rows(table, sites)
     is_frame = isinstance(table, pd.DataFrame)
     times = table.columns if is_frame else pd.RangeIndex(table.shape[1])
+    if lazy is not None:
+        if lazy.dtype.kind not in "biuf":
+            raise ValueError(f"y must hold real numbers; got {lazy.dtype}.")
+        lazy = lazy.map_blocks(_finite_floats, meta=np.empty((0, 0)))
+        return LazyValues(lazy if order is None else lazy[order], times)
+    if order is not None:
+        table = table.take(order)
 
     def locate(i: int, j: int) -> str:
         return f"station {sites.name(i)}, time {show(times[j])}"
@@ -82,6 +122,15 @@ def check_values(y: Any, sites: Sites) -> Values:
             f"({infinite.sum()} in all). Correct it, or mark it as missing with NaN."
         )
     return Values(array, times)
+
+
+def _finite_floats(chunk: np.ndarray) -> Floats:
+    floats = np.ma.filled(chunk.astype(float, copy=False), np.nan)
+    if np.isinf(floats).any():
+        raise ValueError(
+            "y has an infinite value. Correct it, or mark it as missing with NaN."
+        )
+    return floats
 
 
 def check_informative(values: Values, sites: Sites) -> None:
@@ -99,9 +148,7 @@ def check_informative(values: Values, sites: Sites) -> None:
     ValueError
         If a station is empty or constant.
     """
-    # Unlike nanmin and nanmax, these give NaN for an empty row without a warning.
-    lowest = np.fmin.reduce(values.array, axis=1)
-    highest = np.fmax.reduce(values.array, axis=1)
+    lowest, highest = values.by_station(_ends).T
     if (empty := np.isnan(lowest)).any():
         raise ValueError(
             f"y is empty at {stations_named(sites.labels[empty])}: every value is "
@@ -112,6 +159,11 @@ def check_informative(values: Values, sites: Sites) -> None:
             f"y is constant at {stations_named(sites.labels[constant])}: a record "
             "needs two different values to be ranked. Drop those rows from X and y."
         )
+
+
+def _ends(array: Floats) -> Floats:
+    # Unlike nanmin and nanmax, these give NaN for an empty row without a warning.
+    return np.column_stack([f.reduce(array, axis=1) for f in (np.fmin, np.fmax)])
 
 
 def _is_transposed(table: Any, sites: Sites) -> bool:

@@ -11,6 +11,7 @@ from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
 from spatext.data._cf import as_text, find_places, find_time, station_labels, unbroken
 from spatext.data._fill_values import mask_codes, mask_invalid
+from spatext.data._lazy import labelled_lazy, lazy_array
 from spatext.data._messages import listing, show, stations_named
 from spatext.data._sites import check_sites
 from spatext.data._tables import check_unique
@@ -18,9 +19,7 @@ from spatext.data._times import as_times
 from spatext.exceptions import DataWarning
 
 
-def from_xarray(
-    array: Any, *, missing: Any = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     """Return the places and the records of a grid or of station series.
 
     Time and place are found by their CF attributes or usual names, in any order of
@@ -46,7 +45,8 @@ def from_xarray(
         labels as text.
     y : DataFrame of shape (n_places, n_times)
         The values, with NaN for missing and the times in order. A climate model's
-        dates stay on its own calendar.
+        dates stay on its own calendar. If Dask holds the array, `y` is a DataArray
+        that it still holds; pass ``array.load()`` for a DataFrame.
 
     Warns
     -----
@@ -81,8 +81,11 @@ def from_xarray(
     array = array.squeeze([d for d in array.dims if d not in (*space, time)])
 
     times = as_times(array[clock].to_index()).rename(clock)
-    values = array.transpose(*space, time).to_numpy().astype(float, order="C")
-    values = values.reshape(-1, len(times))
+    array = array.transpose(*space, time)
+    if (lazy := lazy_array(array)) is None:
+        values = array.to_numpy().astype(float, order="C").reshape(-1, len(times))
+    else:
+        values = lazy.astype(float).reshape(-1, len(times))
     mask_invalid(values, array.attrs, array.encoding)
     mask_codes(values, missing, array.encoding)
     X = _place_table(array, columns, space)
@@ -91,9 +94,13 @@ def from_xarray(
         kept &= ~_cyclic(X, kept)
     X = X[kept].reset_index(drop=True) if X.index.name is None else X[kept]
     check_sites(X, X.columns[:2])
-    y = pd.DataFrame(values[kept], X.index, times, copy=False)
+    values = values if kept.all() else values[kept]
     # Text that is no date has no order but the file's.
-    return X, y if times.inferred_type == "string" else y.sort_index(axis=1)
+    if times.inferred_type != "string" and not times.is_monotonic_increasing:
+        values, times = values[:, times.argsort()], times.sort_values()
+    if lazy is not None:
+        return X, labelled_lazy(values, X.index, times)
+    return X, pd.DataFrame(values, X.index, times, copy=False)
 
 
 def _require_xarray() -> ModuleType:

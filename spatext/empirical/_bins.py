@@ -21,9 +21,12 @@ def stream_pairs(
     n, points = len(sites), sites.points
     radius = _sphere.chord(cutoff) if sites.metric == "great_circle" else cutoff
     tree = KDTree(points) if cutoff < np.inf else None
-    step = max(CHUNK // n, 1)
-    for start in range(0, n - 1, step):
-        rows = np.arange(start, min(start + step, n))
+    partners = np.full(n, n)
+    if tree is not None and n * n > 16 * CHUNK:
+        partners = tree.query_ball_point(points, radius, return_length=True)
+    chunk = partners.cumsum() // CHUNK
+    for rows in np.split(np.arange(n), np.flatnonzero(np.diff(chunk)) + 1):
+        start = rows[0]
         if tree is None:
             first, second = np.nonzero(rows[:, None] < np.arange(n))
         else:

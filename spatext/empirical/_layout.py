@@ -54,6 +54,7 @@ class Layout:
         tables = [now] + [later] * max_lag
         self._starts = np.cumsum([0, *map(len, tables)])
         self.rows = pd.concat(tables, ignore_index=True)
+        self.n_rows = len(self.rows)
         self.rows["lag"] = np.arange(max_lag + 1).repeat(np.diff(self._starts))
 
     def __iter__(self) -> Iterator[tuple[slice, Terms, Floats]]:

@@ -11,8 +11,9 @@ from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.data import check_informative, check_values
 from spatext.data._messages import stations_named
-from spatext.empirical._record import Record
-from spatext.empirical._summary import _FEW_TIMES, Moment, Summary, summarize
+from spatext.empirical._record import Record, notes_on_ties
+from spatext.empirical._summary import summarize
+from spatext.empirical._totals import FEW_TIMES, Moment, Summary
 from spatext.exceptions import DataWarning
 from spatext.margins._base import check_stations
 
@@ -244,8 +245,8 @@ def extremal_coefficient(
             f"There is no time at which {stations_named(group)} all have values. "
             "Choose a smaller group."
         )
-    notes = record.notes_on_ties(None)
-    if n_common < min(_FEW_TIMES, len(largest)):
+    notes = notes_on_ties(sites, record.heavy_ties(None), None)
+    if n_common < min(FEW_TIMES, len(largest)):
         notes.append(f"The group has only {n_common} times in common. Drop a station.")
     for note in notes:
         warn(note, DataWarning)

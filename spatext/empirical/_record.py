@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext._typing import Floats, Integers
+from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites, Values
 from spatext.data._clock import clock_columns
 from spatext.data._messages import stations_named
@@ -57,31 +57,38 @@ class Record:
             return values
         return fitted._uniform() if self._uniform else fitted._exponential()
 
-    def notes_on_ties(self, levels: Sequence[float] | None) -> list[str]:
-        """Doubt ties that span one of the quantile levels or, with None, any level."""
+    def heavy_ties(self, levels: Sequence[float] | None) -> Booleans:
+        """The stations whose ties span one of these quantile levels; None is any."""
+        heavy = np.zeros(len(self.values), dtype=bool)
         if self._fitted is None:
-            return []
+            return heavy
         ordered = self._fitted._sorted(self.values)
         if not (ordered[:, 2:] == ordered[:, :-2]).any():
-            return []
+            return heavy
         counts = (~np.isnan(ordered)).sum(axis=1)
-        heavy = np.zeros(len(ordered), dtype=bool)
         # Every heavy tie spans one of these.
         for level in (0.2, 0.4, 0.6, 0.8) if levels is None else levels:
             value = ordered[np.arange(len(ordered)), (level * counts).astype(int)]
             share = _HEAVY_TIES if levels is None else min(level, 1 - level)
             tied = (ordered == value[:, None]).sum(axis=1)
             heavy |= tied > np.maximum(share * counts, 2)
-        if not heavy.any():
-            return []
-        where = stations_named(self.sites.labels[heavy])
-        if levels is None:
-            return [
-                f"Over {_HEAVY_TIES:.0%} of the values are tied at {where}, so this "
-                "summary measures the ties, such as dry days, more than the extremes. "
-                "Take block maxima, or use chi or extremogram above the ties."
-            ]
+        return heavy
+
+
+def notes_on_ties(
+    sites: Sites, heavy: Booleans, levels: Sequence[float] | None
+) -> list[str]:
+    """Doubt the ties that `Record.heavy_ties` found."""
+    if not heavy.any():
+        return []
+    where = stations_named(sites.labels[heavy])
+    if levels is None:
         return [
-            f"Many values are tied at the quantile asked for at {where}, so the share "
-            "that passes it is far from nominal. Choose a level above the ties."
+            f"Over {_HEAVY_TIES:.0%} of the values are tied at {where}, so this "
+            "summary measures the ties, such as dry days, more than the extremes. "
+            "Take block maxima, or use chi or extremogram above the ties."
         ]
+    return [
+        f"Many values are tied at the quantile asked for at {where}, so the share "
+        "that passes it is far from nominal. Choose a level above the ties."
+    ]

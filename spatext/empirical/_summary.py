@@ -1,46 +1,27 @@
 """The steps that every summary shares, from the user's input to the table."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatext._kernels._pair_sums import Operation, PairSums
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
 from spatext._warnings import warn
-from spatext.data import check_informative, check_sites, check_values
+from spatext.data import Values, check_informative, check_sites, check_values
 from spatext.data._clock import on_clock
+from spatext.data._values import LazyValues
 from spatext.empirical import _bands
 from spatext.empirical._layout import Layout
-from spatext.empirical._record import Record
+from spatext.empirical._piecewise import tally_in_pieces
+from spatext.empirical._record import Record, notes_on_ties
+from spatext.empirical._totals import FEW_TIMES, Summary, estimates, moment_sums, tally
 from spatext.exceptions import DataWarning, InferenceWarning
+from spatext.margins._choose import choose_margins
 
-Moment = tuple[Operation, Floats, Floats]
-_FEW_TIMES = 10
 _LEAST_TO_SMOOTH = 4
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A function of some means over pairs of values.
-
-    `moments` maps scores to what is averaged. `combine` maps the means, a row for
-    each moment, to the summary, with a row for each level `u` if it has levels.
-    """
-
-    name: str
-    moments: Callable[[Floats], Iterable[Moment]]
-    combine: Callable[[Floats], Floats]
-    settings: dict[str, Any] = field(default_factory=dict)
-    symmetric: bool = True  # whether swapping the stations leaves it unchanged
-    cuts: Sequence[float] | None = None  # the quantile levels that it depends on
-    u: Floats | None = None
-    uniform: bool = False  # whether its scores are F(y), rather than −log F(y)
 
 
 def summarize(
@@ -70,25 +51,36 @@ def summarize(
     if len(sites) < 2:
         raise ValueError("A pair needs at least two stations, but X has one.")
     values = check_values(y, sites)
+    if isinstance(values, LazyValues):
+        # The bands resample the times of all the stations at once.
+        by_station = margins is None or choose_margins(margins)._stationwise
+        in_pieces = by_station and not (n_bootstrap or n_permutations)
+        values = (
+            values.on_workers() if in_pieces else Values(values.array, values.times)
+        )
     check_informative(values, sites)
     if max_lag >= len(values.times):
         raise ValueError(
             f"max_lag={max_lag} must be below the {len(values.times)} times of y."
         )
     layout = Layout(sites, bins, max_distance, max_lag, directions)
-    record = Record(sites, values, margins, max_lag, summary.uniform)
+    if isinstance(values, LazyValues):
+        found = tally_in_pieces(summary, layout, values, margins)
+    else:
+        record = Record(sites, values, margins, max_lag, summary.uniform)
+        found = tally(summary, layout, record)
     bootstrap_rng, null_rng = check_generator(random_state).spawn(2)
 
     def statistic(scores: Floats, columns: Integers, later: Any = None) -> Floats:
         laid = [on_clock(each, columns) for each in (scores, later) if each is not None]
-        return _evaluate(summary, layout, *laid)
+        return estimates(summary, moment_sums(summary, layout, *laid))
 
-    table, n_sparse = _count(layout, record)
+    table, n_sparse = _rows(layout, found.counts), int(found.counts[-1].sum())
     if summary.u is not None:
         table = pd.concat([table] * len(summary.u), ignore_index=True)
         table.insert(table.columns.get_loc("n_pairs"), "u", 0.0)
         table["u"] = summary.u.repeat(len(layout.rows))
-    table[summary.name] = estimate = statistic(record.scores, record.columns)
+    table[summary.name] = estimate = estimates(summary, found.sums)
     if smooth:
         table["smooth"] = _smooth(table, summary.name, smooth)
     if n_bootstrap:
@@ -106,7 +98,7 @@ def summarize(
         unused = (table.index % len(layout.rows) == 0) & (table["n_pairs"] == 0)
         table = table[~unused].reset_index(drop=True)
 
-    notes = record.notes_on_ties(summary.cuts)
+    notes = notes_on_ties(sites, found.tied, summary.cuts)
     table.attrs = summary.settings | {
         "summary": summary.name,
         "distance_unit": "km" if sites.metric == "great_circle" else "",
@@ -118,51 +110,14 @@ def summarize(
     return table
 
 
-def _evaluate(
-    summary: Summary, layout: Layout, scores: Floats, later: Floats | None = None
-) -> Floats:
-    """The summary in each row. `later` stands in for `scores` at lags above 0."""
-    now = [PairSums(*moment) for moment in summary.moments(scores)]
-    lagged = now
-    if later is not None and layout.max_lag:
-        lagged = [PairSums(*moment) for moment in summary.moments(later)]
-    totals = np.zeros((len(now), 2, len(layout.rows)))
-    for rows, terms, _ in layout:
-        lots = [terms]
-        # Else the order of the stations would decide which end is the first.
-        if layout.pooled and not summary.symmetric and not terms.lag[0]:
-            lots.append(replace(terms, first=terms.second, second=terms.first))
-        for total, add in zip(totals, lagged if terms.lag[0] else now, strict=True):
-            for lot in lots:
-                total[:, rows] += add(lot, rows.stop - rows.start)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        result = summary.combine(totals[:, 0] / totals[:, 1]).ravel()
-    return np.where(np.isfinite(result), result, np.nan)
-
-
-def _count(layout: Layout, record: Record) -> tuple[pd.DataFrame, int]:
-    """The rows with their counts, and how many pairs have few common times."""
-    count_common = None
-    if np.isnan(record.scores).any():
-        present = (~np.isnan(on_clock(record.scores, record.columns))).astype(float)
-        count_common = PairSums(Operation.PRODUCT, present, present)
-    n_pairs, n_obs, length = np.zeros((3, len(layout.rows)))
-    n_sparse = 0
-    for rows, terms, distance in layout:
-        most = np.isin(record.columns + terms.lag[0], record.columns).sum()
-        common = np.full(len(terms), float(most))
-        if count_common:
-            each = replace(terms, group=np.arange(len(terms), dtype=np.int32))
-            common = count_common(each, len(terms))[0]
-        n_sparse += int((common < min(_FEW_TIMES, most)).sum())
-        parts = (n_pairs, common > 0), (n_obs, common), (length, common * distance)
-        for total, part in parts:
-            total[rows] += np.bincount(terms.group, part, rows.stop - rows.start)
+def _rows(layout: Layout, counts: Floats) -> pd.DataFrame:
+    """The rows with their counts."""
+    n_pairs, n_obs, length, _ = counts
     table = layout.rows.assign(n_pairs=n_pairs.astype(int), n_obs=n_obs.astype(int))
     if layout.pooled:
         middles = table["distance"].to_numpy(copy=True)
         table["distance"] = np.divide(length, n_obs, out=middles, where=n_obs > 0)
-    return table, n_sparse
+    return table
 
 
 def _smooth(table: pd.DataFrame, name: str, share: bool | float) -> pd.Series:
@@ -192,7 +147,7 @@ def _report(
     known = table[name].notna()
     if n_sparse:
         notes.append(
-            f"{n_sparse} pairs of series have fewer than {_FEW_TIMES} times in common. "
+            f"{n_sparse} pairs of series have fewer than {FEW_TIMES} times in common. "
             "Each counts in proportion to its times; see the column n_obs."
         )
     if undefined := (~known & (table["n_obs"] > 0)).sum():

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from spatext._kernels._pair_sums import Operation
 from spatext._typing import Floats
-from spatext.empirical._summary import Moment, Summary, summarize
+from spatext.empirical._summary import summarize
+from spatext.empirical._totals import Moment, Summary
 from spatext.models._arguments import check_level
 
 

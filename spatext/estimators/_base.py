@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,6 +21,7 @@ from spatext.data import (
     check_sites,
     check_values,
 )
+from spatext.data._values import LazyValues
 from spatext.inference._score import tail_class_score
 from spatext.margins._base import Margins
 from spatext.margins._choose import choose_margins
@@ -45,12 +46,21 @@ class DependenceEstimator(BaseEstimator):
     metric: str
     random_state: Seed
     feature_names_in_: np.ndarray
+    _margins: Margins
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = tags.target_tags.multi_output = True
         tags.target_tags.single_output = False
         return tags
+
+    @property
+    def margins_(self) -> Margins:
+        """The fitted margins. After a fit in pieces, this gathers the values."""
+        check_is_fitted(self)
+        if not self._margins.__sklearn_is_fitted__():
+            self._margins = clone(self._margins)._fit(self._sites, self._values.array)
+        return self._margins
 
     def set_params(self, **params: Any) -> Self:
         """Set arguments. Nested names reach into the default model too."""
@@ -277,11 +287,18 @@ class DependenceEstimator(BaseEstimator):
         model._check()
         return model._with()
 
-    def _prepare(self, X: Any, y: Any) -> tuple[Sites, Values, Margins]:
-        """Check the training data and fit their margins."""
+    def _prepare(
+        self, X: Any, y: Any, in_pieces: bool = False
+    ) -> tuple[Sites, Values, Margins]:
+        """Check the training data, and fit their margins unless Dask's workers can."""
         margins = choose_margins(self.margins)
         sites = check_sites(X, self.coordinates, self.metric)
         values = check_values(y, sites)
+        if in_pieces and isinstance(values, LazyValues) and margins._stationwise:
+            values = values.on_workers()
+            check_informative(values, sites)
+            return sites, values, margins
+        values = Values(values.array, values.times)
         check_informative(values, sites)
         return sites, values, margins._fit(sites, values.array)
 
@@ -290,7 +307,7 @@ class DependenceEstimator(BaseEstimator):
     ) -> None:
         """Store a finished fit, so that one that fails leaves nothing behind."""
         self._sites, self._values = sites, values
-        self.margins_, self.model_ = margins, model
+        self._margins, self.model_ = margins, model
         self._cache: dict[str, MarginField] = {}
         source = sites._source
         self.n_features_in_ = source.shape[1]

@@ -125,7 +125,7 @@ class FullLikelihood(DependenceEstimator):
         space = ParameterSpace(model, fixed, design.length)
         check_density(space.model, sites, design)
         uncensored = _Uncensored(None, "each")
-        uncensored.check_ties(values.array, sites)
+        uncensored.check_ties(values, sites)
         records = Records(margins._exponential())
         if not records.patterns:
             raise ValueError(

@@ -13,8 +13,8 @@ from spatext.estimators._base import DependenceEstimator
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
 from spatext.inference._likelihood_results import LikelihoodResults
-from spatext.inference._problem import set_up
 from spatext.inference._reach import LIKELIHOOD, choose_reach, has_directions
+from spatext.inference._set_up import set_up
 from spatext.inference._stages import check_scheme
 from spatext.inference._uncertainty import Uncertainty
 from spatext.margins._base import Margins
@@ -68,11 +68,17 @@ class PairwiseLikelihood(DependenceEstimator):
         distances.
     n_neighbors : int, optional
         Pair each station with this many of its nearest.
+    max_pairs : int, optional
+        Of more pairs than this, use a simple random sample, drawn with
+        `random_state` or else the seed 0. Close pairs say more for the same cost.
     weights : {"inverse_distance", "exponential"} or callable, optional
         The weight m/h or exp(−h/m) at distance h, with m the median distance; or a
         function of the array of distances.
     fixed : dict, optional
         Parameters to hold, by their names in ``model.parameters``.
+    warm_start : bool, default=False
+        Whether to climb from the optima of the last fit, in place of a full search.
+        It suits refits to like data, as in a bootstrap.
     n_jobs : int, optional
         Processes for the work that simulates. The kernels' threads follow
         threadpoolctl and OMP_NUM_THREADS instead.
@@ -80,7 +86,7 @@ class PairwiseLikelihood(DependenceEstimator):
         Whether long work shows a progress bar. By default it does on a terminal or
         in a notebook.
     random_state : int, Generator or RandomState, optional
-        The default for the work that simulates. The fit itself is not random.
+        The default for the work that simulates. The search is not random.
 
     Attributes
     ----------
@@ -117,8 +123,10 @@ class PairwiseLikelihood(DependenceEstimator):
         metric: str = "auto",
         max_distance: float | str | None = None,
         n_neighbors: int | None = None,
+        max_pairs: int | None = None,
         weights: Weights = None,
         fixed: Mapping[str, float] | None = None,
+        warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: bool | None = None,
         random_state: Seed = None,
@@ -135,8 +143,10 @@ class PairwiseLikelihood(DependenceEstimator):
         self.metric = metric
         self.max_distance = max_distance
         self.n_neighbors = n_neighbors
+        self.max_pairs = max_pairs
         self.weights = weights
         self.fixed = fixed
+        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -152,7 +162,8 @@ class PairwiseLikelihood(DependenceEstimator):
         X : array-like or DataFrame of shape (n_stations, n_columns)
             Coordinates, and perhaps covariates.
         y : array-like or DataFrame of shape (n_stations, n_times)
-            The records on their own scale, with NaN for missing.
+            The records on their own scale, with NaN for missing. A Dask array, or a
+            DataArray of one, is fitted in pieces that stay on the workers.
 
         Returns
         -------
@@ -160,12 +171,13 @@ class PairwiseLikelihood(DependenceEstimator):
         """
         model = self._check_model()
         censoring = Censoring(self.threshold, self.censoring)
-        sites, values, margins = self._prepare(X, y)
+        sites, values, margins = self._prepare(X, y, not self._needs_pilot(model))
         design = self._design(model, sites, values, margins, censoring)
         problem = set_up(
             model, self.fixed, sites, values, design, margins, censoring, self.scheme
         )
-        problem, fit = problem.solve()
+        last = getattr(self, "results_", None) if self.warm_start else None
+        problem, fit = problem.solve(getattr(last, "_fit", None))
         runner = Runner(self.n_jobs, self.verbose)
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
@@ -174,6 +186,11 @@ class PairwiseLikelihood(DependenceEstimator):
         self.results_ = LikelihoodResults(fit, uncertainty)
         self.results_._warn_of_doubts()
         return self
+
+    def _needs_pilot(self, model: DependenceModel) -> bool:
+        """Whether the data are to say how far the pairs reach."""
+        unlimited = self.max_distance is None and self.n_neighbors is None
+        return model._space_time and (unlimited or self.max_lag is None)
 
     def _design(
         self,
@@ -185,6 +202,7 @@ class PairwiseLikelihood(DependenceEstimator):
     ) -> Design:
         check_scheme(self.scheme)
         limits = self.max_distance, self.n_neighbors
+        choice = self.weights, self.max_pairs, self.random_state
         if not model._space_time:
             if self.max_lag or self.scheme != "joint":
                 what = "max_lag" if self.max_lag else "scheme"
@@ -194,11 +212,13 @@ class PairwiseLikelihood(DependenceEstimator):
                     f"independent. Leave {what} out, or use a model such as "
                     "BrownResnick(SpaceTimePower()) or MaxAutoregressive()."
                 )
-            pairs = select_pairs(sites, *limits, self.weights)
-            return Design.spatial(sites, pairs, model._directed)
-        scores = np.exp(-np.minimum(margins._exponential(), censoring.cut))
+            pairs = select_pairs(sites, self.max_distance, self.n_neighbors, *choice)
+            return Design.spatial(sites, pairs, model._directed).sharing_lags()
+        scores = None
+        if self._needs_pilot(model):
+            scores = np.exp(-np.minimum(margins._exponential(), censoring.cut))
         pairs, max_lag = choose_reach(
-            sites, values, scores, LIKELIHOOD, *limits, self.max_lag, self.weights
+            sites, values, scores, LIKELIHOOD, *limits, self.max_lag, *choice
         )
         # Directed for every model, so that all have the same terms and can be compared.
         design = Design.spatial(sites, pairs, has_directions(model, sites)).merged()

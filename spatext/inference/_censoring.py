@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels._sample import Sample
-from spatext._typing import Floats
+from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
-from spatext.data import Sites
+from spatext.data import Sites, Values
 from spatext.data._messages import stations_named
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
@@ -74,11 +74,14 @@ class Censoring:
 
     def check_exceedances(self, x: Floats, sites: Sites) -> None:
         """Refuse a threshold that nothing passes."""
-        passes = (x < self.cut).any(axis=1)
+        self.check_passes(np.asarray((x < self.cut).any(axis=1)), sites, x.shape[1])
+
+    def check_passes(self, passes: Booleans, sites: Sites, n_times: int) -> None:
+        """The same, given which stations pass it."""
         if passes.sum() < 2:
             raise ValueError(
                 f"threshold={self.threshold} is passed at fewer than two stations: "
-                f"{x.shape[1]} times are too few for it. Lower it, or use a longer "
+                f"{n_times} times are too few for it. Lower it, or use a longer "
                 "record."
             )
         if not passes.all():
@@ -92,10 +95,12 @@ class Censoring:
     def activity(self, margins: Margins) -> Floats:
         """How extreme each time is, over all the stations."""
         x = margins._exponential()
-        scores = x < self.cut if self.threshold else np.exp(-x)
-        return np.nansum(scores, axis=0) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
+        return self.total_activity(x) / np.maximum((~np.isnan(x)).sum(axis=0), 1)
 
-    def check_ties(self, values: Floats, sites: Sites) -> None:
+    def total_activity(self, x: Floats) -> Floats:
+        return np.nansum(x < self.cut if self.threshold else np.exp(-x), axis=0)
+
+    def check_ties(self, values: Values, sites: Sites) -> None:
         """Refuse a likelihood that treats a mass of dry days as exact values."""
         share, fact = _lowest_ties(values, sites)
         if share > (self.threshold or 0):
@@ -109,7 +114,7 @@ class Censoring:
                 DataWarning,
             )
 
-    def tie_doubts(self, values: Floats, sites: Sites) -> list[str]:
+    def tie_doubts(self, values: Values, sites: Sites) -> list[str]:
         """What a summary of the values owes to dry days above the threshold."""
         share, fact = _lowest_ties(values, sites)
         return [self._advice(share, fact)] if share > (self.threshold or 0) else []
@@ -124,11 +129,16 @@ class Censoring:
         )
 
 
-def _lowest_ties(values: Floats, sites: Sites) -> tuple[float, str]:
-    """The largest share of a record that is tied at its bottom, or 0 if slight."""
+def _tied_shares(values: Floats) -> Floats:
     lowest = np.fmin.reduce(values, axis=1)
     tied = (values == lowest[:, None]).sum(axis=1)
     share = np.where(tied >= 10, tied / (~np.isnan(values)).sum(axis=1), 0)
+    return np.column_stack([lowest, share])
+
+
+def _lowest_ties(values: Values, sites: Sites) -> tuple[float, str]:
+    """The largest share of a record that is tied at its bottom, or 0 if slight."""
+    lowest, share = values.by_station(_tied_shares).T
     worst = int(share.argmax())
     fact = (
         f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal its "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from spatext._kernels._sample import Sample
 from spatext.inference._full_likelihood_results import FullLikelihoodResults
 from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import Problem
@@ -60,6 +61,11 @@ def _difference(one: Problem, other: Problem) -> str | None:
         same = np.array_equal(one.values.array, other.values.array, equal_nan=True)
         return None if same and one.joint == other.joint else "data or margins"
     mine, theirs = one.objective.sample, other.objective.sample
+    if not (isinstance(mine, Sample) and isinstance(theirs, Sample)):
+        # Values that lie on the workers are known by their sums.
+        sums = [np.append(p.activity(), p.objective.constant) for p in (one, other)]
+        same = sums[0].shape == sums[1].shape and np.allclose(*sums, rtol=1e-10)
+        return None if same else "data or margins"
     if not (
         np.array_equal(mine.levels, theirs.levels) and np.array_equal(mine.x, theirs.x)
     ):

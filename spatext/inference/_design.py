@@ -12,7 +12,7 @@ from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Pairs, Sites
 from spatext.data._clock import clock_columns, on_clock
 
-_N_PROBES = 2000
+_N_PROBES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,23 +125,19 @@ class Design:
         return self._take(np.flatnonzero(mask[self.terms.group]), 1.0)
 
     def _take(self, rows: Integers, factor: Floats | float) -> "Design":
-        terms = self.terms
+        terms = self.terms.take(rows)
+        return self.of_terms(replace(terms, weight=terms.weight * factor))
+
+    def of_terms(self, terms: Terms) -> "Design":
+        """Other terms at these lags, with only the lags that they use."""
         used = np.zeros(self.lags.distance.size, dtype=bool)
-        used[terms.group[rows]] = True
-        return Design(
-            Terms(
-                terms.first[rows],
-                terms.second[rows],
-                terms.lag[rows],
-                terms.weight[rows] * factor,
-                (used.cumsum(dtype=np.int32) - 1)[terms.group[rows]],
-            ),
-            self.lags.take(np.flatnonzero(used)),
-            self.columns,
-        )
+        used[terms.group] = True
+        group = (used.cumsum(dtype=np.int32) - 1)[terms.group]
+        lags = self.lags.take(np.flatnonzero(used))
+        return Design(replace(terms, group=group), lags, self.columns)
 
     def sharing_lags(self) -> "Design":
-        """The same terms, with equal lags worked out once if they repeat, as on grids."""
+        """The same terms, with equal lags in one group if many repeat, as on grids."""
         probe = self.lags.distance[:: max(len(self.terms) // _N_PROBES, 1)]
         n_distinct = np.unique(np.round(probe / self.length, 11)).size
         return self._with_equal_lags() if n_distinct < 0.9 * probe.size else self
@@ -222,6 +218,10 @@ class Design:
             out[:, :stop] += weights @ ones[:, lag:]
             out[:, lag:] += weights.T @ ones[:, :stop]
         return out
+
+    def overlaps(self, present: Booleans) -> bool:
+        """Whether some pair has both its values at some time."""
+        return bool((self.partners(present) * present).any())
 
     def independence_llf(self, sample: Sample) -> float:
         """The log-likelihood of the unit Fréchet values, were they independent."""

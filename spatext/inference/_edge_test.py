@@ -1,6 +1,5 @@
 """Test a mixture against one of its edges, by simulation under that edge."""
 
-
 import numpy as np
 
 from spatext._parallel import Runner
@@ -30,6 +29,7 @@ def edge_test(
 ) -> TestResult:
     """Compare the likelihood ratio with its values on records drawn from the edge."""
     n_simulations = check_count(n_simulations, "n_simulations")
+    problem = problem.gathered()
     null = search(problem.objective.holding(edge))
     ((name, value),) = edge.items()
     hypothesis = f"{name} = {value:g}"

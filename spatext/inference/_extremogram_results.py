@@ -118,7 +118,7 @@ class ExtremogramResults(SpaceTimeResults):
         periods: Integers = np.zeros(self.nobs, dtype=np.intp)
         places: Integers = np.zeros(len(self._sites), dtype=np.intp)
         if scheme != "space":
-            self._blocks.shares(self._values.array, len(self.params))
+            self._blocks.shares(self._values, len(self.params))
             periods = self._blocks.labels
         if scheme != "time":
             places = tiles(self._sites)
@@ -147,7 +147,7 @@ class ExtremogramResults(SpaceTimeResults):
         if not (self._exceedances.margins._estimated and self.nobs >= LEAST_BLOCKS):
             return None
         summary, theta, step = self._summary, self._fit.optimum.theta, 0.2
-        change = self._changes(self._blocks.shares(self._values.array, 0)).sum(axis=1)
+        change = self._changes(self._blocks.shares(self._values, 0)).sum(axis=1)
         shared = self._fit.objective, theta, self._regression
         moved = _estimate(summary.observed + step * change, *shared)
         return np.nan_to_num(moved - theta) / step

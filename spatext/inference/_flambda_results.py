@@ -213,7 +213,7 @@ class FLambdaResults(Results):
             fitted_madograms(a, theta, madograms.powers)
             for a, theta in zip(profile.a, profile.theta, strict=True)
         ]
-        share = self._blocks.shares(self._values.array, 1)
+        share = self._blocks.shares(self._values, 1)
         parts = np.zeros((madograms.observed.size, len(share)))
         for block in np.flatnonzero(share):
             rest = madograms.observe(self._blocks.labels != block)

@@ -69,7 +69,7 @@ class FullLikelihoodResults(ParametricResults):
     def _jackknife(self, blocks: TimeBlocks) -> Godambe:
         """Drop each block, estimate the margins afresh, and take one Newton step."""
         fit, labels = self._fit, blocks.labels
-        share = blocks.shares(self._values.array, len(self.params))
+        share = blocks.shares(self._values, len(self.params))
         filled, drift = np.flatnonzero(share), None
         if self._margins._estimated:
             space, design = fit.objective.space, fit.objective.design

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spatext._typing import Booleans, Floats
-from spatext.inference._newton import Optimum
+from spatext.inference._newton import Optimum, on_lattice
 from spatext.inference._objective import Objective
 
 _STEP = 1e-4
@@ -39,7 +39,7 @@ def observed_hessian(objective: Objective, at: Optimum, moving: Booleans) -> Flo
     axes = np.linalg.eigh(at.sums.information[block])[1]
     steps, changes = np.zeros((2, moving.sum(), p))
     for step, change, axis in zip(steps, changes, axes.T, strict=True):
-        step[moving] = _STEP * axis
+        step[moving] = on_lattice(_STEP * axis)
         if (space.clip(at.theta + step) != at.theta + step).any():
             step *= -1
         change[:] = at.sums.gradient - objective(at.theta + step).gradient

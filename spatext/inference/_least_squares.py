@@ -214,7 +214,7 @@ class LeastSquaresResults(ParametricResults):
 
     @cached_property
     def _godambe(self) -> Godambe:
-        share = self._blocks.shares(self._values.array, len(self.params))
+        share = self._blocks.shares(self._values, len(self.params))
         hessian, pull = self._equations()
         parts = np.vstack([np.zeros(len(share)), pull @ self._changes(share)])
         pieces = jackknife_pieces(parts, share)

@@ -15,6 +15,7 @@ from spatext._typing import Floats
 
 _LONGEST_STEP = 2.0
 _MAX_EVALUATIONS = 200
+_LATTICE = 2.0**-26
 
 
 class Optimum(NamedTuple):
@@ -31,6 +32,14 @@ class Optimum(NamedTuple):
 
 def is_finite(sums: Sums) -> bool:
     return math.isfinite(sums.value + sums.information.sum() + sums.gradient.sum())
+
+
+def on_lattice(theta: Floats) -> Floats:
+    """Round θ finely, so that the order in which a sum was taken cannot move it.
+
+    Its last bits would change the rounding in the numerical derivatives.
+    """
+    return np.rint(theta / _LATTICE) * _LATTICE
 
 
 def maximize(
@@ -65,7 +74,7 @@ def maximize(
                 stalled = "no step improves the likelihood, though its slope is not 0"
                 return Optimum(theta, here, None if left < 1e3 * tolerance else stalled)
 
-        trial = np.minimum(np.maximum(theta + step, lower), upper)
+        trial = np.minimum(np.maximum(on_lattice(theta + step), lower), upper)
         there = function(trial)
         length = math.sqrt(step @ step)
         achieved = (there.value - here.value) / gain if is_finite(there) else -1.0

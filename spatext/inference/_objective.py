@@ -13,6 +13,7 @@ from spatext._kernels._sample import Sample
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.inference._design import Design
+from spatext.inference._resolution import beyond_resolution
 from spatext.inference._space import ParameterSpace
 from spatext.models._compiled import CompiledModel
 
@@ -21,6 +22,7 @@ from spatext.models._compiled import CompiledModel
 _STEP = 2e-5
 # Starts are explored on about this many terms, or a twelfth of them if that is more.
 _ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
+_MOST_ROUGH_TERMS = 1_500_000
 
 
 class Objective(ABC):
@@ -92,16 +94,13 @@ class PairwiseObjective(Objective):
         return type(self)(self.space, self.design.at_lags(mask), self.sample)
 
     def rough(self, n_starts: int) -> Self:
-        (n_stations, n_times), n_pairs = (
-            self.sample.levels.shape,
-            len(self.design.terms),
-        )
-        exact = np.count_nonzero(self.sample.levels >= self.sample.n_censored)
-        n_terms = n_pairs * min(2 * exact / n_stations, n_times)
+        (n_stations, n_times), n_pairs = self.sample.shape, len(self.design.terms)
+        n_terms = n_pairs * min(2 * self.sample.n_exact / n_stations, n_times)
         share = max(_ROUGH_TERMS / max(n_terms, 1), 1 / 12, _LEAST_PAIRS / n_pairs)
         if share > (0.6 if n_starts > 1 else 0.12):
             return self
-        design = self.design.thinned(int(min(share * n_pairs, 50_000)))
+        enough = np.clip(_MOST_ROUGH_TERMS * n_pairs / n_terms, 5_000, 50_000)
+        design = self.design.thinned(int(min(share * n_pairs, enough)))
         return type(self)(self.space, design, self.sample)
 
     def _stencil(self, theta: Floats, index: int) -> tuple[float, float]:
@@ -134,29 +133,13 @@ class CompiledObjective(PairwiseObjective):
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
         law, jacobian = prepared
-        if self._beyond_resolution(law):
-            p = jacobian.shape[1]
-            return Sums(-np.inf, np.zeros(p), np.zeros((p, p)))
+        if beyond_resolution(law, self.space, self.sample.resolution):
+            return Sums.impossible(jacobian.shape[1])
         return sum_terms(law, sample, self.design.terms, jacobian, **wanted)
 
     def is_spurious(self, theta: Floats) -> bool:
-        return self._beyond_resolution(self.prepare(theta)[0], margin=1.2)
-
-    def _beyond_resolution(self, law: PairLaw, margin: float = 1.0) -> bool:
-        """Whether a free component is too tight for ranks to resolve.
-
-        Two stations often have the very same rank at one time. A component of
-        complete dependence gives that an infinite density, while a mixture's other
-        part, or dilution, explains the rest. That spike says nothing of the data.
-        """
-        parts = [part for part in (law.dependent, law.independent) if part]
-        if len(parts) == 1 and not parts[0].diluted:
-            return False
-        free = {row for row, _ in self._links}
-        return any(
-            row in free and spread < margin * self.sample.resolution
-            for row, spread in law.widest_spreads()
-        )
+        law, _ = self.prepare(theta)
+        return beyond_resolution(law, self.space, 1.2 * self.sample.resolution)
 
     @cached_property
     def _links(self) -> list[tuple[int, int]]:

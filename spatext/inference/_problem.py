@@ -1,6 +1,5 @@
 """All that defines one pairwise likelihood."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,18 +11,16 @@ from spatext.data import Sites, Values
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
 from spatext.inference._fit import Fit
-from spatext.inference._identification import check_lags
-from spatext.inference._joint import JointObjective, coefficients_of
+from spatext.inference._joint import JointObjective
 from spatext.inference._objective import PairwiseObjective, make_objective
 from spatext.inference._search import refit, search
-from spatext.inference._singular_lags import check_density, refuse_spike
-from spatext.inference._space import ParameterSpace, check_fixed
+from spatext.inference._singular_lags import refuse_spike
+from spatext.inference._space import ParameterSpace
 from spatext.inference._stages import search_jointly
 from spatext.inference._two_steps import search_in_two_steps
 from spatext.margins import GEVSurface
 from spatext.margins._base import Margins
 from spatext.models import DependenceModel
-from spatext.models._compiled import CompiledModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +59,10 @@ class Problem:
         columns = self.design.columns
         return fit.by_time if columns is None else fit.by_time[:, columns]
 
+    def gathered(self) -> "Problem":
+        """The same problem with all its values here, as simulation needs."""
+        return self
+
     def simulated(
         self, model: DependenceModel, rng: np.random.Generator
     ) -> "Problem | None":
@@ -74,7 +75,7 @@ class Problem:
             z = model._simulate(self.sites, len(self.values.times), rng)
         else:
             z = model._simulate(self.sites, columns.max() + 1, rng)[:, columns]
-        values = replace(self.values, array=self.margins._imitate(z))
+        values = Values(self.margins._imitate(z), self.values.times)
         try:
             margins = clone(self.margins)._fit(self.sites, values.array)
         except ValueError:
@@ -89,10 +90,13 @@ class Problem:
             objective = make_objective(space, design, sample)
         return replace(self, values=values, margins=margins, objective=objective)
 
-    def solve(self) -> tuple["Problem", Fit]:
-        """The best fit, and the problem with its margins as that fit has them."""
+    def solve(self, earlier: Fit | None = None) -> tuple["Problem", Fit]:
+        """The best fit, and the problem with its margins as that fit has them.
+
+        The optima of an `earlier` fit take the place of a search, if they serve.
+        """
         if not isinstance(self.margins, GEVSurface) or not self.joint:
-            return self, self._search(self.objective)
+            return self, self._resume(earlier) or self._search(self.objective)
         # The fit in two steps is close, and far cheaper to search from many starts.
         space = self.objective.space
         fixed = {k: v for k, v in space.fixed.items() if k not in space.coefficients}
@@ -105,6 +109,15 @@ class Problem:
             self, margins=self.margins._with_coefficients(np.array(beta))
         ), fit
 
+    def _resume(self, earlier: Fit | None) -> Fit | None:
+        names = set(self.objective.space.names)
+        if earlier is None or self.scheme == "separate" or set(earlier.values) != names:
+            return None
+        fit = refit(self.objective, [earlier.values, *earlier.rivals])
+        if fit.model._space_time:
+            fit = refuse_spike(fit, self.design)
+        return None if fit.optimum.problem or fit.doubts else fit
+
     def _search(self, objective: PairwiseObjective) -> Fit:
         if not (later := np.not_equal(self.design.lags.time, 0)).any():
             return search(objective)
@@ -113,57 +126,9 @@ class Problem:
         return refuse_spike(search_jointly(objective, ~later, later), self.design)
 
 
-def set_up(
-    model: DependenceModel,
-    fixed: Mapping[str, float] | None,
-    sites: Sites,
-    values: Values,
-    design: Design,
-    margins: Margins,
-    censoring: Censoring,
-    scheme: str,
-) -> Problem:
-    """Join checked parts, refusing those that do not go together."""
-    surface = _joint_surface(margins, model, censoring)
-    coefficients = coefficients_of(surface) if surface else {}
-    fixed = check_fixed(model, fixed, "fixed", coefficients)
-    space = ParameterSpace(model, fixed, design.length, coefficients)
-    check_density(space.model, sites, design)
-    if model._space_time:
-        plain = {k: v for k, v in fixed.items() if k not in coefficients}
-        check_lags(ParameterSpace(model, plain, design.length), design.lags, scheme)
-    if scheme == "separate" and (surface or np.all(design.lags.time)):
-        raise ValueError(
-            "scheme='separate' needs pairs of stations, and margins that are fitted "
-            "first. Use scheme='joint'."
-        )
-    censoring.check_ties(values.array, sites)
-    x = margins._exponential()
-    censoring.check_exceedances(x, sites)
-    x = design.lay(x)
-    present = ~np.isnan(x)
-    if not (design.partners(present) * present).any():
+def check_overlap(overlaps: bool) -> None:
+    if not overlaps:
         raise ValueError(
             "No pair of stations has a value at the same time, so there is nothing to "
             "fit. Check that the records overlap, or take more pairs."
         )
-    if surface:
-        objective: PairwiseObjective = JointObjective(
-            space, design, surface, design.lay(values.array)
-        )
-    else:
-        objective = make_objective(space, design, censoring.encode(x))
-    return Problem(sites, values, margins, censoring, objective, scheme)
-
-
-def _joint_surface(
-    margins: Margins, model: DependenceModel, censoring: Censoring
-) -> GEVSurface | None:
-    if not (isinstance(margins, GEVSurface) and margins.joint):
-        return None
-    if censoring.threshold is not None or not isinstance(model, CompiledModel):
-        raise ValueError(
-            "GEVSurface(joint=True) is for block maxima with no threshold, and for "
-            "models that are built from those of spatext.models. Use joint=False."
-        )
-    return margins

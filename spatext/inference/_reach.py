@@ -48,7 +48,7 @@ def has_directions(model: DependenceModel, sites: Sites) -> bool:
 def choose_reach(
     sites: Sites,
     values: Values,
-    scores: Floats,
+    scores: Floats | None,
     limits: Limits,
     max_distance: Any,
     n_neighbors: int | None,
@@ -74,6 +74,7 @@ def choose_reach(
         )
     spatial = max_distance is None and n_neighbors is None
     if max_lag is None or spatial:
+        assert scores is not None
         pilot = _Pilot(sites, on_clock(scores, columns), limits)
         max_lag = pilot.max_lag() if max_lag is None else max_lag
         if spatial:

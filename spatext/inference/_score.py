@@ -74,7 +74,7 @@ def density_score(
     """
     censoring = Censoring(threshold, "each")
     held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
-    censoring.check_ties(values.array, sites)
+    censoring.check_ties(values, sites)
     return _score(_Density(model, censoring, held_out.sites), held_out, values.times)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -22,11 +23,16 @@ class TwoStepObjective(PairwiseObjective):
 
     def __init__(self, whole: PairwiseObjective, theta: Floats) -> None:
         super().__init__(whole.space, whole.design, whole.sample)
+        self._whole = whole
         same_time = np.equal(whole.design.lags.time, 0)
         self._steps = whole.at_lags(same_time), whole.at_lags(~same_time)
         self._temporal = is_temporal(whole.space)
         self._mixing = np.eye(len(theta))
         self._mixing = decoupling(self(theta).information, self._temporal)
+
+    @cached_property
+    def constant(self) -> float:
+        return self._whole.constant
 
     def prepare(self, theta: Floats) -> list[Any]:
         return [step.prepare(theta) for step in self._steps]

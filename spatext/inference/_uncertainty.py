@@ -15,6 +15,7 @@ from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, jackknife_pieces
 from spatext.inference._newton import is_finite
 from spatext.inference._problem import Problem
+from spatext.models import DependenceModel
 
 _COV_TYPES = ("jackknife", "sandwich", "simulation")
 _N_SIMULATIONS = 200
@@ -82,7 +83,7 @@ class Uncertainty:
         check_enough(len(self.problem.values.times), "times", len(fit.values))
         if self.problem.design.terms.lag.any():
             # Pairs at lags tie the times together, so only blocks are independent.
-            share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
+            share = self.time_blocks.shares(self.problem.values, len(fit.values))
             pieces = jackknife_pieces(self._by_block(fit), share)
             return Godambe(fit.sensitivity, pieces, np.sum(share > 0) - 1.0)
         by_time = self.problem.by_time(fit)
@@ -95,7 +96,7 @@ class Uncertainty:
         The step is H⁻¹ times the gradient that remains, so J needs only gradients.
         """
         objective, blocks = fit.objective, self.blocks
-        share = self.time_blocks.shares(self.problem.values.array, len(fit.values))
+        share = self.time_blocks.shares(self.problem.values, len(fit.values))
         filled, drift = np.flatnonzero(share), None
         if self.problem.margins._estimated and not self.problem.joint:
             prepared = objective.prepare(fit.optimum.theta)
@@ -129,7 +130,9 @@ class Uncertainty:
                 "cov_type='jackknife'."
             )
         streams = check_generator(self.random_state).spawn(_N_SIMULATIONS)
-        draws = self.runner.map(_draw, streams, self.problem, fit, label="simulation")
+        at = fit.model, fit.objective.space.fixed, fit.optimum.theta
+        problem = self.problem.gathered()
+        draws = self.runner.map(_draw, streams, problem, *at, label="simulation")
         kept = [sums for sums in draws if sums is not None and is_finite(sums)]
         check_enough(len(kept), "simulations with sound margins", len(fit.values))
         if len(kept) < len(draws):
@@ -142,8 +145,14 @@ class Uncertainty:
         return Godambe(sensitivity, pieces, len(kept) - 1)
 
 
-def _draw(rng: np.random.Generator, problem: Problem, fit: Fit) -> Sums | None:
+def _draw(
+    rng: np.random.Generator,
+    problem: Problem,
+    model: DependenceModel,
+    fixed: dict[str, float],
+    theta: Floats,
+) -> Sums | None:
     with hold_warnings():
-        if (simulated := problem.simulated(fit.model, rng)) is None:
+        if (simulated := problem.simulated(model, rng)) is None:
             return None
-    return simulated.objective.holding(fit.objective.space.fixed)(fit.optimum.theta)
+    return simulated.objective.holding(fixed)(theta)

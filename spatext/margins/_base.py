@@ -113,6 +113,11 @@ class Margins(BaseEstimator, ABC):
         return hasattr(self, "_sites")
 
     @property
+    def _stationwise(self) -> bool:
+        """Whether each station's law comes from its own record alone."""
+        return False
+
+    @property
     def _unfitted(self) -> Booleans:
         """The stations that a lenient fit left out."""
         return np.zeros(len(self._sites), dtype=bool)

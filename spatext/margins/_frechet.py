@@ -15,6 +15,10 @@ class UnitFrechet(Margins):
 
     _estimated = False
 
+    @property
+    def _stationwise(self) -> bool:
+        return True
+
     def _fit(self, sites: Sites, values: Floats) -> Self:
         if (impossible := (values < 0.004).any(axis=1)).any():
             raise ValueError(

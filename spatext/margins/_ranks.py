@@ -38,6 +38,10 @@ class Ranks(Margins):
     def __init__(self, pooled: bool = False) -> None:
         self.pooled = pooled
 
+    @property
+    def _stationwise(self) -> bool:
+        return not self.pooled
+
     def _fit(self, sites: Sites, values: Floats) -> Self:
         if not isinstance(self.pooled, bool | np.bool_):
             raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")

@@ -15,6 +15,10 @@ class StationwiseMargins(ParametricMargins):
 
     _family: Family
 
+    @property
+    def _stationwise(self) -> bool:
+        return True
+
     def _fit_sample(self, sites: Sites, sample: Floats, origin: Floats | float) -> None:
         """Fit the rows of `sample`, which are measured from `origin`."""
         params, status = self._family.fit(sample)

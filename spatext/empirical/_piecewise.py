@@ -1,0 +1,88 @@
+"""A summary's sums over values that stay in pieces on Dask's workers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext._kernels._sample import Terms
+from spatext._typing import Floats, Integers
+from spatext.data import Sites, Values
+from spatext.data._lazy import run, task
+from spatext.data._neighbors import check_pair_count
+from spatext.data._pieces import Pieces
+from spatext.data._values import LazyValues
+from spatext.empirical._layout import Layout
+from spatext.empirical._record import Record
+from spatext.empirical._totals import Summary, Tally, tally
+
+
+@dataclass
+class _Lots:
+    """The terms of one piece, laid out on the rows that they touch."""
+
+    pooled: bool
+    max_lag: int
+    n_rows: int = 0
+    parts: list[tuple[slice, Terms, Floats]] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[tuple[slice, Terms, Floats]]:
+        return iter(self.parts)
+
+    def add(self, terms: Terms, distance: Floats) -> Integers:
+        """Take in terms, and return the groups that their new rows stand for."""
+        touched, group = np.unique(terms.group, return_inverse=True)
+        rows = slice(self.n_rows, self.n_rows + len(touched))
+        self.parts.append(
+            (rows, replace(terms, group=group.astype(np.int32)), distance)
+        )
+        self.n_rows = rows.stop
+        return touched
+
+
+def tally_in_pieces(
+    summary: Summary, layout: Layout, values: LazyValues, margins: Any
+) -> Tally:
+    """Add up the pieces' tallies. Only the pairs are held here."""
+    sites, lots, n_terms = layout.sites, [], 0
+    for lot in layout:
+        check_pair_count(n_terms := n_terms + len(lot[1]), len(sites))
+        lots.append(lot)
+    first = np.concatenate([terms.first for _, terms, _ in lots])
+    second = np.concatenate([terms.second for _, terms, _ in lots])
+    pieces = Pieces(sites, values, first, second)
+    own = [_Lots(layout.pooled, layout.max_lag) for _ in pieces.stations]
+    places: list[list[Integers]] = [[np.zeros(0, dtype=np.intp)] for _ in own]
+    for rows, terms, distance in lots:
+        for k, (taken, local) in enumerate(pieces.split(terms)):
+            if len(taken):
+                places[k].append(rows.start + own[k].add(local, distance[taken]))
+
+    tasks = [
+        task(_bind, block, sites=sites.take(stations), lots=each)
+        for block, stations, each in zip(
+            pieces.blocks(), pieces.stations, own, strict=True
+        )
+    ]
+    parts = run(_tally, tasks, summary=summary, times=values.times, margins=margins)
+    sums = np.zeros((*parts[0].sums.shape[:2], layout.n_rows))
+    counts = np.zeros((len(parts[0].counts), layout.n_rows))
+    for part, rows_of_lots in zip(parts, places, strict=True):
+        at: Any = ..., np.concatenate(rows_of_lots)
+        np.add.at(sums, at, part.sums)
+        np.add.at(counts, at, part.counts)
+    return Tally(sums, counts, pieces.by_station([part.tied for part in parts]))
+
+
+def _bind(values: Floats, sites: Sites, lots: _Lots) -> tuple[Floats, Sites, _Lots]:
+    return np.ascontiguousarray(values), sites, lots
+
+
+def _tally(
+    piece: tuple[Floats, Sites, _Lots], summary: Summary, times: pd.Index, margins: Any
+) -> Tally:
+    array, sites, lots = piece
+    record = Record(sites, Values(array, times), margins, lots.max_lag, summary.uniform)
+    return tally(summary, lots, record)
