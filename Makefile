@@ -7,6 +7,9 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.spatext-installed
 KERNELS := $(wildcard $(addprefix spatext/_kernels/*.,pyx pxi pxd h))
 
+# The install compiles no bytecode, so Python must be free to cache it.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install test demo doc lint
 
 install: $(INSTALLED)

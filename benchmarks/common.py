@@ -1,6 +1,9 @@
 """What the benchmarks and studies share: data, clocks, R and tables."""
 
 import argparse
+import ctypes
+import gc
+import re
 import subprocess
 import tempfile
 import time
@@ -8,17 +11,33 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 import spatext
 from spatext.exceptions import SpatextWarning
-from spatext.models import Exponential, Inverted, MaxMixture, TruncatedExtremalGaussian
+from spatext.models import (
+    BrownResnick,
+    Exponential,
+    ExtremalT,
+    Inverted,
+    MaxMixture,
+    Power,
+    PoweredExponential,
+    TruncatedExtremalGaussian,
+)
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+STATUS = Path("/proc/self/status")
+#: For stations in a square of side 100.
+TRUTHS = {
+    "Brown-Resnick": BrownResnick(Power(30.0, 1.0)),
+    "extremal-t": ExtremalT(PoweredExponential(30.0, 1.0), 3.0),
+}
 
 
 def real_data(name: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
@@ -41,14 +60,55 @@ def m1(a: float | None = None) -> MaxMixture:
     return model
 
 
-def best_time(job: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
-    """The least time of a job over repeats of `budget` seconds, and its result."""
+def timed(job: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
+    """The median time of a job over repeats of `budget` seconds, and its result."""
     times: list[float] = []
     while sum(times) < budget:
         start = time.perf_counter()
         result = job()
         times.append(time.perf_counter() - start)
-    return min(times), result
+    return float(np.median(times)), result
+
+
+class Run(NamedTuple):
+    """A job's time, its answer, and the peak memory of its whole process."""
+
+    seconds: float
+    answer: Any
+    megabytes: float
+
+
+def measure(job: Callable[[], Any], budget: float = 2.0) -> Run:
+    """Time a job in this process. Only Linux tells the memory."""
+    gc.collect()
+    if not STATUS.exists():
+        return Run(*timed(job, budget), np.nan)
+    # Hand back what earlier jobs freed, and start the peak afresh.
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
+    STATUS.with_name("clear_refs").write_text("5")
+    return Run(*timed(job, budget), _peak(STATUS.read_text()))
+
+
+def _peak(status: str) -> float:
+    found = re.search(r"VmHWM:\s*(\d+)", status)
+    return int(found[1]) * 1024 / 1e6 if found else np.nan
+
+
+def beside(peer: Run, job: Callable[[], Any]) -> tuple[dict[str, float], Any]:
+    """A row that sets a job, on one thread and on all, beside its peer; its answer."""
+    with threadpool_limits(1):
+        one = measure(job)
+    every = measure(job)
+    row = {
+        "peer, s": peer.seconds,
+        "1 thread, s": one.seconds,
+        "all, s": every.seconds,
+        "ratio, 1": peer.seconds / one.seconds,
+        "ratio, all": peer.seconds / every.seconds,
+        "peer, MB": peer.megabytes,
+        "ours, MB": every.megabytes,
+    }
+    return row, every.answer
 
 
 @cache
@@ -61,8 +121,8 @@ def has_r_peer() -> bool:
         return False
 
 
-def time_in_r(call: str, answer: str, **matrices: Any) -> tuple[float, np.ndarray]:
-    """Time `out <- call` inside R, as `best_time` does, and evaluate `answer`."""
+def time_in_r(call: str, answer: str, **matrices: Any) -> Run:
+    """Time `out <- call` inside R, as `timed` does, and evaluate `answer`."""
     with tempfile.TemporaryDirectory() as folder:
         lines = ["suppressMessages(library(SpatialExtremes))"]
         for name, matrix in matrices.items():
@@ -72,14 +132,16 @@ def time_in_r(call: str, answer: str, **matrices: Any) -> tuple[float, np.ndarra
             "times <- c()",
             "while (sum(times) < 2)",
             f"times <- c(times, system.time(out <- {call})[[3]])",
-            f'write(format(c(min(times), {answer}), digits = 15), "answer")',
+            f'write(format(c(median(times), {answer}), digits = 15), "answer")',
+            f'status <- if (file.exists("{STATUS}")) readLines("{STATUS}") else ""',
+            'writeLines(status, "status")',
         ]
         Path(folder, "job.R").write_text("\n".join(lines))
         subprocess.run(
             ["Rscript", "job.R"], cwd=folder, capture_output=True, check=True
         )
         numbers = np.loadtxt(Path(folder, "answer"), ndmin=1)
-    return numbers[0], numbers[1:]
+        return Run(numbers[0], numbers[1:], _peak(Path(folder, "status").read_text()))
 
 
 def study_options(

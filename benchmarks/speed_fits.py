@@ -1,18 +1,16 @@
 """Whole fits with standard errors, beside R's fitmaxstab on the same data."""
 
-import resource
 from functools import partial
 
 import baseline
 import numpy as np
 import pandas as pd
-from common import best_time, has_r_peer, real_data, show, time_in_r
+from common import TRUTHS, Run, beside, has_r_peer, measure, real_data, show, time_in_r
 from scipy.stats import rankdata
-from threadpoolctl import threadpool_limits
 
 import spatext
 from spatext.margins import GEVSurface
-from spatext.models import BrownResnick, ExtremalT, Power, Schlather
+from spatext.models import BrownResnick, ExtremalT, Schlather
 
 # Our model, R's name for it, and the plain NumPy one.
 FAMILIES = {
@@ -33,27 +31,17 @@ def compare(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
     # The peer gets its ranks for free.
     z = -1 / np.log(rankdata(y, axis=1) / (y.shape[1] + 1))
     if has_r_peer():
-        call = f"fitmaxstab(z, x, {in_r})"
-        peer, (peer_llf,) = time_in_r(call, "out$logLik", z=z.T, x=X)
+        peer = time_in_r(f"fitmaxstab(z, x, {in_r})", "out$logLik", z=z.T, x=X)
     else:
-        peer, (peer_llf, _) = best_time(partial(baseline.fit, plain, X, z))
-    job = partial(fit, spatext.PairwiseLikelihood(model, cov_type="sandwich"), X, y)
-    return ratios(job, peer, peer_llf)
+        peer = measure(partial(baseline.fit, plain, X, z))
+    estimator = spatext.PairwiseLikelihood(model, cov_type="sandwich")
+    return ratios(partial(fit, estimator, X, y), peer)
 
 
-def ratios(job: partial, peer: float, peer_llf: float) -> dict[str, float]:
-    with threadpool_limits(1):
-        one, _ = best_time(job)
-    every, llf = best_time(job)
-    assert llf > peer_llf - 0.01, "the peer found a better optimum"
-    return {
-        "peer, s": peer,
-        "1 thread, s": one,
-        "ratio, 1": peer / one,
-        "all threads, s": every,
-        "ratio, all": peer / every,
-        "llf - peer's": llf - peer_llf,
-    }
+def ratios(job: partial, peer: Run) -> dict[str, float]:
+    row, llf = beside(peer, job)
+    assert llf > peer.answer[0] - 0.01, "the peer found a better optimum"
+    return row | {"llf - peer's": llf - peer.answer[0]}
 
 
 def compare_joint(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]:
@@ -61,21 +49,20 @@ def compare_joint(family: str, X: np.ndarray, y: np.ndarray) -> dict[str, float]
     model, in_r, _ = FAMILIES[family]
     forms = "loc.form = y ~ a + b, scale.form = y ~ a + b, shape.form = y ~ 1"
     call = f'fitmaxstab(y, `colnames<-`(x, c("a", "b")), {in_r}, {forms})'
-    peer, (peer_llf,) = time_in_r(call, "out$logLik", y=y.T, x=X)
+    peer = time_in_r(call, "out$logLik", y=y.T, x=X)
     surface = GEVSurface("x0 + x1", "x0 + x1", joint=True)
     estimator = spatext.PairwiseLikelihood(model, margins=surface, cov_type="sandwich")
-    return ratios(partial(fit, estimator, X, y), peer, peer_llf)
+    return ratios(partial(fit, estimator, X, y), peer)
 
 
 def main() -> None:
     if data := real_data("colorado_daily_rain"):
-        mixture = spatext.PairwiseLikelihoodMaxMixture(threshold=0.95)
-        seconds, _ = best_time(partial(fit, mixture, *data))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        mixture = spatext.PairwiseLikelihoodMaxMixture(
+            threshold=0.95, cov_type="sandwich"
+        )
+        seconds, _, peak = measure(partial(fit, mixture, *data))
         print(f"Max-mixture on colorado_daily_rain: {seconds:.1f} s, {peak:.0f} MB")
 
-    if not has_r_peer():
-        print("R's SpatialExtremes is absent, so the peer is plain NumPy and SciPy.")
     rows = {}
     if data := real_data("swiss_rain"):
         X, y = data[0][["x_km", "y_km"]].to_numpy(), data[1].to_numpy()
@@ -83,10 +70,7 @@ def main() -> None:
         for name in ["Brown-Resnick", "extremal-t"] * has_r_peer():
             rows[f"swiss_rain, {name}, joint margins"] = compare_joint(name, X, y)
     X = np.random.default_rng(0).uniform(0, 100, (50, 2))
-    y = BrownResnick(Power(30.0, 1.0)).simulate(X, 1000, random_state=0)
-    rows["50 x 1,000, Brown-Resnick"] = compare("Brown-Resnick", X, y)
+    for name, truth in TRUTHS.items():
+        y = truth.simulate(X, 1000, random_state=0)
+        rows[f"50 x 1,000, {name}"] = compare(name, X, y)
     show("Whole fits with sandwich errors", pd.DataFrame(rows).T)
-
-
-if __name__ == "__main__":
-    main()

@@ -52,7 +52,10 @@ def rates(seconds: float, levels: np.ndarray, hyper: np.ndarray) -> dict[str, fl
     }
 
 
-def main(X: pd.DataFrame, y: pd.DataFrame) -> None:
+def main() -> None:
+    if not (data := real_data("swiss_rain")):
+        return
+    X, y = data
     X = X[["x_km", "y_km"]] - X[["x_km", "y_km"]].mean()
     start = time.perf_counter()
     fit = LatentVariableGEV("x_km + y_km", "x_km + y_km", random_state=0).fit(X, y)
@@ -79,7 +82,7 @@ def main(X: pd.DataFrame, y: pd.DataFrame) -> None:
         "ranges": hyper.filter(like="range").mean(),
         "beta": results.params.drop(hyper.columns),
     }
-    trial, _ = time_in_r(CALL.format(n=100, thin=1, burn=0), "0", **given)
+    trial, *_ = time_in_r(CALL.format(n=100, thin=1, burn=0), "0", **given)
     kept = int(0.9 * R_SECONDS / (trial / 100) / THIN)
     chains = ", ".join(
         f'out$chain.{name}[, c("sill", "range")], '
@@ -89,7 +92,7 @@ def main(X: pd.DataFrame, y: pd.DataFrame) -> None:
     call = (
         "{set.seed(0); " + CALL.format(n=kept, thin=THIN, burn=kept * THIN // 9) + "}"
     )
-    r_seconds, numbers = time_in_r(call, chains, **given)
+    r_seconds, numbers, _ = time_in_r(call, chains, **given)
     draws = numbers.reshape(3, n + 2, kept).mT
     theirs = levels_of(*draws[..., 2:])
     speeds["R"] = rates(r_seconds, theirs[None], np.hstack(draws[..., :2])[None])
@@ -105,8 +108,3 @@ def main(X: pd.DataFrame, y: pd.DataFrame) -> None:
     }
     table = pd.DataFrame(agreement).agg(["min", "median", "max"]).T
     show("The 25-year levels at the stations", table, 2)
-
-
-if __name__ == "__main__":
-    if data := real_data("swiss_rain"):
-        main(*data)

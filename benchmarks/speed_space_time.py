@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_time, show
+from common import show, timed
 
 from spatext import SpaceTimeMadogramFit
 from spatext.models import MaxAutoregressive, Smith
@@ -18,7 +18,7 @@ def measure(side: int, n_times: int) -> dict[str, float]:
     X = np.indices((side, side)).reshape(2, -1).T
     y = FIELD.simulate(X, n_times, random_state=0)
     fit = partial(SpaceTimeMadogramFit(max_distance=17**0.5, max_lag=10).fit, X, y)
-    seconds, _ = best_time(fit)
+    seconds, _ = timed(fit)
     tracemalloc.start()
     fit()
     peak = tracemalloc.get_traced_memory()[1]
@@ -26,7 +26,7 @@ def measure(side: int, n_times: int) -> dict[str, float]:
     return {"values": y.size, "s": seconds, "peak MB": peak / 1e6}
 
 
-if __name__ == "__main__":
+def main() -> None:
     sizes = [(35, 732), (70, 183), (70, 732)]
     rows = {f"{n} x {n} x {times}": measure(n, times) for n, times in sizes}
     show("Fits at 10 distances and 10 time lags", pd.DataFrame(rows).T, 2)

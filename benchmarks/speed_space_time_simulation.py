@@ -3,13 +3,11 @@
 Pass --large to add one Brown–Resnick field of 70 × 70 × 732, which takes minutes.
 """
 
-import sys
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_time, show
+from common import show, timed
 from scipy.spatial.distance import cdist
 
 from spatext.models import (
@@ -67,17 +65,9 @@ def main() -> None:
     for name, model, n, n_times in CASES:
         draw = partial(model.simulate, grid(n), n_times, random_state=0)
         rows[f"{name}, {n} × {n} × {n_times}"] = {
-            "first, s": best_time(draw, budget=1e-9)[0],
-            "later, s": best_time(draw)[0],
+            "first, s": timed(draw, budget=1e-9)[0],
+            "later, s": timed(draw)[0],
         }
-    peer = best_time(partial(plain_numpy, grid(20), 200))[0]
+    peer = timed(partial(plain_numpy, grid(20), 200))[0]
     rows["plain NumPy, Brown–Resnick, 20 × 20 × 200"] = {"first, s": peer}
-    if "--large" in sys.argv:
-        start = time.perf_counter()
-        POWER.simulate(grid(70), 732, random_state=0)
-        rows["Brown–Resnick, 70 × 70 × 732"] = {"first, s": time.perf_counter() - start}
     show("One field, one thread", pd.DataFrame(rows).T)
-
-
-if __name__ == "__main__":
-    main()

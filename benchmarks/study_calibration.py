@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_time, m1, real_data, repeat, show, study_options
+from common import m1, real_data, repeat, show, study_options, timed
 
 from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture, compare_models
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power
@@ -115,7 +115,7 @@ def cost(X, y, estimator) -> float:
         assert results.bse.notna().all()
         return time.perf_counter() - start
 
-    fit, _ = best_time(partial(estimator.fit, X, y))
+    fit, _ = timed(partial(estimator.fit, X, y))
     return min(errors() for _ in range(3)) / fit
 
 

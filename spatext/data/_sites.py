@@ -102,10 +102,9 @@ class Sites:
         )
 
     def concat(self, other: "Sites") -> Self:
-        """Return these stations followed by `other`.
+        """Return these stations followed by `other`, without their covariates.
 
-        Labels are kept if both have them, even repeated ones. A covariate that
-        only one has is NaN for the other.
+        Labels are kept if both have them, even repeated ones.
         """
         mine = self.metric, self.coordinates.shape[1]
         theirs = other.metric, other.coordinates.shape[1]
@@ -119,14 +118,14 @@ class Sites:
             labels = self.labels.append(other.labels)
         else:
             labels = pd.RangeIndex(len(self) + len(other))
-        names = zip(other.coordinate_columns, self.coordinate_columns, strict=True)
-        tables = [self.table, other.table.rename(columns=dict(names))]
+        coordinates = np.vstack([self.coordinates, other.coordinates])
         return replace(
             self,
-            coordinates=np.vstack([self.coordinates, other.coordinates]),
+            coordinates=coordinates,
             labels=labels,
             labelled=labelled,
-            _source=pd.concat(tables, ignore_index=True),
+            coordinate_columns=tuple(range(coordinates.shape[1])),
+            _source=coordinates,
         )
 
     def name(self, i: int | np.integer[Any]) -> str:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from spatext._kernels._law import Sums
 from spatext._typing import Floats
@@ -122,6 +123,10 @@ def _best_step(
     curvature: Floats, gradient: Floats, down: Floats, up: Floats, radius: float
 ) -> tuple[Floats, float]:
     """A step within the box and about the radius, and the gain that it promises."""
+    # Near an optimum, Newton's own step will do.
+    _, step, failed = lapack.dposv(curvature, gradient)
+    if not failed and step @ step <= radius**2 and ((down < step) & (step < up)).all():
+        return step, float(step @ gradient) / 2
     free = ~(((down >= 0) & (gradient < 0)) | ((up <= 0) & (gradient > 0)))
     step = np.zeros(len(gradient))
     while free.any():

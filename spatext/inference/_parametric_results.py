@@ -23,7 +23,11 @@ class ParametricResults(Results):
     def __init__(self, fit: Fit, sites: Sites, nobs: int) -> None:
         self._fit, self._sites = fit, sites
         self.model = fit.model
-        self.params = pd.Series(fit.values, name="params", dtype=float)
+        self.params = pd.Series(
+            np.fromiter(fit.values.values(), float),
+            pd.Index(list(fit.values)),
+            name="params",
+        )
         self.converged = fit.optimum.problem is None
         self.nobs = nobs
 

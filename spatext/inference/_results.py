@@ -35,7 +35,7 @@ class Results(ABC):
     @property
     def bse(self) -> pd.Series:
         """Standard errors. One that cannot be had is NaN, and a warning says why."""
-        errors = np.sqrt(np.diag(self.cov_params()))
+        errors = np.sqrt(self.cov_params().to_numpy().diagonal())
         return pd.Series(errors, self.params.index, name="bse")
 
     def cov_params(self) -> pd.DataFrame:

@@ -47,12 +47,12 @@ def test_euclidean_lags():
 def test_take_and_concat(X):
     sites = check_sites(X)
     joined = sites.take([2, 0]).concat(sites.take([False, True, False]))
-    pd.testing.assert_frame_equal(joined.table, X.iloc[[2, 0, 1]])
+    assert joined.labels.equals(X.index[[2, 0, 1]])
     assert_array_equal(joined.points, sites.points[[2, 0, 1]])
 
     joined = sites.concat(check_sites([[4, 53]], metric="great_circle"))
     assert not joined.labelled
-    assert_array_equal(joined.table.loc[3], [np.nan, 53, 4])
+    assert_array_equal(joined.coordinates[3], [4, 53])
     with pytest.raises(ValueError, match="same metric"):
         sites.concat(check_sites([[4, 53]]))
 
