@@ -1,7 +1,4 @@
-"""Exact space-time fields, the first and later draws, beside plain NumPy.
-
-Pass --large to add one Brown–Resnick field of 70 × 70 × 732, which takes minutes.
-"""
+"""Exact space-time fields, the first and later draws, beside plain NumPy."""
 
 from functools import partial
 

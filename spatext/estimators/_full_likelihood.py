@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from spatext._memory import require_memory
 from spatext._parallel import Runner
 from spatext._typing import Seed
 from spatext.data import select_pairs
@@ -121,6 +122,11 @@ class FullLikelihood(DependenceEstimator):
         model = self._check_copula()
         fixed = check_fixed(model, self.fixed, "fixed")
         sites, values, margins = self._prepare(X, y)
+        require_memory(
+            _BYTES_PER_ENTRY * len(sites) ** 2,
+            f"The full likelihood of {len(sites):,} stations",
+            "Use PairwiseLikelihood with n_neighbors, which takes the same copulas.",
+        )
         design = Design.spatial(sites, select_pairs(sites), model._directed)
         space = ParameterSpace(model, fixed, design.length)
         check_density(space.model, sites, design)
@@ -169,6 +175,10 @@ class FullLikelihood(DependenceEstimator):
                 "GEVSurface(joint=False), or PairwiseLikelihood for a joint fit."
             )
         return model
+
+
+# Of the stations' matrix, with its factor, derivatives and pairs.
+_BYTES_PER_ENTRY = 150
 
 
 class _Uncensored(Censoring):
