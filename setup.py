@@ -21,6 +21,9 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mfma"]
 
+# Python's own flags may ask for less, but the builder's have the last word.
+OPTIMISE = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O3", "-g0"]
+
 PROBE = """
 #ifdef _OPENMP
 #include <omp.h>
@@ -42,7 +45,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
         # Cython adds the headers that a source names, but not the one they include.
         depends=[str(KERNELS / "_simd.h")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        extra_compile_args=["-O3", "-g0", "-fno-math-errno", *flags],
+        extra_compile_args=[*OPTIMISE, "-fno-math-errno", *flags],
     )
 
 

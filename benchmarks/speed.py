@@ -16,6 +16,7 @@ from spatext._kernels._dispatch import pairwise
 PARTS = [
     "kernels",
     "simulation",
+    "user",
     "empirical",
     "margins",
     "latent",
