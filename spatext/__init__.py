@@ -1,6 +1,10 @@
-"""Spatial extremes: how likely are they to strike together?"""
+"""Spatial extremes: how likely are they to strike together?
+
+The public names are those in ``__all__``, here and in the modules that it lists.
+"""
 
 from spatext import empirical, exceptions, independence, margins, models, plotting
+from spatext._version import __version__ as __version__
 from spatext.data import (
     SpatialBlockKFold,
     block_maxima,
@@ -14,16 +18,14 @@ from spatext.estimators._extremogram import ExtremogramRegression
 from spatext.estimators._flambda import FLambdaMadogramFit
 from spatext.estimators._full_likelihood import FullLikelihood
 from spatext.estimators._group_check import group_check
+from spatext.estimators._latent import LatentVariableGEV
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
 )
 from spatext.estimators._scorers import density_scorer, prediction_scorer
 from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
-from spatext.margins import LatentVariableGEV
 from spatext.storage._fit import from_json
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ExtremogramRegression",

@@ -1,5 +1,5 @@
-"""The ``spatext`` command. Its flags are the interface; only `main` is public."""
+"""The ``spatext`` command. Its flags are the interface, and this package is private."""
 
-from spatext.cli._main import main
+from spatext.cli._main import main  # noqa: F401
 
-__all__ = ["main"]
+__all__: list[str] = []

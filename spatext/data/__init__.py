@@ -1,4 +1,10 @@
-"""Read, check and prepare input: stations, their values, and pairs of them."""
+"""Read, check and prepare input: stations, their values, and pairs of them.
+
+This package is private, and gathers these names for the layers above. Import the
+readers and the functions that prepare records from :mod:`spatext`.
+"""
+
+# ruff: noqa: F401
 
 from spatext.data._anomalies import deseasonalize
 from spatext.data._coarsening import coarsen_maxima
@@ -12,21 +18,4 @@ from spatext.data._times import time_steps
 from spatext.data._values import Values, check_informative, check_values
 from spatext.data._xarray import from_xarray
 
-__all__ = [
-    "Lags",
-    "Pairs",
-    "Sites",
-    "SpatialBlockKFold",
-    "Values",
-    "block_maxima",
-    "check_informative",
-    "check_new_sites",
-    "check_sites",
-    "check_values",
-    "coarsen_maxima",
-    "deseasonalize",
-    "from_xarray",
-    "read_stations",
-    "select_pairs",
-    "time_steps",
-]
+__all__: list[str] = []

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from spatext._typing import Integers
+from spatext._validation import is_count
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, LEAP_DAY, day_of_year, require_dates, time_step
 from spatext.data._lazy import labelled_like
 from spatext.data._messages import stations_named
 from spatext.data._model_dates import Dates, ModelDates
-from spatext.data._records import as_length, check_records, is_count
+from spatext.data._records import as_length, check_records
 from spatext.data._times import are_monthly, elapsed, steady_dates, time_steps
 from spatext.exceptions import DataWarning
 

@@ -29,7 +29,7 @@ class TimeBlocks:
     ) -> None:
         self._given = given_blocks(blocks, times)
         self._times, self._activity = times, activity
-        self._doubts: list[str] = []
+        self.doubts: list[str] = []
 
     @cached_property
     def labels(self) -> Integers:
@@ -38,12 +38,12 @@ class TimeBlocks:
             return self._given
         labels, span = choose_blocks(self._times, self._activity())
         if span > 1 and (length := len(labels) / (labels.max() + 1)) < 2 * span:
-            self._doubts.append(
+            self.doubts.append(
                 f"The series remembers about {span:.0f} time steps, which is long "
                 f"beside blocks of {length:.0f}, so standard errors may be too small. "
                 "Remove trends and seasons, or give independent periods as blocks=."
             )
-            warn(self._doubts[0], InferenceWarning)
+            warn(self.doubts[0], InferenceWarning)
         return labels
 
     def shares(self, values: Values, n_parameters: int) -> Floats:
@@ -54,7 +54,7 @@ class TimeBlocks:
 
     def notes(self) -> list[str]:
         count = self.labels.max() + 1
-        return [f"Standard errors drop each of {count} blocks of time.", *self._doubts]
+        return [f"Standard errors drop each of {count} blocks of time.", *self.doubts]
 
 
 def check_enough(count: int, what: str, n_parameters: int) -> None:

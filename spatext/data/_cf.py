@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatext._typing import Floats
-from spatext.data._columns import _axis
+from spatext.data._columns import usual_axis
 from spatext.data._messages import listing
 
 _TIME_NAMES = ("time", "times", "t", "date", "year", "valid_time", "time_counter")
@@ -130,8 +130,8 @@ def _role(name: Hashable, coordinate: Any) -> str | None:
     attrs = coordinate.attrs
     if role := _STANDARD_NAMES.get(attrs.get("standard_name")):
         return role
-    usual = _axis(name) or str(name).lower()
-    role = _NAMES.get(usual, _axis(name))
+    usual = usual_axis(name) or str(name).lower()
+    role = _NAMES.get(usual, usual_axis(name))
     units = str(attrs.get("units", "")).lower().replace("degrees", "degree")
     if role not in ("rlon", "rlat"):
         if units in ("degree_east", "degree_e", "degreee"):

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from spatext._typing import Floats, Integers
+from spatext._validation import is_count
 from spatext._warnings import warn
 from spatext.data._messages import listing, show, stations_named
-from spatext.data._records import check_share, is_count
+from spatext.data._records import check_share
 from spatext.data._sites import check_sites
 from spatext.data._values import check_values
 from spatext.exceptions import DataWarning

@@ -11,8 +11,8 @@ from spatext.data._messages import listing, show
 from spatext.exceptions import DataWarning
 
 _METRICS = ("auto", "euclidean", "great_circle")
-_GEOGRAPHIC = ("lon", "lat")
-_PROJECTED = [("x", "y"), ("easting", "northing")]
+GEOGRAPHIC = ("lon", "lat")
+PROJECTED = [("x", "y"), ("easting", "northing")]
 _SYNONYMS = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
 # Only known units, so that "x_wind" and "lat_error" remain covariates.
 _UNIT = (
@@ -42,7 +42,7 @@ def choose_columns(
     if north_first(chosen):
         positions.reverse()
     if metric == "auto":
-        geographic = set(_GEOGRAPHIC) <= set(map(_axis, chosen))
+        geographic = set(GEOGRAPHIC) <= set(map(usual_axis, chosen))
         metric = "great_circle" if geographic else "euclidean"
     if metric == "great_circle" and len(positions) != 2:
         raise ValueError(
@@ -70,21 +70,21 @@ def find_columns(names: list[Hashable], wanted: Iterable[Hashable]) -> list[int]
 
 def north_first(names: list[Hashable]) -> bool:
     """Whether these are two usual names in reverse, such as lat and lon."""
-    return tuple(map(_axis, reversed(names))) in (_GEOGRAPHIC, *_PROJECTED)
+    return tuple(map(usual_axis, reversed(names))) in (GEOGRAPHIC, *PROJECTED)
 
 
-def _axis(name: Hashable) -> str | None:
+def usual_axis(name: Hashable) -> str | None:
     match = _USUAL_NAME.fullmatch(name.lower()) if isinstance(name, str) else None
     return _SYNONYMS.get(match[1], match[1]) if match else None
 
 
 def _usual_columns(names: list[Hashable], metric: str) -> list[int]:
-    axes = [_axis(name) for name in names]
+    axes = [usual_axis(name) for name in names]
     # Where a table has both kinds of coordinates, the metric decides.
     if metric == "euclidean":
-        systems = [*_PROJECTED, _GEOGRAPHIC]
+        systems = [*PROJECTED, GEOGRAPHIC]
     else:
-        systems = [_GEOGRAPHIC, *_PROJECTED]
+        systems = [GEOGRAPHIC, *PROJECTED]
     for system in systems:
         if not set(system) <= set(axes):
             continue

@@ -79,14 +79,14 @@ def _equal(values: Floats, code: float) -> Booleans:
 def _codes(values: Any, packing: Mapping[Any, Any]) -> list[float]:
     """The usual codes that stand out; of a Dask array, in each chunk that has them."""
     if lazy_array(values) is None:
-        parts = [_suspects(values, packing)]
+        parts = [suspect_codes(values, packing)]
     else:
-        parts = run(_suspects, values.to_delayed().ravel(), packing=packing)
+        parts = run(suspect_codes, values.to_delayed().ravel(), packing=packing)
     found = dict.fromkeys(code for part in parts for code in part)
     return [code for code in found if all(part.get(code, True) for part in parts)]
 
 
-def _suspects(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
+def suspect_codes(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
     """Whether each usual code that occurs stands out, unlike a pressure of 999 hPa."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     huge = np.abs(levels) >= _HUGE

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from spatext.data._columns import _GEOGRAPHIC, _PROJECTED, _axis
+from spatext.data._columns import GEOGRAPHIC, PROJECTED, usual_axis
 
 _STATION = r"(?:stations?|stn|sta|site|gauge|gage|estacion|stazione|location)"
 _CODE = r"(?:id|code|no|nr|num|number)"
@@ -36,7 +36,7 @@ def as_label(cell: Any) -> str:
 @lru_cache(maxsize=4096)
 def role(header: Any) -> str | None:
     """Return what a header names, in any letter case, or None."""
-    if _axis(header):
+    if usual_axis(header):
         return "coordinate"
     text = unicodedata.normalize("NFKD", str(header).casefold())
     match = _ROLE.fullmatch(re.sub(r"[(\[].*[)\]]|[\W_]", "", text))
@@ -45,10 +45,10 @@ def role(header: Any) -> str | None:
 
 def is_geographic(header: Any) -> bool:
     """Whether a header names a longitude or a latitude."""
-    return _axis(header) in _GEOGRAPHIC
+    return usual_axis(header) in GEOGRAPHIC
 
 
 def has_coordinates(headers: Iterable[Any]) -> bool:
     """Whether two of the headers name a pair of coordinates."""
-    axes = set(map(_axis, headers))
-    return any(axes.issuperset(pair) for pair in (_GEOGRAPHIC, *_PROJECTED))
+    axes = set(map(usual_axis, headers))
+    return any(axes.issuperset(pair) for pair in (GEOGRAPHIC, *PROJECTED))

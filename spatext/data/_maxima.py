@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spatext._typing import Booleans, Floats, Integers
+from spatext._validation import is_count
 from spatext._warnings import warn
 from spatext.data._calendar import DAY, full_clock, require_dates, season, time_step
 from spatext.data._lazy import is_labelled_array, keep, labelled_lazy, whole_records
 from spatext.data._messages import listing, stations_named
 from spatext.data._model_dates import Dates, ModelDates
-from spatext.data._records import as_length, check_records, check_share, is_count
+from spatext.data._records import as_length, check_records, check_share
 from spatext.data._times import time_steps
 from spatext.data._values import LazyValues
 from spatext.exceptions import DataWarning

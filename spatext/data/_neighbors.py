@@ -100,6 +100,17 @@ def smallest_distance(sites: Sites) -> float:
     return float(sites.lags(*nearest_pairs(sites, 1)).distance.min())
 
 
+def own_station(places: Sites, stations: Sites) -> Integers:
+    """Return the station at each place, or -1. Labels settle a tie."""
+    tolerance = 1e-9 * np.ptp(stations.points, axis=0).max()
+    distance, nearest = KDTree(stations.points).query(places.points)
+    if places.labelled and stations.labelled:
+        named = stations.labels.get_indexer(places.labels)
+        there = np.abs(stations.points[named] - places.points).max(axis=1) <= tolerance
+        nearest = np.where((named >= 0) & there, named, nearest)
+    return np.where(distance <= tolerance, nearest, -1)
+
+
 def widen(distance: Length, sites: Sites) -> Length:
     """Allow for rounding, so that equal distances are treated alike in any unit."""
     # Far from the origin, the coordinates' own rounding outweighs the distance's.

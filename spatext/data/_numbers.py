@@ -14,7 +14,7 @@ import pandas as pd
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
 from spatext.data._cells import Table
-from spatext.data._fill_values import _suspects, mask_codes
+from spatext.data._fill_values import mask_codes, suspect_codes
 from spatext.data._messages import show
 from spatext.exceptions import DataWarning
 
@@ -62,7 +62,7 @@ class Missing:
         """Set the named codes to NaN or else, with a warning, those that stand out."""
         if self.codes is not None:
             mask_codes(values, self.codes, {})
-        if self.codes == [] or not (found := _suspects(values, {})):
+        if self.codes == [] or not (found := suspect_codes(values, {})):
             return
         masked = values.copy()
         mask_codes(masked, found, {})

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
+from spatext._validation import is_count
 from spatext._warnings import warn
 from spatext.data import _neighbors
 from spatext.data._messages import stations_named
-from spatext.data._records import is_count
 from spatext.data._sites import Sites
 from spatext.exceptions import DataWarning
 
@@ -137,7 +137,7 @@ def select_pairs(
 def _close_pairs(
     sites: Sites, max_distance: Any, n_neighbors: Any
 ) -> tuple[Integers, Integers, Floats]:
-    cutoff = _cutoff(sites, max_distance)
+    cutoff = check_cutoff(sites, max_distance)
     if n_neighbors is not None:
         first, second = _neighbors.nearest_pairs(sites, int(n_neighbors))
     elif cutoff < np.inf:
@@ -150,16 +150,21 @@ def _close_pairs(
         return first, second, distance
     close = distance <= _neighbors.widen(cutoff, sites)
     if not close.any():
-        unit = " km" if sites.metric == "great_circle" else ""
-        raise ValueError(
-            f"max_distance={max_distance} leaves no pair: the smallest distance "
-            f"between two stations is {_neighbors.smallest_distance(sites):g}{unit}. "
-            "Raise it, or give a percentage of the pairs such as '25%'."
-        )
+        raise no_pair_error(sites, max_distance)
     return first[close], second[close], distance[close]
 
 
-def _cutoff(sites: Sites, max_distance: Any) -> float:
+def no_pair_error(sites: Sites, max_distance: Any) -> ValueError:
+    unit = " km" if sites.metric == "great_circle" else ""
+    return ValueError(
+        f"max_distance={max_distance} leaves no pair: the smallest distance "
+        f"between two stations is {_neighbors.smallest_distance(sites):g}{unit}. "
+        "Raise it, or give a percentage of the pairs such as '25%'."
+    )
+
+
+def check_cutoff(sites: Sites, max_distance: Any) -> float:
+    """Return `max_distance` as a distance, which is infinite for None."""
     if max_distance is None:
         return np.inf
     if isinstance(max_distance, str) and max_distance.endswith("%"):

@@ -1,6 +1,6 @@
 """Check the arguments of the functions that prepare records."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,11 +39,6 @@ def check_share(min_share: Any) -> float:
     if not (isinstance(min_share, Real) and 0 <= float(min_share) <= 1):
         raise ValueError(f"min_share must be from 0 to 1; got {min_share!r}.")
     return float(min_share) * (1 - 1e-12)
-
-
-def is_count(value: Any) -> bool:
-    """Whether this is a positive integer."""
-    return isinstance(value, Integral) and value is not True and int(value) > 0
 
 
 def as_length(value: Any) -> pd.Timedelta | None:

@@ -161,9 +161,14 @@ def check_sites(X: Any, coordinates: Any = None, metric: str = "auto") -> Sites:
     >>> sites.metric, sites.coordinate_columns
     ('great_circle', ('Lon', 'Lat'))
     """
-    table = _check_shape(X)
+    table = check_shape(X)
     positions, metric = choose_columns(_column_names(table), coordinates, metric)
-    return _make_sites(table, positions, metric)
+    return make_sites(table, positions, metric)
+
+
+def check_stations(X: Any) -> Sites:
+    """Check a table of stations, taking none of its columns for a coordinate."""
+    return make_sites(check_shape(X), [], "euclidean")
 
 
 def check_new_sites(X: Any, like: Sites) -> Sites:
@@ -183,11 +188,11 @@ def check_new_sites(X: Any, like: Sites) -> Sites:
     Sites
         With the metric and the coordinates of `like`.
     """
-    table = _check_shape(X)
+    table = check_shape(X)
     names, training = _column_names(table), _column_names(like._source)
     wanted = list(like.coordinate_columns)
     if _are_names(names) and _are_names(training):
-        return _make_sites(table, find_columns(names, wanted), like.metric)
+        return make_sites(table, find_columns(names, wanted), like.metric)
 
     if len(names) == len(training):
         positions, columns = find_columns(training, wanted), training
@@ -208,7 +213,7 @@ def check_new_sites(X: Any, like: Sites) -> Sites:
         )
     if columns != names and not _are_names(names):
         table = pd.DataFrame(table).set_axis(columns, axis="columns")
-    return _make_sites(table, positions, like.metric)
+    return make_sites(table, positions, like.metric)
 
 
 def _column_names(table: Any) -> list[Hashable]:
@@ -221,7 +226,7 @@ def _are_names(columns: list[Hashable]) -> bool:
     return columns != list(range(len(columns)))
 
 
-def _check_shape(X: Any) -> Any:
+def check_shape(X: Any) -> Any:
     table = as_table(X, "X")
     if table.ndim != 2:
         got = "None" if X is None else f"shape {table.shape}"
@@ -237,7 +242,7 @@ def _check_shape(X: Any) -> Any:
     return table
 
 
-def _make_sites(table: Any, positions: list[int], metric: str) -> Sites:
+def make_sites(table: Any, positions: list[int], metric: str) -> Sites:
     given = row_labels(table, "X")
     labels = pd.RangeIndex(len(table)) if given is None else given
     names = _column_names(table)

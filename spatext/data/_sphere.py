@@ -60,3 +60,12 @@ def great_circle(
 def _cos_latitude(latitude: Floats) -> Floats:
     # Exactly zero at a pole, where all longitudes are one place.
     return np.sin(np.radians(90 - np.abs(latitude)))
+
+
+def east_and_north(points: Floats) -> Floats:
+    """Unit vectors along a sphere about the origin, of shape (n_points, 2, 3)."""
+    x, y, z = points.T
+    lon, lat = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
+    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
+    return np.ascontiguousarray(np.moveaxis(np.array([east, north]), -1, 0))

@@ -1,7 +1,6 @@
 """Hold out stations in compact blocks."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
+from spatext._validation import check_count
 from spatext.data._sites import check_sites
 
 # Each cut is the best of a few directions. The best first cut need not lead to the
@@ -56,10 +56,7 @@ class SpatialBlockKFold(BaseCrossValidator):
         metric: str = "auto",
         random_state: Seed = None,
     ) -> None:
-        if not isinstance(n_splits, Integral) or n_splits < 2:
-            raise ValueError(
-                f"n_splits must be an integer of at least 2; got {n_splits!r}."
-            )
+        check_count(n_splits, "n_splits", 2)
         self.n_splits = n_splits
         self.coordinates = coordinates
         self.metric = metric

@@ -1,13 +1,13 @@
 """Stream the pairs of stations, and cut their distances and directions into classes."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from spatext._typing import Floats, Integers
+from spatext._validation import as_edges, is_count
 from spatext.data import Sites, _sphere
 from spatext.data._neighbors import widen
 
@@ -46,23 +46,23 @@ def distance_classes(sites: Sites, bins: Any, cutoff: float) -> tuple[Floats, Fl
         found = np.unique(np.concatenate([np.unique(each) for each in distances]))
         found = found[np.append(found[1:] > widen(found[:-1], sites), True)]
         return np.append(0.0, found), found
-    if isinstance(bins, Integral) and bins is not True and int(bins) > 0:
+    if is_count(bins):
         top = cutoff if cutoff < np.inf else max(d.max(initial=0) for d in distances)
         edges = np.linspace(0, top, int(bins) + 1)
+    elif (given := as_edges(_numbers(bins))) is not None:
+        edges = given
     else:
-        edges = _numbers(bins)
-        if len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
-            raise ValueError(
-                "bins must be None, 'distinct', a positive count, or finite rising "
-                f"edges that are not negative; got {bins!r}."
-            )
+        raise ValueError(
+            "bins must be None, 'distinct', a positive count, or finite rising "
+            f"edges that are not negative; got {bins!r}."
+        )
     return edges, (edges[:-1] + edges[1:]) / 2
 
 
 def check_directions(directions: Any) -> Floats:
     """The axes in degrees, rising within [0, 180)."""
-    if isinstance(directions, Integral) and directions is not True:
-        axes = np.linspace(0, 180, max(int(directions), 0), endpoint=False)
+    if is_count(directions):
+        axes = np.linspace(0, 180, int(directions), endpoint=False)
     else:
         axes = np.sort(_numbers(directions) % 180)
     if not len(axes) or not np.diff(axes).all():

@@ -10,7 +10,7 @@ from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
 from spatext.data._neighbors import check_pair_count, smallest_distance, widen
-from spatext.data._pairs import _cutoff
+from spatext.data._pairs import check_cutoff, no_pair_error
 from spatext.empirical import _bins
 
 Lot = tuple[Terms, Floats]  # terms of one time lag, and their distances
@@ -27,14 +27,10 @@ class Layout:
         self, sites: Sites, bins: Any, max_distance: Any, max_lag: int, directions: Any
     ) -> None:
         self.sites, self.max_lag, self.pooled = sites, max_lag, bins is not None
-        self._cutoff = _cutoff(sites, max_distance)
+        self._cutoff = check_cutoff(sites, max_distance)
         limited = self._cutoff < np.inf
-        if limited and (least := smallest_distance(sites)) > widen(self._cutoff, sites):
-            raise ValueError(
-                f"max_distance={max_distance} leaves no pair: the smallest distance "
-                f"between two stations is {least:g}. Raise it, or give a percentage "
-                "of the pairs such as '25%'."
-            )
+        if limited and smallest_distance(sites) > widen(self._cutoff, sites):
+            raise no_pair_error(sites, max_distance)
         self._axes = None if directions is None else _bins.check_directions(directions)
         self._kept: list[tuple[Lot, Lot | None]] | None = None
         if self.pooled:

@@ -11,11 +11,11 @@ from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.data import check_informative, check_values
 from spatext.data._messages import stations_named
+from spatext.data._sites import check_stations
 from spatext.empirical._record import Record, notes_on_ties
 from spatext.empirical._summary import summarize
 from spatext.empirical._totals import FEW_TIMES, Moment, Summary
 from spatext.exceptions import DataWarning
-from spatext.margins._base import check_stations
 
 
 def madogram(

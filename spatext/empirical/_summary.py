@@ -1,7 +1,7 @@
 """The steps that every summary shares, from the user's input to the table."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
+from spatext._validation import check_alpha, check_count
 from spatext._warnings import warn
 from spatext.data import Values, check_informative, check_sites, check_values
 from spatext.data._clock import on_clock
@@ -181,24 +182,14 @@ def _check_options(
     n_permutations: Any,
     alpha: Any,
 ) -> None:
-    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
-        raise ValueError(
-            f"alpha must lie between 0 and 1, as 0.05 for a 95% band; got {alpha!r}."
-        )
-    counts = [("max_lag", max_lag, 0)]
+    check_alpha(alpha)
+    check_count(max_lag, "max_lag", 0)
     if n_bootstrap not in (None, 0):
-        counts.append(("n_bootstrap", n_bootstrap, 10))
+        check_count(n_bootstrap, "n_bootstrap", 10)
     elif blocks is not None:
         raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
     if n_permutations not in (None, 0):
-        counts.append(
-            ("n_permutations", n_permutations, math.ceil(2 / float(alpha)) - 1)
-        )
-    for name, count, least in counts:
-        if not isinstance(count, Integral) or int(count) < least:
-            raise ValueError(
-                f"{name} must be an integer of at least {least}; got {count!r}."
-            )
+        check_count(n_permutations, "n_permutations", math.ceil(2 / float(alpha)) - 1)
     if smooth is not None and not (
         isinstance(smooth, Real) and 0 <= float(smooth) <= 1
     ):

@@ -1,6 +1,5 @@
 """What the estimators of dependence share: their data, `score` and prediction."""
 
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._random import check_generator
 from spatext._typing import Floats, Seed
+from spatext._validation import check_count
 from spatext.data import (
     Sites,
     Values,
@@ -23,10 +23,10 @@ from spatext.data import (
 )
 from spatext.data._values import LazyValues
 from spatext.inference._score import tail_class_score
-from spatext.margins._base import Margins
+from spatext.margins._base import Margins, check_period
 from spatext.margins._choose import choose_margins
 from spatext.models import DependenceModel
-from spatext.models._arguments import check_count, check_level
+from spatext.models._arguments import check_level
 from spatext.prediction._exceedance import (
     conditional_chance,
     conditional_level,
@@ -213,10 +213,7 @@ class DependenceEstimator(BaseEstimator):
             On the data's scale.
         """
         places, model = self._places(X), self._pair_law
-        if not (isinstance(period, Real) and 1 < period < np.inf):
-            raise ValueError(
-                f"period must be a number of time steps above 1; got {period!r}."
-            )
+        check_period(period)
         chance = np.full(len(places), 1 / period)
         x = -np.log1p(-chance)
         if given is not None or given_quantile is not None:

@@ -17,8 +17,8 @@ from spatext.estimators._full_likelihood import FullLikelihood
 from spatext.estimators._pairwise import PairwiseLikelihood
 from spatext.exceptions import ConvergenceWarning
 from spatext.inference._comparison import check_comparable, difference_error
-from spatext.models import DependenceModel, candidates
-from spatext.models._candidates import dependence_class
+from spatext.models import DependenceModel
+from spatext.models._candidates import candidates, dependence_class
 
 
 def compare_models(
@@ -36,7 +36,7 @@ def compare_models(
     Parameters
     ----------
     models : dict or None
-        Names and models; None stands for :func:`spatext.models.candidates`. A value
+        Names and models; None stands for nine of them, three of each class. A value
         may also be a whole estimator, which is cloned and keeps its own settings.
     X : array-like or DataFrame of shape (n_stations, n_columns)
         The stations.

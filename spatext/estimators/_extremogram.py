@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._validation import check_count
 from spatext._warnings import warn
 from spatext.data._blocks import TimeBlocks
 from spatext.estimators._space_time import SpaceTimeEstimator
@@ -216,12 +216,7 @@ random_state
             raise ValueError(
                 f"bias_correction must be True or False; got {self.bias_correction!r}."
             )
-        count = self.n_resamples
-        if not isinstance(count, Integral) or count < _LEAST_RESAMPLES:
-            raise ValueError(
-                f"n_resamples must be a whole number, at least {_LEAST_RESAMPLES}; "
-                f"got {count!r}."
-            )
+        check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES)
 
     def _share_above(self, passes: Booleans, present: Booleans) -> float:
         share = float(passes.sum() / present.sum())

@@ -14,10 +14,12 @@ from spatext.data._blocks import TimeBlocks
 from spatext.data._pairs import Weights
 from spatext.estimators._base import DependenceEstimator
 from spatext.exceptions import DataWarning
+from spatext.inference._censoring import Censoring
 from spatext.inference._flambda_data import Madograms, common_times, data_doubts, pool
 from spatext.inference._flambda_profile import GRID, monotone_profile, published_profile
 from spatext.inference._flambda_results import FLambdaResults
-from spatext.inference._least_squares import LeastSquaresResults, SquaresObjective
+from spatext.inference._least_squares import SquaresObjective
+from spatext.inference._least_squares_results import LeastSquaresResults
 from spatext.inference._search import search
 from spatext.inference._space import ParameterSpace, check_fixed
 from spatext.margins import GEVSurface
@@ -170,7 +172,8 @@ class FLambdaMadogramFit(DependenceEstimator):
         self._check_options(model)
         powers = self._check_powers()
         sites, values, margins = self._prepare(X, y)
-        blocks = TimeBlocks(self.blocks, values.times, partial(_activity, margins))
+        activity = partial(Censoring(None, "each").activity, margins)
+        blocks = TimeBlocks(self.blocks, values.times, activity)
         pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
         common = common_times(values, pairs)
         classes = partial(pool, sites, pairs, common, margins, powers)
@@ -282,9 +285,3 @@ def _check_class_count(count: int) -> None:
             f"bins gives {count:,} classes, and the monotone method takes at most "
             f"{_MOST_MONOTONE_CLASSES}. Use bins='auto', or method='published'."
         )
-
-
-def _activity(margins: Margins) -> Floats:
-    """The mean uniform score at each time."""
-    u = np.exp(-margins._exponential())
-    return np.nansum(u, axis=0) / np.maximum((~np.isnan(u)).sum(axis=0), 1)

@@ -12,12 +12,12 @@ from sklearn.utils.validation import check_is_fitted
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._validation import check_alpha, check_count
 from spatext.data import check_values
 from spatext.data._messages import stations_named
+from spatext.data._sites import check_stations
 from spatext.estimators._base import DependenceEstimator
-from spatext.inference._results import check_alpha
-from spatext.margins._base import Margins, check_stations
-from spatext.models._arguments import check_count
+from spatext.margins._base import Margins
 
 STATISTICS = ("maximum", "mean", "minimum")
 _BATCH_VALUES = 2_000_000

@@ -58,10 +58,10 @@ class Scorer(ABC):
 class _DensityScorer(Scorer):
     def __init__(self, threshold: float | None) -> None:
         # Checked now, since a search turns an error in scoring into NaN.
-        self.threshold = Censoring(threshold, "each").threshold
+        self._threshold = Censoring(threshold, "each").threshold
 
     def __repr__(self) -> str:
-        return f"density_scorer(threshold={self.threshold})"
+        return f"density_scorer(threshold={self._threshold})"
 
     def _measure(
         self,
@@ -72,7 +72,7 @@ class _DensityScorer(Scorer):
         weight: ArrayLike | None,
     ) -> float:
         fit = estimator._pair_law, estimator._sites, estimator._values
-        return density_score(*fit, sites, values, weight, self.threshold)
+        return density_score(*fit, sites, values, weight, self._threshold)
 
 
 class _PredictionScorer(Scorer):

@@ -15,12 +15,8 @@ from spatext.exceptions import DataWarning
 from spatext.inference._censoring import Censoring
 from spatext.inference._least_squares import Summary
 from spatext.inference._madograms import CensoredMadogram, ObservedMadogram
-from spatext.inference._space_time_squares import (
-    LagWeights,
-    SpaceTimeResults,
-    fit_squares,
-    given_weights,
-)
+from spatext.inference._space_time_results import SpaceTimeResults
+from spatext.inference._space_time_squares import LagWeights, fit_squares, given_weights
 from spatext.inference._stages import check_scheme
 from spatext.margins._base import Margins
 from spatext.models import DependenceModel

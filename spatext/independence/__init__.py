@@ -9,12 +9,5 @@ from spatext.independence._falk_michel import falk_michel_test
 from spatext.independence._level_curves import level_curves
 from spatext.independence._madogram import madogram_test
 from spatext.independence._spatial import spatial_test
-from spatext.independence._spatial_result import SpatialTestResult
 
-__all__ = [
-    "SpatialTestResult",
-    "falk_michel_test",
-    "level_curves",
-    "madogram_test",
-    "spatial_test",
-]
+__all__ = ["falk_michel_test", "level_curves", "madogram_test", "spatial_test"]

@@ -9,12 +9,8 @@ from scipy.special import gammainc
 from spatext._random import check_generator
 from spatext._test_result import TestResult
 from spatext._typing import Floats, Seed
-from spatext.independence._input import (
-    HYPOTHESIS,
-    check_count,
-    check_probability,
-    rank_pair,
-)
+from spatext._validation import check_count
+from spatext.independence._input import HYPOTHESIS, check_probability, rank_pair
 
 _MIN_TAIL = 5
 _CELLS = 4

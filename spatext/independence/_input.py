@@ -1,6 +1,6 @@
 """The checks and the cautions that the tests share."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -85,15 +85,6 @@ def check_probability(value: Any, name: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must be above 0 and below 1; got {value!r}.")
     return float(value)
-
-
-def check_count(value: Any, name: str, least: int) -> int:
-    """Refuse anything but an integer from `least` up."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(
-            f"{name} must be an integer of at least {least}; got {value!r}."
-        )
-    return int(value)
 
 
 def _align(x1: pd.Series, x2: pd.Series) -> tuple[pd.Series, pd.Series]:

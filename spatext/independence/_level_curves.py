@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext._typing import Floats
-from spatext.independence._input import check_count, check_probability, rank_pair
+from spatext._validation import check_count
+from spatext.independence._input import check_probability, rank_pair
 
 
 def level_curves(

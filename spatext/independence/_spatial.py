@@ -10,6 +10,7 @@ from scipy.stats import false_discovery_control
 
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed
+from spatext._validation import as_edges, check_count
 from spatext._warnings import warn
 from spatext.data import (
     Pairs,
@@ -26,7 +27,6 @@ from spatext.independence._input import (
     MIN_VALUES,
     SCOPE,
     as_column,
-    check_count,
     check_probability,
     heavily_tied,
     warn_of_ties,
@@ -205,15 +205,13 @@ def _check_data(
 
 def _edges(bins: Any, distance: Floats) -> Floats:
     if isinstance(bins, Integral):
-        return np.linspace(0, distance.max(), check_count(bins, "bins", 1) + 1)
-    edges = np.asarray(bins)
-    is_numbers = edges.ndim == 1 and edges.size > 1 and edges.dtype.kind in "iuf"
-    if not is_numbers or not (edges[0] >= 0 and (edges[1:] > edges[:-1]).all()):
+        return np.linspace(0, distance.max(), check_count(bins, "bins") + 1)
+    if (edges := as_edges(bins)) is None:
         raise ValueError(
             "bins must be a number of classes, or their edges: two or more distances "
             f"that rise from 0 or above; got {bins!r}."
         )
-    return edges.astype(float)
+    return edges
 
 
 def _test_pairs(

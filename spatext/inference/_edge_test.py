@@ -6,6 +6,7 @@ from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._test_result import TestResult
 from spatext._typing import Seed
+from spatext._validation import check_count
 from spatext._warnings import hold_warnings, warn
 from spatext.data._blocks import memory
 from spatext.exceptions import InferenceWarning
@@ -13,7 +14,6 @@ from spatext.inference._fit import Fit
 from spatext.inference._problem import Problem
 from spatext.inference._search import search
 from spatext.models import DependenceModel
-from spatext.models._arguments import check_count
 
 # Below this χ, a max-stable component is hardly more than independent noise.
 _FAINT = 0.05

@@ -21,7 +21,7 @@ from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
 from spatext.inference._least_squares import SquaresObjective
 from spatext.inference._search import climb, refit
-from spatext.inference._space_time_squares import SpaceTimeResults
+from spatext.inference._space_time_results import SpaceTimeResults
 
 # The share of resamples that may fail to give an estimate, unwarned and at all.
 _FEW_FAILURES, _MOST_FAILURES = 0.05, 0.5
@@ -172,7 +172,7 @@ class ExtremogramResults(SpaceTimeResults):
         return []
 
     def _method_notes(self) -> list[str]:
-        notes = self._errors.notes + self._blocks._doubts
+        notes = self._errors.notes + self._blocks.doubts
         if self._at_two:
             notes.append(f"{', '.join(self._at_two)}: stopped at the upper bound 2.")
         if self._regression is not None:

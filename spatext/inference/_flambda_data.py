@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import special
 from spatext._kernels._pair_sums import Operation, sum_by_class
 from spatext._kernels._sample import Terms
 from spatext._typing import Booleans, Floats, Integers
+from spatext._validation import as_edges, is_count
 from spatext.data import Lags, Pairs, Sites, Values
 from spatext.inference._design import Design
 from spatext.inference._least_squares import Summary
@@ -191,27 +191,20 @@ def distance_classes(distance: Floats, bins: Any) -> tuple[Integers, Floats]:
         count = min(max(math.isqrt(n // 3), 10), _MOST_AUTO_CLASSES)
         levels = np.linspace(0, 1, count + 1)[1:] ** 2
         upper = np.unique(np.quantile(key, levels, method="inverted_cdf"))
-    elif isinstance(bins, Integral) and bins is not True and int(bins) > 0:
+    elif is_count(bins):
         levels = np.linspace(0, 1, int(bins) + 1)[1:]
         upper = np.unique(np.quantile(key, levels, method="inverted_cdf"))
-    else:
-        edges = _check_edges(bins)
+    elif (edges := as_edges(bins)) is not None:
         lowest, *rest = np.round(edges / unit, 9)
         group = np.searchsorted(rest, key)
         outside = (key < lowest) | (group == len(rest))
         return np.where(outside, -1, group), (edges[1:] + edges[:-1]) / 2
-    return np.searchsorted(upper, key), upper * unit
-
-
-def _check_edges(bins: Any) -> Floats:
-    edges = np.asarray(bins)
-    numeric = edges.dtype.kind in "iuf" and edges.ndim == 1 and edges.size > 1
-    if not (numeric and edges[0] >= 0 and (edges[1:] > edges[:-1]).all()):
+    else:
         raise ValueError(
             "bins must be 'auto', 'distinct', None, a positive count, or increasing "
             f"edges from 0 up; got {bins!r}."
         )
-    return edges.astype(float)
+    return np.searchsorted(upper, key), upper * unit
 
 
 def pool(

@@ -14,7 +14,7 @@ _STEP, _MAX_STEPS, _FIRM = 1e-6, 100, 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class MixingProfile:
     """A criterion over `a`, with θ_X and θ_Y of shape (len(a), 2, n_classes)."""
 
     a: Floats
@@ -31,7 +31,7 @@ def fitted_madograms(a: float, theta: Floats, powers: Floats) -> Floats:
     return mixture_madogram(a, theta[0], theta[1], powers[:, None])
 
 
-def monotone_profile(madograms: Madograms, grid: Floats) -> Profile:
+def monotone_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
     """Generalised least squares over all powers, with θ rising with distance."""
     theta = np.full((2, len(madograms.rows)), 2.0)
     fits = []
@@ -39,7 +39,7 @@ def monotone_profile(madograms: Madograms, grid: Floats) -> Profile:
         fits.append(_fit_monotone(madograms, a, theta))
         theta = fits[-1][0]
     thetas, criterion, converged = map(np.array, zip(*fits, strict=True))
-    return Profile(grid, criterion, thetas, bool(converged[criterion.argmin()]))
+    return MixingProfile(grid, criterion, thetas, bool(converged[criterion.argmin()]))
 
 
 def _fit_monotone(
@@ -98,7 +98,7 @@ def _slopes(a: float, theta: Floats, powers: Floats, fitted: Floats) -> Floats:
     return slopes
 
 
-def published_profile(madograms: Madograms, grid: Floats) -> Profile:
+def published_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
     """Fit each class alone to all powers but the last, and check it at the last."""
     powers, observed = madograms.powers, madograms.observed
     weight = madograms.weight / madograms.weight.mean()
@@ -111,7 +111,7 @@ def published_profile(madograms: Madograms, grid: Floats) -> Profile:
         ratio = (observed[-1] + 1e-9) / (checked + 1e-9)
         fits.append((theta, weight @ (ratio - 1) ** 2, converged))
     thetas, criterion, settled = map(np.array, zip(*fits, strict=True))
-    return Profile(grid, criterion, thetas, bool(settled[criterion.argmin()]))
+    return MixingProfile(grid, criterion, thetas, bool(settled[criterion.argmin()]))
 
 
 def _fit_each(

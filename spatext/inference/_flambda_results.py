@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from spatext._typing import Floats
+from spatext._validation import check_alpha
 from spatext._warnings import warn
 from spatext.data import Lags, Values
 from spatext.data._blocks import TimeBlocks
@@ -16,13 +17,13 @@ from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWar
 from spatext.inference._flambda_data import Madograms, as_coefficient, distance_classes
 from spatext.inference._flambda_profile import (
     GRID,
-    Profile,
+    MixingProfile,
     fitted_madograms,
     monotone_profile,
 )
 from spatext.inference._godambe import jackknife_pieces
 from spatext.inference._least_squares import SquaresObjective, Summary
-from spatext.inference._results import Results, check_alpha
+from spatext.inference._results import Results
 from spatext.inference._search import search
 from spatext.inference._space import ParameterSpace
 from spatext.models import DependenceModel, Inverted, MaxMixture
@@ -54,7 +55,7 @@ class FLambdaResults(Results):
     def __init__(
         self,
         madograms: Madograms,
-        profile: Profile,
+        profile: MixingProfile,
         pooled: Madograms | None,
         values: Values,
         blocks: TimeBlocks,

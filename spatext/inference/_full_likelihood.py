@@ -7,13 +7,14 @@ import pandas as pd
 from scipy import special
 from scipy.linalg import lapack
 
+from spatext._blas import one_blas_thread
 from spatext._kernels._law import Sums, student_scores
 from spatext._typing import Floats, Integers
 from spatext.inference._design import Design
 from spatext.inference._objective import Objective
 from spatext.inference._space import ParameterSpace
 from spatext.models import GaussianCopula, StudentCopula
-from spatext.models._gaussian_field import RANK_TOLERANCE, one_blas_thread
+from spatext.models._factors import RANK_TOLERANCE
 
 # The steps in θ of the central differences. That of df is longer, since Student's
 # quantiles are less exact than a correlation.

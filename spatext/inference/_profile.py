@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.interpolate import PchipInterpolator
 
+from spatext._validation import check_alpha
 from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._hypothesis import Blocks, blocks_at, within
-from spatext.inference._results import check_alpha
 from spatext.inference._search import refit
 from spatext.inference._space import Axis, check_fixed
 from spatext.inference._uncertainty import Uncertainty
@@ -41,14 +41,14 @@ class Profile:
     _axis: Axis = field(repr=False)
     _df: float = field(repr=False)
 
-    def critical_value(self, alpha: float = 0.05) -> float:
-        """Return the statistic above which a value is rejected at level `alpha`."""
+    def _critical_value(self, alpha: float) -> float:
+        """The statistic above which a value is rejected at level `alpha`."""
         check_alpha(alpha)
         return float(special.stdtrit(self._df, 1 - alpha / 2) ** 2)
 
     def conf_int(self, alpha: float = 0.05) -> pd.Series:
         """Return the least and the greatest value that the data do not reject."""
-        limit = np.sqrt(self.critical_value(alpha))
+        limit = np.sqrt(self._critical_value(alpha))
         table = self.table.dropna()
         theta = np.array([self._axis.theta(value) for value in table.index])
         # The signed root of the statistic is nearly a straight line.

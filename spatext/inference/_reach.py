@@ -1,6 +1,5 @@
 """How far the pairs of a space-time fit reach, in space and in time."""
 
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.spatial import KDTree
 from spatext._kernels._pair_sums import Operation, PairSums
 from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
+from spatext._validation import is_count
 from spatext.data import Pairs, Sites, Values, select_pairs
 from spatext.data._clock import clock_columns, on_clock
 from spatext.data._neighbors import widen
@@ -60,9 +60,7 @@ def choose_reach(
     No model has a say, so that fits of different models can be compared. `choice`
     holds the later arguments of `select_pairs`.
     """
-    if max_lag is not None and (
-        not isinstance(max_lag, Integral) or max_lag < 0 or max_lag is True
-    ):
+    if max_lag is not None and not is_count(max_lag, 0):
         raise ValueError(
             f"max_lag must be a whole number of time steps, or None; got {max_lag!r}."
         )

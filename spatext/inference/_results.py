@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from spatext._validation import check_alpha
 from spatext._warnings import warn
 from spatext.exceptions import InferenceWarning
 from spatext.inference._summary import make_summary
@@ -87,11 +88,6 @@ class Results(ABC):
 
     @abstractmethod
     def _notes(self) -> list[str]: ...
-
-
-def check_alpha(alpha: float) -> None:
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
 
 
 def describe_reasons(reasons: Mapping[str, str]) -> list[str]:

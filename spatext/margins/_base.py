@@ -11,10 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from spatext._typing import Booleans, Floats
+from spatext._validation import check_alpha
 from spatext._warnings import warn
 from spatext.data import Sites, check_informative, check_values
 from spatext.data._messages import show, stations_named
-from spatext.data._sites import _check_shape, _make_sites
+from spatext.data._sites import check_stations
 from spatext.exceptions import InferenceWarning
 
 
@@ -104,7 +105,8 @@ class Margins(BaseEstimator, ABC):
             that the record cannot tell is NaN, with a warning.
         """
         check_is_fitted(self)
-        x = check_period(period, alpha)
+        x = check_period(period)
+        check_alpha(alpha)
         with np.errstate(over="ignore"):
             level = self._quantile(np.array([x]))
         return level_table(level, self._limits(x, alpha), self._sites)
@@ -161,21 +163,23 @@ class Margins(BaseEstimator, ABC):
         """Records like the training ones, gaps and all, with the dependence of z."""
 
 
-def check_stations(X: Any) -> Sites:
-    """Check a table of stations, taking none of its columns for a coordinate."""
-    return _make_sites(_check_shape(X), [], "euclidean")
+class MappedMargins(Margins):
+    """Margins that give the law at any place, and how far it may be off."""
+
+    @abstractmethod
+    def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
+        """The values at new places at which −log F(y) is x."""
+
+    @abstractmethod
+    def _error_at(self, sites: Sites) -> Floats:
+        """The standard deviation of the median's error at new places."""
 
 
-def check_period(period: float, alpha: float) -> float:
-    """Check the arguments of a return level, and return its −log F."""
+def check_period(period: float) -> float:
+    """Check a return period, and return −log F at its level."""
     if not (isinstance(period, Real) and 1 < period < math.inf):
         raise ValueError(
             f"period must be one finite number of time steps above 1; got {period!r}."
-        )
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise ValueError(
-            "alpha must lie between 0 and 1, as 0.05 for a 95% interval; got "
-            f"{alpha!r}."
         )
     return -math.log1p(-1 / period)
 

@@ -32,7 +32,7 @@ class Formula:
     def _info(self) -> Any:
         import patsy
 
-        table = _named(self._training)
+        table = name_columns(self._training)
         scope = patsy.EvalEnvironment([{"np": np, "log": np.log, "sqrt": np.sqrt}])
         try:
             with np.errstate(all="ignore"):
@@ -92,10 +92,10 @@ class Formula:
         same_width = table.shape[1] == self._training.shape[1]
         if same_width and _is_numbered(table) != _is_numbered(self._training):
             table = table.set_axis(self._training.columns, axis="columns")
-        return _named(table)
+        return name_columns(table)
 
     def _check_covariates(self, table: pd.DataFrame) -> None:
-        for column in _named(self._training).columns:
+        for column in name_columns(self._training).columns:
             if not _mentions(self.text, column):
                 continue
             if column not in table:
@@ -122,7 +122,7 @@ def _is_numbered(table: pd.DataFrame) -> bool:
     return all(isinstance(column, Integral) for column in table.columns)
 
 
-def _named(table: pd.DataFrame) -> pd.DataFrame:
+def name_columns(table: pd.DataFrame) -> pd.DataFrame:
     """Call numbered columns x0, x1, ..., and give numbers the dtype patsy knows."""
     table = table.rename(columns=lambda c: f"x{c}" if isinstance(c, Integral) else c)
     # The conversion costs more than a fit, and most tables need none.

@@ -1,10 +1,9 @@
 """What the latent model asks of its input."""
 
-from numbers import Integral
-
 import numpy as np
 
 from spatext._typing import Floats
+from spatext._validation import is_count
 from spatext.data import Sites
 from spatext.data._messages import stations_named
 from spatext.margins._formula import Formula
@@ -13,7 +12,7 @@ from spatext.margins._gev_law import PARAMETERS
 
 def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
     for name, value, least in [("n_chains", n_chains, 2), ("n_draws", n_draws, 10)]:
-        if not (isinstance(value, Integral) and value >= least):
+        if not is_count(value, least):
             raise ValueError(
                 f"{name} must be an integer of at least {least}, so that mixing can be "
                 f"checked; got {value!r}."

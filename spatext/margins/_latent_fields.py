@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
-from scipy.spatial import KDTree
 
 from spatext._typing import Floats, Integers
 from spatext.data import Lags, Sites
+from spatext.data._neighbors import own_station
 from spatext.data._sphere import EARTH_RADIUS
 from spatext.models import Exponential
 from spatext.models._parameters import Parameter
@@ -79,17 +79,6 @@ def _axis(spec: Parameter, size: int, unit: float) -> Floats:
     if spec.search is not None:
         axis = np.clip(axis, spec.search[0] * factor, spec.search[1] * factor)
     return np.unique([value for value in axis if spec.contains(value)] or [start])
-
-
-def own_station(places: Sites, stations: Sites) -> Integers:
-    """The station at each place, or -1. Labels settle a tie."""
-    tolerance = 1e-9 * np.ptp(stations.points, axis=0).max()
-    distance, nearest = KDTree(stations.points).query(places.points)
-    if places.labelled and stations.labelled:
-        named = stations.labels.get_indexer(places.labels)
-        there = np.abs(stations.points[named] - places.points).max(axis=1) <= tolerance
-        nearest = np.where((named >= 0) & there, named, nearest)
-    return np.where(distance <= tolerance, nearest, -1)
 
 
 class Correlations:

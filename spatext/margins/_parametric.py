@@ -1,7 +1,6 @@
 """What the margins with a location, a scale and a shape share."""
 
 from abc import abstractmethod
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._validation import check_count
 from spatext._warnings import warn
 from spatext.data import Sites, check_values
 from spatext.data._messages import stations_named
+from spatext.data._sites import check_stations
 from spatext.exceptions import InferenceWarning
-from spatext.margins._base import Margins, check_stations
+from spatext.margins._base import Margins
 from spatext.margins._gev_law import (
     PARAMETERS,
     by_station,
@@ -80,10 +81,7 @@ class ParametricMargins(Margins):
             By station, with the columns ``statistic`` and ``pvalue``.
         """
         check_is_fitted(self)
-        if not (isinstance(n_resamples, Integral) and n_resamples > 0):
-            raise ValueError(
-                f"n_resamples must be a positive integer; got {n_resamples!r}."
-            )
+        check_count(n_resamples, "n_resamples")
         statistic, pvalue = self._test(n_resamples, check_generator(random_state))
         columns = {"statistic": statistic, "pvalue": pvalue}
         return pd.DataFrame(columns, self._sites.labels)

@@ -11,9 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._kernels._gev import derivatives
 from spatext._typing import Booleans, Floats
+from spatext._validation import check_alpha
 from spatext.data import Sites
 from spatext.data._messages import stations_named
-from spatext.margins._base import check_period, check_stations, level_table
+from spatext.data._sites import check_stations
+from spatext.margins._base import check_period, level_table
 from spatext.margins._formula import Formula
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -116,7 +118,8 @@ class GEVSurface(ParametricMargins):
             By place, with the columns ``level``, ``lower`` and ``upper``.
         """
         check_is_fitted(self)
-        x = check_period(period, alpha)
+        x = check_period(period)
+        check_alpha(alpha)
         sites = self._sites if X is None else check_stations(X)
         with np.errstate(over="ignore", invalid="ignore"):
             level = self._quantile_at(sites, np.array([x]))
@@ -183,18 +186,11 @@ class GEVSurface(ParametricMargins):
         errors = np.linalg.norm(_deviations(self._designs, self._root), axis=0)
         self._report(sites, params, errors, note)
 
-    def _with_coefficients(
-        self, beta: Floats, covariance: Floats | None = None
-    ) -> Self:
-        """A fitted copy at other coefficients, with errors if `covariance` is given."""
-        root, note = None, "the coefficients were fitted elsewhere, with their errors"
-        if covariance is not None and np.isfinite(covariance).all():
-            size = np.sqrt(np.diag(covariance))
-            size = np.where(size > 0, size, 1.0)[:, None]
-            variances, axes = np.linalg.eigh(covariance / size / size.T)
-            root, note = size * axes * np.sqrt(np.maximum(variances, 0)), ""
+    def _with_coefficients(self, beta: Floats) -> Self:
+        """A fitted copy at other coefficients, with no errors."""
+        note = "the coefficients were fitted elsewhere, with their errors"
         other = copy(self)
-        other._adopt(self._sites, np.array(beta, dtype=float), root, note)
+        other._adopt(self._sites, np.array(beta, dtype=float), None, note)
         return other
 
     def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:

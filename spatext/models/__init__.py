@@ -5,7 +5,6 @@ to simulate, and as one of the starts of a fit.
 """
 
 from spatext.models._base import DependenceModel
-from spatext.models._candidates import candidates
 from spatext.models._correlations import (
     Bessel,
     Cauchy,
@@ -72,7 +71,6 @@ __all__ = [
     "StudentCopula",
     "TruncatedExtremalGaussian",
     "TruncatedStorm",
-    "candidates",
     "from_json",
     "parameter",
 ]

@@ -9,24 +9,24 @@ from typing import Protocol
 import numpy as np
 from numpy.random import Generator
 
+from spatext._blas import one_blas_thread
 from spatext._kernels._additive import additive_log_maxima
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Lags, Sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models._circulant import Embedding, embed
-from spatext.models._gaussian_field import (
+from spatext.models._factors import (
     INDEPENDENT_SEMIVARIANCE,
     RANK_TOLERANCE,
     Factor,
     IndefiniteError,
-    check_axes,
     factor_variogram,
-    one_blas_thread,
-    row_blocks,
-    time_matrix,
 )
-from spatext.models._simulation import husler_reiss_coefficient, use_valid_matrix
+from spatext.models._flattening import use_valid_matrix
+from spatext.models._limits import check_axes
+from spatext.models._matrices import row_blocks, time_matrix
+from spatext.models._simulation import husler_reiss_coefficient
 from spatext.models._space_time_structures import Additive, SpaceTimePower
 from spatext.models._structures import Structure
 from spatext.models._wrappers import Anisotropic, Nugget

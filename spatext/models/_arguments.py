@@ -1,7 +1,5 @@
 """Check the arguments that the models' methods share."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -40,12 +38,6 @@ def lag_vectors(lags: Lags, owner: object) -> Floats:
             "of shape (n, 2), and not distances."
         )
     return np.zeros((lags.distance.size, 2))
-
-
-def check_count(count: int, name: str) -> int:
-    if not isinstance(count, Integral) or count < 1:
-        raise ValueError(f"{name} must be a positive integer; got {count!r}.")
-    return int(count)
 
 
 def check_level(u: ArrayLike, name: str = "u", ends: bool = False) -> Floats:

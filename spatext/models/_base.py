@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from spatext._kernels._law import Exact
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._validation import check_count
 from spatext.data import Lags, Sites, check_sites
-from spatext.models._arguments import check_count, check_lags, check_level
+from spatext.models._arguments import check_lags, check_level
 from spatext.models._parameters import Parametrized
 from spatext.models._ranges import reach
 

@@ -14,7 +14,7 @@ from scipy import fft
 
 from spatext._typing import Floats, Integers
 from spatext.data import Lags
-from spatext.models._gaussian_field import Structure
+from spatext.models._matrices import LagFunction
 
 # A point of the torus costs about as much as this many entries of a dense factor.
 _COST_RATIO = 150
@@ -43,7 +43,7 @@ class Embedding:
         return fields
 
 
-def embed(variogram: Structure, points: Floats) -> Embedding | None:
+def embed(variogram: LagFunction, points: Floats) -> Embedding | None:
     """Embed an isotropic semivariogram, if that is exact and faster than a factor."""
     if (lattice := _lattice(points)) is None:
         return None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spatext._version import __version__
 from spatext.models._base import DependenceModel
 from spatext.models._parameters import Parametrized
 from spatext.models._tabulated import TabulatedMixture, TabulatedVariogram
@@ -57,8 +58,6 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> DependenceMode
 
 def dump(kind: str, fields: Mapping[str, Any]) -> str:
     """Strict JSON in ASCII, with a line for each field of the top level."""
-    from spatext import __version__
-
     head = {"format": FORMAT, "version": VERSION, "library_version": __version__}
     lines = [
         f'"{key}": {json.dumps(value, allow_nan=False, separators=(",", ":"))}'

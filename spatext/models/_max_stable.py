@@ -191,7 +191,7 @@ class Smith(_HuslerReiss):
         return (east**2 / self.cov11 + (north - slope * east) ** 2 / rest) / 2
 
 
-class _ExtremalGaussian(MaxStable):
+class ExtremalGaussian(MaxStable):
     """The models whose spectral functions are the positive part of a Gaussian."""
 
     correlation: Structure = field(default_factory=PoweredExponential)
@@ -200,7 +200,7 @@ class _ExtremalGaussian(MaxStable):
         check_structure(self, self.correlation, "correlation")
 
 
-class Schlather(_ExtremalGaussian):
+class Schlather(ExtremalGaussian):
     """Schlather's (2002) extremal Gaussian process.
 
     V = (1/z1 + 1/z2)(1 + √(1 − 2(1 + ρ) z1 z2/(z1 + z2)²))/2, so that
@@ -235,7 +235,7 @@ class Schlather(_ExtremalGaussian):
         )
 
 
-class ExtremalT(_ExtremalGaussian):
+class ExtremalT(ExtremalGaussian):
     """The extremal-t process (Opitz 2013).
 
     With T Student's law of df + 1 degrees and b = √((df + 1)/(1 − ρ²)),
@@ -276,7 +276,7 @@ def disk_overlap(distance: Floats, radius: float) -> Floats:
     return np.maximum(np.arccos(x) - x * np.sqrt(1 - x * x), 0) * (2 / np.pi)
 
 
-class TruncatedExtremalGaussian(_ExtremalGaussian):
+class TruncatedExtremalGaussian(ExtremalGaussian):
     """Schlather's (2002) process, with each storm cut to a disk.
 
     V = α V_Schlather + (1 − α)(1/z1 + 1/z2), where α(h) is the overlap of two

@@ -11,20 +11,16 @@ from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Lags, Sites, check_sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models._gaussian_field import (
-    MAX_POINTS,
-    Structure,
-    check_memory,
-    flat_points,
-)
-from spatext.models._max_stable import MaxStable, Smith
-from spatext.models._simulation import (
+from spatext.models._disks import OVERLAP_TOLERANCE, flat_disks
+from spatext.models._flattening import (
     FLATTENING_TOLERANCE,
-    OVERLAP_TOLERANCE,
-    draw_truncated,
-    flat_disks,
+    flat_points,
     use_valid_matrix,
 )
+from spatext.models._limits import MAX_POINTS, check_memory
+from spatext.models._matrices import LagFunction
+from spatext.models._max_stable import MaxStable, Smith
+from spatext.models._simulation import draw_truncated
 
 # The chance that a value's storm is older than those that are simulated.
 FORGOTTEN = 1e-6
@@ -152,7 +148,7 @@ def _drifting_smith(
 
 
 def simulate_moving_disks(
-    correlation: Structure,
+    correlation: LagFunction,
     radius: float,
     duration: float,
     velocity: Floats,

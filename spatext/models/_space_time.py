@@ -13,9 +13,9 @@ from spatext.models._arguments import lag_vectors
 from spatext.models._compiled import Number, correlation_gap
 from spatext.models._max_stable import (
     BrownResnick,
+    ExtremalGaussian,
     MaxStable,
     Smith,
-    _ExtremalGaussian,
     disk_overlap,
 )
 from spatext.models._parameters import parameter
@@ -69,7 +69,7 @@ class SmithStorm(Smith):
         return simulate_additive(self, 0.0, sites, n_times, rng)
 
 
-class TruncatedStorm(_ExtremalGaussian):
+class TruncatedStorm(ExtremalGaussian):
     """Schlather's storms, cut to disks that move and have a lifetime.
 
     V = α V_Schlather + (1 − α)(1/z1 + 1/z2) (Huser and Davison 2014). Here α is the

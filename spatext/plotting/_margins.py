@@ -8,8 +8,8 @@ from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from spatext._typing import Floats
+from spatext._validation import check_alpha
 from spatext.data._messages import listing, show
-from spatext.inference._results import check_alpha
 from spatext.margins import GPDTail
 from spatext.margins._parametric import ParametricMargins
 from spatext.plotting._axes import (

@@ -9,8 +9,8 @@ from scipy import special
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
 from spatext.data._messages import listing
-from spatext.margins import GEVSurface, LatentVariableGEV, Ranks
-from spatext.margins._base import Margins
+from spatext.margins import GEVSurface, Ranks
+from spatext.margins._base import MappedMargins, Margins
 from spatext.prediction._levels import LevelKriging
 from spatext.prediction._places import Places
 
@@ -39,8 +39,8 @@ class MarginField(ABC):
 
 def margin_field(margins: Margins, stations: Sites, values: Floats) -> MarginField:
     """Surfaces and fields reach every place; other margins are interpolated."""
-    if isinstance(margins, LatentVariableGEV):
-        return _Latent(margins)
+    if isinstance(margins, MappedMargins):
+        return _Mapped(margins)
     if isinstance(margins, GEVSurface):
         return _Surface(margins, values)
     return _Interpolated(margins, stations, values)
@@ -64,21 +64,21 @@ class _Surface(MarginField):
         return np.full(len(places), self._miss)
 
 
-class _Latent(MarginField):
-    """The posterior mean maps of a latent variable model."""
+class _Mapped(MarginField):
+    """The margins' own maps, such as those of a latent variable model."""
 
-    def __init__(self, latent: LatentVariableGEV) -> None:
-        self._latent = latent
+    def __init__(self, margins: MappedMargins) -> None:
+        self._margins = margins
 
     def quantile(self, places: Places, x: Floats) -> Floats:
-        return self._latent._quantile_at(places.sites, x[:, None])[:, 0]
+        return self._margins._quantile_at(places.sites, x[:, None])[:, 0]
 
     def from_scores(self, places: Places, scores: Floats) -> Floats:
-        return self._latent._quantile_at(places.sites, -special.log_ndtr(scores))
+        return self._margins._quantile_at(places.sites, -special.log_ndtr(scores))
 
     def error(self, places: Places) -> Floats:
         # At a station, the values and their scores share the error of the margin.
-        return np.where(places.station >= 0, 0, self._latent._error_at(places.sites))
+        return np.where(places.station >= 0, 0, self._margins._error_at(places.sites))
 
 
 class _Interpolated(MarginField):

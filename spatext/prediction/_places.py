@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from spatext._typing import Floats, Integers
 from spatext.data import Lags, Sites
+from spatext.data._neighbors import own_station
 
 
 class Places:
@@ -35,13 +36,5 @@ class Places:
 
     @cached_property
     def station(self) -> Integers:
-        """The training station at each place, or -1. Labels settle a tie."""
-        points = self.stations.points
-        tolerance = 1e-9 * np.ptp(points, axis=0).max()
-        nearest = self.neighbors(1)[:, 0]
-        if self.sites.labelled and self.stations.labelled:
-            named = self.stations.labels.get_indexer(self.sites.labels)
-            there = np.abs(points[named] - self.sites.points).max(axis=1) <= tolerance
-            nearest = np.where((named >= 0) & there, named, nearest)
-        there = np.abs(points[nearest] - self.sites.points).max(axis=1) <= tolerance
-        return np.where(there, nearest, -1)
+        """The training station at each place, or -1."""
+        return own_station(self.sites, self.stations)

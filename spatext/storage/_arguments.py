@@ -11,15 +11,16 @@ from spatext._warnings import warn
 from spatext.estimators._extremogram import ExtremogramRegression
 from spatext.estimators._flambda import FLambdaMadogramFit
 from spatext.estimators._full_likelihood import FullLikelihood
+from spatext.estimators._latent import LatentVariableGEV
 from spatext.estimators._pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
 )
 from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
 from spatext.exceptions import DataWarning
-from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, LatentVariableGEV, Ranks
+from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, Ranks
 from spatext.margins._base import Margins
-from spatext.margins._formula import _named
+from spatext.margins._formula import name_columns
 from spatext.margins._frechet import UnitFrechet
 from spatext.margins._gev_law import PARAMETERS
 from spatext.models._json import Codec
@@ -60,7 +61,7 @@ class FitCodec(Codec):
 
     def __init__(self, stations: pd.DataFrame, classes: Iterable[type] = ()) -> None:
         super().__init__(classes)
-        self.columns = list(_named(stations).columns)
+        self.columns = list(name_columns(stations).columns)
         self._warned: set[str] = set()
 
     def _own_classes(self) -> list[type]:

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from spatext.data import Sites, Values, check_informative, check_values
 from spatext.estimators._base import DependenceEstimator
 from spatext.estimators._flambda import FLambdaMadogramFit
-from spatext.margins import LatentVariableGEV
+from spatext.estimators._latent import LatentVariableGEV
 from spatext.models import DependenceModel
 from spatext.models._json import Codec, dump, parse, reading
 from spatext.models._tabulated import TabulatedMixture

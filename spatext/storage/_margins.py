@@ -8,8 +8,9 @@ import pandas as pd
 from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.data import Sites
+from spatext.estimators._latent import LatentVariableGEV
 from spatext.exceptions import ConvergenceWarning
-from spatext.margins import GEVSurface, GPDTail, LatentVariableGEV, Ranks
+from spatext.margins import GEVSurface, GPDTail, Ranks
 from spatext.margins._base import Margins
 from spatext.margins._frechet import UnitFrechet
 from spatext.margins._gev_law import PARAMETERS

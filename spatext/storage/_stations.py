@@ -6,7 +6,7 @@ import pandas as pd
 
 from spatext.data import Sites
 from spatext.data._columns import find_columns
-from spatext.data._sites import _check_shape, _make_sites
+from spatext.data._sites import check_shape, make_sites
 from spatext.storage._tables import read_table, write_table
 
 
@@ -23,7 +23,7 @@ def read_stations(node: dict[str, Any]) -> Sites:
     if node["given_as"] not in ("frame", "array"):
         raise ValueError(f"'given_as' is {node['given_as']!r}")
     source = table if node["given_as"] == "frame" else table.to_numpy()
-    return read_geometry(node, _check_shape(source))
+    return read_geometry(node, check_shape(source))
 
 
 def write_geometry(sites: Sites) -> dict[str, Any]:
@@ -43,4 +43,4 @@ def read_geometry(node: dict[str, Any], source: Any) -> Sites:
         raise ValueError(
             f"'coordinates' is {positions!r}, which does not fit the table"
         )
-    return _make_sites(source, positions, metric)
+    return make_sites(source, positions, metric)

@@ -15,11 +15,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from spatext.data import check_sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models._gaussian_field import (
-    factor_correlation,
-    factor_variogram,
-    flat_lags,
-)
+from spatext.models._factors import factor_correlation, factor_variogram
+from spatext.models._flattening import flat_lags
 from spatext.models._simulation import (
     draw_brown_resnick,
     simulate_brown_resnick,

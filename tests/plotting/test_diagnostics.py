@@ -87,7 +87,7 @@ def test_profile_crosses_the_critical_value_at_the_interval(fit, ax):
     profile = fit.results_.profile("variogram__range")
     plotting.plot_profile(profile, alpha=0.1, ax=ax)
     heights = np.interp(profile.conf_int(0.1), *ax.lines[0].get_data())
-    assert_allclose(heights, profile.critical_value(0.1), rtol=0.02)
+    assert_allclose(heights, profile._critical_value(0.1), rtol=0.02)
 
     table = profile.table.copy()
     table.iloc[1] = np.nan

@@ -65,7 +65,7 @@ def test_loading_searches_nothing(kind, fitted, data, monkeypatch):
         "inference._space.ParameterSpace.__init__",
         "margins._family.Family.fit",
         "margins._independence.IndependenceLikelihood.maximise",
-        "margins._latent.sample",
+        "estimators._latent.sample",
     ]:
         monkeypatch.setattr(f"spatext.{name}", None)
     assert np.isfinite(spatext.from_json(text).predict(data[0][:1])).all()

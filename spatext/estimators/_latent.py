@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from threadpoolctl import threadpool_limits
 
+from spatext._blas import one_blas_thread
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
+from spatext._validation import check_count
 from spatext._warnings import warn
 from spatext.data import Sites, check_new_sites, check_sites, check_values
 from spatext.data._messages import stations_named
+from spatext.data._neighbors import own_station
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
-from spatext.margins._base import Margins, check_period
+from spatext.margins._base import MappedMargins, check_period
 from spatext.margins._gev_law import (
     PARAMETERS,
     by_station,
@@ -23,12 +25,7 @@ from spatext.margins._gev_law import (
     gev_quantile,
 )
 from spatext.margins._latent_checks import check_designs, check_records, check_settings
-from spatext.margins._latent_fields import (
-    Correlations,
-    check_correlation,
-    make_grid,
-    own_station,
-)
+from spatext.margins._latent_fields import Correlations, check_correlation, make_grid
 from spatext.margins._latent_posterior import (
     Posterior,
     as_params,
@@ -40,11 +37,11 @@ from spatext.margins._latent_posterior import (
 )
 from spatext.margins._latent_results import LatentResults, mixing_fault
 from spatext.margins._latent_sampler import sample
-from spatext.models._arguments import check_count, check_level
+from spatext.models._arguments import check_level
 from spatext.models._structures import Structure
 
 
-class LatentVariableGEV(Margins):
+class LatentVariableGEV(MappedMargins):
     """GEV margins whose parameters vary smoothly in space, fitted by MCMC.
 
     The location, the log scale and the shape are each a trend plus a Gaussian field,
@@ -185,7 +182,7 @@ class LatentVariableGEV(Margins):
         """
         places = self._places(X)
         alpha = 1 - float(check_level(coverage, "coverage"))
-        x = check_period(period, alpha)
+        x = check_period(period)
         batches = [
             summarise_level(draws, x, alpha) for draws in self._posterior.at(places)
         ]
@@ -309,7 +306,7 @@ class LatentVariableGEV(Margins):
         order = np.lexsort([np.nanmean(values, axis=1), *sites.coordinates.T])
         among = Correlations(correlation, grid, sites.take(order))
         model = values[order], [design[order] for design in designs], varying, among
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             draws, information = sample(
                 *model, self.n_chains, self.n_draws, runner, rng
             )
@@ -360,7 +357,6 @@ class LatentVariableGEV(Margins):
         return check_new_sites(X, self._sites)
 
     def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
-        """The values at new places at which −log F(y) is x."""
         with np.errstate(over="ignore", invalid="ignore"):
             params = self._posterior.params_at(self._own_view(sites))
             return check_finite(gev_quantile(x, *by_station(params)), sites)

@@ -1,0 +1,3 @@
+"""The release, for every layer."""
+
+__version__ = "0.1.0"
