@@ -29,7 +29,7 @@ def mask_codes(values: Floats, missing: Any, packing: Mapping[Any, Any]) -> None
             ) from error
         for code in codes:
             values[_equal(values, code)] = np.nan
-    elif found := _codes(values, packing):
+    elif found := suspect_codes(values, packing):
         before = int(np.isnan(values).sum())
         mask_codes(values, found, packing)
         warn(
@@ -76,17 +76,17 @@ def _equal(values: Floats, code: float) -> Booleans:
     return (values >= code - slack) & (values <= code + slack)
 
 
-def _codes(values: Any, packing: Mapping[Any, Any]) -> list[float]:
+def suspect_codes(values: Any, packing: Mapping[Any, Any]) -> list[float]:
     """The usual codes that stand out; of a Dask array, in each chunk that has them."""
     if lazy_array(values) is None:
-        parts = [suspect_codes(values, packing)]
+        parts = [_verdicts(values, packing)]
     else:
-        parts = run(suspect_codes, values.to_delayed().ravel(), packing=packing)
+        parts = run(_verdicts, values.to_delayed().ravel(), packing=packing)
     found = dict.fromkeys(code for part in parts for code in part)
     return [code for code in found if all(part.get(code, True) for part in parts)]
 
 
-def suspect_codes(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
+def _verdicts(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
     """Whether each usual code that occurs stands out, unlike a pressure of 999 hPa."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     huge = np.abs(levels) >= _HUGE
