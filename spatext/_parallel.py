@@ -3,7 +3,6 @@
 import copy
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -11,6 +10,8 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
+
+from spatext._settings import sending_data
 
 T = TypeVar("T")
 
@@ -39,7 +40,9 @@ class Runner:
         self, function: Callable[..., T], items: Sequence[Any], *shared: Any, label: str
     ) -> list[T]:
         """Return ``function(item, *shared)`` for each item, in order."""
-        parallel = Parallel(self.n_jobs, return_as="generator")
+        # Dask's backend would take even one job to the cluster.
+        backend = "sequential" if self.n_jobs == 1 else None
+        parallel = Parallel(self.n_jobs, backend=backend, return_as="generator")
         client = getattr(get_active_backend()[0], "client", None)
         if client is None or effective_n_jobs(self.n_jobs) == 1:
             calls = (delayed(function)(item, *shared) for item in items)
@@ -64,10 +67,3 @@ class Runner:
         show = watched if self.verbose is None else self.verbose
         delay = 0 if self.verbose else 1
         return tqdm(total=total, desc=label, disable=not show, delay=delay, leave=False)
-
-
-def sending_data() -> AbstractContextManager[Any]:
-    """Silence Dask's advice to scatter. Data in a graph outlive a lost worker."""
-    import dask
-
-    return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})

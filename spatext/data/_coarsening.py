@@ -9,6 +9,7 @@ import pandas as pd
 from spatext._typing import Floats, Integers
 from spatext._validation import is_count
 from spatext._warnings import warn
+from spatext.data._lazy import is_labelled_array
 from spatext.data._messages import listing, show, stations_named
 from spatext.data._records import check_share
 from spatext.data._sites import check_sites
@@ -99,8 +100,8 @@ def coarsen_maxima(
     maxima = np.where(enough, groups.max(), np.nan)[kept]
     return (
         table if isinstance(X, pd.DataFrame) else table.to_numpy(),
-        pd.DataFrame(maxima, columns=y.columns)
-        if isinstance(y, pd.DataFrame)
+        pd.DataFrame(maxima, columns=values.times)
+        if isinstance(y, pd.DataFrame) or is_labelled_array(y)
         else maxima,
     )
 

@@ -5,6 +5,7 @@ Dask is optional, so nothing here imports it before it has met one of its arrays
 
 import sys
 from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spatext._memory import require_memory
-from spatext._parallel import sending_data
+from spatext._settings import sending_data
 from spatext._warnings import Doubt, hold_warnings, release_warnings
 
 T = TypeVar("T")
@@ -39,11 +40,17 @@ def lazy_array(data: Any) -> Any:
     return array
 
 
+def are_row_numbers(index: pd.Index) -> bool:
+    is_range = isinstance(index, pd.RangeIndex)
+    return is_range and (index.start, index.step, index.name) == (0, 1, None)
+
+
 def labelled_like(data: Any, cells: np.ndarray) -> Any:
     """Return the cells of a table under its labels, if it has any."""
     if not (is_labelled_array(data) and data.ndim == 2):
         return cells
-    return pd.DataFrame(cells, *map(data.get_index, data.dims), copy=False)
+    # A dimension with no coordinate has no labels, though get_index makes some up.
+    return pd.DataFrame(cells, *map(data.indexes.get, data.dims), copy=False)
 
 
 def labelled_lazy(array: Any, stations: pd.Index, times: pd.Index) -> Any:
@@ -52,7 +59,7 @@ def labelled_lazy(array: Any, stations: pd.Index, times: pd.Index) -> Any:
 
     dims = stations.name or "station", times.name or "time"
     # Row numbers are no labels, and xarray would make them so.
-    coords = {} if isinstance(stations, pd.RangeIndex) else {dims[0]: stations}
+    coords = {} if are_row_numbers(stations) else {dims[0]: stations}
     return xarray.DataArray(array, coords | {dims[1]: times}, dims)
 
 
@@ -69,7 +76,7 @@ def gather(array: Any) -> np.ndarray:
         "Take block_maxima first, or select a region. The manual's page on Dask lists "
         "what works in pieces.",
     )
-    return array.compute()
+    return _compute(array)[0]
 
 
 def whole_records(array: Any) -> Any:
@@ -102,14 +109,25 @@ def keep(tasks: Iterable[Any]) -> list[Any]:
 
 def run(function: Callable[..., T], *remote: Iterable[Any], **local: Any) -> list[T]:
     """Map a function over the results of tasks, and issue its warnings here."""
-    import dask
-
     calls = zip(*remote, strict=True)
     tasks = [task(_with_warnings, *each, call=function, local=local) for each in calls]
-    with sending_data():
-        done = dask.compute(*tasks)
+    done = _compute(*tasks)
     release_warnings(doubt for _, doubts in done for doubt in doubts)
     return [result for result, _ in done]
+
+
+def _compute(*tasks: Any) -> tuple[Any, ...]:
+    import dask
+
+    try:
+        with sending_data():
+            return dask.compute(*tasks)
+    except CancelledError as error:
+        raise RuntimeError(
+            "The values are no longer on Dask's workers: the client has closed, or "
+            "this is a pickle that outlived its original. Fit again, and store a fit "
+            "with to_json() while the cluster runs."
+        ) from error
 
 
 def _with_warnings(

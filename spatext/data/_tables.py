@@ -1,5 +1,6 @@
 """Turn the user's arrays and frames into numbers and labels."""
 
+import sys
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
@@ -10,7 +11,13 @@ import pandas as pd
 from scipy import sparse
 
 from spatext._typing import Floats
-from spatext.data._lazy import gather, is_labelled_array, labelled_like, lazy_array
+from spatext.data._lazy import (
+    are_row_numbers,
+    gather,
+    is_labelled_array,
+    labelled_like,
+    lazy_array,
+)
 from spatext.data._messages import listing, show
 
 
@@ -22,6 +29,11 @@ def as_table(data: Any, name: str) -> Any:
         return labelled_like(data, gather(lazy))
     if is_labelled_array(data):
         return labelled_like(data, data.to_numpy())
+    if isinstance(data, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
+        raise ValueError(
+            f"{name} is a Dask DataFrame, which is not supported. Pass "
+            f"{name}.compute(), or records as a Dask array or a chunked DataArray."
+        )
     if sparse.issparse(data):
         raise ValueError(
             f"{name} is sparse, which is not supported. Pass {name}.toarray()."
@@ -70,8 +82,7 @@ def row_labels(table: Any, name: str) -> pd.Index | None:
     if not isinstance(table, pd.DataFrame):
         return None
     index = table.index
-    is_range = isinstance(index, pd.RangeIndex)
-    if is_range and (index.start, index.step, index.name) == (0, 1, None):
+    if are_row_numbers(index):
         return None
     check_unique(index, f"The station labels of {name}")
     return index

@@ -1,12 +1,12 @@
 """What the stations recorded."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatext._cached import cached_property
 from spatext._typing import Floats, Integers
 from spatext.data._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.data._messages import show, stations_named
@@ -37,6 +37,10 @@ class Values:
         """Apply a function that gives a row of numbers for each row of values."""
         return function(self.array)
 
+    def take(self, rows: Integers) -> "Values":
+        """Return the records of some stations."""
+        return Values(self.array[rows], self.times)
+
 
 class LazyValues(Values):
     """Records in the Dask array `lazy`. Reading `array` brings them all here."""
@@ -55,6 +59,9 @@ class LazyValues(Values):
     def by_station(self, function: Callable[[Floats], Floats]) -> Floats:
         chunks = whole_records(self.lazy).to_delayed().ravel()
         return np.concatenate(run(function, chunks))
+
+    def take(self, rows: Integers) -> Values:
+        return Values(np.ascontiguousarray(gather(self.lazy[rows])), self.times)
 
     def on_workers(self) -> "LazyValues":
         """The same records, whole and kept in memory for many passes."""

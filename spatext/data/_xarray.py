@@ -85,7 +85,8 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     if (lazy := lazy_array(array)) is None:
         values = array.to_numpy().astype(float, order="C").reshape(-1, len(times))
     else:
-        values = lazy.astype(float).reshape(-1, len(times))
+        # Either step may return the user's own array, which masking would change.
+        values = lazy.astype(float).reshape(-1, len(times)).copy()
     mask_invalid(values, array.attrs, array.encoding)
     mask_codes(values, missing, array.encoding)
     X = _place_table(array, columns, space)

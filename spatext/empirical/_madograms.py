@@ -236,7 +236,7 @@ def extremal_coefficient(
         raise ValueError("stations must list two or more stations, each of them once.")
     if margins is None:
         raise ValueError("extremal_coefficient needs margins, such as 'ranks'.")
-    sites, values = sites.take(rows), type(values)(values.array[rows], values.times)
+    sites, values = sites.take(rows), values.take(rows)
     check_informative(values, sites)
     record = Record(sites, values, margins, max_lag=0)
     largest = np.exp(-record.scores.min(axis=0))

@@ -54,6 +54,13 @@ class DependenceEstimator(BaseEstimator):
         tags.target_tags.single_output = False
         return tags
 
+    def __dir__(self) -> list[str]:
+        # scikit-learn's own reads every attribute, and its HTML all that are listed.
+        costly = {"_field", "_pair_law", "_process"}
+        if not (hasattr(self, "_margins") and self._margins.__sklearn_is_fitted__()):
+            costly.add("margins_")
+        return [name for name in object.__dir__(self) if name not in costly]
+
     @property
     def margins_(self) -> Margins:
         """The fitted margins. After a fit in pieces, this gathers the values."""

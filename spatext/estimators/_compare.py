@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.model_selection import KFold, check_cv, cross_val_score
 from spatext._parallel import Runner
 from spatext._typing import Floats, Integers
 from spatext._warnings import hold_warnings, warn
+from spatext.data._lazy import lazy_array
 from spatext.estimators._base import DependenceEstimator
 from spatext.estimators._full_likelihood import FullLikelihood
 from spatext.estimators._pairwise import PairwiseLikelihood
@@ -85,8 +87,11 @@ def compare_models(
     if criterion not in ("clic", "clbic"):
         raise ValueError(f"criterion must be 'clic' or 'clbic'; got {criterion!r}.")
     runner = Runner(options.pop("n_jobs", None), options.pop("verbose", None))
+    if lazy_array(y) is not None:
+        # Each fit uses all the workers, and its pieces belong to the client that fits.
+        runner = Runner(1, runner.verbose)
     estimators = _as_estimators(candidates() if models is None else models, options)
-    if isinstance(cv, int):
+    if isinstance(cv, Integral):
         cv = KFold(cv, shuffle=True, random_state=0)
     # Drawn once, so that a shuffling splitter gives every model the same folds.
     folds = [] if cv is None else list(check_cv(cv).split(X))
@@ -155,7 +160,9 @@ def _as_estimators(models: Any, options: dict[str, Any]) -> dict[Hashable, Any]:
     estimators = {}
     for name, model in models.items():
         if isinstance(model, DependenceModel):
-            estimators[name] = PairwiseLikelihood().set_params(model=model, **options)
+            # A clone has its own copy of a Generator, so all draw the same pairs.
+            plain = PairwiseLikelihood().set_params(model=model, **options)
+            estimators[name] = clone(plain)
         elif isinstance(model, DependenceEstimator):
             estimators[name] = clone(model)
         else:

@@ -7,9 +7,9 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._blas import one_blas_thread
 from spatext._parallel import Runner
 from spatext._random import check_generator
+from spatext._settings import one_blas_thread
 from spatext._typing import Booleans, Floats, Seed
 from spatext._validation import check_count
 from spatext._warnings import warn

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
+from spatext.data._lazy import is_labelled_array
 from spatext.data._messages import show
 from spatext.data._tables import as_floats, as_table
 from spatext.exceptions import DataWarning
@@ -26,6 +27,9 @@ _HEAVY_TIES = 0.1
 
 def rank_pair(x1: Any, x2: Any) -> tuple[Integers, Integers, tuple[str, ...]]:
     """Return twice the ranks of two records at their common times, and the notes."""
+    x1, x2 = (
+        x.to_series() if is_labelled_array(x) and x.ndim == 1 else x for x in (x1, x2)
+    )
     if isinstance(x1, pd.Series) and isinstance(x2, pd.Series):
         x1, x2 = _align(x1, x2)
     first, second = _check_record(x1, "x1"), _check_record(x2, "x2")

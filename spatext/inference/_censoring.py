@@ -78,7 +78,7 @@ class Censoring:
 
     def check_passes(self, passes: Booleans, sites: Sites, n_times: int) -> None:
         """The same, given which stations pass it."""
-        if passes.sum() < 2:
+        if passes.sum() < min(2, len(passes)):
             raise ValueError(
                 f"threshold={self.threshold} is passed at fewer than two stations: "
                 f"{n_times} times are too few for it. Lower it, or use a longer "

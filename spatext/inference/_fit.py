@@ -1,11 +1,11 @@
 """A maximised objective, and what is in doubt about it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from spatext._cached import cached_property
 from spatext._typing import Floats
 from spatext.inference._godambe import (
     Godambe,

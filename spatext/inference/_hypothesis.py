@@ -1,12 +1,12 @@
 """Wald, score and likelihood ratio tests for a composite likelihood."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
+from spatext._cached import cached_property
 from spatext._test_result import TestResult
 from spatext._typing import Floats
 from spatext._warnings import warn

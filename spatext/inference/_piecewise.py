@@ -1,12 +1,12 @@
 """A pairwise likelihood whose values stay in pieces on Dask's workers."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
+from spatext._cached import cached_property
 from spatext._kernels._law import Sums
 from spatext._kernels._sample import Sample
 from spatext._typing import Booleans, Floats, Integers

@@ -13,7 +13,7 @@ from spatext.inference._design import Design
 from spatext.inference._fit import Fit
 from spatext.inference._joint import JointObjective
 from spatext.inference._objective import PairwiseObjective, make_objective
-from spatext.inference._search import refit, search
+from spatext.inference._search import feels_all, refit, search
 from spatext.inference._singular_lags import refuse_spike
 from spatext.inference._space import ParameterSpace
 from spatext.inference._stages import search_jointly
@@ -116,7 +116,9 @@ class Problem:
         fit = refit(self.objective, [earlier.values, *earlier.rivals])
         if fit.model._space_time:
             fit = refuse_spike(fit, self.design)
-        return None if fit.optimum.problem or fit.doubts else fit
+        # A flat likelihood has a zero gradient too, but its start is no estimate.
+        sound = feels_all(fit) and not (fit.optimum.problem or fit.doubts)
+        return fit if sound else None
 
     def _search(self, objective: PairwiseObjective) -> Fit:
         if not (later := np.not_equal(self.design.lags.time, 0)).any():

@@ -53,6 +53,11 @@ def search(objective: Objective) -> Fit:
     return estimate
 
 
+def feels_all(fit: Fit) -> bool:
+    """Whether the likelihood changes with every parameter there."""
+    return bool(np.all(_influence(fit.optimum.sums)))
+
+
 def refit(objective: Objective, starts: Iterable[Mapping[str, float]]) -> Fit:
     """Maximise from the values of earlier fits alone."""
     space = objective.space

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from spatext._cached import cached_property
 from spatext._kernels._law import Sums
 from spatext._kernels._sample import Sample
 from spatext._typing import Floats

@@ -14,8 +14,10 @@ from spatext._typing import Booleans, Floats
 from spatext._validation import check_alpha
 from spatext._warnings import warn
 from spatext.data import Sites, check_informative, check_values
+from spatext.data._lazy import is_labelled_array, stand_in
 from spatext.data._messages import show, stations_named
 from spatext.data._sites import check_stations
+from spatext.data._tables import row_labels
 from spatext.exceptions import InferenceWarning
 
 
@@ -79,9 +81,11 @@ class Margins(BaseEstimator, ABC):
                 f"margin, or too far out to have a probability ({beyond.sum()} in "
                 "all). Check it, or refit with it included."
             )
+        if is_labelled_array(y):
+            y = stand_in(y)
         if not isinstance(y, pd.DataFrame):
             return z
-        if sites.labelled and y.index.isin(sites.labels).all():
+        if sites.labelled and row_labels(y, "y") is not None:
             z = z[sites.labels.get_indexer(y.index)]
         return pd.DataFrame(z, y.index, y.columns)
 

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy.linalg import blas
 from scipy.special import ndtri
 
-from spatext._blas import one_blas_thread
 from spatext._kernels._cholesky import pivoted_cholesky
+from spatext._settings import one_blas_thread
 from spatext._typing import Floats, Integers
 
 # As shares of the largest variance: a conditional variance that counts as zero, and

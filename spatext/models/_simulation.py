@@ -14,8 +14,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtr, stdtr
 
-from spatext._blas import one_blas_thread
 from spatext._kernels._extremal import log_maxima
+from spatext._settings import one_blas_thread
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
 from spatext.data import Sites

@@ -1,5 +1,8 @@
 """Work in pieces equals the work on one array. These run on Dask's own threads."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +13,7 @@ from sklearn.base import clone
 import spatext
 from spatext import PairwiseLikelihood, empirical
 from spatext.exceptions import DataWarning
+from spatext.independence import madogram_test
 from spatext.margins import Ranks
 from spatext.models import (
     Anisotropic,
@@ -174,3 +178,54 @@ def test_bad_records_are_named(grid, chunked, value, message):
 def test_transposed_records_are_refused(grid, chunked):
     with pytest.raises(ValueError, match="Transpose"):
         PairwiseLikelihood().fit(grid[0], chunked(grid[1]).T)
+
+
+def test_a_fit_before_distributed_is_imported():
+    script = """
+import dask.array, numpy as np, spatext
+from spatext.models import BrownResnick, Power
+X = np.random.default_rng(0).uniform(0, 100, (8, 2))
+y = dask.array.from_array(BrownResnick(Power(30, 1)).simulate(X, 60, 0), (4, 60))
+print(spatext.PairwiseLikelihood().fit(X, y).results_.converged)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"True"
+
+
+@pytest.mark.usefixtures("never_gathered")
+def test_rows_without_labels_go_by_position(grid):
+    X, y = grid[0].sort_index().reset_index(drop=True), grid[1].to_numpy()
+    order = np.random.default_rng(0).permutation(len(X))
+    lazy = xr.DataArray(y, dims=["station", "time"]).chunk(station=21)
+    fit = PairwiseLikelihood().fit(X.iloc[order], lazy[order])
+    assert_allclose(fit.results_.llf, PairwiseLikelihood().fit(X, y).results_.llf)
+    assert "PairwiseLikelihood" in fit._repr_html_()
+
+
+def test_masking_leaves_the_users_array_alone():
+    places = {"lon": ("station", [1.0, 2.0]), "lat": ("station", [3.0, 4.0])}
+    coords = places | {"time": pd.date_range("2001-01-01", periods=2)}
+    array = xr.DataArray([[1, -9999.0], [2, 3]], coords, ["station", "time"]).chunk()
+    _, y = spatext.from_xarray(array, missing=-9999)
+    assert np.isnan(y[0, 1])
+    assert array[0, 1] == -9999
+
+
+def test_a_dask_frame_is_refused(grid):
+    frames = pytest.importorskip("dask.dataframe")
+    y = frames.from_pandas(grid[1].set_axis(range(150), axis=1), 2)
+    with pytest.raises(ValueError, match="Dask DataFrame"):
+        PairwiseLikelihood().fit(grid[0], y)
+
+
+def test_labels_of_a_data_array_count_as_those_of_a_frame(grid, chunked):
+    X, y = grid
+    lazy, margins = chunked(y), Ranks().fit(X, y)
+    assert_frame_equal(margins.transform(lazy[::-1]), margins.transform(y[::-1]))
+    coarse = [spatext.coarsen_maxima(X, each, 2, min_share=0)[1] for each in (lazy, y)]
+    assert_frame_equal(*coarse)
+    group = ["S00", "S01"]
+    assert_allclose(*(empirical.extremal_coefficient(X, v, group) for v in (lazy, y)))
+    y = y.fillna(y.mean())
+    lazy = chunked(y)
+    expected = madogram_test(y.iloc[0, :100], y.iloc[1, 20:]).statistic
+    assert madogram_test(lazy[0, :100], lazy[1, 20:]).statistic == expected

@@ -106,6 +106,20 @@ def test_tests_comparisons_and_bootstraps(client, grid):
     assert_allclose(spread, job(), rtol=1e-9)
 
 
+def test_dask_backed_records_under_the_dask_backend(client, grid, chunked):
+    X, y = grid
+    y, models = y.loc[X.index], {"lasts": BrownResnick(), "fades": Inverted()}
+
+    def job(records):
+        scores = cross_val_score(PairwiseLikelihood(n_neighbors=3), X, records, cv=3)
+        table = spatext.compare_models(models, X, records, n_neighbors=3, blocks=5)
+        return [*scores, *table.clic]
+
+    with joblib.parallel_config(backend="dask"):
+        spread = job(chunked(y, 21, 150))
+    assert_allclose(spread, job(y), rtol=1e-9)
+
+
 def test_shared_data_are_sent_once(client):
     sent = []
 

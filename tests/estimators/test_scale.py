@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture
+from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture, compare_models
 from spatext._kernels._dispatch import may_thread
 from spatext.data import check_sites, select_pairs
 from spatext.inference import _problem
@@ -74,6 +74,19 @@ def test_a_warm_start_reaches_the_optimum_without_a_search(network, monkeypatch)
     assert_allclose(
         warm.fit(X, y.iloc[:, 300:]).results_.llf, cold.results_.llf, atol=0.01
     )
+
+
+def test_a_warm_start_from_another_unit_searches_afresh(network):
+    X, y = network()
+    warm = PairwiseLikelihood(warm_start=True).fit(X, y)
+    llf = warm.results_.llf
+    assert_allclose(warm.fit(1000 * X, y).results_.llf, llf, rtol=1e-9)
+
+
+def test_compared_models_share_their_sample(network):
+    models = {"lasts": BrownResnick(), "fades": Inverted()}
+    options = {"max_pairs": 30, "random_state": np.random.default_rng(0)}
+    assert compare_models(models, *network(), **options).index[0] == "lasts"
 
 
 def test_kernels_start_no_threads_within_a_pool():

@@ -232,3 +232,12 @@ def test_a_likelihood_says_when_it_meets_the_singular_lag():
         assert not estimator.fit(GRID, y).results_.converged
     with pytest.raises(ValueError, match="singular lag"):
         estimator.set_params(fixed={"tau_x": 1, "tau_y": 0}).fit(GRID, y)
+
+
+def test_one_station_is_paired_with_its_own_past():
+    truth = BrownResnick(SpaceTimePower(0.4, 1.0, 0.3, 1.0))
+    fixed = {k: v for k, v in truth.parameters.items() if k != "variogram__scale_time"}
+    y = truth.simulate([[0, 0]], 1000, random_state=0)
+    estimator = PairwiseLikelihood(truth, fixed=fixed, max_lag=1, max_distance=1.0)
+    results = estimator.fit([[0, 0]], y).results_
+    assert abs(results.params.item() - 0.3) < 3 * results.bse.item() < 0.3
