@@ -16,6 +16,7 @@ from spatext.cli._inputs import read_fit, read_network, read_places
 from spatext.cli._report import check_installed, render
 from spatext.cli._tables import as_text, emit, time_labels
 from spatext.cli._wording import answer, mixing_sentences
+from spatext.data._calendar import most_times_a_year
 from spatext.estimators._base import DependenceEstimator
 
 _WIDTH = 78
@@ -100,13 +101,15 @@ def predict(args: Namespace, console: Console) -> None:
     with console.working("Predicting"):
         if args.quantile is not None:
             if given is None:
-                nearest = fitted._places(places).neighbors(1)[:, 0]
+                nearest = fitted._places(places, needs_margins=False).neighbors(1)[:, 0]
                 table["given"] = fitted._sites.labels[nearest]
             else:
                 table["given"] = given
             table["chance"] = fitted.predict_exceedance(places, args.quantile, given)
         elif args.period is not None:
             table["level"] = fitted.predict_return_level(places, args.period, given)
+            if given is None:
+                _note_years(args.period, fitted._values.times, console)
         else:
             table = _series(fitted, places)
     emit(table, args, console)
@@ -128,6 +131,15 @@ def simulate(args: Namespace, console: Console) -> None:
         column += "_"
     table.insert(0, column, np.arange(1, args.times + 1))
     emit(table, args, console)
+
+
+def _note_years(period: float, times: pd.Index, console: Console) -> None:
+    """A period counts time steps, though its reader may think of years."""
+    if (per_year := most_times_a_year(times)) > 1:
+        console.warn(
+            f"--period {period:g} counts time steps, not years. The record has up to "
+            f"{per_year:,} of them in a year."
+        )
 
 
 def _series(fitted: DependenceEstimator, places: pd.DataFrame) -> pd.DataFrame:

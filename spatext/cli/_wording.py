@@ -18,7 +18,10 @@ _OPEN = "These data do not settle whether the dependence lasts or fades."
 def answer(findings: Findings) -> tuple[str, str]:
     """A headline, and the grounds for it."""
     leaders = findings.leaders
-    best = f"The best model is {leaders.index[0]} ({leaders['class'].iloc[0]})."
+    best = (
+        f"Of the {len(findings.table)} tried, the best model is {leaders.index[0]} "
+        f"({leaders['class'].iloc[0]})."
+    )
     headline, grounds = _verdict(findings)
     if n_failed := len(findings.table) - len(findings.sound):
         grounds += f" {n_failed} of the {len(findings.table)} fits failed."

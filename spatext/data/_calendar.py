@@ -24,6 +24,12 @@ def require_dates(times: pd.Index, purpose: str, cure: str) -> Dates:
     return dates
 
 
+def most_times_a_year(times: pd.Index) -> int:
+    """How many times the fullest calendar year has; 0 if they are no dates."""
+    dates = as_dates(times)
+    return 0 if dates is None else int(dates.year.value_counts().max())
+
+
 def day_of_year(dates: Dates) -> Integers:
     """Count days from 0 as in a leap year, so that 1 March is always the same."""
     if isinstance(dates, ModelDates):

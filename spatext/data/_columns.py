@@ -60,7 +60,7 @@ def find_columns(names: list[Hashable], wanted: Iterable[Hashable]) -> list[int]
         if name not in names:
             raise ValueError(
                 f"X has no coordinate column {show(name)}; its columns are "
-                f"{listing(names)}."
+                f"{listing(names)}. Name the coordinates as the fit has them."
             )
         if names.count(name) > 1:
             raise ValueError(f"X has several columns named {show(name)}. Keep one.")

@@ -8,8 +8,11 @@ from scipy.spatial.distance import pdist
 
 from spatext._memory import fits_in_memory, require_memory
 from spatext._typing import Floats, Integers
+from spatext._warnings import warn
 from spatext.data import _sphere
+from spatext.data._messages import listing
 from spatext.data._sites import Sites
+from spatext.exceptions import DataWarning
 
 # A low estimate of what a fit holds for a pair: lags, parameters, derivatives.
 _BYTES_PER_PAIR = 200
@@ -141,3 +144,17 @@ def check_pair_count(n_pairs: int, n_stations: int) -> None:
         "Keep only close pairs, with a small max_distance or n_neighbors. A "
         "likelihood can also draw a sample of all the pairs, with max_pairs.",
     )
+
+
+def warn_of_far_places(places: Sites, stations: Sites) -> None:
+    """Doubt places that lie farther from the network than it is wide."""
+    width = float(np.linalg.norm(np.ptp(stations.points, axis=0)))
+    gap = KDTree(stations.points).query(places.points)[0]
+    if width and (far := gap > width).any():
+        warn(
+            f"{far.sum()} of the places ({listing(places.labels[far])}) lie up to "
+            f"{gap.max() / width:,.1f} times the network's width from its nearest "
+            "station, where the margins are mere extrapolation. Check the unit, the "
+            "sign and the order of their coordinates.",
+            DataWarning,
+        )

@@ -21,6 +21,7 @@ from spatext.data import (
     check_sites,
     check_values,
 )
+from spatext.data._neighbors import warn_of_far_places
 from spatext.data._values import LazyValues
 from spatext.inference._score import tail_class_score
 from spatext.margins._base import Margins, check_period
@@ -181,7 +182,7 @@ class DependenceEstimator(BaseEstimator):
         -------
         ndarray of shape (n_places,)
         """
-        places, model = self._places(X), self._pair_law
+        places, model = self._places(X, needs_margins=False), self._pair_law
         level = _per_place(check_level(quantile, "quantile"), places, "quantile")
         lags = lags_from(given, places, lag, model._directed)
         return conditional_chance(
@@ -339,9 +340,12 @@ class DependenceEstimator(BaseEstimator):
             self._cache["field"] = field
         return self._cache["field"]
 
-    def _places(self, X: Any) -> Places:
+    def _places(self, X: Any, needs_margins: bool = True) -> Places:
         check_is_fitted(self)
-        return Places(check_new_sites(X, self._sites), self._sites)
+        sites = check_new_sites(X, self._sites)
+        if needs_margins:
+            warn_of_far_places(sites, self._sites)
+        return Places(sites, self._sites)
 
     def _krige(self, places: Places) -> tuple[Floats, Floats]:
         scores = special.ndtri_exp(-self.margins_._exponential())

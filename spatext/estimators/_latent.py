@@ -15,7 +15,7 @@ from spatext._validation import check_count
 from spatext._warnings import warn
 from spatext.data import Sites, check_new_sites, check_sites, check_values
 from spatext.data._messages import stations_named
-from spatext.data._neighbors import own_station
+from spatext.data._neighbors import own_station, warn_of_far_places
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from spatext.margins._base import MappedMargins, check_period
 from spatext.margins._gev_law import (
@@ -354,7 +354,9 @@ class LatentVariableGEV(MappedMargins):
 
     def _places(self, X: Any) -> Sites:
         check_is_fitted(self)
-        return check_new_sites(X, self._sites)
+        places = check_new_sites(X, self._sites)
+        warn_of_far_places(places, self._sites)
+        return places
 
     def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):

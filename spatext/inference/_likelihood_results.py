@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from spatext._test_result import TestResult
 from spatext._typing import Seed
+from spatext.data._calendar import most_times_a_year
 from spatext.inference._edge_test import edge_test
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
@@ -254,4 +255,11 @@ class LikelihoodResults(ParametricResults):
         }
 
     def _method_notes(self) -> list[str]:
-        return self._uncertainty.notes()
+        notes, problem = self._uncertainty.notes(), self._problem
+        uncensored = problem.censoring.threshold is None
+        if uncensored and most_times_a_year(problem.values.times) > 53:
+            notes.append(
+                "Every value counts as an extreme, though the times are days apart or "
+                "less. Unless they are maxima, give a threshold or take block_maxima."
+            )
+        return notes

@@ -112,9 +112,11 @@ class ParametricMargins(Margins):
         self._estimate(sites, values)
         if self._unfitted.any():
             notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
+            simpler = "margins='gumbel' or " * (type(self).__name__ == "GEV")
             raise ValueError(
                 f"{type(self).__name__} margins cannot be fitted. {_explain(notes)} "
-                "Otherwise drop those rows from X and y, or use margins='ranks'."
+                f"Otherwise drop those rows from X and y, or use {simpler}"
+                "margins='ranks'."
             )
         return self
 

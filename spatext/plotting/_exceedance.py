@@ -90,7 +90,7 @@ def _chances(
     fit: DependenceEstimator, X: Any, y: Any, levels: Floats
 ) -> tuple[Floats, Floats]:
     """The observed and predicted chances, by station and level."""
-    places, model = fit._places(X), fit._pair_law
+    places, model = fit._places(X, needs_margins=False), fit._pair_law
     held, training = check_values(y, places.sites), fit._values
     columns = match_times(training.times, held.times)
     records, columns = held.array[:, columns >= 0], columns[columns >= 0]

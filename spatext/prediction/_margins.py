@@ -137,10 +137,10 @@ class _Interpolated(MarginField):
             i = short.argmax()
             raise ValueError(
                 f"The level passed once in {-1 / np.expm1(-x[i]):.4g} times is beyond "
-                f"what ranks can tell at {listing(places.sites.labels[short])}: the "
-                f"record of station {self._stations.name(near[i, 0])} reaches once in "
-                f"{-1 / np.expm1(-self._reach[near[i, 0]]):.0f}. Use margins='gev' for "
-                "block maxima, or margins='gpd'."
+                f"what ranks can tell at place {listing(places.sites.labels[short])}: "
+                f"the record of station {self._stations.name(near[i, 0])} reaches once "
+                f"in {-1 / np.expm1(-self._reach[near[i, 0]]):.0f}. Use margins='gev' "
+                "for block maxima, or margins='gpd'."
             )
         weights = reaching / reaching.sum(axis=1, keepdims=True)
         levels, column = np.unique(x, return_inverse=True)

@@ -48,7 +48,11 @@ def test_block_maxima_are_taken_first(run, data, network):
     result = run("fit daily.csv stations.csv --block month --format json")
     np.testing.assert_allclose(rows(result).estimate, fit.results_.params)
     assert "--min-share 0.8" in result.err
-    assert "every value is taken as an" in run("fit daily.csv stations.csv").err
+    assert (
+        "every value is taken as an"
+        in run("fit daily.csv stations.csv --save d.json").err
+    )
+    assert "not years. The record has up to 366" in run("predict d.json --period 9").err
 
 
 def test_compare_ranks_as_the_library_does(run, data):

@@ -7,6 +7,7 @@ from sklearn.model_selection import KFold
 
 from spatext import PairwiseLikelihood
 from spatext.data import Lags
+from spatext.exceptions import DataWarning
 from spatext.margins import GEVSurface
 from spatext.models import (
     BrownResnick,
@@ -161,3 +162,18 @@ def test_bad_requests_are_refused(rain):
     fit = PairwiseLikelihood(margins=GEVSurface("height")).fit(X.assign(height=X.x), y)
     with pytest.raises(ValueError, match="height"):
         fit.predict(X + 1)
+
+
+def test_a_place_far_from_the_network_is_doubted(network):
+    X, y = network()
+    fit = PairwiseLikelihood(margins="gumbel").fit(X, np.log(y))
+    with pytest.warns(DataWarning, match=r"1 of the places \(1\).* Check the unit"):
+        fit.predict_return_level([[50, 50], [50_000, 50_000]], 100)
+
+
+def test_the_summary_doubts_daily_values_without_a_threshold(network):
+    X, y = network()
+    y.columns = pd.date_range("2001-01-01", periods=y.shape[1])
+    for threshold in (None, 0.8):
+        summary = PairwiseLikelihood(threshold=threshold).fit(X, y).results_.summary()
+        assert ("Every value counts" in str(summary)) == (threshold is None)
