@@ -5,13 +5,14 @@ Fit a max-mixture to daily rain
 Do heavy rains at two places still come together in the far tail?
 """
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import spatext
-from spatext.cli import main
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power
 
 # %%
@@ -52,5 +53,5 @@ pd.DataFrame(y.T, days, X.index).to_csv(values)
 options = ["--threshold", "0.95", "--report", str(folder / "report.html")]
 for model in ["brown-resnick", "inverted-brown-resnick", "mixture"]:
     options += ["--model", model]
-if code := main(["compare", str(values), str(stations), *options]):
-    raise SystemExit(code)
+command = [sys.executable, "-m", "spatext", "compare", values, stations]
+subprocess.run([*command, *options], check=True)
