@@ -88,8 +88,9 @@ class BuildWithOptionalFlags(build_ext):
                 objects = self.compiler.compile(
                     [str(probe)], folder, extra_postargs=flags
                 )
-                self.compiler.link_executable(
-                    objects, "probe", folder, extra_postargs=flags
+                # Linked as the kernels are, since only that heeds LDFLAGS.
+                self.compiler.link_shared_object(
+                    objects, "probe.so", folder, extra_postargs=flags
                 )
             except (CompileError, LinkError):
                 return False
