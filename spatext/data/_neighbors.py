@@ -147,10 +147,11 @@ def check_pair_count(n_pairs: int, n_stations: int) -> None:
 
 
 def warn_of_far_places(places: Sites, stations: Sites) -> None:
-    """Doubt places that lie farther from the network than it is wide."""
+    """Doubt places that lie several of the network's widths away from it."""
     width = float(np.linalg.norm(np.ptp(stations.points, axis=0)))
     gap = KDTree(stations.points).query(places.points)[0]
-    if width and (far := gap > width).any():
+    # A held-out half of a network can lie more than one width away.
+    if width and (far := gap > 3 * width).any():
         warn(
             f"{far.sum()} of the places ({listing(places.labels[far])}) lie up to "
             f"{gap.max() / width:,.1f} times the network's width from its nearest "
