@@ -2,7 +2,7 @@ import numpy as np
 
 from spatext._typing import Floats, Integers
 
-def log_maxima(
+def extremal_log_maxima(
     matrix: Floats,
     factor: Floats,
     order: Integers,

@@ -43,7 +43,7 @@ cdef enum:
     WORK_BETWEEN_SIGNAL_CHECKS = 2_000_000
 
 
-def log_maxima(
+def extremal_log_maxima(
     matrix, factor, order, rank, n_times, rng,
     df=0.0, points=None, tangents=None, curvature=0.0,
 ):

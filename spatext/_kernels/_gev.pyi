@@ -8,13 +8,13 @@ class Status(IntEnum):
     SHAPE_GROWS = 2
     STALLED = 3
 
-def derivatives(
+def gev_derivatives(
     y: Floats, params: Floats, peaks: bool = False
 ) -> tuple[Floats, Floats, Floats]: ...
-def fit(
+def fit_gev(
     y: Floats, start: Floats, free_shape: bool, peaks: bool
 ) -> tuple[Floats, Integers]: ...
-def profile_limits(
+def gev_profile_limits(
     y: Floats,
     params: Floats,
     variates: Floats,

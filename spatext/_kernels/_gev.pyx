@@ -320,7 +320,9 @@ cdef inline Point point_at(const double* theta) noexcept nogil:
     return p
 
 
-def derivatives(const double[:, ::1] y, const double[:, ::1] params, bint peaks=False):
+def gev_derivatives(
+    const double[:, ::1] y, const double[:, ::1] params, bint peaks=False
+):
     """Each row's log-likelihood, gradient and Hessian, in units of its scale."""
     cdef Py_ssize_t n_rows = y.shape[0], row, i, j
     cdef double[::1] value = np.empty(n_rows)
@@ -340,7 +342,7 @@ def derivatives(const double[:, ::1] y, const double[:, ::1] params, bint peaks=
     return np.asarray(value), np.asarray(gradient), np.asarray(hessian)
 
 
-def fit(
+def fit_gev(
     const double[:, ::1] y, const double[:, ::1] start, bint free_shape, bint peaks
 ):
     """Each row's maximum likelihood estimate, and its `Status`."""
@@ -359,7 +361,7 @@ def fit(
     return np.asarray(params), np.asarray(status)
 
 
-def profile_limits(
+def gev_profile_limits(
     const double[:, ::1] y, const double[:, ::1] params, const double[::1] variates,
     double root, bint free_shape, bint peaks,
 ):

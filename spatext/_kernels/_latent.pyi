@@ -4,9 +4,9 @@ import numpy as np
 
 from spatext._typing import Floats, Integers
 
-def log_likelihood(values: Floats, fields: Floats) -> tuple[float, Floats]: ...
+def latent_log_likelihood(values: Floats, fields: Floats) -> tuple[float, Floats]: ...
 
-class Chain:
+class LatentChain:
     def __init__(
         self,
         target: Any,

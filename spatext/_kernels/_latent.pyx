@@ -71,7 +71,7 @@ cdef double likelihood(
     return total if total > -INFINITY else -INFINITY
 
 
-def log_likelihood(values, fields):
+def latent_log_likelihood(values, fields):
     """The log-likelihood of fields of shape (3, n_stations), and its gradient."""
     gradient = np.zeros(fields.shape)
     values, fields = np.ascontiguousarray(values), np.ascontiguousarray(fields)
@@ -82,7 +82,7 @@ cdef inline double chance(double log_ratio) noexcept nogil:
     return 0 if isnan(log_ratio) else exp(fmin(log_ratio, 0))
 
 
-cdef class Chain:
+cdef class LatentChain:
     """One chain on a `target` of spatext.margins._latent_sampler, from a start."""
 
     cdef const double[:, :, :, ::1] bases

@@ -34,7 +34,7 @@ class Family:
         rows = np.flatnonzero(status == Status.CONVERGED)
         start = self.start(y[rows]) if start is None else start[rows]
         params = np.empty((len(y), 3))
-        params[rows], status[rows] = _gev.fit(
+        params[rows], status[rows] = _gev.fit_gev(
             y[rows], start, self.free_shape, self.peaks
         )
         params[status != Status.CONVERGED] = np.nan
@@ -73,7 +73,7 @@ class Family:
 
     def summarise(self, y: Floats, params: Floats) -> tuple[Floats, Floats]:
         """Each row's log-likelihood, and standard errors by observed information."""
-        llf, _, hessian = _gev.derivatives(y, params, self.peaks)
+        llf, _, hessian = _gev.gev_derivatives(y, params, self.peaks)
         if self.peaks:
             llf += (~np.isnan(y)).sum(axis=1)  # undo the term of the Poisson count
         free = np.flatnonzero([not self.peaks, True, self.free_shape])
@@ -89,7 +89,7 @@ class Family:
     def limits(self, y: Floats, params: Floats, x: Floats, alpha: float) -> Floats:
         """Profile likelihood limits of each row's `gev_quantile` at its x."""
         root = -ndtri(alpha / 2)
-        return _gev.profile_limits(
+        return _gev.gev_profile_limits(
             y, params, -np.log(x), root, self.free_shape, self.peaks
         )
 

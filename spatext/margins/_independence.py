@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from spatext._kernels._gev import derivatives
+from spatext._kernels._gev import gev_derivatives
 from spatext._typing import Floats
 from spatext.margins._family import Family
 from spatext.margins._gev_law import (
@@ -120,7 +120,7 @@ class IndependenceLikelihood:
         params = self._params(point)
         if params[:, 1].min() <= 0 or params[:, 2].min() <= -1:
             return -np.inf, np.empty(0), np.empty(0)
-        values, gradients, hessians = derivatives(y, params)
+        values, gradients, hessians = gev_derivatives(y, params)
         if not np.isfinite(value := values.sum()):
             return -np.inf, np.empty(0), np.empty(0)
         # The kernel's derivatives by location and scale are in units of the scale.

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
-from spatext._kernels._latent import log_likelihood
+from spatext._kernels._latent import latent_log_likelihood
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites
 from spatext.data._messages import stations_named
@@ -130,7 +130,7 @@ class Posterior:
     def refit(self, values: Floats, keep: Booleans) -> Floats:
         """The GEV parameters without some times, by a Newton step from the mean."""
         mean, kept = self.fields.mean(axis=0), np.where(keep, values, np.nan)
-        slope = -log_likelihood(np.where(keep, np.nan, values), mean)[1]
+        slope = -latent_log_likelihood(np.where(keep, np.nan, values), mean)[1]
         share = np.isfinite(kept).sum(axis=1).clip(1) / np.isfinite(values).sum(axis=1)
         factors = [np.empty((len(values), 0))] * 3
         for k in np.flatnonzero(self.points[0] >= 0):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import parallel_config
 
-from spatext._kernels._latent import Chain, log_likelihood
+from spatext._kernels._latent import LatentChain, latent_log_likelihood
 from spatext._parallel import Runner
 from spatext._typing import Floats, Integers
 from spatext.margins._latent_fields import JITTER, Correlations
@@ -74,7 +74,7 @@ class Target:
                     self.eigenvalues[k, point, p:] = np.maximum(sizes, least)
                     self.ridge[k, point] = np.log(sizes.mean()) / 2
 
-    def start(self, rng: np.random.Generator) -> Chain:
+    def start(self, rng: np.random.Generator) -> LatentChain:
         """A chain from dispersed covariances, with fields that suit them."""
         point = rng.integers(self.bases.shape[1], size=3)
         sd = self.prior_sd * np.exp(rng.uniform(-1.5, 0.5, 3))
@@ -89,8 +89,10 @@ class Target:
             fields[k] = (mean + noise) @ basis / root
         # A shape nearer to zero moves the end points well clear of the values.
         for _ in range(60):
-            if np.isfinite(log_likelihood(self.values, fields * [[1], [1], [1.5]])[0]):
-                return Chain(self, fields, point, sd, rng)
+            if np.isfinite(
+                latent_log_likelihood(self.values, fields * [[1], [1], [1.5]])[0]
+            ):
+                return LatentChain(self, fields, point, sd, rng)
             fields[2] *= 0.7
         raise ValueError(
             "LatentVariableGEV found no start at which every value is possible. Look "
@@ -161,12 +163,12 @@ def _expand(values: Floats, draws: Floats) -> Quadratic:
     unit = _units(values, centre)
     slope, curvature = np.zeros_like(centre), np.zeros((len(values), 3, 3))
     for fields in draws:
-        gradient = log_likelihood(values, fields)[1]
+        gradient = latent_log_likelihood(values, fields)[1]
         slope += gradient / len(draws)
         for k in range(3):
             moved = fields.copy()
             moved[k] += 1e-3 / unit[:, k]
-            height, there = log_likelihood(values, moved)
+            height, there = latent_log_likelihood(values, moved)
             change = (gradient - there).T / unit / 1e-3
             curvature[:, k] += change if np.isfinite(height) else _INFORMATION[k]
     sizes, vectors = np.linalg.eigh((curvature + curvature.mT) / (2 * len(draws)))

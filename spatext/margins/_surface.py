@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._kernels._gev import derivatives
+from spatext._kernels._gev import gev_derivatives
 from spatext._typing import Booleans, Floats
 from spatext._validation import check_alpha
 from spatext.data import Sites
@@ -182,7 +182,7 @@ class GEVSurface(ParametricMargins):
         self.coef_ = pd.Series(beta, names, copy=True)
         self.coef_bse_ = pd.Series(np.linalg.norm(self._root, axis=1), names)
         params = surface_params(self._designs, beta)
-        self.llf_ = float(derivatives(self._values, params)[0].sum())
+        self.llf_ = float(gev_derivatives(self._values, params)[0].sum())
         errors = np.linalg.norm(_deviations(self._designs, self._root), axis=0)
         self._report(sites, params, errors, note)
 

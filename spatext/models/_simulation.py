@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtr, stdtr
 
-from spatext._kernels._extremal import log_maxima
+from spatext._kernels._extremal import extremal_log_maxima
 from spatext._settings import one_blas_thread
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
@@ -162,7 +162,7 @@ def draw_brown_resnick(variogram: Floats, n_times: int, rng: Generator) -> Float
     variogram = np.ascontiguousarray(variogram, dtype=float)
     fields = np.empty((len(variogram), n_times))
     for factor in factor_variogram(variogram):
-        fields[factor.order] = log_maxima(
+        fields[factor.order] = extremal_log_maxima(
             variogram, factor.lower, factor.order, factor.rank, n_times, rng
         ).T
     return _equate(np.exp(fields, out=fields), variogram == 0)
@@ -210,7 +210,7 @@ def _student_maxima(
     factor = factor_correlation(correlation)
     cut = {} if disks is None else vars(disks)
     fields = np.empty((len(correlation), n_times))
-    fields[factor.order] = log_maxima(
+    fields[factor.order] = extremal_log_maxima(
         correlation, factor.lower, factor.order, factor.rank, n_times, rng, df, **cut
     ).T
     return np.exp(fields, out=fields)

@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, cross_val_score
 
 from spatext import LatentVariableGEV, PairwiseLikelihood
-from spatext._kernels._latent import log_likelihood
+from spatext._kernels._latent import latent_log_likelihood
 from spatext.data import check_sites
 from spatext.exceptions import ConvergenceWarning, DataWarning
 from spatext.margins import GEV
@@ -72,7 +72,7 @@ def test_likelihood_and_gradient_match_scipy(shape):
         return np.nansum(stats.genextreme.logpdf(values, -p[2], p[0], np.exp(p[1])))
 
     p = np.array([0.7, 0.3, shape])
-    height, gradient = log_likelihood(values, p[:, None])
+    height, gradient = latent_log_likelihood(values, p[:, None])
     slopes = [(reference(p + d) - reference(p - d)) / 2e-5 for d in 1e-5 * np.eye(3)]
     assert height == pytest.approx(reference(p))
     np.testing.assert_allclose(gradient[:, 0], slopes, rtol=1e-5)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import genextreme, genpareto
 
-from spatext._kernels._gev import derivatives
+from spatext._kernels._gev import gev_derivatives
 from spatext.margins._gev_law import gev_exponential, gev_quantile, gev_terms
 
 # Those near 0 lie on both sides of the switches to a series.
@@ -28,7 +28,7 @@ def test_likelihood_and_its_derivatives(shape, peaks):
     y = np.insert(law.ppf(LEVELS), 3, np.nan)
 
     def plain(theta):
-        value, gradient, hessian = derivatives(y[None], theta[None], peaks)
+        value, gradient, hessian = gev_derivatives(y[None], theta[None], peaks)
         unit = np.array([theta[1], theta[1], 1])
         return value[0], gradient[0] / unit, hessian[0] / np.outer(unit, unit)
 
@@ -53,5 +53,5 @@ def test_law_and_its_derivatives(shape):
 
 @pytest.mark.parametrize("theta", [(0, 1, -0.5), (9, 1, 0.5), (0, -1, 0.0)])
 def test_values_outside_the_support_are_impossible(theta):
-    assert derivatives(np.array([[3.0]]), np.array([theta], float))[0] == -np.inf
+    assert gev_derivatives(np.array([[3.0]]), np.array([theta], float))[0] == -np.inf
     assert np.isnan(gev_exponential(3.0, *theta))

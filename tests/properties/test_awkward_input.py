@@ -167,7 +167,9 @@ def stationwise(law):
         fit = law.fit(X, y)
         return [fit.params_, fit.bse_, fit.return_level(20)]
 
-    return Case(run, ["_gev.fit", "_gev.derivatives", "_gev.profile_limits"], (1, 1))
+    return Case(
+        run, ["_gev.fit_gev", "_gev.gev_derivatives", "_gev.gev_profile_limits"], (1, 1)
+    )
 
 
 def surface(X, y):
@@ -191,7 +193,7 @@ def simulation(model, *kernels, shapes=SHAPES):
     return Case(run, list(kernels), (1, 1), shapes)
 
 
-CHOLESKY, EXTREMAL = "_cholesky.pivoted_cholesky", "_extremal.log_maxima"
+CHOLESKY, EXTREMAL = "_cholesky.pivoted_cholesky", "_extremal.extremal_log_maxima"
 ADDITIVE = "_additive.additive_log_maxima"
 # Around the factorisation's panel of 96 columns.
 PANELS = [*SHAPES, (95, 2), (96, 2), (97, 2), (193, 2)]
@@ -226,9 +228,12 @@ CASES = {
     "GEV": stationwise(margins.GEV()),
     "Gumbel": stationwise(margins.Gumbel()),
     "GPD": stationwise(margins.GPDTail(0.1)),
-    "GEV surface": Case(surface, ["_gev.derivatives"], (1, 2)),
+    "GEV surface": Case(surface, ["_gev.gev_derivatives"], (1, 2)),
     "latent": Case(
-        latent, ["_latent.Chain", "_latent.log_likelihood"], (2, 2), FEW_STATIONS
+        latent,
+        ["_latent.LatentChain", "_latent.latent_log_likelihood"],
+        (2, 2),
+        FEW_STATIONS,
     ),
     "Gaussian fields": simulation(m.GaussianCopula(RHO), CHOLESKY, shapes=PANELS),
     "Brown-Resnick fields": simulation(BROWN, CHOLESKY, EXTREMAL, shapes=PANELS),
