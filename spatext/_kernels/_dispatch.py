@@ -4,7 +4,6 @@ import os
 import threading
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 _WIDTHS = {"baseline": 2, "avx2": 4, "avx512": 8}
 
@@ -15,15 +14,20 @@ def available_builds() -> list[str]:
     return [name for name, width in _WIDTHS.items() if width <= widest]
 
 
-def load(source: str, build: str | None = None) -> ModuleType:
-    """Import one build of a source; SPATEXT_SIMD overrides the default."""
+def chosen_build() -> str:
+    """The widest build, unless SPATEXT_SIMD names another."""
     builds = available_builds()
-    build = build or os.environ.get("SPATEXT_SIMD") or builds[-1]
+    build = os.environ.get("SPATEXT_SIMD") or builds[-1]
     if build not in builds:
         raise ValueError(
             f"SPATEXT_SIMD is {build!r}, but this processor runs only {builds}."
         )
-    return import_module(f"spatext._kernels.{source}_{build}")
+    return build
+
+
+def load(source: str, build: str | None = None) -> ModuleType:
+    """Import one build of a source."""
+    return import_module(f"spatext._kernels.{source}_{build or chosen_build()}")
 
 
 def may_thread() -> bool:
@@ -32,11 +36,3 @@ def may_thread() -> bool:
     Another thread is likely one of a pool, as of joblib or Dask, that has them all.
     """
     return threading.current_thread() is threading.main_thread()
-
-
-if TYPE_CHECKING:
-    from spatext._kernels import _pairwise as pairwise
-else:
-    pairwise = load("_pairwise")
-
-__all__ = ["available_builds", "load", "may_thread", "pairwise"]

@@ -5,15 +5,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from spatext._kernels._dispatch import may_thread, pairwise
+from spatext._kernels._dispatch import load, may_thread
 from spatext._kernels._sample import Sample, Terms
 from spatext._kernels._tails import normal_tail, student_tail
 from spatext._typing import Floats, Integers
+
+if TYPE_CHECKING:
+    import spatext._kernels._pairwise as pairwise
+else:
+    pairwise = load("_pairwise")
 
 # Below this many terms, waking the threads costs more than they save.
 _THREADED_TERMS = 20_000

@@ -10,7 +10,7 @@ from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
 
 if TYPE_CHECKING:
-    from spatext._kernels import _sums as kernel
+    import spatext._kernels._sums as kernel
 else:
     kernel = load("_sums")
 

@@ -1,14 +1,14 @@
-from spatext._kernels._law import PairLaw
-from spatext._kernels._sample import Sample, Terms
+from typing import Any
+
 from spatext._typing import Floats, Integers
 
 widest_supported: int
 
 def sum_terms(
-    law: PairLaw,
+    law: Any,
     tables: list[Floats | None],
-    sample: Sample,
-    terms: Terms,
+    sample: Any,
+    terms: Any,
     jacobian: Floats,
     n_chunks: int,
     by_time: bool,
@@ -16,7 +16,7 @@ def sum_terms(
     threaded: bool,
 ) -> tuple[Floats, Floats | None, Floats | None]: ...
 def each_term(
-    law: PairLaw,
+    law: Any,
     tables: list[Floats | None],
     kind: int,
     first: Integers,
