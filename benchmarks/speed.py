@@ -11,7 +11,7 @@ from importlib import import_module
 from common import has_r_peer
 from joblib import cpu_count
 
-from spatext._kernels._dispatch import pairwise
+from spatext._kernels import chosen_build
 
 PARTS = [
     "kernels",
@@ -30,7 +30,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parts = parser.parse_args().only
-    print(f"{cpu_count()} cores, {pairwise.__name__.rpartition('_')[2]} kernels.")
+    print(f"{cpu_count()} cores, {chosen_build()} kernels.")
     if not has_r_peer():
         print("R's SpatialExtremes is absent, so the peers are NumPy and SciPy.")
     for part in parts:

@@ -8,8 +8,7 @@ from common import beside, has_r_peer, measure, show, time_in_r
 from scipy.spatial.distance import cdist
 
 from spatext import empirical
-from spatext._kernels._pair_sums import Operation, sum_by_class
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, Terms, sum_by_class
 
 
 def beside_r(rng: np.random.Generator) -> dict[str, float]:

@@ -18,7 +18,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from spatext import PairwiseLikelihood
-from spatext._kernels._dispatch import available_builds, pairwise
+from spatext._kernels import available_builds, chosen_build
 from spatext.inference._objective import make_objective
 from spatext.inference._space import ParameterSpace
 from spatext.models import (
@@ -65,7 +65,7 @@ def least_time(job: Callable[[], Any], budget: float = 1.0) -> float:
 
 def call_times() -> pd.DataFrame:
     """Nanoseconds a call."""
-    build, times = pairwise.__name__.rpartition("_")[2], {}
+    build, times = chosen_build(), {}
     x, out = np.random.default_rng(0).uniform(0.01, 3, 8192), np.empty(8192)
     # NumPy always takes the widest vectors.
     if build == available_builds()[-1]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext._kernels._sample import Terms
+from spatext._kernels import Terms
 from spatext._typing import Floats, Integers
 from spatext.data._sites import Sites
 from spatext.data._values import LazyValues

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext._kernels._sample import Terms
+from spatext._kernels import Terms
 from spatext._typing import Floats, Integers
 from spatext.data import Sites
 from spatext.data._neighbors import check_pair_count, smallest_distance, widen

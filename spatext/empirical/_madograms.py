@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext._kernels._pair_sums import Operation
+from spatext._kernels import Operation
 from spatext._typing import Floats
 from spatext._warnings import warn
 from spatext.data import check_informative, check_values

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext._kernels._sample import Terms
+from spatext._kernels import Terms
 from spatext._typing import Floats, Integers
 from spatext.data import Sites, Values
 from spatext.data._lazy import run, task

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext._kernels._pair_sums import Operation
+from spatext._kernels import Operation
 from spatext._typing import Floats
 from spatext.empirical._summary import summarize
 from spatext.empirical._totals import Moment, Summary

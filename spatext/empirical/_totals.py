@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from spatext._kernels._pair_sums import Operation, PairSums
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, PairSums, Terms
 from spatext._typing import Booleans, Floats
 from spatext.data._clock import on_clock
 from spatext.empirical._record import Record

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn
 from spatext.data import Sites, Values

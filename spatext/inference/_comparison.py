@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample
 from spatext.inference._full_likelihood_results import FullLikelihoodResults
 from spatext.inference._likelihood_results import LikelihoodResults
 from spatext.inference._problem import Problem

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spatext._kernels._sample import Sample, Terms
+from spatext._kernels import Sample, Terms
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Pairs, Sites
 from spatext.data._clock import clock_columns, on_clock

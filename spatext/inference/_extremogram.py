@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spatext._kernels._pair_sums import Operation, sum_by_class
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, Terms, sum_by_class
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags
 from spatext.inference._censoring import Censoring

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from spatext._kernels._pair_sums import Operation, sum_by_class
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, Terms, sum_by_class
 from spatext._typing import Booleans, Floats, Integers
 from spatext._validation import as_edges, is_count
 from spatext.data import Lags, Pairs, Sites, Values

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 from scipy.linalg import lapack
 
-from spatext._kernels._law import Sums, student_scores
+from spatext._kernels import Sums, student_scores
 from spatext._settings import one_blas_thread
 from spatext._typing import Floats, Integers
 from spatext.inference._design import Design

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext._kernels._ranks import uniform_scores
+from spatext._kernels import uniform_scores
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Lags, Sites, Values, check_informative
 from spatext.data._messages import listing

@@ -5,8 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatext._kernels._law import Sums
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample, Sums
 from spatext._typing import Floats
 from spatext.inference._design import Design
 from spatext.inference._objective import CompiledObjective

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from spatext._kernels._law import Sums
+from spatext._kernels import Sums
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.inference._objective import Objective

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatext._kernels._law import Exact
-from spatext._kernels._pair_sums import Operation, sum_by_class
+from spatext._kernels import Exact, Operation, sum_by_class
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.inference._design import Design

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from spatext._kernels._law import Sums
+from spatext._kernels import Sums
 from spatext._typing import Floats
 
 _LONGEST_STEP = 2.0

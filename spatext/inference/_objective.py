@@ -8,8 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatext._kernels._law import Exact, PairLaw, Sums, sum_terms
-from spatext._kernels._sample import Sample
+from spatext._kernels import Exact, PairLaw, Sample, Sums, sum_terms
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.inference._design import Design

@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from spatext._cached import cached_property
-from spatext._kernels._law import Sums
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample, Sums
 from spatext._typing import Booleans, Floats, Integers
 from spatext._warnings import Doubt, hold_warnings, release_warnings
 from spatext.data import Sites, Values

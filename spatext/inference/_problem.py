@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.base import clone
 
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample
 from spatext._typing import Booleans, Floats
 from spatext.data import Sites, Values
 from spatext.inference._censoring import Censoring

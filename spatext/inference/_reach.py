@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from spatext._kernels._pair_sums import Operation, PairSums
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, PairSums, Terms
 from spatext._typing import Floats, Integers
 from spatext._validation import is_count
 from spatext.data import Pairs, Sites, Values, select_pairs

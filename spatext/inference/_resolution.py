@@ -1,6 +1,6 @@
 """Keep a search off the spike that equal ranks give some models."""
 
-from spatext._kernels._law import PairLaw
+from spatext._kernels import PairLaw
 from spatext.inference._space import ParameterSpace
 from spatext.models._compiled import CompiledModel
 

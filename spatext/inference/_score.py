@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from spatext._kernels._law import Exact
+from spatext._kernels import Exact
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites, Values
 from spatext.data._times import lagged_times, time_steps

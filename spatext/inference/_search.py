@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatext._kernels._law import Sums
+from spatext._kernels import Sums
 from spatext._typing import Booleans, Floats
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum, is_finite, maximize

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from spatext._cached import cached_property
-from spatext._kernels._law import Sums
-from spatext._kernels._sample import Sample
+from spatext._kernels import Sample, Sums
 from spatext._typing import Floats
 from spatext.inference._fit import Fit
 from spatext.inference._objective import PairwiseObjective

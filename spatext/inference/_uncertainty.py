@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext._kernels._law import Sums
+from spatext._kernels import Sums
 from spatext._parallel import Runner
 from spatext._random import check_generator
 from spatext._typing import Floats, Integers, Seed

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from spatext._kernels import _gev
-from spatext._kernels._gev import Status
+from spatext._kernels import Status, fit_gev, gev_derivatives, gev_profile_limits
 from spatext._typing import Floats, Integers
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._order import value_at
@@ -34,7 +33,7 @@ class Family:
         rows = np.flatnonzero(status == Status.CONVERGED)
         start = self.start(y[rows]) if start is None else start[rows]
         params = np.empty((len(y), 3))
-        params[rows], status[rows] = _gev.fit_gev(
+        params[rows], status[rows] = fit_gev(
             y[rows], start, self.free_shape, self.peaks
         )
         params[status != Status.CONVERGED] = np.nan
@@ -73,7 +72,7 @@ class Family:
 
     def summarise(self, y: Floats, params: Floats) -> tuple[Floats, Floats]:
         """Each row's log-likelihood, and standard errors by observed information."""
-        llf, _, hessian = _gev.gev_derivatives(y, params, self.peaks)
+        llf, _, hessian = gev_derivatives(y, params, self.peaks)
         if self.peaks:
             llf += (~np.isnan(y)).sum(axis=1)  # undo the term of the Poisson count
         free = np.flatnonzero([not self.peaks, True, self.free_shape])
@@ -89,7 +88,7 @@ class Family:
     def limits(self, y: Floats, params: Floats, x: Floats, alpha: float) -> Floats:
         """Profile likelihood limits of each row's `gev_quantile` at its x."""
         root = -ndtri(alpha / 2)
-        return _gev.gev_profile_limits(
+        return gev_profile_limits(
             y, params, -np.log(x), root, self.free_shape, self.peaks
         )
 

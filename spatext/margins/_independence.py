@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from spatext._kernels._gev import gev_derivatives
+from spatext._kernels import gev_derivatives
 from spatext._typing import Floats
 from spatext.margins._family import Family
 from spatext.margins._gev_law import (

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
-from spatext._kernels._latent import latent_log_likelihood
+from spatext._kernels import latent_log_likelihood
 from spatext._typing import Booleans, Floats, Integers
 from spatext.data import Sites
 from spatext.data._messages import stations_named

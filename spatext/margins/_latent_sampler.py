@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import parallel_config
 
-from spatext._kernels._latent import LatentChain, latent_log_likelihood
+from spatext._kernels import LatentChain, latent_log_likelihood
 from spatext._parallel import Runner
 from spatext._typing import Floats, Integers
 from spatext.margins._latent_fields import JITTER, Correlations

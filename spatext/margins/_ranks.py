@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from spatext._kernels._ranks import uniform_scores
+from spatext._kernels import uniform_scores
 from spatext._typing import Booleans, Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Sites

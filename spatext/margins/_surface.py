@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._kernels._gev import gev_derivatives
+from spatext._kernels import gev_derivatives
 from spatext._typing import Booleans, Floats
 from spatext._validation import check_alpha
 from spatext.data import Sites

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.random import Generator
 
-from spatext._kernels._additive import additive_log_maxima
+from spatext._kernels import additive_log_maxima
 from spatext._settings import one_blas_thread
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn

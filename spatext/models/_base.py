@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext._kernels._law import Exact
+from spatext._kernels import Exact
 from spatext._random import check_generator
 from spatext._typing import Booleans, Floats, Seed
 from spatext._validation import check_count

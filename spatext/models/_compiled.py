@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spatext._kernels._law import Component, Exact, PairLaw, each_term
+from spatext._kernels import Component, Exact, PairLaw, each_term
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags
 from spatext.models._base import DependenceModel

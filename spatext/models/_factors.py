@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.linalg import blas
 from scipy.special import ndtri
 
-from spatext._kernels._cholesky import pivoted_cholesky
+from spatext._kernels import pivoted_cholesky
 from spatext._settings import one_blas_thread
 from spatext._typing import Floats, Integers
 

@@ -6,7 +6,7 @@ from dataclasses import field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spatext._kernels._law import Component, Exact, Family
+from spatext._kernels import Component, Exact, Family
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags, Sites
 from spatext.models import _simulation

@@ -4,7 +4,7 @@ from dataclasses import field
 
 import numpy as np
 
-from spatext._kernels._law import Component, Exact
+from spatext._kernels import Component, Exact
 from spatext._typing import Booleans, Floats
 from spatext.data import Lags, Sites
 from spatext.models._compiled import CompiledModel, Number

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from spatext._kernels._drifting import drifting_log_maxima
+from spatext._kernels import drifting_log_maxima
 from spatext._typing import Floats, Integers
 from spatext._warnings import warn
 from spatext.data import Lags, Sites, check_sites

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtr, stdtr
 
-from spatext._kernels._extremal import extremal_log_maxima
+from spatext._kernels import extremal_log_maxima
 from spatext._settings import one_blas_thread
 from spatext._typing import Booleans, Floats
 from spatext._warnings import warn

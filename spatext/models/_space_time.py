@@ -4,7 +4,7 @@ from dataclasses import field, replace
 
 import numpy as np
 
-from spatext._kernels._law import Component, Family
+from spatext._kernels import Component, Family
 from spatext._typing import Floats
 from spatext.data import Lags, Sites
 from spatext.models import _moving_simulation as moving

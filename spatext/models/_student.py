@@ -5,7 +5,7 @@ from dataclasses import field
 import numpy as np
 from scipy import special
 
-from spatext._kernels._law import Component, Family
+from spatext._kernels import Component, Family
 from spatext._typing import Floats
 from spatext.data import Lags, Sites
 from spatext.models._compiled import CompiledModel, Number, correlation_gap

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from spatext._kernels._law import Exact
+from spatext._kernels import Exact
 from spatext._typing import Floats, Integers
 from spatext.data import Lags
 from spatext.models import DependenceModel

@@ -9,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, cross_val_score
 
 from spatext import LatentVariableGEV, PairwiseLikelihood
-from spatext._kernels._latent import latent_log_likelihood
+from spatext._kernels import latent_log_likelihood
 from spatext.data import check_sites
 from spatext.exceptions import ConvergenceWarning, DataWarning
 from spatext.margins import GEV

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture, compare_models
-from spatext._kernels._dispatch import may_thread
+from spatext._kernels import may_thread
 from spatext.data import check_sites, select_pairs
 from spatext.inference import _problem
 from spatext.inference._design import Design

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from spatext import models as m
-from spatext._kernels._law import Exact, each_term
+from spatext._kernels import Exact, each_term
 from spatext.data import Lags
 
 pytestmark = pytest.mark.usefixtures("build")

@@ -6,9 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
-from spatext._kernels import _dispatch, _pair_sums
-from spatext._kernels._pair_sums import Operation, sum_by_class
-from spatext._kernels._sample import Terms
+from spatext._kernels import Operation, Terms, _dispatch, _pair_sums, sum_by_class
 from spatext.data._clock import clock_columns, on_clock
 
 PLAIN = {

@@ -7,9 +7,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
-from spatext._kernels import _law
-from spatext._kernels._law import Component, Exact, Family, PairLaw, each_term
-from spatext._kernels._sample import Sample, Terms
+from spatext._kernels import (
+    Component,
+    Exact,
+    Family,
+    PairLaw,
+    Sample,
+    Terms,
+    _law,
+    each_term,
+)
 
 pytestmark = pytest.mark.usefixtures("build")
 

@@ -4,8 +4,7 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 from numpy.testing import assert_allclose
 
-from spatext._kernels import _tails
-from spatext._kernels._law import invert_scale
+from spatext._kernels import _tails, invert_scale
 
 
 def tabulated(c, coefficients, t):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import genextreme, genpareto
 
-from spatext._kernels._gev import gev_derivatives
+from spatext._kernels import gev_derivatives
 from spatext.margins._gev_law import gev_exponential, gev_quantile, gev_terms
 
 # Those near 0 lie on both sides of the switches to a series.

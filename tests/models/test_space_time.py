@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spatext._kernels._law import Exact
+from spatext._kernels import Exact
 from spatext.data import check_sites, select_pairs
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from spatext import PairwiseLikelihood
-from spatext._kernels._law import Exact, sum_terms
+from spatext._kernels import Exact, sum_terms
 from spatext.data import Lags, check_sites, select_pairs
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design

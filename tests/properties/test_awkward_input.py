@@ -18,8 +18,16 @@ from numpy.testing import assert_array_equal
 import spatext
 from spatext import empirical, margins
 from spatext import models as m
-from spatext._kernels import _dispatch, _law, _pair_sums
-from spatext._kernels._sample import Terms
+from spatext._kernels import (
+    Operation,
+    Terms,
+    _dispatch,
+    _law,
+    _pair_sums,
+    available_builds,
+    sum_by_class,
+    sum_terms,
+)
 from spatext.inference._censoring import Censoring
 
 # Records this short leave many doubts.
@@ -121,8 +129,8 @@ def derivatives(model, *censoring):
         law = model._law(model._lags([[1.0, 0.5], [0.5, 1.0]], [0, 1])[0])
         jacobian = np.eye(len(law.numbers))[:, :, None] * law.numbers
         sample = Censoring(*censoring).encode(np.exp(3 - y.astype(float, copy=False)))
-        lean = _law.sum_terms(law, sample, terms, jacobian)
-        full = _law.sum_terms(law, sample, terms, jacobian, by_time=True, by_input=True)
+        lean = sum_terms(law, sample, terms, jacobian)
+        full = sum_terms(law, sample, terms, jacobian, by_time=True, by_input=True)
         return [*lean[:3], *full]
 
     return Case(run, ["_pairwise.sum_terms"], (0, 0), list(filter(all, SHAPES)), True)
@@ -141,8 +149,8 @@ def class_sums(X, y):
     first, lag = np.indices((len(y), 4)).reshape(2, -1)
     terms = Terms(first, first[::-1], lag**3, np.ones(len(lag)), lag)
     return [
-        _pair_sums.sum_by_class(operation, series, series, terms, 4)
-        for operation in _pair_sums.Operation
+        sum_by_class(operation, series, series, terms, 4)
+        for operation in Operation
         for series in (y, (y > 3).astype(y.dtype))
     ]
 
@@ -252,7 +260,7 @@ CASES = {
 RUNS = [
     (name, build)
     for name, case in CASES.items()
-    for build in (_dispatch.available_builds() if case.every_build else [None])
+    for build in (available_builds() if case.every_build else [None])
 ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from spatext import models
-from spatext._kernels._law import Family
+from spatext._kernels import Family
 from spatext.data import check_sites, select_pairs
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
