@@ -5,7 +5,7 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.spatext-installed
-KERNELS := $(wildcard $(addprefix spatext/_kernels/*.,pyx pxi pxd h))
+KERNELS := $(wildcard $(foreach d,* */*,$(addprefix spatext/_kernels/$(d).,pyx pxi pxd h)))
 
 # The install compiles no bytecode, so Python must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE

@@ -34,11 +34,11 @@ int main(void) { return 0; }
 """
 
 
-def extension(name: str, source: Path, flags: list[str]) -> Extension:
+def extension(folder: Path, source: Path, flags: list[str]) -> Extension:
     return Extension(
-        f"spatext._kernels.{name}",
+        ".".join([*folder.parts, source.stem]),
         [str(source)],
-        include_dirs=[str(KERNELS), np.get_include()],
+        include_dirs=[str(folder), str(KERNELS), np.get_include()],
         # NumPy ships its random distributions as a static library.
         library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],
@@ -52,16 +52,16 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
 def extensions() -> list[Extension]:
     found = []
     GENERATED.mkdir(parents=True, exist_ok=True)
-    for source in sorted(KERNELS.glob("*.pyx")):
+    for source in sorted(KERNELS.rglob("*.pyx")):
         if source.stem not in VECTORISED:
-            found.append(extension(source.stem, source, []))
+            found.append(extension(source.parent, source, []))
             continue
         for name, flags in INSTRUCTION_SETS.items():
             # Cython names a module after its file, so each build needs its own.
             wrapper = GENERATED / f"{source.stem}_{name}.pyx"
             if not wrapper.exists():
                 wrapper.write_text(f'include "{source.name}"\n')
-            found.append(extension(wrapper.stem, wrapper, flags))
+            found.append(extension(source.parent, wrapper, flags))
     return found
 
 
@@ -102,7 +102,7 @@ setup(
     ext_modules=cythonize(
         extensions(),
         build_dir=str(GENERATED),
-        include_path=[str(KERNELS)],
+        include_path=[".", str(KERNELS), str(KERNELS / "bivariate")],
         compiler_directives={
             "language_level": 3,
             "boundscheck": bool(os.environ.get("SPATEXT_BOUNDSCHECK")),

@@ -10,7 +10,9 @@ _WIDTHS = {"baseline": 2, "avx2": 4, "avx512": 8}
 
 def available_builds() -> list[str]:
     """The builds that this processor can run, narrowest first."""
-    widest = import_module("spatext._kernels._pairwise_baseline").widest_supported
+    widest = import_module(
+        "spatext._kernels.bivariate._pairwise_baseline"
+    ).widest_supported
     return [name for name, width in _WIDTHS.items() if width <= widest]
 
 

@@ -1,5 +1,6 @@
-"""The description of a bivariate law that the kernels evaluate."""
+"""A bivariate law, a sample, and the sum of the one's terms over the other."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,19 +12,21 @@ import numpy as np
 from scipy import special
 
 from spatext._kernels._dispatch import load, may_thread
-from spatext._kernels._sample import Sample, Terms
+from spatext._kernels._pair_sums import Terms
 from spatext._kernels._tails import normal_tail, student_tail
 from spatext._typing import Floats, Integers
 
 if TYPE_CHECKING:
-    import spatext._kernels._pairwise as pairwise
+    import spatext._kernels.bivariate._pairwise as pairwise
 else:
-    pairwise = load("_pairwise")
+    pairwise = load("bivariate._pairwise")
 
 # Below this many terms, waking the threads costs more than they save.
 _THREADED_TERMS = 20_000
 # The most that the chunks' own copies of a by-time or by-input result may take.
 _CHUNK_DOUBLES = 2**22
+# About how many times two dependent records have equal ranks, whatever their length.
+_TIES_PER_PAIR = 4
 
 
 class Family(IntEnum):
@@ -149,6 +152,71 @@ class PairLaw:
             self.dependent.table(x) if self.dependent else None,
             self.independent.table((1 - self.a) * x) if self.independent else None,
         ]
+
+
+class Sample:
+    """Values on the scale x = 1/z, as indices into a sorted list of levels.
+
+    Ranks take few distinct values, so whatever depends on one value is worked out
+    once for each level.
+
+    Parameters
+    ----------
+    levels : ndarray of shape (n_stations, n_times)
+        Indices into `x`, and -1 where a value is missing.
+    x : ndarray
+        The levels. The censored ones come first, and the last is the threshold.
+    n_censored : int
+        How many levels are censored.
+    censor_each : bool
+        Whether a value is censored alone, or only when its partner is too.
+    """
+
+    def __init__(
+        self, levels: Integers, x: Floats, n_censored: int, censor_each: bool
+    ) -> None:
+        self.levels = np.ascontiguousarray(levels, dtype=np.int32)
+        self.x = x
+        self.n_censored = n_censored
+        self.censor_each = censor_each
+        exact = self.levels >= n_censored
+        self.complete = exact.all(axis=1).view(np.uint8)
+        notable = exact | (self.levels < 0)
+        self.starts = np.append(0, notable.sum(axis=1).cumsum()).astype(np.intp)
+        times = np.arange(self.levels.shape[1], dtype=np.int32)
+        # The spare entry gives an empty list an address.
+        self.notable = np.append(np.broadcast_to(times, exact.shape)[notable], times[0])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.levels.shape
+
+    @cached_property
+    def n_exact(self) -> int:
+        return int(np.count_nonzero(self.levels >= self.n_censored))
+
+    @cached_property
+    def resolution(self) -> float:
+        """The least spread of log x1/x2 that shared levels can show; else zero."""
+        if self.x.size - self.n_censored > self.n_exact:
+            return 0.0
+        return self.resolution_of(len(self.levels), self.n_exact)
+
+    @staticmethod
+    def resolution_of(n_stations: int, n_exact: int) -> float:
+        return min(_TIES_PER_PAIR * n_stations / n_exact, 0.5)
+
+    def unlimited(self) -> "Sample":
+        """The same values, as a part of others whose resolution is judged apart."""
+        twin = copy.copy(self)
+        twin.resolution = 0.0
+        return twin
+
+    def at_levels(self, x: Floats) -> "Sample":
+        """The same indices into other levels."""
+        twin = copy.copy(self)
+        twin.x = x
+        return twin
 
 
 class Sums(NamedTuple):

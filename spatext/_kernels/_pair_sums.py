@@ -1,12 +1,12 @@
 """Sums over pairs of series and their common times, by class."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spatext._kernels._dispatch import load, may_thread
-from spatext._kernels._sample import Terms
 from spatext._typing import Floats, Integers
 
 if TYPE_CHECKING:
@@ -18,6 +18,27 @@ _LINE = 8  # doubles in a cache line
 _LEAST_RANKED = 400  # times; shorter series spend too long on their last few
 _CACHED = 16_000  # values
 _LEAST_FOR_THREADS = 1_000_000  # pairs of values
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Pairs of series: station `first` at time t and `second` at t + `lag`.
+
+    `group` is the column of the law's numbers that a pair uses, so that pairs at
+    equal lags share one.
+    """
+
+    first: Integers
+    second: Integers
+    lag: Integers
+    weight: Floats
+    group: Integers
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def take(self, rows: Integers) -> "Terms":
+        return Terms(*(each[rows] for each in vars(self).values()))
 
 
 class Operation(IntEnum):

@@ -37,6 +37,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarni
 TINY = [(0, 9), (3, 0), (1, 1), (1, 9), (3, 1)]
 FEW_STATIONS = [*TINY, (2, 2), (3, 3), (9, 7), (7, 9), (2, 63), (3, 64), (5, 65)]
 SHAPES = [*FEW_STATIONS, (63, 3), (64, 2), (65, 13)]
+KERNELS = Path(_dispatch.__file__).parent
+SOURCES = {source.stem: source for source in KERNELS.rglob("*.pyx")}
 VECTORISED = {"_pairwise": (_law, "pairwise"), "_sums": (_pair_sums, "kernel")}
 
 
@@ -267,11 +269,12 @@ RUNS = [
 def watch(kernel, build, monkeypatch):
     """Put a spy wherever the package holds a kernel, and return the list it fills."""
     source, name = kernel.split(".")
+    dotted = ".".join(SOURCES[source].relative_to(KERNELS).with_suffix("").parts)
     if source in VECTORISED:
-        module = _dispatch.load(source, build)
+        module = _dispatch.load(dotted, build)
         monkeypatch.setattr(*VECTORISED[source], module)
     else:
-        module = import_module(f"spatext._kernels.{source}")
+        module = import_module(f"spatext._kernels.{dotted}")
     original, calls = getattr(module, name), []
 
     def spy(*args, **kwargs):
@@ -287,7 +290,7 @@ def watch(kernel, build, monkeypatch):
 def test_every_kernel_has_a_case():
     entries = {
         f"{source.stem}.{node.name}"
-        for source in Path(_dispatch.__file__).parent.glob("*.pyx")
+        for source in SOURCES.values()
         for node in ast.parse(source.with_suffix(".pyi").read_text()).body
         if isinstance(node, ast.FunctionDef)
         or (isinstance(node, ast.ClassDef) and not node.bases)

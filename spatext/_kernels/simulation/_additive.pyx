@@ -22,7 +22,7 @@ from numpy.random.c_distributions cimport (
     random_standard_normal,
 )
 
-from spatext._kernels._dense cimport add_multiple, dot
+from spatext._kernels.simulation._dense cimport add_multiple, dot
 
 cdef enum:
     FIRST_BATCH = 16

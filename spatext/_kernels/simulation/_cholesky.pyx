@@ -11,7 +11,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport exp, fabs, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
-from spatext._kernels._dense cimport dot
+from spatext._kernels.simulation._dense cimport dot
 
 cdef Py_ssize_t PANEL = 96
 # The first variance within this ratio of the largest is the pivot. The ratio is

@@ -30,7 +30,7 @@ from numpy.random.c_distributions cimport (
     random_standard_uniform,
 )
 
-from spatext._kernels._dense cimport add_multiple, dot
+from spatext._kernels.simulation._dense cimport add_multiple, dot
 
 cdef extern from "_rows.h" nogil:
     void four_rows(
