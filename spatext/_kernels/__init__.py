@@ -13,10 +13,10 @@ from spatext._kernels._law import (
     Sums,
     each_term,
     invert_scale,
-    student_scores,
     sum_terms,
 )
 from spatext._kernels._pair_sums import Operation, PairSums, Terms, sum_by_class
+from spatext._kernels._tails import student_scores
 from spatext._kernels.margins._gev import (
     Status,
     fit_gev,

@@ -9,11 +9,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from spatext._kernels._dispatch import load, may_thread
 from spatext._kernels._pair_sums import Terms
-from spatext._kernels._tails import normal_tail, student_tail
 from spatext._typing import Floats, Integers
 
 if TYPE_CHECKING:
@@ -21,22 +19,14 @@ if TYPE_CHECKING:
 else:
     pairwise = load("bivariate._pairwise")
 
+Family = pairwise.Family
+
 # Below this many terms, waking the threads costs more than they save.
 _THREADED_TERMS = 20_000
 # The most that the chunks' own copies of a by-time or by-input result may take.
 _CHUNK_DOUBLES = 2**22
 # About how many times two dependent records have equal ranks, whatever their length.
 _TIES_PER_PAIR = 4
-
-
-class Family(IntEnum):
-    """The families of _families.pxi and _student.pxi."""
-
-    HUSLER_REISS = 0
-    SCHLATHER = 1
-    EXTREMAL_T = 2
-    GAUSSIAN = 3
-    STUDENT = 4
 
 
 class Exact(IntEnum):
@@ -52,25 +42,6 @@ def invert_scale(x: Floats) -> Floats:
     """−log(1 − exp(−x)), accurate for small and large x. It is its own inverse."""
     with np.errstate(divide="ignore"):
         return np.where(x < 0.7, -np.log(-np.expm1(-x)), -np.log1p(-np.exp(-x)))
-
-
-def student_scores(minus_log_u: Floats, df: float) -> Floats:
-    """Student's quantiles of u, each from the nearer tail."""
-    u = np.exp(-minus_log_u)
-    tail = np.minimum(u, -np.expm1(-minus_log_u))
-    return np.copysign(special.stdtrit(df, tail), u - 0.5)
-
-
-def _student_columns(minus_log_u: Floats, df: float) -> list[Floats]:
-    step = 1e-4 * df
-    s, below, above = (
-        student_scores(minus_log_u, each) / np.sqrt(each)
-        for each in (df, df - step, df + step)
-    )
-    log_w = np.log1p(s * s)
-    log_rate = (df + 1) / 2 * log_w + special.betaln(df / 2, 0.5) - minus_log_u
-    slope = (above - below) / (2 * step)
-    return [s, log_w, np.exp(-log_w / 2), slope, minus_log_u * np.exp(log_rate)]
 
 
 @dataclass(frozen=True)
@@ -94,23 +65,20 @@ class Component:
 
     @cached_property
     def tail(self) -> Floats:
-        return student_tail(self.df) if self.df else normal_tail()
+        tail = pairwise.definition_of(self.family).tail
+        return tail(self.df) if tail else np.empty(0)
 
     def table(self, minus_log_u: Floats) -> Floats:
-        """A row for each level, with the columns of `Point` in _types.pxi."""
-        copula = self.inverted or self.family in (Family.GAUSSIAN, Family.STUDENT)
+        """A row for each level, with the columns of `Point` in bivariate/_types.pxi."""
+        columns = pairwise.definition_of(self.family).columns
+        copula = self.inverted or columns is not None
         table = np.zeros((minus_log_u.size, 8 if copula else 4)).T
         x = minus_log_u
         if copula:
             table[4] = odds = np.expm1(minus_log_u)
             table[5] = minus_log_u
-            if self.family == Family.GAUSSIAN:
-                table[0] = x = special.ndtri_exp(-minus_log_u)
-                table[2] = np.exp(x * x / 2 - minus_log_u) * np.sqrt(2 * np.pi)
-                table[1], table[6] = 1 / table[2], minus_log_u * table[2]
-                return table.T
-            if self.family == Family.STUDENT:
-                table[[0, 1, 2, 3, 6]] = _student_columns(minus_log_u, self.df)
+            if columns:
+                table[0], table[1], table[2], table[3], table[6] = columns(x, self.df)
                 return table.T
             table[6] = minus_log_u / odds
             x = np.log1p(1 / odds)
@@ -143,7 +111,7 @@ class PairLaw:
             if part.diluted:
                 first = first[self.numbers[row + part.n_numbers - 1] > 0]
             widest = float(first.max()) if first.size else math.inf
-            is_gap = part.family != Family.HUSLER_REISS
+            is_gap = pairwise.definition_of(part.family).has_correlation
             yield row, math.sqrt(2 * widest * max(part.df, 1)) if is_gap else widest
             row += part.n_numbers
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from spatext._typing import Floats
 
-# These lengths are also in _types.pxi.
+# These lengths are also in bivariate/_types.pxi.
 _NORMAL_TAIL, _STUDENT_TAIL, _STUDENT_SLOPE = 16, 26, 18
 
 
@@ -35,6 +35,13 @@ def normal_tail() -> Floats:
     tau, to_series, to_powers = _interpolation(_NORMAL_TAIL)
     mills = np.sqrt(np.pi / 2) * special.erfcx((1 / tau - 1) / c / np.sqrt(2))
     return np.append(c, to_powers @ (to_series @ (mills / tau)))
+
+
+def student_scores(minus_log_u: Floats, df: float) -> Floats:
+    """Student's quantiles of u, each from the nearer tail."""
+    u = np.exp(-minus_log_u)
+    tail = np.minimum(u, -np.expm1(-minus_log_u))
+    return np.copysign(special.stdtrit(df, tail), u - 0.5)
 
 
 def _student_ratio(s: Floats, df: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The pair loop against a plain one, and its derivatives against differences."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -191,3 +192,34 @@ def test_threads_change_no_bit(censoring, extras):
             results.append([*sums, plain_terms(law, sample, terms)])
     for one, two in zip(*results, strict=True):
         assert_array_equal(one, two)
+
+
+STORMS, NORMAL = Component(Family.HUSLER_REISS), Component(Family.GAUSSIAN)
+
+
+@pytest.mark.parametrize(
+    ("dependent", "independent", "message"),
+    [
+        (Component("LOGISTIC"), None, "Unknown family 'LOGISTIC'.*SCHLATHER"),
+        (None, Component(7), "Unknown family 7"),
+        (NORMAL, None, "must be max-stable"),
+        (replace(STORMS, inverted=True), None, "must be max-stable"),
+        (None, STORMS, "must be inverted"),
+        (None, replace(NORMAL, inverted=True), "GAUSSIAN is not max-stable"),
+        (None, replace(NORMAL, diluted=True), "GAUSSIAN is not max-stable"),
+        (STORMS, Component(Family.STUDENT, 3.0), "STUDENT cannot be in a mixture"),
+        (Component(Family.EXTREMAL_T), None, "EXTREMAL_T needs df"),
+        (Component(Family.SCHLATHER, 3.0), None, "SCHLATHER takes no df"),
+    ],
+)
+def test_an_unknown_or_misplaced_family_is_refused(dependent, independent, message):
+    law = PairLaw(dependent, independent, 0.5, np.full((4, 3), 0.5))
+    sample, terms = make_data("none", 5)
+    with pytest.raises(ValueError, match=message):
+        _law.sum_terms(law, sample, terms, log_jacobian(law))
+    with pytest.raises(ValueError, match=message):
+        plain_terms(law, sample, terms)
+
+
+def test_families_can_be_sent_to_other_processes():
+    assert all(pickle.loads(pickle.dumps(each)) is each for each in Family)

@@ -1,8 +1,15 @@
-# The bivariate families. Each fills n vectors of terms, with exact derivatives.
+# The bivariate families, and at the end their one table. Each formula fills n
+# vectors of terms, with exact derivatives.
 #
 # A family whose tails share an exponentially small factor adds `lift` to that
 # factor's log, and raises `decay` to the log itself; see `evaluate_tile`.
 # A correlation rho arrives as `gap` = 1 - rho, which keeps its digits near 1.
+
+from enum import StrEnum
+
+from scipy import special
+
+from spatext._kernels._tails import normal_tail, student_scores, student_tail
 
 from libc.math cimport M_PI, ceil, exp, fabs, log, sqrt
 
@@ -29,7 +36,8 @@ cdef inline void normal_parts(
 
 
 cdef void husler_reiss(
-    const Point* p1, const Point* p2, double a, const double* tail, int n, Tile* t
+    const Point* p1, const Point* p2, double a, double df, const double* tail,
+    int n, Tile* t,
 ) noexcept nogil:
     """V = x1 Phi(d1) + x2 Phi(d2), with d1 = a/2 + log(x1/x2)/a and d2 = a - d1."""
     cdef double inverse_a = 1.0 / a
@@ -56,7 +64,8 @@ cdef void husler_reiss(
 
 
 cdef void schlather(
-    const Point* p1, const Point* p2, double gap, int n, Tile* t
+    const Point* p1, const Point* p2, double gap, double df, const double* tail,
+    int n, Tile* t,
 ) noexcept nogil:
     """V = (x1 + x2 + Q)/2, with Q^2 = x1^2 - 2 rho x1 x2 + x2^2."""
     cdef double spread = gap * (2.0 - gap), log_spread_slope = 2.0 * (1.0 - gap) / spread
@@ -145,11 +154,17 @@ cdef void extremal_t(
         e.dm[1] = m * (log_constant_slope - inverse_df - half_log_y - log_power * mu)
 
 
+def gaussian_columns(minus_log_u, df):
+    x = special.ndtri_exp(-minus_log_u)
+    mills = np.exp(x * x / 2 - minus_log_u) * np.sqrt(2 * np.pi)
+    return x, 1 / mills, mills, 0.0, minus_log_u * mills
+
+
 cdef void gaussian(
-    const Point* points1, const Point* points2, double gap, const double* tail, int n,
-    Tile* t,
+    const Point* points1, const Point* points2, double gap, double df,
+    const double* tail, bint with_cdf, int n, Tile* t,
 ) noexcept nogil:
-    """The Gaussian copula, given its `excess`; x holds the normal scores."""
+    """The Gaussian copula; x holds the normal scores."""
     cdef double rho = 1.0 - gap, scale = 1.0 / sqrt(gap * (2.0 - gap))
     cdef vec[TILE] a1, a2, phi1, mills1, mills2
     cdef vec hazard1, slope1, slope2, density, small
@@ -157,6 +172,8 @@ cdef void gaussian(
     cdef const Point* p2
     cdef Copula* c
     cdef int i
+    # The quadrature is costly, and at a gap of 1 it has no panels.
+    gaussian_excess(points1, points2, n, gap if with_cdf else 1.0, t.copula)
     for i in range(n):
         a1[i] = (points2[i].x - points1[i].x + gap * points1[i].x) * scale
         a2[i] = (points1[i].x - points2[i].x + gap * points2[i].x) * scale
@@ -230,3 +247,61 @@ cdef inline void independence(int n_numbers, Exponent* e) noexcept nogil:
     e.q1 = e.q2 = e.m = e.mu = splat(0)
     for j in range(n_numbers):
         e.dl1[j] = e.dl2[j] = e.dm[j] = splat(0)
+
+
+include "_student.pxi"
+
+
+cdef class Definition:
+    """A family's formula and what it needs; the stub describes the attributes."""
+
+    cdef Formula formula
+    cdef readonly object tail, has_df, has_correlation, columns
+
+    def __init__(self, *, tail=None, has_df=False, has_correlation=False, columns=None):
+        self.tail, self.columns = tail, columns
+        self.has_df, self.has_correlation = has_df, has_correlation
+
+
+cdef Definition max_stable(ExponentFormula formula, Definition definition):
+    definition.formula.exponent = formula
+    return definition
+
+
+cdef Definition mixable_copula(CopulaFormula formula, Definition definition):
+    definition.formula.copula = formula
+    return definition
+
+
+cdef Definition lone_copula(TermFormula formula, Definition definition):
+    definition.formula.term = formula
+    return definition
+
+
+FAMILIES = {
+    "HUSLER_REISS": max_stable(husler_reiss, Definition(tail=lambda df: normal_tail())),
+    "SCHLATHER": max_stable(schlather, Definition(has_correlation=True)),
+    "EXTREMAL_T": max_stable(
+        extremal_t, Definition(tail=student_tail, has_df=True, has_correlation=True)
+    ),
+    "GAUSSIAN": mixable_copula(
+        gaussian,
+        Definition(
+            tail=lambda df: normal_tail(), has_correlation=True, columns=gaussian_columns
+        ),
+    ),
+    "STUDENT": lone_copula(
+        student,
+        Definition(
+            tail=student_tail, has_df=True, has_correlation=True, columns=student_columns
+        ),
+    ),
+}
+# Members equal their names, so those of one build serve in any other.
+Family = StrEnum("Family", {name: name for name in FAMILIES}, module="spatext._kernels")
+
+
+def definition_of(family):
+    if family not in FAMILIES:
+        raise ValueError(f"Unknown family {family!r}; choose one of {list(FAMILIES)}.")
+    return FAMILIES[family]

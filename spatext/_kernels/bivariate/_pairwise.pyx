@@ -8,7 +8,6 @@ from libc.string cimport memcpy, memset
 include "_simd.pxi"
 include "_types.pxi"
 include "_families.pxi"
-include "_student.pxi"
 include "_operations.pxi"
 include "_tile.pxi"
 
@@ -60,20 +59,45 @@ cdef struct Queue:
 
 
 cdef Component read_component(part, const double[:, ::1] table, int offset) except *:
+    cdef Definition definition = definition_of(part.family)
     cdef const double[::1] tail = part.tail
+    cdef const double* coefficients = &tail[0] if tail.shape[0] else NULL
+    if definition.has_df != bool(part.df):
+        needs = "needs" if definition.has_df else "takes no"
+        raise ValueError(f"The family {part.family} {needs} df; got {part.df}.")
+    if definition.formula.exponent == NULL and (
+        part.diluted or part.inverted or part.faded
+    ):
+        raise ValueError(
+            f"The family {part.family} is not max-stable, so it cannot be diluted, "
+            "inverted or faded."
+        )
     return Component(
-        True, part.family, part.diluted, part.inverted, part.faded, offset,
-        part.n_numbers, part.df, &table[0, 0], &tail[0],
+        True, definition.formula, part.diluted, part.inverted, part.faded, offset,
+        part.n_numbers, part.df, &table[0, 0], coefficients,
     )
 
 
 cdef Law read_law(law, tables, bint by_input) except *:
+    """The loops call a component's formula unchecked, so its place is checked here."""
     cdef Law out
     memset(&out, 0, sizeof(Law))
     if law.dependent is not None:
         out.x = read_component(law.dependent, tables[0], 0)
+        if out.x.formula.exponent == NULL or out.x.inverted:
+            raise ValueError(
+                f"The dependent part must be max-stable; got {law.dependent}."
+            )
     if law.independent is not None:
         out.y = read_component(law.independent, tables[1], out.x.n_numbers)
+        if out.y.formula.exponent != NULL and not out.y.inverted:
+            raise ValueError(
+                f"The independent part must be inverted; got {law.independent}."
+            )
+        if out.y.formula.term != NULL and out.x.present:
+            raise ValueError(
+                f"The family {law.independent.family} cannot be in a mixture."
+            )
     out.a, out.n_numbers, out.by_input = law.a, law.numbers.shape[0], by_input
     return out
 

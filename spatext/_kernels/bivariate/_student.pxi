@@ -6,17 +6,30 @@
 from libc.math cimport fmax
 
 
+def student_columns(minus_log_u, df):
+    step = 1e-4 * df
+    s, below, above = [
+        student_scores(minus_log_u, each) / np.sqrt(each)
+        for each in (df, df - step, df + step)
+    ]
+    log_w = np.log1p(s * s)
+    log_rate = (df + 1) / 2 * log_w + special.betaln(df / 2, 0.5) - minus_log_u
+    slope = (above - below) / (2 * step)
+    return s, log_w, np.exp(-log_w / 2), slope, minus_log_u * np.exp(log_rate)
+
+
 cdef void student(
-    const Component* part, double gap, int kind, int n, Tile* t
+    const Point* p1, const Point* p2, double gap, double df, const double* tail,
+    int kind, int n, Tile* t,
 ) noexcept nogil:
     if kind == BOTH:
-        student_density(t.y1, t.y2, gap, part.df, part.tail, n, t)
+        student_density(p1, p2, gap, df, tail, n, t)
     elif kind == FIRST:
-        student_conditional(t.y1, t.y2, gap, part.df, part.tail, n, t)
+        student_conditional(p1, p2, gap, df, tail, n, t)
     elif kind == SECOND:
-        student_conditional(t.y2, t.y1, gap, part.df, part.tail, n, t)
+        student_conditional(p2, p1, gap, df, tail, n, t)
     else:
-        student_cdf(t.y1, t.y2, gap, part.df, n, t)
+        student_cdf(p1, p2, gap, df, n, t)
 
 
 cdef inline void student_density(

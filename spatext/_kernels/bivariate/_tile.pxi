@@ -1,5 +1,5 @@
 # Evaluate a batch of terms. Each stage is a short loop of its own, so the choice
-# of family costs one branch a batch and no combination needs its own code.
+# of family costs one call a batch and no combination needs its own code.
 
 cdef double UNDERFLOW = 1e-200
 cdef double LIFTED_LOG = -300.0
@@ -58,12 +58,7 @@ cdef void fill_exponents(
     if part.faded:
         shrink(p2, numbers[part.offset + fading], part.df, n, t.faded)
         later = t.faded
-    if part.family == HUSLER_REISS:
-        husler_reiss(p1, later, first, part.tail, n, t)
-    elif part.family == EXTREMAL_T:
-        extremal_t(p1, later, first, part.df, part.tail, n, t)
-    else:
-        schlather(p1, later, first, n, t)
+    part.formula.exponent(p1, later, first, part.df, part.tail, n, t)
     if part.faded:
         for i in range(n):
             fade(numbers[part.offset + fading], fading, p1 + i, p2 + i, e + i)
@@ -77,7 +72,9 @@ cdef void fill_copulas(
 ) noexcept nogil:
     cdef const Component* part = &law.y
     cdef bint by_input = law.by_input or law.x.present
-    cdef double gap = numbers[part.offset]
+    # A lone density or conditional needs no cdf.
+    cdef bint with_cdf = kind == NEITHER or law.x.present
+    cdef double first = numbers[part.offset]
     cdef Copula* c = t.copula
     cdef Exponent* e = t.exponent
     cdef vec[TILE] rise
@@ -90,12 +87,7 @@ cdef void fill_copulas(
         for i in range(n):
             invert(t.y1 + i, t.y2 + i, e + i, rise[i], part.n_numbers, by_input, c + i)
     else:
-        # The quadrature is costly, and a lone density or conditional needs none.
-        if kind != NEITHER and not law.x.present:
-            gaussian_excess(t.y1, t.y2, n, 1.0, c)
-        else:
-            gaussian_excess(t.y1, t.y2, n, gap, c)
-        gaussian(t.y1, t.y2, gap, part.tail, n, t)
+        part.formula.copula(t.y1, t.y2, first, part.df, part.tail, with_cdf, n, t)
     if by_input:
         for i in range(n):
             complete_inputs(t.y1 + i, t.y2 + i, c + i)
@@ -107,8 +99,8 @@ cdef void fill_ratios(
     cdef int i
     for i in range(n):
         t.decay[i] = splat(-1e300)
-    if law.y.present and law.y.family == STUDENT:
-        student(&law.y, numbers[0], kind, n, t)
+    if law.y.present and law.y.formula.term != NULL:
+        law.y.formula.term(t.y1, t.y2, numbers[0], law.y.df, law.y.tail, kind, n, t)
         return
     if law.y.present:
         fill_copulas(law, numbers, kind, n, t)

@@ -10,9 +10,6 @@ cdef enum:
     STUDENT_TAIL = 26
     STUDENT_SLOPE = 18
 
-cdef enum Family:
-    HUSLER_REISS, SCHLATHER, EXTREMAL_T, GAUSSIAN, STUDENT
-
 # The values of a term that are known exactly. The others are censored.
 cdef enum:
     NEITHER = 0
@@ -53,26 +50,6 @@ cdef struct Copula:
     Ratios by_input[2]  # derivatives by log(-log u1) and log(-log u2)
     Ratios by_number[OWN_NUMBERS]
 
-cdef struct Component:
-    bint present
-    Family family
-    bint diluted
-    bint inverted
-    bint faded
-    int offset  # of its numbers among those of the pair
-    int n_numbers
-    double df
-    const double* table  # a row for each level: half a Point for X, a whole one for Y
-    const double* tail  # see _tails.py
-
-# C(u1, u2) = X(u1^a, u2^a) Y(u1^(1-a), u2^(1-a)); either factor may be absent.
-cdef struct Law:
-    Component x  # max-stable
-    Component y  # any other copula
-    double a
-    int n_numbers
-    bint by_input  # whether derivatives by the inputs are wanted
-
 # A batch of terms of one pair and one kind, and the room to evaluate it.
 cdef struct Tile:
     const int32_t* first_levels  # where x1 and y1 came from, if they can serve again
@@ -90,3 +67,43 @@ cdef struct Tile:
     vec value[TILE]
     vec by_number[NUMBERS][TILE]
     vec by_input[2][TILE]  # by log x1 and log x2
+
+# A family's formula has one of three forms. Each takes the points, the family's first
+# number, its degrees of freedom and its tail's table, and fills n vectors of a tile.
+ctypedef void (*ExponentFormula)(
+    const Point*, const Point*, double, double, const double*, int, Tile*
+) noexcept nogil
+# This also takes whether the copula's own value is wanted.
+ctypedef void (*CopulaFormula)(
+    const Point*, const Point*, double, double, const double*, bint, int, Tile*
+) noexcept nogil
+# This also takes which values are exact.
+ctypedef void (*TermFormula)(
+    const Point*, const Point*, double, double, const double*, int, int, Tile*
+) noexcept nogil
+
+# Exactly one is not NULL.
+cdef struct Formula:
+    ExponentFormula exponent  # max-stable: takes part in every operation
+    CopulaFormula copula  # may be the Y of a mixture
+    TermFormula term  # stands alone
+
+cdef struct Component:
+    bint present
+    Formula formula
+    bint diluted
+    bint inverted
+    bint faded
+    int offset  # of its numbers among those of the pair
+    int n_numbers
+    double df
+    const double* table  # a row for each level: half a Point for X, a whole one for Y
+    const double* tail  # see _tails.py
+
+# C(u1, u2) = X(u1^a, u2^a) Y(u1^(1-a), u2^(1-a)); either factor may be absent.
+cdef struct Law:
+    Component x  # max-stable
+    Component y  # any other copula
+    double a
+    int n_numbers
+    bint by_input  # whether derivatives by the inputs are wanted
