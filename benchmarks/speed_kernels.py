@@ -19,8 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from spatext import PairwiseLikelihood
 from spatext._kernels import available_builds, chosen_build
-from spatext.inference._objective import make_objective
-from spatext.inference._space import ParameterSpace
+from spatext.inference import ParameterSpace, make_objective
 from spatext.models import (
     Exponential,
     GaussianCopula,

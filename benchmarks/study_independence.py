@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from spatext.exceptions import DataWarning
 from spatext.independence import falk_michel_test, madogram_test, spatial_test
-from spatext.independence._falk_michel import STATISTICS, tail_scores
+from spatext.independence._bivariate import STATISTICS, tail_scores
 from spatext.independence._input import doubled_ranks
 from spatext.independence._permutation import permutation_moments
 from spatext.models import BrownResnick, Exponential, Power, Schlather, Smith

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatext.data import read_stations
+from spatext import read_stations
 from spatext.models import BrownResnick, Power
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

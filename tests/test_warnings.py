@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spatext.data import check_sites
+from spatext.core import check_sites
 from spatext.exceptions import DataWarning
 
 

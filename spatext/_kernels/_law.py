@@ -12,7 +12,7 @@ import numpy as np
 
 from spatext._kernels._dispatch import load, may_thread
 from spatext._kernels._pair_sums import Terms
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 if TYPE_CHECKING:
     import spatext._kernels.bivariate._pairwise as pairwise

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spatext._kernels._dispatch import load, may_thread
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 if TYPE_CHECKING:
     import spatext._kernels._sums as kernel

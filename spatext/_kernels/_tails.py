@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from spatext._typing import Floats
+from spatext.utils import Floats
 
 # These lengths are also in bivariate/_types.pxi.
 _NORMAL_TAIL, _STUDENT_TAIL, _STUDENT_SLOPE = 16, 26, 18

@@ -12,8 +12,7 @@ from spatext.cli._console import Console
 from spatext.cli._findings import FEW_EXTREMES, n_extremes
 from spatext.cli._inputs import read_model
 from spatext.margins import GPDTail
-from spatext.models import DependenceModel
-from spatext.models._candidates import candidates
+from spatext.models import DependenceModel, candidates
 
 _MIXTURE = "brown-resnick+inverted-brown-resnick"
 #: Two or more of each class. The one left out is by far the slowest to fit.

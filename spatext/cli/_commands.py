@@ -7,17 +7,20 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from spatext import PairwiseLikelihood
 from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
 from spatext.cli._console import Console, in_flags
-from spatext.cli._files import check_outputs, write_whole
-from spatext.cli._findings import Findings, examine_mixing, rank_models
+from spatext.cli._findings import (
+    Findings,
+    answer,
+    examine_mixing,
+    mixing_sentences,
+    rank_models,
+)
 from spatext.cli._inputs import read_fit, read_network, read_places
+from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
-from spatext.cli._tables import as_text, emit, time_labels
-from spatext.cli._wording import answer, mixing_sentences
-from spatext.data._calendar import most_times_a_year
-from spatext.estimators._base import DependenceEstimator
+from spatext.core import most_times_a_year
+from spatext.methods import DependenceEstimator, PairwiseLikelihood
 
 _WIDTH = 78
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from spatext import empirical, plotting
 from spatext.cli._findings import Findings, around
-from spatext.data import select_pairs
-from spatext.inference._profile import Profile
+from spatext.core import select_pairs
+from spatext.methods import Profile
 from spatext.models import DependenceModel
-from spatext.plotting._axes import literal
+from spatext.plotting import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,7 +124,7 @@ def comparison(table: pd.DataFrame, *, ax: "Axes") -> None:
     _legend_below(ax)
 
 
-def profile(of_a: Profile, *, ax: "Axes") -> None:
+def mixing_profile(of_a: Profile, *, ax: "Axes") -> None:
     _legend_below(plotting.plot_profile(of_a, ax=ax))
 
 

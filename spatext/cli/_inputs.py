@@ -7,13 +7,10 @@ from typing import Any
 import pandas as pd
 
 import spatext
-from spatext.data import _station_list
-from spatext.data._files import open_table
-from spatext.data._headers import role
-from spatext.data._messages import listing
-from spatext.data._numbers import Missing
-from spatext.estimators._base import DependenceEstimator
+from spatext.io import Missing, open_table, read_station_list, role, split_labels
+from spatext.methods import DependenceEstimator
 from spatext.models import DependenceModel
+from spatext.utils import listing
 
 _TABLE_OPTIONS = ("dayfirst", "decimal", "encoding", "sheet", "layout")
 # Classic NetCDF, and the HDF5 of version 4.
@@ -68,8 +65,8 @@ def read_places(args: Namespace, fit: DependenceEstimator) -> pd.DataFrame:
     if all(role(h) == "coordinate" or str(h).lower() in numeric for h in table.header):
         labels = pd.RangeIndex(1, len(table.body) + 1).astype(str)
     else:
-        labels, table = _station_list.split_labels(table, set())
-    return _station_list.read_places(table, labels, args.decimal, Missing.of(None))
+        labels, table = split_labels(table, set())
+    return read_station_list(table, labels, args.decimal, Missing.of(None))
 
 
 def _read_stored(path: Path) -> Any:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import spatext
-from spatext.cli import _commands
 from spatext.cli._choices import DEFAULT_MODELS, named_models
-from spatext.models._candidates import dependence_class
+from spatext.cli._commands import compare, fit, predict, simulate
+from spatext.models import dependence_class
 
 _EXAMPLES = {
     "compare": ["values.csv stations.csv --threshold 0.95 --report report.html"],
@@ -59,10 +59,10 @@ def make_parser() -> ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for run, add_arguments in [
-        (_commands.compare, _compare_arguments),
-        (_commands.fit, _fit_arguments),
-        (_commands.predict, _predict_arguments),
-        (_commands.simulate, _simulate_arguments),
+        (compare, _compare_arguments),
+        (fit, _fit_arguments),
+        (predict, _predict_arguments),
+        (simulate, _simulate_arguments),
     ]:
         name, summary = run.__name__, run.__doc__
         models = _model_list() if name in ("compare", "fit") else ""

@@ -8,14 +8,20 @@ import pandas as pd
 
 import spatext
 from spatext import plotting
-from spatext.cli import _figures
 from spatext.cli._console import Console, in_flags
-from spatext.cli._figures import image
-from spatext.cli._findings import Findings, around, n_extremes
-from spatext.cli._tables import number, time_labels
-from spatext.cli._wording import answer, mixing_sentences
-from spatext.margins import GEV, GPDTail
-from spatext.margins._parametric import ParametricMargins
+from spatext.cli._figures import (
+    chi_by_distance,
+    chi_by_level,
+    comparison,
+    distance_unit,
+    image,
+    mixing_profile,
+    reporting,
+    station_map,
+)
+from spatext.cli._findings import Findings, answer, around, mixing_sentences, n_extremes
+from spatext.cli._outputs import number, time_labels
+from spatext.margins import GEV, GPDTail, ParametricMargins
 
 _PERIODS = 10, 100, 1000
 _LAWS = {
@@ -60,17 +66,17 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         version=spatext.__version__,
         args=args,
         findings=findings,
-        unit=_figures.distance_unit(findings),
+        unit=distance_unit(findings),
         answer=answer(findings),
         chances=_chances(findings),
         stations=_stations(findings),
         margins=margins,
         dependence=dependence,
-        comparison=image(_figures.comparison, findings.table, height=height),
+        comparison=image(comparison, findings.table, height=height),
         estimates=pd.concat([results.params, results.bse, results.conf_int()], axis=1),
         fit_notes=[in_flags(note) for note in results._notes()],
         mixing=mixing and mixing_sentences(mixing),
-        profile=profile and image(_figures.profile, profile, height=4.1),
+        profile=profile and image(mixing_profile, profile, height=4.1),
         console=console,
     )
 
@@ -100,8 +106,8 @@ def _stations(findings: Findings) -> dict[str, Any]:
         "missing": missing,
         "counts": y.count(axis=1),
         "largest": y.max(axis=1),
-        "map": flat and image(_figures.station_map, findings),
-        "reporting": image(_figures.reporting, y),
+        "map": flat and image(station_map, findings),
+        "reporting": image(reporting, y),
     }
 
 
@@ -136,6 +142,6 @@ def _dependence(findings: Findings, threshold: float | None) -> dict[str, Any]:
     return {
         "u": u,
         "reach": reach,
-        "by_distance": image(_figures.chi_by_distance, findings, u, height=4.1),
-        "by_level": image(_figures.chi_by_level, findings, u, reach, height=4.1),
+        "by_distance": image(chi_by_distance, findings, u, height=4.1),
+        "by_level": image(chi_by_level, findings, u, reach, height=4.1),
     }

@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Terms
-from spatext._typing import Floats, Integers
-from spatext.data import Sites
-from spatext.data._neighbors import check_pair_count, smallest_distance, widen
-from spatext.data._pairs import check_cutoff, no_pair_error
-from spatext.empirical import _bins
+from spatext.core import (
+    CHUNK,
+    Sites,
+    check_cutoff,
+    check_directions,
+    check_pair_count,
+    distance_classes,
+    nearest_direction,
+    no_pair_error,
+    smallest_distance,
+    stream_pairs,
+    widen,
+)
+from spatext.utils import Floats, Integers
 
 Lot = tuple[Terms, Floats]  # terms of one time lag, and their distances
 
@@ -31,10 +40,10 @@ class Layout:
         limited = self._cutoff < np.inf
         if limited and smallest_distance(sites) > widen(self._cutoff, sites):
             raise no_pair_error(sites, max_distance)
-        self._axes = None if directions is None else _bins.check_directions(directions)
+        self._axes = None if directions is None else check_directions(directions)
         self._kept: list[tuple[Lot, Lot | None]] | None = None
         if self.pooled:
-            self._edges, middles = _bins.distance_classes(sites, bins, self._cutoff)
+            self._edges, middles = distance_classes(sites, bins, self._cutoff)
             if not isinstance(bins, str):
                 self._cutoff = min(self._cutoff, self._edges[-1])
             now, later = self._class_rows(middles, 1), self._class_rows(middles, 2)
@@ -42,7 +51,7 @@ class Layout:
             if not limited:
                 n_rows = len(sites) ** 2 * (2 * max_lag + 1) // 2
                 check_pair_count(n_rows, len(sites))
-            chunks = zip(*_bins.stream_pairs(sites, self._cutoff), strict=True)
+            chunks = zip(*stream_pairs(sites, self._cutoff), strict=True)
             lots = self._lots(*map(np.concatenate, chunks), own=True)
             self._kept = [lots]
             now = self._pair_rows(lots[0], 1)
@@ -71,13 +80,13 @@ class Layout:
     def _stream(self) -> Iterator[tuple[Lot, Lot | None]]:
         """Yield the chunks, and keep them for the next pass if they are small."""
         kept, total = [], 0
-        for i, chunk in enumerate(_bins.stream_pairs(self.sites, self._cutoff)):
+        for i, chunk in enumerate(stream_pairs(self.sites, self._cutoff)):
             inside = widen(chunk[2], self.sites) >= self._edges[0]
             lots = self._lots(*(each[inside] for each in chunk), own=i == 0)
-            if (total := total + int(inside.sum())) <= _bins.CHUNK:
+            if (total := total + int(inside.sum())) <= CHUNK:
                 kept.append(lots)
             yield lots
-        if total <= _bins.CHUNK:
+        if total <= CHUNK:
             self._kept = kept
 
     def _lots(
@@ -112,7 +121,7 @@ class Layout:
         vector = self.sites.lags(first, second, directed=True).vector
         assert vector is not None
         assert self._axes is not None
-        return _bins.nearest_direction(vector, self._axes) % (ways * len(self._axes))
+        return nearest_direction(vector, self._axes) % (ways * len(self._axes))
 
     def _class_rows(self, middles: Floats, ways: int) -> pd.DataFrame:
         if self._axes is None:

@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Operation
-from spatext._typing import Floats
-from spatext._warnings import warn
-from spatext.data import check_informative, check_values
-from spatext.data._messages import stations_named
-from spatext.data._sites import check_stations
-from spatext.empirical._record import Record, notes_on_ties
+from spatext.core import check_informative, check_stations, check_values
 from spatext.empirical._summary import summarize
-from spatext.empirical._totals import FEW_TIMES, Moment, Summary
+from spatext.empirical._totals import FEW_TIMES, Moment, Record, Summary, notes_on_ties
 from spatext.exceptions import DataWarning
+from spatext.utils import Floats, stations_named, warn
 
 
 def madogram(

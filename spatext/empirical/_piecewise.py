@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Terms
-from spatext._typing import Floats, Integers
-from spatext.data import Sites, Values
-from spatext.data._lazy import run, task
-from spatext.data._neighbors import check_pair_count
-from spatext.data._pieces import Pieces
-from spatext.data._values import LazyValues
+from spatext.core import LazyValues, Pieces, Sites, Values, check_pair_count, run, task
 from spatext.empirical._layout import Layout
-from spatext.empirical._record import Record
-from spatext.empirical._totals import Summary, Tally, tally
+from spatext.empirical._totals import Record, Summary, Tally, tally
+from spatext.utils import Floats, Integers
 
 
 @dataclass

@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext._kernels import Operation
-from spatext._typing import Floats
 from spatext.empirical._summary import summarize
 from spatext.empirical._totals import Moment, Summary
-from spatext.models._arguments import check_level
+from spatext.utils import Floats, check_level
 
 
 def extremogram(

@@ -1,4 +1,4 @@
-"""The sums over pairs and times from which a summary's rows are made."""
+"""The record that a summary reads, and the sums from which its rows are made."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,12 +7,92 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from spatext._kernels import Operation, PairSums, Terms
-from spatext._typing import Booleans, Floats
-from spatext.data._clock import on_clock
-from spatext.empirical._record import Record
+from spatext.core import Sites, Values, clock_columns, on_clock
+from spatext.margins import Margins, choose_margins
+from spatext.utils import Booleans, Floats, Integers, stations_named
 
+_HEAVY_TIES = 0.25  # the share of a record at one value
 Moment = tuple[Operation, Floats, Floats]
 FEW_TIMES = 10
+
+
+class Record:
+    """The stations' values in order of time, with their scores and clock.
+
+    The scores are −log F(y), or F(y) if `uniform`, or with no `margins` the values.
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        values: Values,
+        margins: Any,
+        max_lag: int,
+        uniform: bool = False,
+    ) -> None:
+        self.sites, self.margins, self.max_lag = sites, margins, max_lag
+        self.values, self.times = values.array, values.times
+        self.columns: Integers = np.arange(len(self.times))
+        self.order = self.columns
+        # With no lag, the columns of y need not be times at all.
+        if max_lag:
+            columns = clock_columns(self.times, max_lag)
+            self.order = np.argsort(columns)
+            self.columns, self.times = columns[self.order], self.times[self.order]
+            self.values = self.values.take(self.order, axis=1)
+        self._uniform = uniform
+        self._fitted = self._fit(self.values)
+        self.scores = self._scores(self._fitted, self.values)
+
+    def score(self, values: Floats) -> Floats:
+        """Fit the margins to some values, and return their scores."""
+        return self._scores(self._fit(values), values)
+
+    def _fit(self, values: Floats) -> Margins | None:
+        if self.margins is None:
+            return None
+        return choose_margins(self.margins)._fit(self.sites, values)
+
+    def _scores(self, fitted: Margins | None, values: Floats) -> Floats:
+        if fitted is None:
+            return values
+        return fitted._uniform() if self._uniform else fitted._exponential()
+
+    def heavy_ties(self, levels: Sequence[float] | None) -> Booleans:
+        """The stations whose ties span one of these quantile levels; None is any."""
+        heavy = np.zeros(len(self.values), dtype=bool)
+        if self._fitted is None:
+            return heavy
+        ordered = self._fitted._sorted(self.values)
+        if not (ordered[:, 2:] == ordered[:, :-2]).any():
+            return heavy
+        counts = (~np.isnan(ordered)).sum(axis=1)
+        # Every heavy tie spans one of these.
+        for level in (0.2, 0.4, 0.6, 0.8) if levels is None else levels:
+            value = ordered[np.arange(len(ordered)), (level * counts).astype(int)]
+            share = _HEAVY_TIES if levels is None else min(level, 1 - level)
+            tied = (ordered == value[:, None]).sum(axis=1)
+            heavy |= tied > np.maximum(share * counts, 2)
+        return heavy
+
+
+def notes_on_ties(
+    sites: Sites, heavy: Booleans, levels: Sequence[float] | None
+) -> list[str]:
+    """Doubt the ties that `Record.heavy_ties` found."""
+    if not heavy.any():
+        return []
+    where = stations_named(sites.labels[heavy])
+    if levels is None:
+        return [
+            f"Over {_HEAVY_TIES:.0%} of the values are tied at {where}, so this "
+            "summary measures the ties, such as dry days, more than the extremes. "
+            "Take block maxima, or use chi or extremogram above the ties."
+        ]
+    return [
+        f"Many values are tied at the quantile asked for at {where}, so the share "
+        "that passes it is far from nominal. Choose a level above the ties."
+    ]
 
 
 @dataclass(frozen=True)

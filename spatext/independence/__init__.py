@@ -5,9 +5,11 @@ only for maxima over long blocks. For other data, such as daily values, fit
 :class:`~spatext.PairwiseLikelihoodMaxMixture` and use ``results_.test_mixing``.
 """
 
-from spatext.independence._falk_michel import falk_michel_test
-from spatext.independence._level_curves import level_curves
-from spatext.independence._madogram import madogram_test
+from spatext.independence._bivariate import (
+    falk_michel_test,
+    level_curves,
+    madogram_test,
+)
 from spatext.independence._spatial import spatial_test
 
 __all__ = ["falk_michel_test", "level_curves", "madogram_test", "spatial_test"]

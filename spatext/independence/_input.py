@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from spatext._typing import Floats, Integers
-from spatext._warnings import warn
-from spatext.data._lazy import is_labelled_array
-from spatext.data._messages import show
-from spatext.data._tables import as_floats, as_table
+from spatext.core import as_floats, as_table, is_labelled_array
 from spatext.exceptions import DataWarning
+from spatext.utils import Floats, Integers, show, warn
 
 MIN_VALUES = 10
 HYPOTHESIS = "the two maxima are independent"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import pearson3
 
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 
 class Moments(NamedTuple):

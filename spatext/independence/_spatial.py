@@ -1,5 +1,6 @@
 """The madogram test by distance class."""
 
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -8,20 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import false_discovery_control
 
-from spatext._random import check_generator
-from spatext._typing import Floats, Integers, Seed
-from spatext._validation import as_edges, check_count
-from spatext._warnings import warn
-from spatext.data import (
+from spatext.core import (
     Pairs,
     Sites,
     check_informative,
     check_sites,
     check_values,
     select_pairs,
+    widen,
 )
-from spatext.data._messages import listing, stations_named
-from spatext.data._neighbors import widen
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.independence._input import (
     MIN_VALUES,
@@ -31,9 +27,19 @@ from spatext.independence._input import (
     heavily_tied,
     warn_of_ties,
 )
-from spatext.independence._many_fields import pair_tests, testable
-from spatext.independence._one_field import class_tests
-from spatext.independence._spatial_result import SpatialTestResult
+from spatext.independence._statistics import class_tests, pair_tests, testable
+from spatext.utils import (
+    Floats,
+    Integers,
+    Seed,
+    TestResult,
+    as_edges,
+    check_count,
+    check_generator,
+    listing,
+    stations_named,
+    warn,
+)
 
 _FIGURES = ["madogram", "statistic", "pvalue"]
 _ONE_FIELD = (
@@ -41,6 +47,45 @@ _ONE_FIELD = (
     "lifts the whole field at once cannot be seen, so a class that is not rejected "
     "may still be dependent."
 )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpatialTestResult(TestResult):
+    """The outcome of :func:`spatial_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The number of distance classes in which independence is rejected.
+    pvalue : float
+        That of independence in every class: the least `adjusted_pvalue`.
+    classes : DataFrame
+        A row for each class: its edges `lower` and `upper`; the mean `distance`,
+        number `n_pairs` and mean `madogram` of its tested pairs; its `statistic`
+        and `pvalue`; Benjamini and Hochberg's `adjusted_pvalue` over the classes;
+        and `reject`, whether that is at most `fdr`. The statistic is the number of
+        pairs rejected or, for a single realisation, the standardised madogram.
+    pairs : DataFrame or None
+        A row for each pair in a class: `first`, `second`, `distance`, `class`,
+        `n_times`, `madogram`, `statistic`, `pvalue` and `reject`. The figures of an
+        untested pair are NaN. None for a single realisation.
+    null_rejections : DataFrame or None
+        The number of pairs rejected in each resample (row) and tested class
+        (column). None for a single realisation.
+    """
+
+    classes: pd.DataFrame = field(repr=False)
+    pairs: pd.DataFrame | None = field(repr=False)
+    null_rejections: pd.DataFrame | None = field(repr=False)
+
+    def summary(self) -> str:
+        """Return the overall test, the table of classes and the notes, as text."""
+        head, *notes = super().__str__().splitlines()
+        table = self.classes.to_string(float_format="{:.4g}".format)
+        return "\n".join([head, table, *notes])
+
+    def __str__(self) -> str:
+        return self.summary()
 
 
 def spatial_test(

@@ -1,6 +1,37 @@
-"""Optimise, estimate uncertainty, test, and hold results.
+"""What all methods share: the search, replicates and results."""
 
-This package is private. Results are reached through an estimator's ``results_``.
-"""
-
-__all__: list[str] = []
+from spatext.inference._censoring import Censoring
+from spatext.inference._cutoffs import (
+    LIKELIHOOD,
+    SUMMARY,
+    Reach,
+    choose_reach,
+    has_directions,
+)
+from spatext.inference._design import Design
+from spatext.inference._fit import Fit
+from spatext.inference._godambe import Godambe, Sensitivity, jackknife_pieces
+from spatext.inference._identification import check_density, check_lags, refuse_spike
+from spatext.inference._least_squares import (
+    LeastSquaresResults,
+    SquaresObjective,
+    Summary,
+)
+from spatext.inference._newton import Optimum, is_finite
+from spatext.inference._objective import (
+    CompiledObjective,
+    Objective,
+    PairwiseObjective,
+    beyond_resolution,
+    make_objective,
+)
+from spatext.inference._results import ParametricResults, Results, describe_reasons
+from spatext.inference._search import climb, feels_all, refit, search
+from spatext.inference._space import Axis, Coefficient, ParameterSpace, check_fixed
+from spatext.inference._stages import (
+    check_scheme,
+    decoupling,
+    is_temporal,
+    search_jointly,
+    search_separately,
+)

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Sample
-from spatext._typing import Booleans, Floats
-from spatext._warnings import warn
-from spatext.data import Sites, Values
-from spatext.data._messages import stations_named
+from spatext.core import Sites, Values
 from spatext.exceptions import DataWarning
-from spatext.margins._base import Margins
+from spatext.margins import Margins
+from spatext.utils import Booleans, Floats, stations_named, warn
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from spatext._kernels import Sample, Terms
-from spatext._typing import Booleans, Floats, Integers
-from spatext.data import Lags, Pairs, Sites
-from spatext.data._clock import clock_columns, on_clock
+from spatext.core import Lags, Pairs, Sites, clock_columns, on_clock
+from spatext.utils import Booleans, Floats, Integers
 
 _N_PROBES = 20_000
 

@@ -5,8 +5,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from spatext._cached import cached_property
-from spatext._typing import Floats
 from spatext.inference._godambe import (
     Godambe,
     Sensitivity,
@@ -16,6 +14,7 @@ from spatext.inference._godambe import (
 from spatext.inference._newton import Optimum
 from spatext.inference._objective import Objective
 from spatext.models import DependenceModel
+from spatext.utils import Floats, cached_property
 
 # This close to an edge, a component is too faint for its parameters to be estimated.
 _NEAR_EDGE = 0.01

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spatext._typing import Booleans, Floats
 from spatext.inference._newton import Optimum, on_lattice
 from spatext.inference._objective import Objective
+from spatext.utils import Booleans, Floats
 
 _STEP = 1e-4
 # Curvature below this share of the largest is lost in the error of the differences.

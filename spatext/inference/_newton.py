@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatext._kernels import Sums
-from spatext._typing import Floats
+from spatext.utils import Floats
 
 _LONGEST_STEP = 2.0
 _MAX_EVALUATIONS = 200

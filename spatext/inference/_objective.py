@@ -9,12 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from spatext._kernels import Exact, PairLaw, Sample, Sums, sum_terms
-from spatext._typing import Booleans, Floats
-from spatext.data import Lags
+from spatext.core import Lags
 from spatext.inference._design import Design
-from spatext.inference._resolution import beyond_resolution
 from spatext.inference._space import ParameterSpace
-from spatext.models._compiled import CompiledModel
+from spatext.models import CompiledModel
+from spatext.utils import Booleans, Floats
 
 # The step in θ of the central differences that give the derivatives of a user's
 # formula. Their relative error is about 1e-10.
@@ -22,6 +21,24 @@ _STEP = 2e-5
 # Starts are explored on about this many terms, or a twelfth of them if that is more.
 _ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
 _MOST_ROUGH_TERMS = 1_500_000
+
+
+def beyond_resolution(law: PairLaw, space: ParameterSpace, resolution: float) -> bool:
+    """Whether a free component is too tight for ranks to resolve.
+
+    Two stations often have the very same rank at one time. A component of complete
+    dependence gives that an infinite density, while a mixture's other part, or
+    dilution, explains the rest. That spike says nothing of the data.
+    """
+    parts = [part for part in (law.dependent, law.independent) if part]
+    if not resolution or (len(parts) == 1 and not parts[0].diluted):
+        return False
+    assert isinstance(space.model, CompiledModel)
+    return any(
+        spread < resolution
+        and any(map(space.model._numbers()[row].depends_on, space.names))
+        for row, spread in law.widest_spreads()
+    )
 
 
 class Objective(ABC):

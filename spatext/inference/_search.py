@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from spatext._kernels import Sums
-from spatext._typing import Booleans, Floats
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum, is_finite, maximize
 from spatext.inference._objective import Objective
 from spatext.inference._space import ParameterSpace
+from spatext.utils import Booleans, Floats
 
 # What may be left to gain, in log-likelihood units of a pair of mean weight.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.02

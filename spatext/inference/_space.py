@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatext._typing import Floats
-from spatext.models import DependenceModel
-from spatext.models._parameters import Parameter, Slot
+from spatext.models import DependenceModel, Parameter, Slot
+from spatext.utils import Floats
 
 # How many times its unit an open-ended parameter may be, either way.
 _REACH, _LENGTH_REACH = 1e4, 1e6

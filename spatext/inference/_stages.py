@@ -4,12 +4,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from spatext._typing import Booleans, Floats
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum
 from spatext.inference._objective import Objective
 from spatext.inference._search import refit, search
 from spatext.inference._space import ParameterSpace
+from spatext.utils import Booleans, Floats
 
 AnyObjective = TypeVar("AnyObjective", bound=Objective)
 

@@ -10,15 +10,17 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._typing import Booleans, Floats
-from spatext._validation import check_alpha
-from spatext._warnings import warn
-from spatext.data import Sites, check_informative, check_values
-from spatext.data._lazy import is_labelled_array, stand_in
-from spatext.data._messages import show, stations_named
-from spatext.data._sites import check_stations
-from spatext.data._tables import row_labels
+from spatext.core import (
+    Sites,
+    check_informative,
+    check_stations,
+    check_values,
+    is_labelled_array,
+    row_labels,
+    stand_in,
+)
 from spatext.exceptions import InferenceWarning
+from spatext.utils import Booleans, Floats, check_alpha, show, stations_named, warn
 
 
 class Margins(BaseEstimator, ABC):

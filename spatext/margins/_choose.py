@@ -3,10 +3,8 @@
 from sklearn.base import clone
 
 from spatext.margins._base import Margins
-from spatext.margins._frechet import UnitFrechet
-from spatext.margins._gev import GEV, Gumbel
-from spatext.margins._gpd import GPDTail
-from spatext.margins._ranks import Ranks
+from spatext.margins._ranks import Ranks, UnitFrechet
+from spatext.margins._stationwise import GEV, GPDTail, Gumbel
 
 _BY_NAME: dict[str, type[Margins]] = {
     "ranks": Ranks,

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext._typing import Booleans, Floats
-from spatext.data import Sites
-from spatext.data._messages import listing, stations_named
+from spatext.core import Sites
+from spatext.utils import Booleans, Floats, listing, stations_named
 
 
 class Formula:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from spatext._typing import Floats
+from spatext.utils import Floats
 
 PARAMETERS = ["location", "scale", "shape"]
 

@@ -7,13 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._random import check_generator
-from spatext._typing import Booleans, Floats, Seed
-from spatext._validation import check_count
-from spatext._warnings import warn
-from spatext.data import Sites, check_values
-from spatext.data._messages import stations_named
-from spatext.data._sites import check_stations
+from spatext.core import Sites, check_stations, check_values
 from spatext.exceptions import InferenceWarning
 from spatext.margins._base import Margins
 from spatext.margins._gev_law import (
@@ -21,6 +15,15 @@ from spatext.margins._gev_law import (
     by_station,
     gev_exponential,
     gev_quantile,
+)
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Seed,
+    check_count,
+    check_generator,
+    stations_named,
+    warn,
 )
 
 IRREGULAR = (

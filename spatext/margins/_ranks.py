@@ -1,17 +1,78 @@
-"""Margins that assume no law."""
+"""Margins that fit no law: ranks, and values that are unit Fréchet already."""
 
 from typing import Self
 
 import numpy as np
 
 from spatext._kernels import uniform_scores
-from spatext._typing import Booleans, Floats, Integers
-from spatext._warnings import warn
-from spatext.data import Sites
-from spatext.data._messages import stations_named
+from spatext.core import Sites
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
-from spatext.margins._order import quantile_limits, rank_of, sort_rows, value_at
+from spatext.utils import Booleans, Floats, Integers, stations_named, warn
+
+
+def value_at(ordered: Floats, counts: Integers, ranks: Floats) -> Floats:
+    """Interpolate sorted rows at ranks counted from 1, holding their two ends."""
+    n_rows, width = ordered.shape
+    position = np.clip(ranks, 1.0, np.maximum(counts, 1)[:, None])
+    position -= 1
+    below = np.fmax(position, 0).astype(np.intp)
+    position -= below
+    below += width * np.arange(n_rows)[:, None]
+    # A zero step past each row's last value keeps its NaN padding out.
+    steps = np.nan_to_num(np.diff(ordered, axis=1, append=np.nan), copy=False)
+    position *= steps.take(below)
+    position += ordered.take(below)
+    return position
+
+
+def rank_of(ordered: Floats, counts: Integers, values: Floats) -> Floats:
+    """Invert `value_at`. A value that ties with some of a row has their mean rank."""
+    ranks = np.full(values.shape, np.nan)
+    for row in np.flatnonzero(counts):
+        record, y = ordered[row, : counts[row]], values[row]
+        below, through = record.searchsorted(y), record.searchsorted(y, "right")
+        between = np.interp(y, record, np.arange(1.0, len(record) + 1))
+        ranks[row] = np.where(through > below, (below + through + 1) / 2, between)
+    return np.where(np.isnan(values), np.nan, ranks)
+
+
+def quantile_limits(
+    ordered: Floats, counts: Integers, sizes: Integers, level: float, alpha: float
+) -> Floats:
+    """Distribution-free limits of a quantile, NaN where they pass the record's end.
+
+    The number of values below the quantile is binomial, of `sizes` trials.
+    """
+    from scipy.stats import binom
+
+    sizes = sizes[:, None]
+    ranks = binom.ppf([alpha / 2, 1 - alpha / 2], sizes, level) + np.array([0, 1])
+    ranks[(ranks < 1) | (ranks > sizes)] = np.nan
+    return value_at(ordered, counts, ranks * (counts[:, None] + 1) / (sizes + 1))
+
+
+def sort_rows(records: Floats) -> tuple[Integers, Floats]:
+    """The order that sorts each row, with NaN last, and the sorted rows.
+
+    NumPy sorts values several times faster than it finds their order, so each
+    value carries its column in its last bits. A row that this upsets is redone.
+    """
+    n = records.shape[1]
+    mask = (1 << n.bit_length()) - 1
+    keys = np.fmin(records, np.finfo(float).max, order="C")
+    bits = keys.view(np.int64)
+    bits &= ~mask
+    bits |= np.arange(n)
+    keys.sort(axis=1)
+    order = np.bitwise_and(bits, mask, out=bits).astype(np.intp, copy=False)
+    ordered = np.empty(records.shape)
+    for row, indices, out in zip(records, order, ordered, strict=True):
+        row.take(indices, out=out, mode="clip")
+    for row in np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1)):
+        order[row] = np.argsort(records[row])
+        ordered[row] = records[row, order[row]]
+    return order, ordered
 
 
 class Ranks(Margins):
@@ -121,3 +182,38 @@ class Ranks(Margins):
         order = np.argsort(np.where(missing, np.nan, z), axis=1)
         np.put_along_axis(values, order, self._ordered, axis=1)
         return values.reshape(self._shape)
+
+
+class UnitFrechet(Margins):
+    """The values have the distribution function exp(−1/z)."""
+
+    _estimated = False
+
+    @property
+    def _stationwise(self) -> bool:
+        return True
+
+    def _fit(self, sites: Sites, values: Floats) -> Self:
+        if (impossible := (values < 0.004).any(axis=1)).any():
+            raise ValueError(
+                "margins='frechet' needs unit Fréchet values, but those of "
+                f"{stations_named(sites.labels[impossible])} go below 0.004, which "
+                "such values never do. Use margins='ranks'."
+            )
+        self._sites, self._values = sites, values
+        return self
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        return np.where(True if keep is None else keep, 1 / self._values, np.nan)
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        return 1 / values
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        return np.ones((len(self._sites), 1)) / x
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        return np.full((len(self._sites), 2), 1 / x)
+
+    def _imitate(self, z: Floats) -> Floats:
+        return np.where(np.isnan(self._values), np.nan, z)

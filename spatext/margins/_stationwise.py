@@ -1,13 +1,17 @@
 """Margins whose parameters are fitted at each station alone."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from spatext._typing import Floats
-from spatext.data import Sites
-from spatext.margins._family import Family
-from spatext.margins._goodness import bootstrap_pvalues
+from spatext.core import Sites
+from spatext.margins._distribution import Family, bootstrap_pvalues
+from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
+from spatext.margins._ranks import Ranks, value_at
+from spatext.utils import Booleans, Floats, Integers
 
 
 class StationwiseMargins(ParametricMargins):
@@ -56,3 +60,188 @@ class StationwiseMargins(ParametricMargins):
         return bootstrap_pvalues(
             self._family, self._sample, self._sample_params, n_resamples, rng
         )
+
+
+class GEV(StationwiseMargins):
+    """A generalised extreme-value law at each station, for block maxima.
+
+    F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)). A heavy tail has a
+    positive shape, the opposite of SciPy's ``c``. The estimate is the local maximum of
+    the likelihood with a shape above −1, since the likelihood is unbounded below that.
+    Return levels have profile likelihood intervals.
+
+    Attributes
+    ----------
+    params_, bse_ : DataFrame
+        The ``location``, ``scale`` and ``shape`` of each station, and their standard
+        errors from the observed information. A shape below −0.5 has none.
+    llf_ : Series
+        Each station's log-likelihood.
+    notes_ : Series
+        For each station that has a NaN, the reason.
+
+    Examples
+    --------
+    >>> from scipy.stats import genextreme
+    >>> y = genextreme.rvs(-0.25, 800, 250, size=(1, 40), random_state=11)
+    >>> margins = GEV().fit([[0, 0]], y)
+    >>> margins.params_.round(3)
+       location    scale  shape
+    0     777.2  253.135  0.243
+    >>> margins.return_level(50).round()
+        level   lower   upper
+    0  2425.0  1759.0  5288.0
+    """
+
+    _family = Family()
+
+    def _estimate(self, sites: Sites, values: Floats) -> None:
+        self._values = values
+        self._fit_sample(sites, values, 0.0)
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        if keep is None:
+            return self._exponential_of(self._values)
+        values = np.where(keep, self._values, np.nan)
+        params, status = self._family.fit(values, self._params)
+        self._warn_of_reuse(status > 0)
+        params = np.where(np.isnan(params), self._params, params)
+        return self._family.tail(values, params)
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        each = np.full(len(self._params), x)
+        return self._family.limits(self._values, self._params, each, alpha)
+
+
+class Gumbel(GEV):
+    """A Gumbel law at each station: the :class:`GEV` with its shape held at 0.
+
+    F(y) = exp(−exp(−(y − location)/scale)).
+
+    Attributes
+    ----------
+    params_, bse_, llf_, notes_
+        As for :class:`GEV`. The shape and its standard error are 0.
+
+    Examples
+    --------
+    >>> Gumbel().fit([[0, 0]], [[31, 45, 28, 52, 36, 33, 71]]).params_.round(1)
+       location  scale  shape
+    0      36.1    9.6    0.0
+    """
+
+    _family = Family(free_shape=False)
+
+
+class GPDTail(StationwiseMargins):
+    """Ranks below a threshold and a generalised Pareto law above, for daily values.
+
+    Above the join, F(y) = 1 − ζ·[1 + shape·(y − location)/scale]^(−1/shape), where
+    ζ is what the ranks leave above it, so that F is continuous. The join, `location`,
+    lies halfway from the station's `threshold` quantile to its next distinct value.
+    So tied values, such as dry days, stay on one side, and rounding does not bias the
+    excesses. Return levels in the tail have profile likelihood intervals, which allow
+    for the error of ζ but not for clustering in time.
+
+    Parameters
+    ----------
+    threshold : float, default=0.9
+        The quantile level of the join. A station needs 10 values above it.
+
+    Attributes
+    ----------
+    params_, bse_ : DataFrame
+        The ``location``, ``scale`` and ``shape`` of each station, and their standard
+        errors. The location is taken as given, so its error is 0.
+    llf_ : Series
+        The log-likelihood of each station's excesses.
+    notes_ : Series
+        For each station that has a NaN, the reason.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).exponential(5, size=(1, 3650))
+    >>> GPDTail(0.95).fit([[0, 0]], y).return_level(10 * 365).round()
+       level  lower  upper
+    0   44.0   38.0   59.0
+    """
+
+    _family = Family(peaks=True)
+    _body: Ranks
+    #: A column of ζ, the probability above each station's join.
+    _share: Floats
+
+    def __init__(self, threshold: float = 0.9) -> None:
+        self.threshold = threshold
+
+    def _estimate(self, sites: Sites, values: Floats) -> None:
+        if not (isinstance(self.threshold, Real) and 0 < self.threshold < 1):
+            raise ValueError(
+                "threshold is a quantile level between 0 and 1, such as 0.9; got "
+                f"{self.threshold!r}."
+            )
+        self._values, self._body = values, Ranks()._fit(sites, values)
+        join, self._share, excesses = self._split(self._body._ordered)
+        self._fit_sample(sites, excesses, join[:, 0])
+
+    def _restore(self, sites: Sites, values: Floats, *fitted: Any) -> None:
+        super()._restore(sites, values, *fitted)
+        self._body = Ranks()._fit(sites, values)
+        join, self._share, self._sample = self._split(self._body._ordered)
+        self._sample_params[:, :1] -= join
+
+    def _split(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
+        """Columns of the joins and of ζ, and the excesses, padded with NaN."""
+        counts: Integers = (~np.isnan(ordered)).sum(axis=1)
+        n = counts[:, None]
+        quantile = value_at(ordered, counts, np.floor(self.threshold * (n + 1) + 1e-9))
+        below = (ordered <= quantile).sum(axis=1, keepdims=True)
+        join = value_at(ordered, counts, below + 0.5)
+        ranks = below + np.arange(max((n - below).max(), 1))
+        peaks = np.take_along_axis(ordered, np.minimum(ranks, n - 1), axis=1)
+        excesses = np.where(ranks < n, peaks - join, np.nan)
+        return join, (n - below + 0.5) / (n + 1), excesses
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        body = self._body._exponential(keep)
+        if keep is None:
+            return _with_tail(body, self._values, self._params, self._share)
+        values = np.where(keep, self._values, np.nan)
+        join, share, excesses = self._split(np.sort(values, axis=1))
+        params, status = self._family.fit(excesses, self._sample_params)
+        params[:, :1] += join
+        x = _with_tail(body, values, params, share)
+        if (failed := status > 0).any():
+            self._warn_of_reuse(failed)
+            x[failed] = np.where(keep, self._exponential()[failed], np.nan)
+        return x
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        # The ranks should warn of a value below the record, but not of one above.
+        below = np.minimum(values, self._params[:, :1])
+        body = self._body._exponential_of(below)
+        return _with_tail(body, values, self._params, self._share)
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        survival = -np.expm1(-x) / self._share
+        # The tail answers for small x, so the ranks need not go past the join.
+        at_join = -np.log1p(-self._share)
+        inside = np.where(self._unfitted[:, None], np.nan, np.maximum(x, at_join))
+        tail = gev_quantile(survival, *by_station(self._params))
+        return np.where(survival < 1, tail, self._body._quantile(inside, strict))
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        survival = -np.expm1(-x) / self._share
+        tail = self._params[:, :1] + self._family.limits(
+            self._sample, self._sample_params, survival[:, 0], alpha
+        )
+        in_tail = (survival < 1) | self._unfitted[:, None]
+        return np.where(in_tail, tail, self._body._limits(x, alpha))
+
+
+def _with_tail(body: Floats, values: Floats, params: Floats, share: Floats) -> Floats:
+    """Replace the −log F of the ranks by the tail's, above the join."""
+    rows, times = np.nonzero(values > params[:, :1])
+    survival = gev_exponential(values[rows, times], *params[rows].T)
+    body[rows, times] = -np.log1p(-share[rows, 0] * survival)
+    return body

@@ -10,12 +10,9 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
 from spatext._kernels import gev_derivatives
-from spatext._typing import Booleans, Floats
-from spatext._validation import check_alpha
-from spatext.data import Sites
-from spatext.data._messages import stations_named
-from spatext.data._sites import check_stations
+from spatext.core import Sites, check_stations
 from spatext.margins._base import check_period, level_table
+from spatext.margins._distribution import anderson_darling
 from spatext.margins._formula import Formula
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -24,13 +21,13 @@ from spatext.margins._gev_law import (
     gev_quantile,
     gev_terms,
 )
-from spatext.margins._goodness import anderson_darling
-from spatext.margins._independence import (
+from spatext.margins._parametric import IRREGULAR, ParametricMargins
+from spatext.margins._surface_likelihood import (
     IndependenceLikelihood,
     NoMaximumError,
     surface_params,
 )
-from spatext.margins._parametric import IRREGULAR, ParametricMargins
+from spatext.utils import Booleans, Floats, check_alpha, stations_named
 
 _LEAST_TIMES = 5
 

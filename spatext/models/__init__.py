@@ -4,39 +4,58 @@ Every parameter may be left as None, to be started from the data. A number is us
 to simulate, and as one of the starts of a fit.
 """
 
-from spatext.models._base import DependenceModel
-from spatext.models._correlations import (
-    Bessel,
-    Cauchy,
-    Exponential,
-    Matern,
-    PoweredExponential,
-    Spherical,
-    SquaredExponential,
-)
-from spatext.models._independent import GaussianCopula, Inverted
-from spatext.models._json import from_json
-from spatext.models._max_stable import (
+# The names that `__all__` leaves out are for the layers above, and are private.
+
+from spatext.models._json import Codec, FormatError, dump, from_json, parse, reading
+from spatext.models.families import (
     BrownResnick,
+    CompiledModel,
+    DependenceModel,
     ExtremalT,
+    GaussianCopula,
     GeometricGaussian,
+    Inverted,
+    MaxAutoregressive,
+    MaxMixture,
     Schlather,
     Smith,
+    SmithStorm,
+    StudentCopula,
+    TabulatedMixture,
     TruncatedExtremalGaussian,
+    TruncatedStorm,
+    candidates,
+    dependence_class,
+    mixture_madogram,
+    tabulated_mixture,
 )
-from spatext.models._mixture import MaxMixture
-from spatext.models._parameters import parameter
-from spatext.models._space_time import MaxAutoregressive, SmithStorm, TruncatedStorm
-from spatext.models._space_time_structures import (
+from spatext.models.simulation import RANK_TOLERANCE
+from spatext.models.structures import (
     Additive,
+    Anisotropic,
+    AxisPower,
+    Bessel,
+    Bounded,
+    Cauchy,
+    Correlation,
+    Exponential,
     Gneiting,
+    Matern,
+    Nugget,
+    Parameter,
+    Parametrized,
+    Power,
+    PoweredExponential,
+    Semivariogram,
     Separable,
+    Slot,
     SpaceTimePower,
+    Spherical,
+    SquaredExponential,
+    Structure,
+    check_structure,
+    parameter,
 )
-from spatext.models._structures import Correlation, Semivariogram
-from spatext.models._student import StudentCopula
-from spatext.models._variograms import AxisPower, Bounded, Power
-from spatext.models._wrappers import Anisotropic, Nugget
 
 __all__ = [
     "Additive",

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from spatext._version import __version__
-from spatext.models._base import DependenceModel
-from spatext.models._parameters import Parametrized
-from spatext.models._tabulated import TabulatedMixture, TabulatedVariogram
+from spatext.models.families import (
+    DependenceModel,
+    TabulatedMixture,
+    TabulatedVariogram,
+)
+from spatext.models.structures import Parametrized
 
 FORMAT, VERSION = "spatext", 1
 

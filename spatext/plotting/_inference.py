@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from spatext._validation import check_alpha
-from spatext.inference._profile import Profile
+from spatext.methods import Profile
 from spatext.plotting._axes import (
     GUIDE,
     add_legend,
@@ -16,6 +15,7 @@ from spatext.plotting._axes import (
     literal,
     with_unit,
 )
+from spatext.utils import check_alpha
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._typing import Floats
-from spatext.data._messages import listing
-from spatext.estimators._base import DependenceEstimator
+from spatext.methods import DependenceEstimator
 from spatext.models import DependenceModel
 from spatext.plotting._axes import check_table, literal, with_unit
+from spatext.utils import Floats, listing
 
 # A rule for integrals over (0, 1), as a column of nodes and a row of weights.
 _NODES, _WEIGHTS = special.roots_sh_legendre(64)

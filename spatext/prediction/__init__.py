@@ -1,6 +1,10 @@
-"""Carry a fitted model and its margins to places with no station.
+"""Carry a fit to places with no station, and score it there."""
 
-This package is private. Use an estimator's ``predict`` methods.
-"""
-
-__all__: list[str] = []
+from spatext.prediction._conditional import (
+    conditional_chance,
+    conditional_level,
+    krige,
+    lags_from,
+)
+from spatext.prediction._held_out import check_weight, match_times
+from spatext.prediction._score import density_score, tail_class_score

@@ -1,6 +1,3 @@
-"""The stored form of whole fits. doc/stored_form.rst defines it, field by field.
+"""The stored form of models and fits, which doc/stored_form.rst defines."""
 
-This package is private. Use ``to_json`` and :func:`spatext.from_json`.
-"""
-
-__all__: list[str] = []
+from spatext.storage._fit import fit_to_json, from_json

@@ -7,26 +7,31 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from spatext._warnings import warn
-from spatext.estimators._extremogram import ExtremogramRegression
-from spatext.estimators._flambda import FLambdaMadogramFit
-from spatext.estimators._full_likelihood import FullLikelihood
-from spatext.estimators._latent import LatentVariableGEV
-from spatext.estimators._pairwise import (
+from spatext.exceptions import DataWarning
+from spatext.margins import (
+    GEV,
+    PARAMETERS,
+    GEVSurface,
+    GPDTail,
+    Gumbel,
+    Margins,
+    Ranks,
+    UnitFrechet,
+    name_columns,
+)
+from spatext.methods import (
+    ExtremogramRegression,
+    FLambdaMadogramFit,
+    FullLikelihood,
+    LatentVariableGEV,
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
+    SpaceTimeMadogramFit,
 )
-from spatext.estimators._space_time_madogram import SpaceTimeMadogramFit
-from spatext.exceptions import DataWarning
-from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, Ranks
-from spatext.margins._base import Margins
-from spatext.margins._formula import name_columns
-from spatext.margins._frechet import UnitFrechet
-from spatext.margins._gev_law import PARAMETERS
-from spatext.models._json import Codec
-from spatext.models._parameters import Parametrized
+from spatext.models import Codec, Parametrized
 from spatext.storage._formulas import check_formula
 from spatext.storage._tables import read_labels, write_labels
+from spatext.utils import warn
 
 _ESTIMATORS = (
     ExtremogramRegression,

@@ -6,13 +6,16 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.data import Sites, Values, check_informative, check_values
-from spatext.estimators._base import DependenceEstimator
-from spatext.estimators._flambda import FLambdaMadogramFit
-from spatext.estimators._latent import LatentVariableGEV
-from spatext.models import DependenceModel
-from spatext.models._json import Codec, dump, parse, reading
-from spatext.models._tabulated import TabulatedMixture
+from spatext.core import Sites, Values, check_informative, check_values
+from spatext.methods import DependenceEstimator, FLambdaMadogramFit, LatentVariableGEV
+from spatext.models import (
+    Codec,
+    DependenceModel,
+    TabulatedMixture,
+    dump,
+    parse,
+    reading,
+)
 from spatext.storage._arguments import FitCodec
 from spatext.storage._margins import restore_margins, write_margins
 from spatext.storage._results import StoredResults, write_results

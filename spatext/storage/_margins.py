@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext._typing import Floats
-from spatext._warnings import warn
-from spatext.data import Sites
-from spatext.estimators._latent import LatentVariableGEV
+from spatext.core import Sites
 from spatext.exceptions import ConvergenceWarning
-from spatext.margins import GEVSurface, GPDTail, Ranks
-from spatext.margins._base import Margins
-from spatext.margins._frechet import UnitFrechet
-from spatext.margins._gev_law import PARAMETERS
-from spatext.margins._latent_fields import check_correlation
-from spatext.margins._latent_results import mixing_fault
-from spatext.margins._stationwise import StationwiseMargins
+from spatext.margins import (
+    PARAMETERS,
+    GEVSurface,
+    GPDTail,
+    Margins,
+    Ranks,
+    StationwiseMargins,
+    UnitFrechet,
+)
+from spatext.methods import LatentVariableGEV, check_correlation, mixing_fault
 from spatext.storage._arguments import FitCodec
 from spatext.storage._formulas import check_formula
 from spatext.storage._stations import read_geometry, write_geometry
@@ -27,6 +27,7 @@ from spatext.storage._tables import (
     write_floats,
     write_table,
 )
+from spatext.utils import Floats, warn
 
 _FIELDS = ("location", "log_scale", "shape")
 

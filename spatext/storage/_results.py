@@ -7,10 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from spatext._warnings import hold_warnings, release_warnings, warn
 from spatext.exceptions import ConvergenceWarning, InferenceWarning
-from spatext.inference._flambda_results import FLambdaResults
-from spatext.inference._results import Results
+from spatext.inference import Results
+from spatext.methods import FLambdaResults
 from spatext.models import DependenceModel
 from spatext.storage._tables import (
     read_floats,
@@ -19,6 +18,7 @@ from spatext.storage._tables import (
     write_floats,
     write_table,
 )
+from spatext.utils import hold_warnings, release_warnings, warn
 
 _ALPHA = 0.05
 _CRITERIA = ("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level")

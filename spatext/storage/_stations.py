@@ -4,9 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatext.data import Sites
-from spatext.data._columns import find_columns
-from spatext.data._sites import check_shape, make_sites
+from spatext.core import Sites, check_shape, find_columns, make_sites
 from spatext.storage._tables import read_table, write_table
 
 

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext._typing import Floats
-from spatext._warnings import warn
-from spatext.data._model_dates import ModelDates
+from spatext.core import ModelDates
 from spatext.exceptions import DataWarning
-from spatext.models._json import Codec, FormatError
+from spatext.models import Codec, FormatError
+from spatext.utils import Floats, warn
 
 _UNITS = ("s", "ms", "us", "ns")
 _TYPES: dict[str, list[type]] = {

@@ -9,8 +9,7 @@ import pytest
 import spatext
 from spatext.cli._choices import DEFAULT_MODELS, _neighbors, choose_models
 from spatext.inference import _search
-from spatext.models import BrownResnick, Inverted, Matern, Schlather
-from spatext.models._candidates import dependence_class
+from spatext.models import BrownResnick, Inverted, Matern, Schlather, dependence_class
 
 FILES = "values.csv stations.csv"
 PLACES = pd.DataFrame({"x": [20.5, 60], "y": [30, 70.25]}, ["farm", "=A1"])

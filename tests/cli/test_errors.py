@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from spatext.cli import _files
+from spatext.cli import _outputs
 from spatext.cli._console import in_flags
 
 FILES = "values.csv stations.csv"
@@ -87,7 +87,7 @@ def test_a_cut_write_leaves_the_old_file(run, folder, monkeypatch, stop, code, s
 
     Path("old.csv").write_text("old")
     before = set(folder.iterdir())
-    monkeypatch.setattr(_files.os, "fsync", fail)
+    monkeypatch.setattr(_outputs.os, "fsync", fail)
     result = run(f"fit {FILES} --output old.csv")
     assert (result.code, result.err) == (code, said)
     assert Path("old.csv").read_text() == "old"

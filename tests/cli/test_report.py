@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatext._test_result import TestResult
-from spatext.cli._findings import Findings, Mixing
-from spatext.cli._wording import answer, mixing_sentences
-from spatext.inference._likelihood_results import LikelihoodResults
+from spatext.cli._findings import Findings, Mixing, answer, mixing_sentences
+from spatext.methods.pairwise import LikelihoodResults
 from spatext.models import BrownResnick, Power
+from spatext.utils import TestResult
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("jinja2")

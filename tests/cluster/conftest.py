@@ -37,5 +37,5 @@ def never_gathered(monkeypatch):
     def refuse(array):
         pytest.fail("The values were gathered.")
 
-    monkeypatch.setattr("spatext.data._values.gather", refuse)
-    monkeypatch.setattr("spatext.data._tables.gather", refuse)
+    monkeypatch.setattr("spatext.core._values.gather", refuse)
+    monkeypatch.setattr("spatext.core._tables.gather", refuse)

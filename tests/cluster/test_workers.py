@@ -13,8 +13,8 @@ from sklearn.model_selection import KFold, cross_val_score
 
 import spatext
 from spatext import PairwiseLikelihood, empirical
-from spatext._parallel import Runner
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power, SpaceTimePower
+from spatext.utils import Runner
 
 distributed = pytest.importorskip("distributed")
 

@@ -6,11 +6,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from spatext.data import check_sites, select_pairs
+from spatext.core import check_sites, select_pairs
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.independence import madogram_test, spatial_test
-from spatext.independence._many_fields import _shuffled_totals, pair_tests
-from spatext.independence._one_field import _split, field_moments
+from spatext.independence._statistics import (
+    _shuffled_totals,
+    _split,
+    field_moments,
+    pair_tests,
+)
 from spatext.models import Smith
 
 STORMS = Smith(100.0, 0.0, 100.0)

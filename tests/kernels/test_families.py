@@ -10,7 +10,7 @@ from scipy import integrate, special
 
 from spatext import models as m
 from spatext._kernels import Exact, each_term
-from spatext.data import Lags
+from spatext.core import Lags
 
 pytestmark = pytest.mark.usefixtures("build")
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_limits
 
 from spatext._kernels import Operation, Terms, _dispatch, _pair_sums, sum_by_class
-from spatext.data._clock import clock_columns, on_clock
+from spatext.core import clock_columns, on_clock
 
 PLAIN = {
     Operation.ABSOLUTE_DIFFERENCE: lambda x, y: np.abs(x - y),

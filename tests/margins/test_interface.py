@@ -8,8 +8,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from spatext.exceptions import InferenceWarning
-from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, Ranks
-from spatext.margins._choose import choose_margins
+from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel, Ranks, choose_margins
 
 KINDS = [Ranks(), Ranks(pooled=True), GEV(), Gumbel(), GPDTail(0.7), GEVSurface("x")]
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from spatext.margins._order import sort_rows
+from spatext.margins._ranks import sort_rows
 
 
 def test_sort_rows_is_exact_where_only_the_last_bits_differ():

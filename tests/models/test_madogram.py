@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from spatext.models import BrownResnick, Inverted, MaxMixture, Power
-from spatext.models._madogram import mixture_madogram
+from spatext.models import BrownResnick, Inverted, MaxMixture, Power, mixture_madogram
 
 POWERS = [0.5, 1, 1.5, 3]
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from spatext import models as m
-from spatext.data import check_sites
+from spatext.core import check_sites
 from spatext.exceptions import ApproximationWarning
 
 N_TIMES = 20_000

@@ -13,17 +13,20 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from spatext.data import check_sites
+from spatext.core import check_sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models._factors import factor_correlation, factor_variogram
-from spatext.models._flattening import flat_lags
-from spatext.models._simulation import (
-    draw_brown_resnick,
+from spatext.models.simulation import (
     simulate_brown_resnick,
     simulate_extremal_t,
     simulate_gaussian,
     simulate_truncated,
 )
+from spatext.models.simulation._factors import (
+    factor_correlation,
+    factor_variogram,
+    flat_lags,
+)
+from spatext.models.simulation._spatial import draw_brown_resnick
 
 # Each statistical check fails by chance with about this probability, at any seed.
 FALSE_ALARM = 1e-7

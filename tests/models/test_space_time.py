@@ -3,11 +3,9 @@ import pytest
 from scipy import stats
 
 from spatext._kernels import Exact
-from spatext.data import check_sites, select_pairs
-from spatext.inference._censoring import Censoring
-from spatext.inference._design import Design
-from spatext.inference._objective import CompiledObjective, PythonObjective
-from spatext.inference._space import ParameterSpace
+from spatext.core import check_sites, select_pairs
+from spatext.inference import Censoring, CompiledObjective, Design, ParameterSpace
+from spatext.inference._objective import PythonObjective
 from spatext.models import (
     Additive,
     Anisotropic,

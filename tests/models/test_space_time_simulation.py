@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from spatext.data import check_sites
+from spatext.core import check_sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models import (
     Additive,
@@ -36,7 +36,7 @@ from spatext.models import (
     TruncatedExtremalGaussian,
     TruncatedStorm,
 )
-from spatext.models._circulant import embed
+from spatext.models.simulation._circulant import embed
 
 POWER = SpaceTimePower(0.4, 1.5, 0.2, 1.0)
 SEPARABLE = Separable(Exponential(3.0), Exponential(4.0))

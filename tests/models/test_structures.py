@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spatext import models as m
-from spatext.data import Lags
+from spatext.core import Lags
 
 H = np.array([0, 1e-9, 0.3, 2, 2.5, 40])
 X = H / 2

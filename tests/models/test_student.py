@@ -4,11 +4,9 @@ from scipy import integrate, stats
 
 from spatext import PairwiseLikelihood
 from spatext._kernels import Exact, sum_terms
-from spatext.data import Lags, check_sites, select_pairs
-from spatext.inference._censoring import Censoring
-from spatext.inference._design import Design
-from spatext.inference._objective import CompiledObjective, PythonObjective
-from spatext.inference._space import ParameterSpace
+from spatext.core import Lags, check_sites, select_pairs
+from spatext.inference import Censoring, CompiledObjective, Design, ParameterSpace
+from spatext.inference._objective import PythonObjective
 from spatext.models import Bessel, Exponential, Inverted, MaxMixture, StudentCopula
 
 CASES = [(0.7, 0.3), (4.0, 0.01), (4.0, 0.7), (25.0, 3.0), (800.0, 0.5)]

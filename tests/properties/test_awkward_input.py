@@ -28,7 +28,7 @@ from spatext._kernels import (
     sum_by_class,
     sum_terms,
 )
-from spatext.inference._censoring import Censoring
+from spatext.inference import Censoring
 
 # Records this short leave many doubts.
 pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")

@@ -5,12 +5,9 @@ from numpy.testing import assert_allclose
 
 from spatext import models
 from spatext._kernels import Family
-from spatext.data import check_sites, select_pairs
-from spatext.inference._censoring import Censoring
-from spatext.inference._design import Design
-from spatext.inference._objective import make_objective
-from spatext.inference._space import ParameterSpace
-from spatext.models._parameters import Parametrized
+from spatext.core import check_sites, select_pairs
+from spatext.inference import Censoring, Design, ParameterSpace, make_objective
+from spatext.models import Parametrized
 
 # The error in the log of a term that tests/kernels/test_families.py allows.
 ACCURACY = 1e-9

@@ -10,12 +10,7 @@ import pytest
 import spatext
 from spatext.exceptions import SpatextWarning
 from spatext.margins import GEVSurface, GPDTail, Ranks
-from spatext.models import (
-    BrownResnick,
-    Exponential,
-    Power,
-    StudentCopula,
-)
+from spatext.models import BrownResnick, Exponential, Power, StudentCopula
 
 
 def _latent(correlation=None):

@@ -7,7 +7,7 @@ from sklearn.base import clone
 import spatext
 from spatext import PairwiseLikelihood, from_json
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
-from spatext.inference._problem import Problem
+from spatext.methods.pairwise import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
 

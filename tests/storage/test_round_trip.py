@@ -63,9 +63,9 @@ def test_loading_searches_nothing(kind, fitted, data, monkeypatch):
     text = fitted(kind).to_json()
     for name in [
         "inference._space.ParameterSpace.__init__",
-        "margins._family.Family.fit",
-        "margins._independence.IndependenceLikelihood.maximise",
-        "estimators._latent.sample",
+        "margins._distribution.Family.fit",
+        "margins._surface_likelihood.IndependenceLikelihood.maximise",
+        "methods.latent._estimator.sample",
     ]:
         monkeypatch.setattr(f"spatext.{name}", None)
     assert np.isfinite(spatext.from_json(text).predict(data[0][:1])).all()

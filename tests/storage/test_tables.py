@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import spatext
-from spatext.data._times import time_steps
+from spatext.core import time_steps
 from spatext.exceptions import DataWarning
 from spatext.storage._tables import (
     read_floats,

@@ -83,7 +83,7 @@ cdef inline double chance(double log_ratio) noexcept nogil:
 
 
 cdef class LatentChain:
-    """One chain on a `target` of spatext.margins._latent_sampler, from a start."""
+    """One chain on a `target` of spatext.methods.latent._sampler, from a start."""
 
     cdef const double[:, :, :, ::1] bases
     cdef const double[:, :, ::1] eigenvalues, information

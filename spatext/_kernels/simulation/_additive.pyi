@@ -1,7 +1,6 @@
 from typing import Any
 
 import numpy as np
-
 from spatext._typing import Floats
 
 def additive_log_maxima(

@@ -1,5 +1,4 @@
 import numpy as np
-
 from spatext._typing import Floats
 
 def drifting_log_maxima(

@@ -1,0 +1,65 @@
+"""Sites, times, values, pairs, distance classes, blocks and ties: one of each."""
+
+from spatext.core._anomalies import deseasonalize
+from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
+from spatext.core._calendar import most_times_a_year
+from spatext.core._classes import (
+    CHUNK,
+    check_directions,
+    distance_classes,
+    nearest_direction,
+    stream_pairs,
+)
+from spatext.core._columns import GEOGRAPHIC, PROJECTED, find_columns, usual_axis
+from spatext.core._geometry import (
+    EARTH_RADIUS,
+    Lags,
+    check_lags,
+    east_and_north,
+    lag_vectors,
+)
+from spatext.core._lazy import (
+    is_labelled_array,
+    keep,
+    labelled_lazy,
+    lazy_array,
+    run,
+    stand_in,
+    task,
+)
+from spatext.core._maxima import block_maxima, coarsen_maxima
+from spatext.core._neighbors import (
+    Places,
+    check_pair_count,
+    own_station,
+    smallest_distance,
+    warn_of_far_places,
+    widen,
+)
+from spatext.core._pairs import (
+    Pairs,
+    Weights,
+    check_cutoff,
+    no_pair_error,
+    select_pairs,
+)
+from spatext.core._pieces import Pieces
+from spatext.core._sites import (
+    Sites,
+    check_new_sites,
+    check_shape,
+    check_sites,
+    check_stations,
+    make_sites,
+)
+from spatext.core._splitters import SpatialBlockKFold
+from spatext.core._tables import as_floats, as_table, check_unique, row_labels
+from spatext.core._times import (
+    ModelDates,
+    as_times,
+    clock_columns,
+    lagged_times,
+    on_clock,
+    time_steps,
+)
+from spatext.core._values import LazyValues, Values, check_informative, check_values

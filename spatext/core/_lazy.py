@@ -1,0 +1,141 @@
+"""Recognise records that Dask holds, and run work where they are.
+
+Dask is optional, so nothing here imports it before it has met one of its arrays.
+"""
+
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import numpy as np
+import pandas as pd
+
+from spatext.utils import (
+    Doubt,
+    hold_warnings,
+    release_warnings,
+    require_memory,
+    sending_data,
+)
+
+T = TypeVar("T")
+
+# The values, their order, and their scores.
+_BYTES_PER_VALUE = 40
+
+
+def is_labelled_array(data: Any) -> bool:
+    return isinstance(data, getattr(sys.modules.get("xarray"), "DataArray", ()))
+
+
+def lazy_array(data: Any) -> Any:
+    """Return the Dask array that `data` is or wraps, or else None."""
+    array = data.data if is_labelled_array(data) and data.chunks else data
+    kind = getattr(sys.modules.get("dask.array"), "Array", ())
+    if not isinstance(array, kind):
+        return None
+    if np.isnan(array.shape).any():
+        raise ValueError(
+            "The Dask array's shape is unknown. Call its compute_chunk_sizes() first."
+        )
+    return array
+
+
+def are_row_numbers(index: pd.Index) -> bool:
+    is_range = isinstance(index, pd.RangeIndex)
+    return is_range and (index.start, index.step, index.name) == (0, 1, None)
+
+
+def labelled_like(data: Any, cells: np.ndarray) -> Any:
+    """Return the cells of a table under its labels, if it has any."""
+    if not (is_labelled_array(data) and data.ndim == 2):
+        return cells
+    # A dimension with no coordinate has no labels, though get_index makes some up.
+    return pd.DataFrame(cells, *map(data.indexes.get, data.dims), copy=False)
+
+
+def labelled_lazy(array: Any, stations: pd.Index, times: pd.Index) -> Any:
+    """Return a Dask array of stations by times as a DataArray."""
+    import xarray
+
+    dims = stations.name or "station", times.name or "time"
+    # Row numbers are no labels, and xarray would make them so.
+    coords = {} if are_row_numbers(stations) else {dims[0]: stations}
+    return xarray.DataArray(array, coords | {dims[1]: times}, dims)
+
+
+def stand_in(data: Any) -> Any:
+    """Return a table with the shape and labels of `data`, that takes no memory."""
+    return labelled_like(data, np.broadcast_to(0.0, data.shape))
+
+
+def gather(array: Any) -> np.ndarray:
+    """Bring a Dask array here, if it fits."""
+    require_memory(
+        _BYTES_PER_VALUE * array.size,
+        f"This step takes all {array.size:,} values to one machine, and so",
+        "Take block_maxima first, or select a region. The manual's page on Dask lists "
+        "what works in pieces.",
+    )
+    return _compute(array)[0]
+
+
+def whole_records(array: Any) -> Any:
+    """Rechunk stations by times so that no record is cut, and no chunk is huge."""
+    if array.numblocks[1] == 1:
+        return array
+    fitting = array.rechunk(("auto", -1))
+    return (
+        array.rechunk({1: -1})
+        if array.chunksize[0] <= fitting.chunksize[0]
+        else fitting
+    )
+
+
+def task(function: Callable[..., Any], *remote: Any, **local: Any) -> Any:
+    """A call on the results of other tasks. Dask does not look into `local`."""
+    import dask
+
+    key = f"{local.get('call', function).__name__}-{uuid4().hex}"
+    return dask.delayed(partial(function, **local))(*remote, dask_key_name=key)
+
+
+def keep(tasks: Iterable[Any]) -> list[Any]:
+    """Leave results on the workers. One that is lost is computed again."""
+    import dask
+
+    with sending_data():
+        return list(dask.persist(*tasks))
+
+
+def run(function: Callable[..., T], *remote: Iterable[Any], **local: Any) -> list[T]:
+    """Map a function over the results of tasks, and issue its warnings here."""
+    calls = zip(*remote, strict=True)
+    tasks = [task(_with_warnings, *each, call=function, local=local) for each in calls]
+    done = _compute(*tasks)
+    release_warnings(doubt for _, doubts in done for doubt in doubts)
+    return [result for result, _ in done]
+
+
+def _compute(*tasks: Any) -> tuple[Any, ...]:
+    import dask
+
+    try:
+        with sending_data():
+            return dask.compute(*tasks)
+    except CancelledError as error:
+        raise RuntimeError(
+            "The values are no longer on Dask's workers: the client has closed, or "
+            "this is a pickle that outlived its original. Fit again, and store a fit "
+            "with to_json() while the cluster runs."
+        ) from error
+
+
+def _with_warnings(
+    *remote: Any, call: Callable[..., T], local: dict[str, Any]
+) -> tuple[T, list[Doubt]]:
+    with hold_warnings() as doubts:
+        return call(*remote, **local), doubts

@@ -1,0 +1,388 @@
+"""Maxima over blocks of time, and over blocks of a regular grid."""
+
+from calendar import month_name
+from collections.abc import Collection, Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatext.core._calendar import DAY, full_clock, require_dates, season, time_step
+from spatext.core._lazy import is_labelled_array, keep, labelled_lazy, whole_records
+from spatext.core._sites import check_sites
+from spatext.core._times import Dates, ModelDates, time_steps
+from spatext.core._values import (
+    LazyValues,
+    as_length,
+    check_records,
+    check_share,
+    check_values,
+)
+from spatext.exceptions import DataWarning
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Integers,
+    is_count,
+    listing,
+    show,
+    stations_named,
+    warn,
+)
+
+_LONGEST = {"month": 31, "season": 92, "year": 366, "water_year": 366}
+# In grid steps. Coordinates are often stored in single precision, or rounded.
+_TOLERANCE = 0.05
+
+
+class _Blocks(NamedTuple):
+    labels: pd.Index
+    #: The block of each time, or -1.
+    block: Integers
+    #: Whether each time is one that its block should have.
+    due: Booleans
+    #: How many times each block should have.
+    size: Integers
+
+
+def block_maxima(
+    y: Any,
+    freq: Any,
+    *,
+    min_share: float = 0.8,
+    start_month: int = 10,
+    months: Collection[int] | None = None,
+) -> Any:
+    """Return each station's maximum in each block of time.
+
+    A dry block is a real zero. A block with too few values is NaN, and a date that
+    is absent from `y` is as missing as a NaN. Where the whole network covers only a
+    part of every year, such as April to October, a year needs only its share of that
+    part, and shorter blocks outside it are left out.
+
+    Parameters
+    ----------
+    y : DataFrame or array-like of shape (n_stations, n_times)
+        The records, with dates or periods as columns unless `freq` is a count.
+    freq : {"month", "season", "year", "water_year"}, str, Timedelta or int
+        The blocks: by the calendar, of a fixed length such as ``"6h"`` from the
+        first midnight, or of a count of steps from the first time. Seasons are
+        December to February, March to May and so on.
+    min_share : float, default=0.8
+        The least share of a block's times at which a station must have a value.
+    start_month : int, default=10
+        The first month of a water year.
+    months : collection of int, optional
+        Use only these months, such as ``[6, 7, 8]`` for summer maxima by year.
+
+    Returns
+    -------
+    DataFrame of shape (n_stations, n_blocks)
+        The columns are periods for months and seasons (2001Q1 is the winter that
+        ends in 2001), the years in which yearly blocks end, the starts of blocks of
+        a fixed length, or the numbers of counted blocks. For a Dask-backed `y` it is
+        a DataArray or a Dask array, as `y` is, that stays on the workers.
+
+    Warns
+    -----
+    DataWarning
+        If values are left out with a block that has too few, or if yearly maxima
+        are those of a part of the year.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2001-01-01", "2001-03-31")
+    >>> y = pd.DataFrame(0.0, index=["A"], columns=days)
+    >>> y.loc["A", "2001-01-20"], y.loc["A", days.month == 3] = 12.5, np.nan
+    >>> block_maxima(y, "month")
+    month  2001-01  2001-02  2001-03
+    A         12.5      0.0      NaN
+    """
+    values, stations = check_records(y)
+    share = check_share(min_share)
+    for month in [start_month, *([] if months is None else np.ravel(list(months)))]:
+        if not is_count(month) or month > 12:
+            raise ValueError(
+                f"start_month and months take numbers from 1 to 12; got {month!r}."
+            )
+    if not is_count(freq):
+        blocks = _dated(values.times, values.counts > 0, freq, start_month, months)
+    elif months is None:
+        blocks = _counted(values.times, int(freq))
+    else:
+        raise ValueError("months needs blocks by date, such as freq='year'.")
+
+    if isinstance(values, LazyValues):
+        both = keep([_lazy_maxima(values.lazy, blocks)])[0]
+    else:
+        both = _maxima(values.array, blocks)
+    maxima, counts = both[0], both[1]
+    short = (counts < share * blocks.size) & ~np.isnan(maxima)
+    if (by_block := np.asarray(short.sum(axis=0))).any():
+        warn(
+            f"{by_block.sum()} of the {short.size} maxima are NaN, since their blocks "
+            f"have values at less than min_share={min_share:g} of their times: at "
+            f"{stations_named(stations[np.asarray(short.any(axis=1))])}, in "
+            f"{listing(blocks.labels[by_block > 0])}. Lower min_share to keep them.",
+            DataWarning,
+        )
+    maxima = np.where(short, np.nan, maxima)
+    if not isinstance(values, LazyValues):
+        return pd.DataFrame(maxima, stations, blocks.labels)
+    return (
+        labelled_lazy(maxima, stations, blocks.labels)
+        if is_labelled_array(y)
+        else maxima
+    )
+
+
+def _maxima(array: Floats, blocks: _Blocks) -> Floats:
+    """The maxima by station and block, and then the counts of values that are due."""
+    due = (~np.isnan(array) & blocks.due).astype(np.int32)
+    maxima = _by_block(np.fmax, array, blocks, np.nan)
+    return np.array([maxima, _by_block(np.add, due, blocks, 0)])
+
+
+def _lazy_maxima(array: Any, blocks: _Blocks) -> Any:
+    """`_maxima` of a Dask array, in runs of blocks about as long as its chunks."""
+    n_blocks = len(blocks.labels)
+    sizes = np.bincount(blocks.block[blocks.block >= 0], minlength=n_blocks)
+    run = (sizes.cumsum() - sizes) // array.chunksize[1]
+    parts = []
+    for own in np.split(np.arange(n_blocks), np.flatnonzero(np.diff(run)) + 1):
+        times = np.flatnonzero((blocks.block >= own[0]) & (blocks.block <= own[-1]))
+        # A run with no times takes one of no block, since no chunk may be empty.
+        block = blocks.block[times] - own[0] if times.size else np.array([-1])
+        times = times if times.size else np.array([0])
+        some = _Blocks(blocks.labels[own], block, blocks.due[times], blocks.size[own])
+        whole = whole_records(array[:, times])
+        parts.append(
+            whole.map_blocks(
+                partial(_maxima, blocks=some),
+                new_axis=0,
+                chunks=(2, whole.chunks[0], len(own)),
+                meta=np.empty((0, 0, 0)),
+            )
+        )
+    return np.concatenate(parts, axis=2)
+
+
+def _by_block(reduce: np.ufunc, array: Any, blocks: _Blocks, empty: float) -> Floats:
+    order = np.argsort(blocks.block, kind="stable")
+    found, starts = np.unique(blocks.block[order], return_index=True)
+    # The spare column takes the times of no block.
+    result = np.full((len(array), len(blocks.labels) + 1), empty, dtype=float)
+    result[:, found] = reduce.reduceat(array.take(order, axis=1), starts, axis=1)
+    return result[:, :-1]
+
+
+def _counted(times: pd.Index, count: int) -> _Blocks:
+    block = time_steps(times) // count
+    labels = pd.RangeIndex(block.max() + 1, name="block")
+    return _Blocks(
+        labels, block, np.ones(len(times), bool), np.full(len(labels), count)
+    )
+
+
+def _dated(
+    times: pd.Index,
+    seen: Booleans,
+    freq: Any,
+    start_month: int,
+    months: Collection[int] | None,
+) -> _Blocks:
+    named = isinstance(freq, str) and freq in _LONGEST
+    length = _LONGEST[freq] * DAY if named else as_length(freq)
+    if length is None:
+        raise ValueError(
+            f"freq must be one of {listing(_LONGEST)}, a fixed length such as '6h', or "
+            f"a count of steps; got {freq!r}."
+        )
+    dates = require_dates(times, f"freq={freq!r}", "give a count of steps")
+    if (step := time_step(dates)) > length:
+        raise ValueError(
+            f"Blocks of freq={freq!r} are shorter than the time step of y. Use longer "
+            "ones."
+        )
+    clock, ticks = full_clock(dates, step, length)
+    if named:
+        label = _calendar_labels(clock, freq, start_month)
+    else:
+        label = _block_starts(clock, dates.min(), length)
+    block, labels = pd.factorize(label, sort=True)
+
+    observed = np.zeros(len(clock), dtype=bool)
+    observed[ticks] = seen
+    wanted = clock.month.isin(range(1, 13) if months is None else list(months))
+    if not wanted[ticks].any():
+        raise ValueError(f"y has no date in months={months!r}. Choose other months.")
+    # Months that are asked for are all due, whatever the record covers.
+    covered = season(clock, observed, step) if months is None else wanted
+    yearly = freq in ("year", "water_year")
+    due = covered if yearly else wanted
+    if yearly and months is None and not covered.all():
+        _warn_of_season(clock, covered)
+
+    kept = np.unique(block[covered | (observed & wanted)])
+    kept = kept[(kept >= block[ticks].min()) & (kept <= block[ticks].max())]
+    return _Blocks(
+        labels[kept].rename(freq if named else "start"),
+        np.where(wanted[ticks], pd.Index(kept).get_indexer(block[ticks]), -1),
+        due[ticks],
+        np.bincount(block[due], minlength=len(labels))[kept],
+    )
+
+
+def _calendar_labels(clock: Dates, freq: str, start_month: int) -> pd.Index:
+    years = clock.year.astype(np.int64)
+    if freq in ("month", "season"):
+        periods = pd.PeriodIndex.from_ordinals(
+            12 * (years - 1970) + clock.month - 1, freq="M"
+        )
+        return periods if freq == "month" else periods.asfreq("Q-NOV")
+    if freq == "year" or start_month == 1:
+        return years
+    return years + (clock.month >= start_month)
+
+
+def _block_starts(clock: Dates, first: Any, length: pd.Timedelta) -> pd.Index:
+    if isinstance(clock, ModelDates):
+        into_block = clock.since_midnight(first) % length
+        return pd.Index(clock.values - into_block.to_pytimedelta())
+    local = clock.tz_localize(None)
+    elapsed = (local - first.tz_localize(None).normalize()) % length
+    # Longer blocks follow the wall clock, but the hour that autumn repeats is two.
+    return (clock if length <= pd.Timedelta(hours=1) else local) - elapsed
+
+
+def _warn_of_season(clock: Dates, covered: Booleans) -> None:
+    change = np.flatnonzero(covered[1:] != covered[:-1])
+    starts, ends = change[covered[change + 1]] + 1, change[covered[change]]
+    first, last = clock[starts[0]], clock[ends[ends >= starts[0]][0]]
+    warn(
+        "The record covers only a part of each year, as from "
+        f"{first.day} {month_name[first.month]} to {last.day} "
+        f"{month_name[last.month]}, so the yearly maxima and min_share refer to that "
+        "part. Pass months= to choose the part yourself.",
+        DataWarning,
+    )
+
+
+def coarsen_maxima(
+    X: Any, y: Any, size: int, *, min_share: float = 0.5, coordinates: Any = None
+) -> tuple[Any, Any]:
+    """Return the maxima over blocks of `size` by `size` cells of a regular grid.
+
+    Blocks are counted from the lowest coordinates. A cell may be masked, by NaN or
+    by having no row.
+
+    Parameters
+    ----------
+    X : DataFrame or array-like of shape (n_cells, n_columns)
+        The centres of the cells, in any order.
+    y : DataFrame or array-like of shape (n_cells, n_times)
+        Their records.
+    size : int
+        The number of cells along each side of a block.
+    min_share : float, default=0.5
+        The least share of a block's cells that must have a value at a time, or the
+        maximum is NaN. A block that never has so many is left out.
+    coordinates : sequence of str or int, optional
+        Names or positions of the coordinate columns, as for an estimator.
+
+    Returns
+    -------
+    X : DataFrame or ndarray of shape (n_blocks, n_columns)
+        The centres of the blocks, and the means of numeric covariates.
+    y : DataFrame or ndarray of shape (n_blocks, n_times)
+        The maxima.
+
+    Warns
+    -----
+    DataWarning
+        If values, or covariates that are not numbers, are left out.
+
+    Examples
+    --------
+    >>> X = [[east, north] for east in range(4) for north in range(2)]
+    >>> centres, maxima = coarsen_maxima(X, np.arange(8)[:, None], size=2)
+    >>> centres.tolist(), maxima.tolist()
+    ([[0.5, 0.5], [2.5, 0.5]], [[3.0], [7.0]])
+    """
+    if not is_count(size):
+        raise ValueError(f"size must be a positive number of cells; got {size!r}.")
+    share, sites = check_share(min_share), check_sites(X, coordinates)
+    values, names = check_values(y, sites), sites.coordinate_columns
+    axes = [_axis(*each) for each in zip(sites.coordinates.T, names, strict=True)]
+    cells = np.column_stack([index for index, _ in axes])
+    if (repeated := pd.DataFrame(cells).duplicated(keep=False).to_numpy()).any():
+        raise ValueError(
+            f"X has several rows for one cell: {stations_named(sites.labels[repeated])}"
+            ". Keep one for each."
+        )
+    blocks, block = np.unique(cells // size, axis=0, return_inverse=True)
+    groups = pd.DataFrame(values.array).groupby(block.ravel())
+    counts = groups.count().to_numpy()
+    enough = counts >= max(share * size ** len(axes), 1)
+    kept = enough.any(axis=1)
+    if not kept.any():
+        raise ValueError(
+            f"No block of size={size} has values in min_share={min_share:g} of its "
+            "cells. Lower either."
+        )
+    if (short := ~enough & (counts > 0)).any():
+        warn(
+            f"Some blocks have values in less than min_share={min_share:g} of their "
+            f"cells: {short[~kept].any(axis=1).sum()} of the {len(blocks)} are left "
+            f"out, and {short[kept].sum()} maxima of the others are NaN. Lower "
+            "min_share to keep them.",
+            DataWarning,
+        )
+
+    table = _mean_covariates(sites.table, names, block.ravel())
+    for name, index, lowest, (_, step) in zip(
+        names, blocks.T, sites.coordinates.min(axis=0), axes, strict=True
+    ):
+        table[name] = lowest + step * (index * size + (size - 1) / 2)
+    table = table[kept].reset_index(drop=True)
+    maxima = np.where(enough, groups.max(), np.nan)[kept]
+    return (
+        table if isinstance(X, pd.DataFrame) else table.to_numpy(),
+        pd.DataFrame(maxima, columns=values.times)
+        if isinstance(y, pd.DataFrame) or is_labelled_array(y)
+        else maxima,
+    )
+
+
+def _axis(coordinate: Floats, name: Hashable) -> tuple[Integers, float]:
+    """Each cell's position along one axis, and the grid's step."""
+    levels, level = np.unique(coordinate, return_inverse=True)
+    if len(levels) == 1:
+        return level, 0.0
+    gaps = np.diff(levels)
+    # Gaps far below the others are one grid line, rounded in two ways.
+    real = gaps[gaps > 1e-4 * gaps.max()]
+    unit = real[real < 1.5 * real.min()].mean()
+    index = np.append(0, np.rint(gaps / unit).cumsum()).astype(np.int64)
+    step = (levels[-1] - levels[0]) / index[-1]
+    if np.abs(levels - levels[0] - step * index).max() > _TOLERANCE * step:
+        raise ValueError(
+            f"X is not a regular grid: the values in column {show(name)} are not whole "
+            "steps apart. For a projected grid, name its own axes with coordinates=."
+        )
+    return index[level], step
+
+
+def _mean_covariates(
+    table: pd.DataFrame, coordinates: tuple[Hashable, ...], block: Integers
+) -> pd.DataFrame:
+    table = table.infer_objects()
+    means = table.groupby(block).mean(numeric_only=True)
+    if lost := [name for name in table if name not in (*means, *coordinates)]:
+        warn(
+            f"The columns {listing(lost)} of X are left out, since they are not "
+            "numbers and have no mean over a block.",
+            DataWarning,
+        )
+    return means

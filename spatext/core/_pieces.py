@@ -1,0 +1,100 @@
+"""Cut a network into pieces that each hold both ends of their own pairs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spatext._kernels import Terms
+from spatext.core._sites import Sites
+from spatext.core._values import LazyValues
+from spatext.utils import Floats, Integers
+
+
+class Pieces:
+    """Compact tiles of stations, each with the partners that it lacks.
+
+    A tile is as large as a chunk of the values. One with many partners, as when all
+    pairs are used, makes several pieces.
+
+    Attributes
+    ----------
+    stations : list of ndarray
+        The stations of each piece, in rising order.
+    own : list of ndarray of bool
+        Which of them it speaks for. Each station is one piece's own.
+    """
+
+    def __init__(
+        self, sites: Sites, values: LazyValues, first: Integers, second: Integers
+    ) -> None:
+        self._values = values
+        size = values.lazy.chunksize[0]
+        tiles = list(_tiles(sites.points, np.arange(len(sites)), size))
+        self._tile = np.empty(len(sites), dtype=np.int64)
+        for number, tile in enumerate(tiles):
+            self._tile[tile] = number
+        self._n_tiles = len(tiles)
+
+        across = self._tile[first] != self._tile[second]
+        first, second = first[across], second[across]
+        partner = np.where(self._tile[first] > self._tile[second], first, second)
+        keys = np.unique(self._link(first, second) * len(sites) + partner)
+        links, partner = np.divmod(keys, len(sites))
+        self._links, starts = np.unique(links, return_index=True)
+        self._piece = np.empty(len(starts), dtype=np.intp)
+        # The pairs within a tile go to its first piece, which has its number.
+        self.stations, latest = list(tiles), list(range(len(tiles)))
+        for k, partners in enumerate(np.split(partner, starts[1:])[: len(starts)]):
+            tile = self._links[k] // len(tiles)
+            joined = np.union1d(self.stations[latest[tile]], partners)
+            if len(joined) > 2 * size:
+                latest[tile] = len(self.stations)
+                self.stations.append(np.union1d(tiles[tile], partners))
+            else:
+                self.stations[latest[tile]] = joined
+            self._piece[k] = latest[tile]
+        self.own = [self._tile[each] == k for k, each in enumerate(self.stations)]
+
+    def _link(self, first: Integers, second: Integers) -> Integers:
+        """Number each pair's two tiles."""
+        one, other = self._tile[first], self._tile[second]
+        return np.minimum(one, other) * self._n_tiles + np.maximum(one, other)
+
+    def split(self, terms: Terms) -> Iterator[tuple[Integers, Terms]]:
+        """Yield the rows of each piece's terms, and those on its own stations."""
+        piece = self._tile[terms.first]
+        across = np.flatnonzero(piece != self._tile[terms.second])
+        links = self._link(terms.first[across], terms.second[across])
+        piece[across] = self._piece[np.searchsorted(self._links, links)]
+        order = np.argsort(piece, kind="stable")
+        stops = np.bincount(piece, minlength=len(self.stations)).cumsum()
+        for stations, rows in zip(self.stations, np.split(order, stops), strict=False):
+            own = terms.take(rows)
+            ends = np.searchsorted(stations, [own.first, own.second]).astype(np.int32)
+            yield rows, replace(own, first=ends[0], second=ends[1])
+
+    def blocks(self) -> list[Any]:
+        """The tasks that give each piece's values."""
+        sizes = tuple(map(len, self.stations))
+        rows = self._values.lazy[np.concatenate(self.stations)].rechunk((sizes, -1))
+        return list(rows.to_delayed().ravel())
+
+    def by_station(self, parts: list[np.ndarray]) -> np.ndarray:
+        """Join arrays that have an entry for each station of each piece."""
+        own, stations = np.concatenate(self.own), np.concatenate(self.stations)
+        return np.concatenate(parts)[own][np.argsort(stations[own])]
+
+
+def _tiles(points: Floats, rows: Integers, size: int) -> Iterator[Integers]:
+    """Cut the stations across their widest extent, until none exceeds `size`."""
+    if len(rows) <= size:
+        yield np.sort(rows)
+        return
+    own = points[rows]
+    rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
+    n_tiles = -(-len(rows) // size)
+    middle = len(rows) * (n_tiles // 2) // n_tiles
+    yield from _tiles(points, rows[:middle], size)
+    yield from _tiles(points, rows[middle:], size)

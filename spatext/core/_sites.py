@@ -1,0 +1,278 @@
+"""Where the stations are."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from spatext.core._columns import choose_columns, find_columns, north_first
+from spatext.core._geometry import Lags, cartesian, great_circle
+from spatext.core._tables import as_floats, as_table, row_labels
+from spatext.utils import Floats, Integers, listing, show, stations_named
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Checked places, and the way to measure between them.
+
+    Make one with :func:`check_sites`.
+
+    Attributes
+    ----------
+    coordinates : ndarray of shape (n, d)
+        East before north; on the sphere, longitude and latitude in degrees.
+    metric : {"euclidean", "great_circle"}
+        How distance is measured. Great-circle distances are in km.
+    labels : Index of shape (n,)
+        The stations' labels, or their row numbers where X has none.
+    labelled : bool
+        Whether the labels came from X.
+    coordinate_columns : tuple
+        The names, or for an array the positions, of the coordinates in X.
+    """
+
+    coordinates: Floats
+    metric: str
+    labels: pd.Index
+    labelled: bool
+    coordinate_columns: tuple[Hashable, ...]
+    _source: Any = field(repr=False)  # a copy of X, as a DataFrame or an array
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """All of X, covariates included, indexed by `labels`."""
+        return pd.DataFrame(self._source).set_axis(self.labels)
+
+    @cached_property
+    def points(self) -> Floats:
+        """Cartesian coordinates: on the sphere, three of them in km."""
+        if self.metric == "great_circle":
+            return cartesian(self.coordinates)
+        return self.coordinates
+
+    def lags(self, first: Integers, second: Integers, directed: bool = False) -> Lags:
+        """Measure from some stations to others.
+
+        Parameters
+        ----------
+        first, second : ndarray of int of shape (n_pairs,)
+            Positions of the stations at the two ends.
+        directed : bool, default=False
+            Whether to give lag vectors too. On the sphere they are km east and
+            north, by the bearing halfway along the great circle.
+
+        Returns
+        -------
+        Lags
+        """
+        if self.metric == "great_circle":
+            return Lags(*great_circle(self.coordinates, first, second, directed))
+
+        n_coordinates = self.coordinates.shape[1]
+        if directed and n_coordinates > 2:
+            raise ValueError(
+                "A model with direction needs at most two coordinates; got "
+                f"{listing(self.coordinate_columns)}. Choose two with coordinates=."
+            )
+        vector = self.coordinates.take(second, 0) - self.coordinates.take(first, 0)
+        distance = np.sqrt(np.einsum("...i,...i->...", vector, vector))
+        if directed and n_coordinates == 1:
+            vector = np.column_stack([vector, np.zeros_like(vector)])
+        return Lags(distance, vector if directed else None)
+
+    def take(self, indices: ArrayLike) -> Self:
+        """Return the stations at some positions or a mask, with their labels."""
+        rows = np.arange(len(self))[np.asarray(indices)]
+        return replace(
+            self,
+            coordinates=self.coordinates[rows],
+            labels=self.labels.take(rows),
+            _source=self._source.take(rows, axis=0),
+        )
+
+    def concat(self, other: "Sites") -> Self:
+        """Return these stations followed by `other`, without their covariates.
+
+        Labels are kept if both have them, even repeated ones.
+        """
+        mine = self.metric, self.coordinates.shape[1]
+        theirs = other.metric, other.coordinates.shape[1]
+        if mine != theirs:
+            raise ValueError(
+                "Sites can be joined only if they have the same metric and number "
+                f"of coordinates; got {mine} and {theirs}."
+            )
+        labelled = self.labelled and other.labelled
+        if labelled:
+            labels = self.labels.append(other.labels)
+        else:
+            labels = pd.RangeIndex(len(self) + len(other))
+        coordinates = np.vstack([self.coordinates, other.coordinates])
+        return replace(
+            self,
+            coordinates=coordinates,
+            labels=labels,
+            labelled=labelled,
+            coordinate_columns=tuple(range(coordinates.shape[1])),
+            _source=coordinates,
+        )
+
+    def name(self, i: int | np.integer[Any]) -> str:
+        """Return what follows "station" in a message: ``'S01'``, or a row number."""
+        return show(self.labels[i])
+
+
+def check_sites(X: Any, coordinates: Any = None, metric: str = "auto") -> Sites:
+    """Check a table of stations and find its coordinates.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_stations, n_columns)
+        Coordinates, and perhaps covariates.
+    coordinates : sequence of str or int, optional
+        Names or positions of the coordinate columns. By default, those named
+        lon/lat, longitude/latitude, x/y or easting/northing, in any case or
+        order and with any unit suffix or transformer's prefix; or else every
+        column, with a warning past two. Of a table with both kinds, longitude
+        and latitude are used unless `metric` is "euclidean".
+    metric : {"auto", "euclidean", "great_circle"}, default="auto"
+        "auto" is great-circle km for columns named as longitude and latitude,
+        and Euclidean distance otherwise.
+
+    Returns
+    -------
+    Sites
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"Lat": [53.4, 51.9], "Lon": [-6.2, -10.2], "z": [71, 9]})
+    >>> sites = check_sites(X)
+    >>> sites.metric, sites.coordinate_columns
+    ('great_circle', ('Lon', 'Lat'))
+    """
+    table = check_shape(X)
+    positions, metric = choose_columns(_column_names(table), coordinates, metric)
+    return make_sites(table, positions, metric)
+
+
+def check_stations(X: Any) -> Sites:
+    """Check a table of stations, taking none of its columns for a coordinate."""
+    return make_sites(check_shape(X), [], "euclidean")
+
+
+def check_new_sites(X: Any, like: Sites) -> Sites:
+    """Check places given at prediction against the training stations.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_places, n_columns)
+        A DataFrame's coordinates are found by name. An array is either as wide
+        as the training table and laid out like it or, failing that, holds the
+        coordinates alone, in the order of ``like.coordinate_columns``.
+    like : Sites
+        The training stations.
+
+    Returns
+    -------
+    Sites
+        With the metric and the coordinates of `like`.
+    """
+    table = check_shape(X)
+    names, training = _column_names(table), _column_names(like._source)
+    wanted = list(like.coordinate_columns)
+    if _are_names(names) and _are_names(training):
+        return make_sites(table, find_columns(names, wanted), like.metric)
+
+    if len(names) == len(training):
+        positions, columns = find_columns(training, wanted), training
+    elif len(names) == len(wanted):
+        positions, columns = list(range(len(wanted))), wanted
+    else:
+        raise ValueError(
+            f"X has {len(names)} columns, but the training stations had "
+            f"{len(training)}. Give the same columns, or only the coordinates "
+            f"({listing(wanted)})."
+        )
+    # The training table was an array, so position decides, but not against names.
+    if north_first(found := [names[position] for position in positions]):
+        raise ValueError(
+            "The training stations had no column names, so coordinates go by "
+            f"position, east before north; but X has {listing(found)}. Swap those "
+            "columns, or fit on a DataFrame."
+        )
+    if columns != names and not _are_names(names):
+        table = pd.DataFrame(table).set_axis(columns, axis="columns")
+    return make_sites(table, positions, like.metric)
+
+
+def _column_names(table: Any) -> list[Hashable]:
+    if isinstance(table, pd.DataFrame):
+        return table.columns.tolist()
+    return list(range(table.shape[1]))
+
+
+def _are_names(columns: list[Hashable]) -> bool:
+    return columns != list(range(len(columns)))
+
+
+def check_shape(X: Any) -> Any:
+    table = as_table(X, "X")
+    if table.ndim != 2:
+        got = "None" if X is None else f"shape {table.shape}"
+        raise ValueError(
+            f"X must be 2-D, with a row for each station; got {got}. Reshape your "
+            "data to (1, -1) for one place, or to (-1, 1) for places along a line."
+        )
+    if 0 in table.shape:
+        raise ValueError(
+            f"X is empty, with shape {table.shape}. It needs a row for each station "
+            "and a column for each coordinate."
+        )
+    return table
+
+
+def make_sites(table: Any, positions: list[int], metric: str) -> Sites:
+    given = row_labels(table, "X")
+    labels = pd.RangeIndex(len(table)) if given is None else given
+    names = _column_names(table)
+    columns = tuple(names[position] for position in positions)
+
+    coordinates = as_floats(
+        table.take(positions, axis=1),
+        "Each coordinate of X",
+        lambda i, j: f"station {show(labels[i])}, column {show(columns[j])}",
+    )
+    sites = Sites(coordinates, metric, labels, given is not None, columns, table.copy())
+    _check_coordinates(sites)
+    return sites
+
+
+def _check_coordinates(sites: Sites) -> None:
+    for values, column in zip(
+        sites.coordinates.T, sites.coordinate_columns, strict=True
+    ):
+        if not (finite := np.isfinite(values)).all():
+            raise ValueError(
+                f"The coordinate in column {show(column)} of X is missing (NaN) or "
+                f"infinite for {stations_named(sites.labels[~finite])}. Fill it in, "
+                "or drop those rows from X and y."
+            )
+    if sites.metric != "great_circle":
+        return
+    for axis, name, limit in [(1, "latitude", 90), (0, "longitude", 360)]:
+        values = sites.coordinates[:, axis]
+        if (outside := np.abs(values) > limit).any():
+            i = outside.argmax()
+            raise ValueError(
+                f"Station {sites.name(i)} has {name} {values[i]:.10g} (column "
+                f"{show(sites.coordinate_columns[axis])}), outside -{limit} to {limit} "
+                "degrees. Check that longitude and latitude are not swapped; for "
+                "projected coordinates pass metric='euclidean'."
+            )

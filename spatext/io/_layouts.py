@@ -1,0 +1,268 @@
+"""Find the stations, the times and the values in each layout of a table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from spatext.exceptions import DataWarning
+from spatext.io._cells import (
+    LABEL_ROLES,
+    Table,
+    as_label,
+    counts_rows,
+    has_coordinates,
+    role,
+)
+from spatext.io._dates import looks_like_time, read_times, row_times, time_columns
+from spatext.io._numbers import is_number
+from spatext.io._station_list import count_among, loose, station_labels
+from spatext.utils import listing, show, warn
+
+_SAMPLE = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The cells that hold values, with the station and the time of each.
+
+    Attributes
+    ----------
+    cells : Table
+        The values, as they lie in the source.
+    stations, times : Index
+        One for each row of `cells`, or for each column, as the layout has it.
+    places : Table
+        What else the source says about each of `stations`.
+    layout : {"across", "down", "long"}
+    """
+
+    cells: Table
+    stations: pd.Index
+    times: pd.Index
+    places: Table
+    layout: str
+
+    def positions(self, row: int, column: int) -> tuple[int, int]:
+        """Return the positions of a cell's station and time."""
+        return (
+            column if self.layout == "across" else row,
+            column if self.layout == "down" else row,
+        )
+
+
+def mentioned_labels(table: Table) -> set[str]:
+    """Return the loose form of whatever may be a station's label."""
+    labels = set(map(as_label, table.header))
+    for j in table.find(*LABEL_ROLES) or {0} - set(time_columns(table)):
+        labels.update(table.labels(j).unique().tolist())
+    return set(map(loose, labels))
+
+
+def find_records(
+    table: Table,
+    known: set[str],
+    layout: str,
+    dayfirst: bool | None,
+    value: str | None,
+) -> Records:
+    """Take a table apart, given the loose labels of any stations table."""
+    if counts_rows(table, 0) and (time_columns(table) or table.find("station")):
+        table = table.take(columns=slice(1, None))
+    if layout == "auto":
+        layout = _guess_layout(table, known)
+    if layout == "long":
+        return _long(table, known, dayfirst, value)
+    if value is not None:
+        raise ValueError(
+            f"value={value!r} chooses a column of a long table, but the {table.name} "
+            f"has its stations {layout}. Leave it out, or pass layout='long'."
+        )
+    return (_across if layout == "across" else _down)(table, known, dayfirst)
+
+
+def _is_station(table: Table, column: int, known: set[str]) -> bool:
+    return loose(as_label(table.header[column])) in known
+
+
+def _time_columns(table: Table, known: set[str]) -> list[int]:
+    return [j for j in time_columns(table) if not _is_station(table, j, known)]
+
+
+def _holds_times(table: Table, column: int) -> bool:
+    cells = table.body.iloc[:_SAMPLE, column]
+    return sum(map(looks_like_time, cells)) > len(cells) / 2
+
+
+def _station_column(table: Table, known: set[str]) -> int | None:
+    """The column with most known labels, or else one with a usual header."""
+    named = table.find("station") + table.find("name")
+    named = [j for j in named if not _is_station(table, j, known)]
+    if named:
+        return max(named, key=lambda j: count_among(table.labels(j).unique(), known))
+    times = time_columns(table)
+    for j in range(min(len(table.header), 5)):
+        labels = table.labels(j).unique()
+        if j not in times and count_among(labels, known) > len(labels) / 2:
+            return j
+    return None
+
+
+def _guess_layout(table: Table, known: set[str]) -> str:
+    if has_coordinates(table.body.iloc[:_SAMPLE, 0]):
+        return "across"
+    in_header = count_among(map(as_label, table.header), known)
+    is_named = not all(_is_station(table, j, known) for j in table.find(*LABEL_ROLES))
+    if in_header and not is_named and _time_columns(table, known):
+        return "across"
+    column = _station_column(table, known)
+    if column is None:
+        if _time_columns(table, known) or not has_coordinates(table.header):
+            return "across"
+        return "down"
+    if _time_columns(table, known):
+        return "long"
+    is_dated = any(map(looks_like_time, table.header))
+    if not in_header:
+        return "down" if is_dated else "long"
+    if not is_dated or count_among(table.labels(column), known) < in_header:
+        return "across"
+    if is_named or in_header < len(known):
+        return "down"
+    raise ValueError(
+        f"The stations' labels are both in the header and in a column of the "
+        f"{table.name}. Pass layout='across' or layout='down'."
+    )
+
+
+def _across(table: Table, known: set[str], dayfirst: bool | None) -> Records:
+    columns = _time_columns(table, known)
+    if not columns and _is_station(table, 0, known):
+        raise ValueError(
+            f"The {table.name} has no times. Put years or dates in its first column."
+        )
+    columns = columns or [0]
+    notes = [
+        j
+        for j in range(len(table.header))
+        if known
+        and j not in columns
+        and not _is_station(table, j, known)
+        and not any(map(is_number, table.labels(j).unique()))
+    ]
+    # With any station unaccounted for, a column of text is more likely a mistake.
+    if notes and len(table.header) - len(columns) - len(notes) >= len(known):
+        warn(
+            f"The columns {listing([table.header[j] for j in notes])} of the "
+            f"{table.name} are left out: they hold no number, and are not among the "
+            "stations.",
+            DataWarning,
+        )
+        kept = [j for j in range(len(table.header)) if j not in notes]
+        return _across(table.take(columns=kept), known, dayfirst)
+    cells = table.take(
+        columns=[j for j in range(len(table.header)) if j not in columns]
+    )
+    stations = pd.Index([as_label(header) for header in cells.header], dtype=str)
+
+    # Rows of coordinates and covariates may stand between the header and the times.
+    titles = table.take(slice(_SAMPLE)).labels(columns[0]).tolist()
+    start = next((i for i, title in enumerate(titles) if looks_like_time(title)), 0)
+    start = start if has_coordinates(titles[:start]) else 0
+    above = cells.body.iloc[:start].set_axis(titles[:start]).T
+    above = above.loc[:, (above != "").any()].set_axis(
+        cells.body.index[:1].repeat(len(above))
+    )
+    places = replace(table, body=above, header=above.columns.tolist())
+    rows = slice(start, None)
+    times = row_times(table.take(rows), columns, dayfirst)
+    if role(times.name) in LABEL_ROLES:
+        times = _named(times)
+    return Records(
+        cells.take(rows), stations.rename("station"), times, places, "across"
+    )
+
+
+def _down(table: Table, known: set[str], dayfirst: bool | None) -> Records:
+    column = _station_column(table, known) or 0
+    rest = [j for j in range(len(table.header)) if j != column]
+    dated = [
+        j
+        for j in rest
+        if looks_like_time(table.header[j]) or str(table.header[j])[:1].isdecimal()
+    ]
+    if not dated:
+        raise ValueError(
+            f"The {table.name} has no times: no header is a year or a date. Check that "
+            "the values and the stations are not swapped, or pass layout=."
+        )
+    # A header among the times is a misspelt time, and must not pass as a covariate.
+    columns = [j for j in rest if dated[0] <= j <= dated[-1]]
+    cells = table.take(columns=columns)
+    times = read_times(
+        cells.header, dayfirst, lambda j: f"Column {columns[j] + 1} of the {table.name}"
+    )
+    places = table.take(columns=sorted(set(rest) - set(columns)))
+    if known and (unused := [title for title in places.header if not role(title)]):
+        warn(
+            f"The columns {listing(unused)} of the {table.name} are left out, since "
+            "their headers are no times. Covariates belong in the stations table.",
+            DataWarning,
+        )
+    return Records(cells, station_labels(table, column), _named(times), places, "down")
+
+
+def _long(
+    table: Table, known: set[str], dayfirst: bool | None, value: str | None
+) -> Records:
+    headers = table.header
+    column = _station_column(table, known) or 0
+    rest = [j for j in range(len(headers)) if j != column]
+    chosen = []
+    if value is not None:
+        chosen = [j for j in rest if loose(str(headers[j])) == loose(str(value))]
+        if not chosen:
+            raise ValueError(
+                f"The {table.name} has no column {show(value)}. Choose among "
+                f"{listing([headers[j] for j in rest])} with value=."
+            )
+    rest = [j for j in rest if j not in chosen]
+    columns = [j for j in time_columns(table) if j in rest]
+    free = [j for j in rest if j not in columns and role(headers[j]) != "coordinate"]
+    columns = columns or [j for j in free if _holds_times(table, j)][:1]
+    if not columns:
+        raise ValueError(
+            f"The {table.name} has no times among its columns, {listing(headers)}. "
+            "Name one of them date or year, and check that the values and the "
+            "stations are not swapped."
+        )
+    stations = station_labels(table, column)
+    times = row_times(table, columns, dayfirst)
+
+    rest = [j for j in rest if j not in columns]
+    groups = pd.factorize(stations)[0]
+    steady = [j for j in rest if _is_steady(table, j, groups)]
+    if not chosen:
+        free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
+        numeric = [j for j in free if any(map(is_number, table.labels(j).unique()))]
+        chosen = [j for j in numeric if j not in steady] or numeric or free
+    if len(chosen) != 1:
+        found = listing([headers[j] for j in chosen]) or "none"
+        raise ValueError(
+            f"The {table.name} is a long table, and needs one column of values; it has "
+            f"{found}. Choose one with value=, or another layout with layout=."
+        )
+    kept = [j for j in rest if j in steady or role(headers[j]) == "coordinate"]
+    places = table.take(columns=[j for j in kept if j not in chosen])
+    return Records(table.take(columns=chosen), stations, times, places, "long")
+
+
+def _is_steady(table: Table, column: int, groups: np.ndarray) -> bool:
+    """Whether a column has one entry for each station, and is not blank."""
+    labels = table.labels(column)
+    counts = pd.Series(labels).groupby(groups).nunique()
+    return bool((counts == 1).all() and (labels != "").any())
+
+
+def _named(times: pd.Index) -> pd.Index:
+    return times.rename("date" if isinstance(times, pd.DatetimeIndex) else "year")

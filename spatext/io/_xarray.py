@@ -1,0 +1,258 @@
+"""Read a grid or a network of stations from an xarray object."""
+
+from collections.abc import Hashable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext.core import as_times, check_sites, check_unique, labelled_lazy, lazy_array
+from spatext.exceptions import DataWarning
+from spatext.io._cf import as_text, find_places, find_time, station_labels, unbroken
+from spatext.io._fill_values import mask_codes, mask_invalid
+from spatext.utils import Booleans, Floats, listing, show, stations_named, warn
+
+
+def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
+    """Return the places and the records of a grid or of station series.
+
+    Time and place are found by their CF attributes or usual names, in any order of
+    dimensions. Fill values, packing and times are decoded if they are not yet.
+
+    Parameters
+    ----------
+    array : xarray.DataArray or xarray.Dataset
+        One variable over time and place. A Dataset may hold others that have no
+        time, such as the stations' heights, which become covariates.
+    missing : float or list of float, optional
+        Codes for a missing value, besides those that the attributes declare. By
+        default a usual code such as −9999 or 1e20 is taken as missing, with a
+        warning, if it stands out from the other values.
+
+    Returns
+    -------
+    X : DataFrame of shape (n_places, n_columns)
+        `lon` and `lat`, or `x` and `y` in the file's unit, and then the other
+        coordinates of place. A projected grid keeps `x` and `y`, so that it stays
+        regular, with any `cell_lon` and `cell_lat` as covariates. Longitudes move by
+        360° where their seam would cut the region. Stations are indexed by their
+        labels as text.
+    y : DataFrame of shape (n_places, n_times)
+        The values, with NaN for missing and the times in order. A climate model's
+        dates stay on its own calendar. If Dask holds the array, `y` is a DataArray
+        that it still holds; pass ``array.load()`` for a DataFrame.
+
+    Warns
+    -----
+    DataWarning
+        If places without any value are dropped, or values are taken as missing that
+        no fill value declares.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> days = xr.date_range("2000-02-29", periods=3, calendar="360_day")
+    >>> axes = {"lat": [50.0, 51.0], "time": days, "lon": [0.0, 359.0]}
+    >>> X, y = from_xarray(xr.DataArray(np.ones((2, 3, 2)), axes))
+    >>> X.lon.tolist(), y.columns[1].strftime("%d %B")
+    ([0.0, -1.0, 0.0, -1.0], '30 February')
+    """
+    array = _one_variable(array)
+    if (found := find_time(array)) is None:
+        raise ValueError(
+            f"None of the dimensions ({listing(array.dims)}) is time. Name it, as with "
+            "array.rename(step='time')."
+        )
+    time, clock = found
+    if not array.size or array.dtype.kind not in "biuf":
+        raise ValueError(
+            f"The array must hold numbers; got {array.dtype} of sizes "
+            f"{dict(array.sizes)}. Check the variable, and any selection from it."
+        )
+    columns = find_places(array)
+    array = _fixed_in_time(array, columns, time)
+    space = _place_dimensions(array, list(columns)[:2], time)
+    array = array.squeeze([d for d in array.dims if d not in (*space, time)])
+
+    times = as_times(array[clock].to_index()).rename(clock)
+    array = array.transpose(*space, time)
+    if (lazy := lazy_array(array)) is None:
+        values = array.to_numpy().astype(float, order="C").reshape(-1, len(times))
+    else:
+        # Either step may return the user's own array, which masking would change.
+        values = lazy.astype(float).reshape(-1, len(times)).copy()
+    mask_invalid(values, array.attrs, array.encoding)
+    mask_codes(values, missing, array.encoding)
+    X = _place_table(array, columns, space)
+    kept = _with_values(X, values)
+    if len(space) == 2 and "lon" in columns.values():
+        kept &= ~_cyclic(X, kept)
+    X = X[kept].reset_index(drop=True) if X.index.name is None else X[kept]
+    check_sites(X, X.columns[:2])
+    values = values if kept.all() else values[kept]
+    # Text that is no date has no order but the file's.
+    if times.inferred_type != "string" and not times.is_monotonic_increasing:
+        values, times = values[:, times.argsort()], times.sort_values()
+    if lazy is not None:
+        return X, labelled_lazy(values, X.index, times)
+    return X, pd.DataFrame(values, X.index, times, copy=False)
+
+
+def _require_xarray() -> ModuleType:
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError(
+            "from_xarray needs xarray and a NetCDF reader. In a clone of spatext, "
+            'run: pip install ".[netcdf]"'
+        ) from error
+    return xarray
+
+
+def _one_variable(source: Any) -> Any:
+    """The decoded variable that runs in time, with all else as its coordinates."""
+    xr = _require_xarray()
+    if isinstance(source, xr.DataArray):
+        return _decoded(source.to_dataset(name="__values__"))["__values__"]
+    if not isinstance(source, xr.Dataset):
+        raise ValueError(
+            f"from_xarray takes a DataArray or a Dataset; got {type(source).__name__}. "
+            "Open a file with xarray.open_dataset(path)."
+        )
+    dataset = _decoded(source)
+    bounds = {
+        (each.encoding | each.attrs).get(key)
+        for each in dataset.variables.values()
+        for key in ("bounds", "climatology")
+    }
+    fields = [
+        name
+        for name, each in dataset.data_vars.items()
+        if name not in bounds
+        and each.dtype.kind in "biuf"
+        and not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    series = [name for name in fields if find_time(dataset[name])] or fields
+    if not series:
+        raise ValueError("The Dataset has no data variable that holds numbers.")
+    if len(series) > 1:
+        raise ValueError(
+            f"The Dataset has several variables: {', '.join(map(show, series))}. "
+            f"Choose one, as with dataset[{series[0]!r}]. Keep any coordinates that "
+            "are stored as variables with dataset.set_coords."
+        )
+    return dataset.set_coords([n for n in dataset.data_vars if n != series[0]])[
+        series[0]
+    ]
+
+
+def _decoded(dataset: Any) -> Any:
+    xr = _require_xarray()
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        # Decoding refuses a key that is in both places.
+        for key in variable.attrs.keys() & variable.encoding.keys():
+            del variable.encoding[key]
+    # A duration in days, such as a dry spell, is a number like any other.
+    options = {"decode_timedelta": False}
+    try:
+        return xr.decode_cf(dataset, **options)
+    except ValueError:
+        plain = xr.decode_cf(dataset, decode_times=False, **options)
+    warn(
+        "The times stay plain numbers, since xarray cannot read their units or "
+        "calendar. Assign dates to the time coordinate for blocks by month or year.",
+        DataWarning,
+    )
+    return plain
+
+
+def _fixed_in_time(array: Any, columns: dict[Hashable, str], time: Hashable) -> Any:
+    """Some models repeat the coordinates at every time."""
+    for name in columns:
+        if time in (variable := array[name].variable).dims:
+            first = variable.isel({time: 0})
+            if not first.broadcast_equals(variable):
+                raise ValueError(
+                    f"The coordinate {show(name)} changes with time, but the places "
+                    "must stay put. Select a period in which they do."
+                )
+            array = array.assign_coords({name: first})
+    return array
+
+
+def _place_dimensions(array: Any, pair: list[Hashable], time: Hashable) -> list[Any]:
+    """The dimensions of place, in an order that the array's own cannot change."""
+    east, north = (sorted(array[name].dims, key=str) for name in pair)
+    space = list(dict.fromkeys(north + east))
+    for name, size in array.sizes.items():
+        if size > 1 and name not in (*space, time):
+            raise ValueError(
+                f"The dimension {show(name)}, of size {size}, is neither time nor "
+                f"place. Choose one slice, as with array.isel({{{name!r}: 0}})."
+            )
+    return space
+
+
+def _place_table(
+    array: Any, columns: dict[Hashable, str], space: list[Hashable]
+) -> pd.DataFrame:
+    labelled = station_labels(array, space[0]) if len(space) == 1 else None
+    label, index = labelled or (None, None)
+    others = {
+        name: name
+        for name, each in array.coords.items()
+        if each.dims
+        and set(each.dims) <= set(space)
+        and name not in (label, *columns, *columns.values())
+        and not isinstance(array.indexes.get(each.dims[0]), pd.MultiIndex)
+    }
+    sizes = {name: array.sizes[name] for name in space}
+    table: dict[Hashable, Any] = {}
+    for name, column in (columns | others).items():
+        variable = array[name].variable.to_base_variable()
+        if variable.dtype == np.float32:
+            # By its decimals, so that steps of 0.1 stay equal.
+            variable = variable.copy(data=variable.values.astype(str).astype(float))
+        cells = variable.set_dims(sizes).transpose(*space).values.ravel()
+        if name in columns:
+            cells = cells.astype(float)
+        table[column] = as_text(cells) if cells.dtype.kind == "S" else cells
+    for column in table.keys() & {"lon", "rotated__lon"}:
+        table[column] = unbroken(table[column])
+    if index is not None:
+        check_unique(index, f"The station labels in {show(label)}")
+    return pd.DataFrame(table, index)
+
+
+def _with_values(X: pd.DataFrame, values: Floats) -> Booleans:
+    empty = np.asarray(np.isnan(values).all(axis=1))
+    if empty.all():
+        raise ValueError(
+            "Every value of the array is missing. Check its mask, and any selection."
+        )
+    if empty.any():
+        which = "as under a mask of land or sea"
+        if X.index.name is not None:
+            which = stations_named(X.index[empty])
+        warn(
+            f"{empty.sum()} of the {len(X)} places are dropped, since they have no "
+            f"value at any time ({which}).",
+            DataWarning,
+        )
+    return ~empty
+
+
+def _cyclic(X: pd.DataFrame, kept: Booleans) -> Booleans:
+    """The cells by which a global grid repeats its first meridian as its last."""
+    places = pd.DataFrame({"lon": X.lon.round(6) % 360, "lat": X.lat})[kept].round(6)
+    repeated = np.zeros(len(X), dtype=bool)
+    repeated[kept] = places.duplicated()
+    if repeated.any():
+        warn(
+            f"{repeated.sum()} cells are dropped, since they repeat the place of "
+            "another, as longitude 360 repeats 0.",
+            DataWarning,
+        )
+    return repeated

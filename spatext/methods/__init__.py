@@ -1,0 +1,16 @@
+"""The estimators, with a folder for each method, and their comparison."""
+
+from spatext.methods._compare import compare_models
+from spatext.methods._group_check import group_check
+from spatext.methods._scorers import density_scorer, prediction_scorer
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.extremogram import ExtremogramRegression
+from spatext.methods.flambda import FLambdaMadogramFit, FLambdaResults
+from spatext.methods.full_likelihood import FullLikelihood
+from spatext.methods.latent import LatentVariableGEV, check_correlation, mixing_fault
+from spatext.methods.pairwise import (
+    PairwiseLikelihood,
+    PairwiseLikelihoodMaxMixture,
+    Profile,
+)
+from spatext.methods.space_time import SpaceTimeMadogramFit

@@ -1,0 +1,303 @@
+"""Fit several models to the same data, and rank them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.model_selection import KFold, check_cv, cross_val_score
+
+from spatext._kernels import Sample
+from spatext.core import lazy_array
+from spatext.exceptions import ConvergenceWarning
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.full_likelihood import FullLikelihood, FullLikelihoodResults
+from spatext.methods.pairwise import LikelihoodResults, PairwiseLikelihood, Problem
+from spatext.models import DependenceModel, candidates, dependence_class
+from spatext.utils import Floats, Integers, Runner, hold_warnings, warn
+
+_LIKELIHOODS = LikelihoodResults, FullLikelihoodResults
+
+
+def check_comparable(fits: Mapping[Hashable, Any]) -> None:
+    """Refuse results whose criteria describe different data."""
+    names = list(fits)
+    for name in names[1:]:
+        one, other = fits[names[0]], fits[name]
+        if isinstance(one, _LIKELIHOODS) != isinstance(other, _LIKELIHOODS):
+            what: str | None = "methods, a likelihood and least squares"
+        elif isinstance(one, _LIKELIHOODS) and type(one) is not type(other):
+            what = "methods, a full and a pairwise likelihood"
+        elif isinstance(one, LikelihoodResults):
+            what = _difference(one._problem, other._problem)
+        elif isinstance(one, FullLikelihoodResults):
+            same = np.array_equal(one._records.x, other._records.x, equal_nan=True)
+            what = None if same else "data or margins"
+        else:
+            what = _difference_of_squares(one, other)
+        if what:
+            raise ValueError(
+                f"The fits {names[0]!r} and {name!r} are not comparable: they use "
+                f"different {what}. Give them the same settings, or compare them by "
+                "cross-validation with cv=."
+            )
+
+
+def _difference_of_squares(one: Any, other: Any) -> str | None:
+    mine, theirs = one._summary, other._summary
+    if mine.name != theirs.name:
+        return f"summaries (the {mine.name} and the {theirs.name})"
+    for what, name in [("lags, data or margins", "observed"), ("weights", "weights")]:
+        first, second = getattr(mine, name), getattr(theirs, name)
+        if not np.array_equal(first, second, equal_nan=True):
+            return what
+    return None if len(one._parts()) == len(other._parts()) else "schemes"
+
+
+def _difference(one: Problem, other: Problem) -> str | None:
+    if str(one.censoring) != str(other.censoring):
+        return f"thresholds or censoring ({one.censoring} and {other.censoring})"
+    first, second = one.design.terms, other.design.terms
+    if not all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("first", "second", "lag", "weight")
+    ):
+        return "pairs or weights"
+    if one.joint or other.joint:
+        same = np.array_equal(one.values.array, other.values.array, equal_nan=True)
+        return None if same and one.joint == other.joint else "data or margins"
+    mine, theirs = one.objective.sample, other.objective.sample
+    if not (isinstance(mine, Sample) and isinstance(theirs, Sample)):
+        # Values that lie on the workers are known by their sums.
+        sums = [np.append(p.activity(), p.objective.constant) for p in (one, other)]
+        same = sums[0].shape == sums[1].shape and np.allclose(*sums, rtol=1e-10)
+        return None if same else "data or margins"
+    if not (
+        np.array_equal(mine.levels, theirs.levels) and np.array_equal(mine.x, theirs.x)
+    ):
+        return "data or margins"
+    return None
+
+
+def difference_error(one: Any, other: Any) -> float:
+    """The standard error of twice the difference of two log-likelihoods.
+
+    Both rise and fall with the same storms, so the difference is taken block by
+    block, in the manner of Vuong (1989). It is NaN for least squares.
+    """
+    if isinstance(one, FullLikelihoodResults):
+        first, second = one._godambe, other._godambe
+        if not np.array_equal(one._blocks.labels, other._blocks.labels):
+            first = one._jackknife(other._blocks)
+    elif not isinstance(one, LikelihoodResults):
+        return np.nan
+    elif one._uncertainty.shares_pieces_with(other._uncertainty):
+        first, second = one._godambe, other._godambe
+    else:
+        jackknife = one._uncertainty.jackknife
+        first, second = jackknife(one._fit), jackknife(other._fit)
+    return 2 * float(np.linalg.norm(first.pieces[0] - second.pieces[0]))
+
+
+def compare_models(
+    models: Mapping[Hashable, Any] | None,
+    X: Any,
+    y: Any,
+    cv: Any = None,
+    *,
+    criterion: str = "clic",
+    return_estimator: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit models to the same data, and rank them by a criterion or by cross-validation.
+
+    Parameters
+    ----------
+    models : dict or None
+        Names and models; None stands for nine of them, three of each class. A value
+        may also be a whole estimator, which is cloned and keeps its own settings.
+    X : array-like or DataFrame of shape (n_stations, n_columns)
+        The stations.
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        Their records.
+    cv : int or splitter, optional
+        Rank by the estimators' `score` on held-out stations instead. Any estimators
+        and settings can then be compared. A number gives that many shuffled folds.
+    criterion : {"clic", "clbic"}, default="clic"
+        −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
+        Full likelihoods are ranked by their counterparts `aic` and `bic`, and
+        least-squares estimators by their `aicc`.
+    return_estimator : bool, default=False
+        Whether to add the fitted estimators as the column `estimator`.
+    **options
+        Arguments of :class:`PairwiseLikelihood` for the models, such as
+        `threshold`. With `n_jobs`, the models are fitted in parallel.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, best first: `class`, `n_params`, `llf`, `clic`,
+        `clic_star` and `clbic`; `delta`, the criterion less the best one, and
+        `delta_se`, its standard error; and `notes`, which holds any doubt. Full
+        likelihoods give `llf`, `aic` and `bic`. Least squares give `ssr`, `aic` and
+        `aicc`, and no `delta_se`. A failed fit has NaN for its figures and the cause
+        in `notes`. With `cv` there is `cv_score` too, `delta` is its shortfall from
+        the best, and `delta_se` comes from the spread over the folds, which share
+        their times and so understate it. Only those three compare different methods.
+
+    Raises
+    ------
+    ValueError
+        Without `cv`, if the fits use different methods, pairs, censoring or margins,
+        since their criteria then describe different data.
+
+    Examples
+    --------
+    >>> from spatext.models import BrownResnick, Inverted, Power
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = BrownResnick(Power(30.0, 1.0)).simulate(X, 500, random_state=0)
+    >>> models = {"fades": Inverted(), "lasts": BrownResnick()}
+    >>> compare_models(models, X, y).index.tolist()
+    ['lasts', 'fades']
+    """
+    if criterion not in ("clic", "clbic"):
+        raise ValueError(f"criterion must be 'clic' or 'clbic'; got {criterion!r}.")
+    runner = Runner(options.pop("n_jobs", None), options.pop("verbose", None))
+    if lazy_array(y) is not None:
+        # Each fit uses all the workers, and its pieces belong to the client that fits.
+        runner = Runner(1, runner.verbose)
+    estimators = _as_estimators(candidates() if models is None else models, options)
+    if isinstance(cv, Integral):
+        cv = KFold(cv, shuffle=True, random_state=0)
+    # Drawn once, so that a shuffling splitter gives every model the same folds.
+    folds = [] if cv is None else list(check_cv(cv).split(X))
+    done = runner.map(_attempt, list(estimators.values()), X, y, folds, label="models")
+    attempts = dict(zip(estimators, done, strict=True))
+    if len(errors := [each.error for each in done if each.error]) == len(done):
+        # Then the fault lies with the data or the options.
+        raise errors[0]
+
+    sound = {name: each.results for name, each in attempts.items() if each.results}
+    table = pd.DataFrame(
+        [attempt.row() for attempt in done], pd.Index(list(attempts), name="model")
+    )
+    if folds:
+        order = _rank_by_score(table, done, len(folds))
+    else:
+        check_comparable(sound)
+        method = next((each for each in done if each.results), done[0]).estimator
+        if isinstance(method, FullLikelihood):
+            criterion = "aic" if criterion == "clic" else "bic"
+        elif not isinstance(method, PairwiseLikelihood):
+            criterion = "aicc"
+        order = _rank_by_criterion(table, done, criterion)
+    table["notes"] = [" ".join(each.notes) for each in done]
+    if return_estimator:
+        table["estimator"] = [each.estimator for each in done]
+    if failed := [name for name in attempts if name not in sound]:
+        message = f"The fits of {failed} failed; the column 'notes' says why."
+        warn(message, ConvergenceWarning)
+    return table.iloc[order]
+
+
+def _rank_by_criterion(
+    table: pd.DataFrame, attempts: list["_Attempt"], criterion: str
+) -> Integers:
+    """Add each model's distance from the best, and return their order."""
+    # A mixture that ends on an edge ties with that edge, which is the simpler.
+    order = np.lexsort([table.n_params, table[criterion].round(2)])
+    best = attempts[order[0]].results
+    table["delta"] = (table[criterion] - table[criterion].iloc[order[0]]).clip(lower=0)
+    table["delta_se"] = [
+        difference_error(each.results, best) if each.results else np.nan
+        for each in attempts
+    ]
+    return order
+
+
+def _rank_by_score(table: pd.DataFrame, attempts: list["_Attempt"], n: int) -> Integers:
+    scores = np.array(
+        [np.full(n, np.nan) if a.scores is None else a.scores for a in attempts]
+    )
+    table["cv_score"] = scores.mean(axis=1)
+    order = np.lexsort([table.n_params, -table.cv_score.round(9)])
+    shortfall = scores[order[0]] - scores
+    table["delta"] = shortfall.mean(axis=1)
+    table["delta_se"] = shortfall.std(axis=1, ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    return order
+
+
+def _as_estimators(models: Any, options: dict[str, Any]) -> dict[Hashable, Any]:
+    if not isinstance(models, Mapping) or not models:
+        raise ValueError(
+            "models must be a dict of names and models, or None for the ready set; "
+            f"got {models!r}."
+        )
+    estimators = {}
+    for name, model in models.items():
+        if isinstance(model, DependenceModel):
+            # A clone has its own copy of a Generator, so all draw the same pairs.
+            plain = PairwiseLikelihood().set_params(model=model, **options)
+            estimators[name] = clone(plain)
+        elif isinstance(model, DependenceEstimator):
+            estimators[name] = clone(model)
+        else:
+            raise ValueError(
+                f"models[{name!r}] must be a dependence model or an estimator of "
+                f"spatext; got {model!r}."
+            )
+    return estimators
+
+
+@dataclass
+class _Attempt:
+    """One fit. `results` is None if it failed, and `error` is what it raised."""
+
+    estimator: Any
+    results: Any = None
+    error: Exception | None = None
+    notes: list[str] = field(default_factory=list)
+    scores: Floats | None = None
+
+    def row(self) -> dict[str, Any]:
+        model = self.estimator.model or self.estimator._default_model()
+        row: dict[str, Any] = {"class": dependence_class(model)}
+        likelihood = isinstance(self.estimator, PairwiseLikelihood)
+        names = ["llf", "clic", "clic_star"] if likelihood else ["ssr", "aic", "aicc"]
+        if isinstance(self.estimator, FullLikelihood):
+            names = ["llf", "aic", "bic"]
+        if (results := self.results) is None:
+            names += ["clbic"] * likelihood
+            return row | dict.fromkeys(["n_params", *names], np.nan)
+        row["n_params"] = len(results.params)
+        row |= {name: getattr(results, name) for name in names}
+        if likelihood:
+            row["clbic"] = -2 * results.llf + np.log(results.nobs) * results._penalty
+        return row
+
+
+def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
+    attempt = _Attempt(estimator)
+    with hold_warnings() as doubts:
+        try:
+            results = estimator.fit(X, y).results_
+            if results.converged:
+                attempt.notes += results._doubts_beyond_search()
+                if folds:
+                    # Splitters slice by position, and the fit has matched the labels.
+                    values = estimator._values
+                    aligned = pd.DataFrame(
+                        values.array, estimator._sites.labels, values.times
+                    )
+                    attempt.scores = cross_val_score(
+                        estimator, X, aligned, cv=folds, n_jobs=1, error_score="raise"
+                    )
+                attempt.results = results
+        except Exception as error:  # a user's formula may raise anything
+            attempt.error = error
+            attempt.notes.append(f"Failed: {error}")
+    attempt.notes[:0] = dict.fromkeys(message for message, _ in doubts)
+    return attempt

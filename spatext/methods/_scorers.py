@@ -1,0 +1,177 @@
+"""Scorers for scikit-learn's searches, beside an estimator's own `score`."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.core import Sites, Values, check_new_sites, check_values
+from spatext.inference import Censoring
+from spatext.methods.base import DependenceEstimator
+from spatext.prediction import check_weight, density_score, match_times
+from spatext.utils import listing
+
+
+class Scorer(ABC):
+    """A callable ``scorer(estimator, X, y, sample_weight=None)``; higher is better."""
+
+    _weight_request: bool | str | None = None
+
+    def __call__(
+        self, estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None
+    ) -> float:
+        estimator, X = _final_step(estimator, X)
+        sites = check_new_sites(X, like=estimator._sites)
+        return self._measure(estimator, X, sites, check_values(y, sites), sample_weight)
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether metadata routing passes the weights, or under what name."""
+        self._weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return what this scorer asks of scikit-learn's metadata routing."""
+        request = MetadataRequest(owner=repr(self))
+        request.score.add_request(param="sample_weight", alias=self._weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        # With routing off, a search over several metrics asks this of each.
+        return True
+
+    @abstractmethod
+    def _measure(
+        self,
+        estimator: DependenceEstimator,
+        X: Any,
+        sites: Sites,
+        values: Values,
+        weight: ArrayLike | None,
+    ) -> float: ...
+
+
+class _DensityScorer(Scorer):
+    def __init__(self, threshold: float | None) -> None:
+        # Checked now, since a search turns an error in scoring into NaN.
+        self._threshold = Censoring(threshold, "each").threshold
+
+    def __repr__(self) -> str:
+        return f"density_scorer(threshold={self._threshold})"
+
+    def _measure(
+        self,
+        estimator: DependenceEstimator,
+        X: Any,
+        sites: Sites,
+        values: Values,
+        weight: ArrayLike | None,
+    ) -> float:
+        fit = estimator._pair_law, estimator._sites, estimator._values
+        return density_score(*fit, sites, values, weight, self._threshold)
+
+
+class _PredictionScorer(Scorer):
+    def __repr__(self) -> str:
+        return "prediction_scorer()"
+
+    def _measure(
+        self,
+        estimator: DependenceEstimator,
+        X: Any,
+        sites: Sites,
+        values: Values,
+        weight: ArrayLike | None,
+    ) -> float:
+        columns = match_times(estimator._values.times, values.times)
+        if (columns < 0).any():
+            raise ValueError(
+                "predict gives only the training times, and y has others: "
+                f"{listing(values.times[columns < 0])}. Drop those columns of y."
+            )
+        errors = np.abs(estimator.predict(X)[:, columns] - values.array)
+        weights = check_weight(weight, sites)[:, None] * ~np.isnan(values.array)
+        if not weights.any():
+            raise ValueError(
+                "There is nothing to score: y is missing at every held-out station "
+                "with a weight. Drop empty stations from X and y."
+            )
+        return -float(np.average(errors[weights > 0], weights=weights[weights > 0]))
+
+
+def density_scorer(threshold: float | None = None) -> Scorer:
+    """Make a scorer of the held-out pairwise log density.
+
+    It is an estimator's own `score` with the pair density in place of the tail
+    classes: the mean log of the density of two ranks, which is 0 under independence.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        A quantile level, at or below which each rank is censored. It is the same
+        for every candidate of a search, whatever threshold that was fitted with.
+
+    Returns
+    -------
+    callable
+        For ``scoring=``. It takes an estimator of spatext, or a pipeline or search
+        that ends in one. With metadata routing, ask for weights by its
+        ``set_score_request(sample_weight=True)``.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from spatext import PairwiseLikelihood
+    >>> from spatext.models import BrownResnick, Power
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = BrownResnick(Power(30.0, 1.0)).simulate(X, 200, random_state=0)
+    >>> scores = cross_val_score(PairwiseLikelihood(), X, y, scoring=density_scorer())
+    >>> bool(scores.mean() > 0)
+    True
+    """
+    return _DensityScorer(threshold)
+
+
+def prediction_scorer() -> Scorer:
+    """Make a scorer of minus the mean absolute error of `predict`.
+
+    The mean is over the values present, where scikit-learn's own scorers fail on a
+    missing one.
+
+    Returns
+    -------
+    callable
+        For ``scoring=``, as that of :func:`density_scorer`.
+
+    Examples
+    --------
+    >>> from spatext import PairwiseLikelihood
+    >>> from spatext.models import BrownResnick, Power
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = np.log(BrownResnick(Power(30.0, 1.0)).simulate(X, 200, random_state=0))
+    >>> y[0, :50] = np.nan
+    >>> fit = PairwiseLikelihood().fit(X[3:], y[3:])
+    >>> -1 < prediction_scorer()(fit, X[:3], y[:3]) < 0
+    True
+    """
+    return _PredictionScorer()
+
+
+def _final_step(estimator: Any, X: Any) -> tuple[DependenceEstimator, Any]:
+    """Our estimator within pipelines and searches, and X as it reaches it."""
+    if isinstance(estimator, Pipeline):
+        if len(estimator) > 1:
+            X = estimator[:-1].transform(X)
+        return _final_step(estimator[-1], X)
+    check_is_fitted(estimator)
+    if hasattr(estimator, "best_estimator_"):
+        return _final_step(estimator.best_estimator_, X)
+    if not isinstance(estimator, DependenceEstimator):
+        raise ValueError(
+            "This scorer needs an estimator of spatext, or a pipeline or a refitted "
+            f"search that ends in one; got {type(estimator).__name__}."
+        )
+    return estimator, X

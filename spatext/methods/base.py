@@ -1,0 +1,375 @@
+"""What the estimators of dependence share: their data, `score` and prediction."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.core import (
+    LazyValues,
+    Places,
+    Sites,
+    Values,
+    check_informative,
+    check_new_sites,
+    check_sites,
+    check_values,
+    warn_of_far_places,
+)
+from spatext.margins import (
+    MarginField,
+    Margins,
+    check_period,
+    choose_margins,
+    margin_field,
+)
+from spatext.models import DependenceModel
+from spatext.prediction import (
+    conditional_chance,
+    conditional_level,
+    krige,
+    lags_from,
+    tail_class_score,
+)
+from spatext.utils import Floats, Seed, check_count, check_generator, check_level
+
+
+class DependenceEstimator(BaseEstimator):
+    """Base class of the estimators, whose samples are stations."""
+
+    model: DependenceModel | None
+    margins: str | Margins
+    coordinates: Any
+    metric: str
+    random_state: Seed
+    feature_names_in_: np.ndarray
+    _margins: Margins
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        tags.target_tags.single_output = False
+        return tags
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn's own reads every attribute, and its HTML all that are listed.
+        costly = {"_field", "_pair_law", "_process"}
+        if not (hasattr(self, "_margins") and self._margins.__sklearn_is_fitted__()):
+            costly.add("margins_")
+        return [name for name in object.__dir__(self) if name not in costly]
+
+    @property
+    def margins_(self) -> Margins:
+        """The fitted margins. After a fit in pieces, this gathers the values."""
+        check_is_fitted(self)
+        if not self._margins.__sklearn_is_fitted__():
+            self._margins = clone(self._margins)._fit(self._sites, self._values.array)
+        return self._margins
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments. Nested names reach into the default model too."""
+        if any(name.startswith("model__") for name in params):
+            model = params.pop("model", self.model)
+            # A copy, since a grid may hand one model to many estimators.
+            self.model = self._default_model() if model is None else model._with()
+        return super().set_params(**params)
+
+    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return how well the fit foresees the joint extremes of held-out stations.
+
+        Each station's ranks are cut into classes that halve towards the tail. A
+        pair scores the log of the model's probability of its two classes, over that
+        under independence. The mean is over the pairs of a station of `X` with
+        another or with a training station, at time lag 0 and then at lag 1. So
+        independence scores 0, higher is better, and the score means the same for
+        every estimator, threshold and margin.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            The held-out stations.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            Their records, at the training times.
+        sample_weight : array-like of shape (n_stations,), optional
+            The stations' weights.
+
+        Returns
+        -------
+        float
+        """
+        check_is_fitted(self)
+        sites = check_new_sites(X, self._sites)
+        held_out = sites, check_values(y, sites), sample_weight
+        return tail_class_score(self._pair_law, self._sites, self._values, *held_out)
+
+    def predict(self, X: Any) -> Floats:
+        """Return the median at each place and training time, given the stations.
+
+        The stations' normal scores are kriged, from the nearest 40, with the
+        correlation that the model implies. That approximates the conditional law by
+        a Gaussian one. At a training station the result is its record, with the
+        gaps filled.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+
+        Returns
+        -------
+        ndarray of shape (n_places, n_times)
+            On the data's scale.
+        """
+        places = self._places(X)
+        mean, _ = self._krige(places)
+        return self._keep_observed(places, self._field.from_scores(places, mean))
+
+    def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Floats, Floats]:
+        """Return the lower and upper bounds around :meth:`predict`.
+
+        They hold the kriging error and the error of the margin at a new place, but
+        not that of the model's parameters.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        coverage : float, default=0.9
+            The chance that a value lies between the bounds.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_places, n_times)
+        """
+        places = self._places(X)
+        width = special.ndtri((1 + check_level(coverage, "coverage")) / 2)
+        mean, deviation = self._krige(places)
+        scores = np.array([mean - width * deviation, mean, mean + width * deviation])
+        low, middle, high = self._field.from_scores(places, scores)
+        shift = width * self._field.error(places)[:, None]
+        lower = np.maximum(middle - np.hypot(middle - low, shift), self._field.floor)
+        upper = middle + np.hypot(high - middle, shift)
+        return self._keep_observed(places, lower), self._keep_observed(places, upper)
+
+    def predict_exceedance(
+        self,
+        X: Any,
+        quantile: float,
+        given: Any = None,
+        given_quantile: float | None = None,
+        lag: int = 0,
+    ) -> Floats:
+        """Return the chance that each place is extreme, given that another is.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        quantile : float
+            The level that a place is to pass, as its own quantile, such as 0.99.
+        given : label or coordinates, optional
+            A training station, or any place. By default the nearest station.
+        given_quantile : float, optional
+            The quantile that `given` passes. By default the same.
+        lag : int, default=0
+            How many time steps later the places are looked at.
+
+        Returns
+        -------
+        ndarray of shape (n_places,)
+        """
+        places, model = self._places(X, needs_margins=False), self._pair_law
+        level = _per_place(check_level(quantile, "quantile"), places, "quantile")
+        lags = lags_from(given, places, lag, model._directed)
+        return conditional_chance(
+            model, lags, _given(given_quantile, level, places), level
+        )
+
+    def predict_return_level(
+        self,
+        X: Any,
+        period: float,
+        given: Any = None,
+        given_quantile: float | None = None,
+        lag: int = 0,
+    ) -> Floats:
+        """Return the level that each place passes once in `period` time steps.
+
+        With `given` or `given_quantile` it is the level passed once in `period` of
+        the events in which the given place passes its quantile (Steinkohl 2013).
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        period : float
+            More than 1. Rank margins reach no further than the length of a record.
+        given : label or coordinates, optional
+            A training station, or any place. By default the nearest station.
+        given_quantile : float, optional
+            The quantile that `given` passes. By default 1 − 1/period.
+        lag : int, default=0
+            How many time steps after the event the places are looked at.
+
+        Returns
+        -------
+        ndarray of shape (n_places,)
+            On the data's scale.
+        """
+        places, model = self._places(X), self._pair_law
+        check_period(period)
+        chance = np.full(len(places), 1 / period)
+        x = -np.log1p(-chance)
+        if given is not None or given_quantile is not None:
+            lags = lags_from(given, places, lag, model._directed)
+            event = _given(given_quantile, 1 - chance, places)
+            x = conditional_level(model, lags, event, chance)
+        elif lag:
+            raise ValueError("lag counts from an event, so it needs given= too.")
+        return self._field.quantile(places, x)
+
+    def simulate(self, X: Any, n_times: int, random_state: Seed = None) -> Floats:
+        """Draw new fields on the data's scale.
+
+        Rank margins say nothing beyond a record. There the values go on linearly in
+        the normal score, so use parametric margins where the far tail matters.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        n_times : int
+            The number of fields.
+        random_state : int, Generator or RandomState, optional
+            By default the estimator's.
+
+        Returns
+        -------
+        ndarray of shape (n_places, n_times)
+        """
+        places = self._places(X)
+        rng = check_generator(
+            self.random_state if random_state is None else random_state
+        )
+        z = self._process._simulate(places.sites, check_count(n_times, "n_times"), rng)
+        return self._field.from_scores(places, special.ndtri_exp(-1 / z))
+
+    def to_json(self) -> str:
+        """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
+
+        It holds the training data, which prediction needs. The standard errors are
+        computed now, if they have not been yet.
+
+        Raises
+        ------
+        ValueError
+            If a formula of the margins is more than arithmetic on the columns of X.
+
+        Warns
+        -----
+        DataWarning
+            If an argument, such as a function or a Generator, cannot be stored.
+        """
+        # The stored form knows every estimator, so it is imported after them.
+        from spatext.storage import fit_to_json
+
+        return fit_to_json(self)
+
+    def _default_model(self) -> DependenceModel:
+        raise NotImplementedError
+
+    def _check_model(self) -> DependenceModel:
+        model = self._default_model() if self.model is None else self.model
+        if not isinstance(model, DependenceModel):
+            raise ValueError(
+                "model must be a dependence model of spatext.models, such as "
+                f"BrownResnick(Power()); got {model!r}."
+            )
+        model._check()
+        return model._with()
+
+    def _prepare(
+        self, X: Any, y: Any, in_pieces: bool = False
+    ) -> tuple[Sites, Values, Margins]:
+        """Check the training data, and fit their margins unless Dask's workers can."""
+        margins = choose_margins(self.margins)
+        sites = check_sites(X, self.coordinates, self.metric)
+        values = check_values(y, sites)
+        if in_pieces and isinstance(values, LazyValues) and margins._stationwise:
+            values = values.on_workers()
+            check_informative(values, sites)
+            return sites, values, margins
+        values = Values(values.array, values.times)
+        check_informative(values, sites)
+        return sites, values, margins._fit(sites, values.array)
+
+    def _keep(
+        self, sites: Sites, values: Values, margins: Margins, model: DependenceModel
+    ) -> None:
+        """Store a finished fit, so that one that fails leaves nothing behind."""
+        self._sites, self._values = sites, values
+        self._margins, self.model_ = margins, model
+        self._cache: dict[str, MarginField] = {}
+        source = sites._source
+        self.n_features_in_ = source.shape[1]
+        if hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        if isinstance(source, pd.DataFrame):
+            names = source.columns.tolist()
+            if all(isinstance(name, str) for name in names):
+                self.feature_names_in_ = np.array(names, dtype=object)
+
+    @property
+    def _pair_law(self) -> DependenceModel:
+        """The model that speaks for pairs of places."""
+        return self.model_
+
+    @property
+    def _process(self) -> DependenceModel:
+        """The model that speaks for many places at once."""
+        return self.model_
+
+    @property
+    def _field(self) -> MarginField:
+        if not self._cache:
+            field = margin_field(self.margins_, self._sites, self._values.array)
+            self._cache["field"] = field
+        return self._cache["field"]
+
+    def _places(self, X: Any, needs_margins: bool = True) -> Places:
+        check_is_fitted(self)
+        sites = check_new_sites(X, self._sites)
+        if needs_margins:
+            warn_of_far_places(sites, self._sites)
+        return Places(sites, self._sites)
+
+    def _krige(self, places: Places) -> tuple[Floats, Floats]:
+        scores = special.ndtri_exp(-self.margins_._exponential())
+        return krige(self._process, places, scores)
+
+    def _keep_observed(self, places: Places, predicted: Floats) -> Floats:
+        own = np.flatnonzero(places.station >= 0)
+        observed = self._values.array[places.station[own]]
+        predicted[own] = np.where(np.isnan(observed), predicted[own], observed)
+        return predicted
+
+
+def _per_place(level: Floats, places: Places, name: str) -> Floats:
+    if level.shape not in ((), (len(places),)):
+        raise ValueError(
+            f"{name} must be one number, or one for each of the {len(places)} places; "
+            f"got shape {level.shape}."
+        )
+    return np.broadcast_to(level, len(places))
+
+
+def _given(given_quantile: float | None, default: Floats, places: Places) -> Floats:
+    if given_quantile is None:
+        return default
+    level = check_level(given_quantile, "given_quantile")
+    return _per_place(level, places, "given_quantile")

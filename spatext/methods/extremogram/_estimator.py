@@ -1,0 +1,259 @@
+"""Estimation by regression on the space-time extremogram."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from spatext.core import TimeBlocks
+from spatext.exceptions import DataWarning
+from spatext.inference import Censoring, Summary
+from spatext.margins import Margins, Ranks
+from spatext.methods.extremogram._objective import (
+    Exceedances,
+    Extremogram,
+    Regression,
+    is_linear,
+)
+from spatext.methods.extremogram._results import (
+    ExtremogramResults,
+    Resampler,
+    check_resampling,
+)
+from spatext.methods.space_time import (
+    LagWeights,
+    SpaceTimeEstimator,
+    fit_squares,
+    given_weights,
+)
+from spatext.models import DependenceModel
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Runner,
+    Seed,
+    check_count,
+    check_generator,
+    warn,
+)
+
+_LEAST_RESAMPLES = 20
+# With fewer exceedances than this at a station, its own ranks bias the extremogram.
+_FEW_EXCEEDANCES = 5
+
+
+class ExtremogramRegression(SpaceTimeEstimator):
+    """Fit a space-time model to the chance of joint exceedances.
+
+    The extremogram is P(both > u)/(1 − u), by class of lags. The default model is
+    fitted by the weighted regression of Steinkohl (2013),
+
+        2 log Φ⁻¹(1 − χ/2) = log φ + κ log(lag),  0 < κ ≤ 2,
+
+    over distances at one time, and over time lags at one place. Any other model is
+    fitted by nonlinear least squares to the extremogram at all the lags.
+
+    Parameters
+    ----------
+    model : DependenceModel, default=BrownResnick(SpaceTimePower())
+        Any space-time model. A number in it is one of the starts.
+    threshold : float, default=0.9
+        The quantile level u. Set it above the share of dry times. Block maxima bear
+        a lower one, such as 0.7, which gives smaller errors.
+    max_lag : int, optional
+        The longest lag in time steps. By default, where the data's dependence has
+        fallen to a third, within 3 to 10.
+    bias_correction : bool, default=True
+        Whether the regression takes the limit χ = 2 − log C(u, u)/log u, which is
+        exact for a max-stable pair, or the extremogram itself. Other models are
+        compared at the level u, and need no correction.
+    resampling : {"auto", "time", "space", "both"}, default="auto"
+        The blocks that the bootstrap draws: periods, tiles of stations, or both.
+        "auto" is both from 50 stations up, and else time.
+    n_resamples : int, default=200
+        The number of bootstrap samples, drawn when an error is first asked for.
+    weights : str or callable, optional
+        By default a class weighs by its count of values and its dependence. The
+        other choices are those of :class:`SpaceTimeMadogramFit`, and weigh the
+        regression's own residuals. Steinkohl's is "gaussian".
+    max_distance : float or str, optional
+        Use the stations at most this far apart. By default, where the dependence has
+        fallen to a third, within 20 to 120 neighbours.
+    blocks, margins, coordinates, metric, n_neighbors, fixed, n_jobs, verbose, \
+random_state
+        As for :class:`PairwiseLikelihood`.
+
+    Attributes
+    ----------
+    model_ : DependenceModel
+        The fitted model.
+    margins_ : margins object
+        The fitted margins.
+    results_ : ExtremogramResults
+        Estimates, bootstrap errors, criteria and the `table` of classes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spatext.models import BrownResnick, SpaceTimePower
+    >>> X = np.indices((8, 8)).reshape(2, -1).T
+    >>> truth = BrownResnick(SpaceTimePower(0.4, 1.5, 0.2, 1.0))
+    >>> y = truth.simulate(X, 400, random_state=0)
+    >>> fit = ExtremogramRegression(threshold=0.7).fit(X, y)
+    >>> np.allclose(fit.results_.params, [0.4, 1.5, 0.2, 1.0], rtol=0.25)
+    True
+    """
+
+    def __init__(
+        self,
+        model: DependenceModel | None = None,
+        *,
+        threshold: float = 0.9,
+        max_lag: int | None = None,
+        bias_correction: bool = True,
+        resampling: str = "auto",
+        n_resamples: int = 200,
+        blocks: Any = None,
+        margins: str | Margins = "ranks",
+        coordinates: Any = None,
+        metric: str = "auto",
+        max_distance: float | str | None = None,
+        n_neighbors: int | None = None,
+        weights: LagWeights = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.model = model
+        self.threshold = threshold
+        self.max_lag = max_lag
+        self.bias_correction = bias_correction
+        self.resampling = resampling
+        self.n_resamples = n_resamples
+        self.blocks = blocks
+        self.margins = margins
+        self.coordinates = coordinates
+        self.metric = metric
+        self.max_distance = max_distance
+        self.n_neighbors = n_neighbors
+        self.weights = weights
+        self.fixed = fixed
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records, with NaN for missing. Lags come from its columns if they
+            are dates or years, so none spans a gap.
+
+        Returns
+        -------
+        self
+        """
+        self._check_options()
+        model, censoring = self._check_model(), Censoring(self.threshold, "each")
+        sites, values, margins = self._prepare(X, y)
+        scheme = self.resampling
+        if scheme == "auto":
+            scheme = "both" if len(sites) >= 50 else "time"
+        check_resampling(scheme, len(sites))
+        x = margins._exponential()
+        share = self._share_above(x < censoring.cut, ~np.isnan(x))
+        if margins._estimated and not getattr(margins, "pooled", False):
+            # Under a common law a station may well have no exceedance.
+            censoring.check_exceedances(x, sites)
+        doubts = censoring.tie_doubts(values, sites)
+        doubts += _rank_doubts(margins, x < censoring.cut)
+
+        design, n_pairs = self._classes(model, sites, values, np.exp(-x))
+        extremogram = Extremogram(1 - share)
+        exceedances = Exceedances(margins, censoring, design, extremogram)
+        tally = exceedances.tally(x)
+        observed, counts = extremogram.of(tally), tally[2]
+        if self.weights is None:
+            weights = _default_weights(extremogram.limit(observed), counts)
+        else:
+            weights = given_weights(self.weights, design)
+        weights = np.where(np.isnan(observed), 0, weights)
+        summary = Summary(
+            "extremogram",
+            design.lags,
+            observed,
+            weights,
+            n_pairs,
+            extremogram,
+            exceedances,
+        )
+        activity = partial(censoring.activity, margins)
+        blocks = TimeBlocks(self.blocks, values.times, activity)
+        seed = int(check_generator(self.random_state).integers(2**63))
+        runner = Runner(self.n_jobs, self.verbose)
+        resampler = Resampler(scheme, self.n_resamples, seed, runner)
+
+        regression, fixed = None, self.fixed
+        if is_linear(model) and weights.any():
+            regression = Regression(
+                summary, extremogram, counts, self.bias_correction, self.weights is None
+            )
+            fit = regression.fit(model, fixed, design.length)
+            doubts += regression.notes(fit.objective.space)[1]
+        else:
+            fit = fit_squares(model, fixed, summary, design.length, "joint")
+        self._keep(sites, values, margins, fit.model)
+        fixed = dict(fixed or {})
+        self.results_ = ExtremogramResults(
+            fit, fixed, sites, values, blocks, exceedances, regression, resampler
+        )
+        self.results_._data_doubts += doubts
+        for doubt in doubts:
+            warn(doubt, DataWarning)
+        self.results_._warn_of_doubts()
+        return self
+
+    def _check_options(self) -> None:
+        if self.threshold is None:
+            raise ValueError(
+                "An extremogram needs a threshold, a quantile level such as 0.9. To "
+                "use every value, fit SpaceTimeMadogramFit."
+            )
+        if not isinstance(self.bias_correction, bool | np.bool_):
+            raise ValueError(
+                f"bias_correction must be True or False; got {self.bias_correction!r}."
+            )
+        check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES)
+
+    def _share_above(self, passes: Booleans, present: Booleans) -> float:
+        share = float(passes.sum() / present.sum())
+        if share in (0, 1):
+            which, cure = ("Every", "Raise") if share else ("No", "Lower")
+            raise ValueError(
+                f"{which} value passes threshold={self.threshold}: the records are too "
+                f"short for it, or heavily tied. {cure} it."
+            )
+        return share
+
+
+def _default_weights(chi: Floats, counts: Floats) -> Floats:
+    """Favour the classes with most dependence, whose errors are smallest."""
+    chi = np.clip(chi, 0.05, 0.95)
+    return counts * (chi / (1 - chi)) ** 2
+
+
+def _rank_doubts(margins: Margins, passes: Booleans) -> list[str]:
+    typical = np.median(passes.sum(axis=1))
+    if not isinstance(margins, Ranks) or margins.pooled or typical >= _FEW_EXCEEDANCES:
+        return []
+    return [
+        f"A typical station has {typical:g} value(s) above the threshold. Ranks by "
+        "station then understate the dependence. Lower threshold or, if the stations "
+        "share one law, use margins=Ranks(pooled=True)."
+    ]

@@ -1,0 +1,4 @@
+"""Estimation by least squares on F^λ-madograms."""
+
+from spatext.methods.flambda._estimator import FLambdaMadogramFit
+from spatext.methods.flambda._results import FLambdaResults

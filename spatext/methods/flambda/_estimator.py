@@ -1,0 +1,291 @@
+"""Estimation by least squares on F^λ-madograms."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from spatext.core import Sites, TimeBlocks, Values, Weights, select_pairs
+from spatext.exceptions import DataWarning
+from spatext.inference import (
+    Censoring,
+    LeastSquaresResults,
+    ParameterSpace,
+    SquaresObjective,
+    check_fixed,
+    search,
+)
+from spatext.margins import GEVSurface, Margins
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.flambda._madograms import (
+    Madograms,
+    common_times,
+    data_doubts,
+    pool,
+)
+from spatext.methods.flambda._profile import GRID, monotone_profile, published_profile
+from spatext.methods.flambda._results import FLambdaResults
+from spatext.models import DependenceModel, MaxMixture
+from spatext.utils import Floats, Seed, warn
+
+_METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published"), 200
+
+
+class FLambdaMadogramFit(DependenceEstimator):
+    """Fit a max-mixture to F^λ-madograms, with or without a family.
+
+    The madogram E|F(Z₁)^λ − F(Z₂)^λ|/2 of a max-mixture depends only on `a` and on
+    the extremal coefficients θ_X(h) and θ_Y(h) of its components (Abu-Awwad,
+    Maume-Deschamps and Ribereau). With no model, those are fitted for each `a`, and
+    `a` is chosen by a criterion. With a model, its parameters are fitted by least
+    squares to the extremal coefficient that each power implies.
+
+    Parameters
+    ----------
+    model : DependenceModel, optional
+        A spatial model. By default no family is assumed: `score` then takes
+        Hüsler–Reiss pairs with the fitted coefficients, and `predict` and
+        `simulate` take the process of ``results_.fit_families()``.
+    powers : sequence of float, default=(1, 3)
+        The powers λ to fit: at least two with no model. A max-stable model with
+        ``powers=[1]`` gives the usual fit of extremal coefficients.
+    check_power : float, default=1.5
+        A further power, which tells `a` when there is no model.
+    bins : {"auto", "distinct"}, int, array-like or None, default="auto"
+        The classes of distance in which pairs are pooled. "auto" gives up to 20,
+        with fewer pairs in the nearer ones, and "distinct" one for each distance.
+        A count gives equal numbers of pairs, an array gives the edges, and None
+        leaves each pair alone.
+    method : {"auto", "monotone", "published"}, default="auto"
+        How `a` is chosen with no model. "published" fits each class to `powers`,
+        and minimises Σ w (observed/fitted − 1)² at `check_power`. "monotone" fits
+        all those powers at once, weighted by their sampling covariance, with
+        coefficients that rise with distance. "auto" is "published" for
+        ``bins=None`` and else "monotone", which is more accurate.
+    blocks : int, {"year", "season", "month"} or array-like, optional
+        The jackknife's blocks: a count, a calendar unit, or a label for each time.
+        By default whole years if there are ten, and else 10 to 20 equal runs.
+    margins : str or margins object, default="ranks"
+        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
+        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
+    coordinates : sequence of str or int, optional
+        The columns of X that are coordinates. By default those named lon/lat, x/y
+        or easting/northing, or else all.
+    metric : {"auto", "euclidean", "great_circle"}, default="auto"
+        "auto" is great-circle km for longitude and latitude, and else Euclidean.
+    max_distance : float or str, optional
+        Use the pairs at most this far apart. ``"25%"`` is that quantile of the
+        distances.
+    n_neighbors : int, optional
+        Pair each station with this many of its nearest.
+    weights : {"inverse_distance", "exponential"} or callable, optional
+        The weight m/h or exp(−h/m) at distance h, with m the median distance; or a
+        function of the array of distances. A pair also counts by its common times.
+    fixed : dict, optional
+        Parameters to hold, by their names in ``model.parameters``. With no model
+        there is only "a".
+    n_jobs, verbose : optional
+        Accepted as by the other estimators; this one has no long work. The
+        kernels' threads follow threadpoolctl and OMP_NUM_THREADS.
+    random_state : int, Generator or RandomState, optional
+        The default for `simulate`. The fit itself is not random.
+
+    Attributes
+    ----------
+    model_ : DependenceModel
+        The fitted model, or with none the Hüsler–Reiss pairs.
+    margins_ : margins object
+        The fitted margins.
+    results_ : FLambdaResults or LeastSquaresResults
+        The first with no model, and the second with one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spatext.models import BrownResnick, Inverted, MaxMixture, Power
+    >>> storms, weather = BrownResnick(Power(5, 1)), BrownResnick(Power(100, 1))
+    >>> X = np.random.default_rng(0).uniform(0, 100, (30, 2))
+    >>> y = MaxMixture(storms, Inverted(weather), 0.3).simulate(X, 3000, random_state=0)
+    >>> fit = FLambdaMadogramFit().fit(X, y)
+    >>> bool(0.2 < fit.results_.params["a"] < 0.4)
+    True
+    """
+
+    results_: FLambdaResults | LeastSquaresResults
+
+    def __init__(
+        self,
+        model: DependenceModel | None = None,
+        *,
+        powers: Sequence[float] = (1, 3),
+        check_power: float = 1.5,
+        bins: Any = "auto",
+        method: str = "auto",
+        blocks: Any = None,
+        margins: str | Margins = "ranks",
+        coordinates: Any = None,
+        metric: str = "auto",
+        max_distance: float | str | None = None,
+        n_neighbors: int | None = None,
+        weights: Weights = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.model = model
+        self.powers = powers
+        self.check_power = check_power
+        self.bins = bins
+        self.method = method
+        self.blocks = blocks
+        self.margins = margins
+        self.coordinates = coordinates
+        self.metric = metric
+        self.max_distance = max_distance
+        self.n_neighbors = n_neighbors
+        self.weights = weights
+        self.fixed = fixed
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def _default_model(self) -> DependenceModel:
+        raise ValueError(
+            "FLambdaMadogramFit has no default model whose parameters could be set. "
+            "Give one as model=, or hold a with fixed={'a': ...}."
+        )
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records on their own scale, with NaN for missing.
+
+        Returns
+        -------
+        self
+        """
+        model = None if self.model is None else self._check_model()
+        self._check_options(model)
+        powers = self._check_powers()
+        sites, values, margins = self._prepare(X, y)
+        activity = partial(Censoring(None, "each").activity, margins)
+        blocks = TimeBlocks(self.blocks, values.times, activity)
+        pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
+        common = common_times(values, pairs)
+        classes = partial(pool, sites, pairs, common, margins, powers)
+        published = self.bins is None
+        if model is None and self.method != "auto":
+            published = self.method == "published"
+        directed = model is not None and model._directed
+        madograms = classes(self.bins, unbiased=not published, directed=directed)
+        doubts = data_doubts(sites, values, pairs, common)
+        for doubt in doubts:
+            warn(doubt, DataWarning)
+
+        results: FLambdaResults | LeastSquaresResults
+        if model is not None:
+            results = self._fit_model(model, madograms, sites, values, blocks)
+            results._data_doubts = doubts
+        else:
+            grid, pooled = self._grid(), None
+            if published:
+                profile = published_profile(madograms, grid)
+                pooled = classes("auto", unbiased=True)
+            else:
+                _check_class_count(len(madograms.rows))
+                profile = monotone_profile(madograms, grid)
+            results = FLambdaResults(madograms, profile, pooled, values, blocks, doubts)
+        self._keep(sites, values, margins, results.model)
+        self.results_ = results
+        self._valid: list[DependenceModel] = []
+        results._warn_of_doubts()
+        return self
+
+    def _fit_model(
+        self,
+        model: DependenceModel,
+        madograms: Madograms,
+        sites: Sites,
+        values: Values,
+        blocks: TimeBlocks,
+    ) -> LeastSquaresResults:
+        fixed = check_fixed(model, self.fixed, "fixed")
+        space = ParameterSpace(model, fixed, madograms.design.length)
+        summary = madograms.summary(len(madograms.powers))
+        if (n := summary.observed.size) < len(space.names):
+            raise ValueError(
+                f"{n} madograms cannot tell {len(space.names)} parameters. Use more "
+                "stations or bins, or a simpler model."
+            )
+        fit = search(SquaresObjective(space, summary))
+        return LeastSquaresResults(fit, fixed, sites, values, blocks)
+
+    @property
+    def _process(self) -> DependenceModel:
+        if not self._valid and isinstance(self.results_, FLambdaResults):
+            self._valid.append(self.results_.fit_families())
+        return self._valid[0] if self._valid else self.model_
+
+    def _grid(self) -> Floats:
+        if isinstance(self.fixed, Mapping) and set(self.fixed) - {"a"}:
+            raise ValueError(
+                f"With no model, fixed can hold only 'a'; got {self.fixed!r}. Give a "
+                "model to hold its other parameters."
+            )
+        fixed = check_fixed(MaxMixture(), self.fixed, "fixed")
+        return np.array([fixed["a"]]) if fixed else GRID
+
+    def _check_options(self, model: DependenceModel | None) -> None:
+        if self.method not in _METHODS:
+            raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
+        if model is not None and model._space_time:
+            raise ValueError(
+                f"{model!r} links times, but these madograms are of one time. Use "
+                "SpaceTimeMadogramFit."
+            )
+        if isinstance(self.margins, GEVSurface) and self.margins.joint:
+            raise ValueError(
+                "GEVSurface(joint=True) needs a likelihood. Use joint=False, or "
+                "PairwiseLikelihood."
+            )
+
+    def _check_powers(self) -> Floats:
+        """The powers to fit and, with no model, the check power after them."""
+        powers = list(self.powers) if np.iterable(self.powers) else []
+        least = 2 if self.model is None else 1
+        valid = all(map(_is_power, powers))
+        if not (valid and len(set(powers)) == len(powers) >= least):
+            raise ValueError(
+                f"powers must hold at least {least} distinct positive numbers, such as "
+                f"(1, 3); got {self.powers!r}."
+            )
+        if not _is_power(self.check_power):
+            raise ValueError(
+                f"check_power must be a positive number; got {self.check_power!r}."
+            )
+        if np.isclose(powers, self.check_power).any():
+            raise ValueError(
+                f"check_power={self.check_power} is among powers={self.powers}, so it "
+                "would check the fit against itself. Choose another."
+            )
+        return np.array(powers + [self.check_power] * (self.model is None), float)
+
+
+def _is_power(value: Any) -> bool:
+    return isinstance(value, Real) and value is not True and 0 < float(value) < np.inf
+
+
+def _check_class_count(count: int) -> None:
+    if count > _MOST_MONOTONE_CLASSES:
+        raise ValueError(
+            f"bins gives {count:,} classes, and the monotone method takes at most "
+            f"{_MOST_MONOTONE_CLASSES}. Use bins='auto', or method='published'."
+        )

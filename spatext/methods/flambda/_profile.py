@@ -1,0 +1,167 @@
+"""The extremal coefficients that best fit the madograms, for each value of a."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from spatext.methods.flambda._madograms import Madograms
+from spatext.models import mixture_madogram
+from spatext.utils import Floats
+
+GRID = np.arange(51) / 50
+_STEP, _MAX_STEPS, _FIRM = 1e-6, 100, 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class MixingProfile:
+    """A criterion over `a`, with θ_X and θ_Y of shape (len(a), 2, n_classes)."""
+
+    a: Floats
+    criterion: Floats
+    theta: Floats
+    converged: bool
+
+    @property
+    def best(self) -> int:
+        return int(self.criterion.argmin())
+
+
+def fitted_madograms(a: float, theta: Floats, powers: Floats) -> Floats:
+    return mixture_madogram(a, theta[0], theta[1], powers[:, None])
+
+
+def monotone_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
+    """Generalised least squares over all powers, with θ rising with distance."""
+    theta = np.full((2, len(madograms.rows)), 2.0)
+    fits = []
+    for a in grid:
+        fits.append(_fit_monotone(madograms, a, theta))
+        theta = fits[-1][0]
+    thetas, criterion, converged = map(np.array, zip(*fits, strict=True))
+    return MixingProfile(grid, criterion, thetas, bool(converged[criterion.argmin()]))
+
+
+def _fit_monotone(
+    madograms: Madograms, a: float, theta: Floats
+) -> tuple[Floats, float, bool]:
+    """Gauss and Newton's method, on the rises of θ from each class to the next."""
+    powers, n = madograms.powers, theta.shape[1]
+    beyond = np.triu(np.ones((n, n)))
+    fitted = fitted_madograms(a, theta, powers)
+    residuals = madograms.whiten(madograms.observed - fitted)
+    value = float(np.sum(residuals**2))
+    for _ in range(_MAX_STEPS):
+        slopes = madograms.whiten(_slopes(a, theta, powers, fitted))
+        target = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals
+        matrix = np.hstack(list((slopes[..., None] * beyond).reshape(2, -1, n)))
+        rises = _bounded_rises(matrix, target.ravel())
+        step = np.clip(2 - rises @ beyond.T, 1, 2) - theta
+        promised = np.sum((residuals - np.einsum("cpk,ck->pk", slopes, step)) ** 2)
+        if value - promised < 5e-3 * value + 1e-6:
+            return theta, value, True
+        for share in 0.5 ** np.arange(12):
+            fitted = fitted_madograms(a, theta + share * step, powers)
+            residuals = madograms.whiten(madograms.observed - fitted)
+            if np.sum(residuals**2) < value:
+                break
+        else:
+            break
+        before = value
+        theta, value = theta + share * step, float(np.sum(residuals**2))
+        # Along a flat, curved valley the linear promise stays above what there is.
+        if share >= 1 / 16 and before - value < 2e-3 * value:
+            return theta, value, True
+    return theta, value, False
+
+
+def _bounded_rises(matrix: Floats, target: Floats) -> Floats:
+    """Least squares in two rows of non-negative rises, each with a sum of at most 1."""
+    n = matrix.shape[1] // 2
+    rises = optimize.nnls(matrix, target, maxiter=100 * n)[0].reshape(2, n)
+    if rises.sum(axis=1).max() <= 1:
+        return rises
+    # A heavy equation makes each row and a slack variable add up to 1.
+    firm = _FIRM * np.abs(matrix).max()
+    totals = firm * np.hstack([np.kron(np.eye(2), np.ones(n)), np.eye(2)])
+    matrix = np.vstack([np.pad(matrix, [(0, 0), (0, 2)]), totals])
+    solution = optimize.nnls(matrix, np.append(target, [firm, firm]), maxiter=100 * n)
+    return solution[0][:-2].reshape(2, n)
+
+
+def _slopes(a: float, theta: Floats, powers: Floats, fitted: Floats) -> Floats:
+    """The madograms' derivatives by θ_X and θ_Y; 0 for a component that vanishes."""
+    slopes = np.zeros((2, *fitted.shape))
+    for i in np.flatnonzero([a > 0, a < 1]):
+        moved = theta + _STEP * np.eye(2)[i, :, None]
+        slopes[i] = (fitted_madograms(a, moved, powers) - fitted) / _STEP
+    return slopes
+
+
+def published_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
+    """Fit each class alone to all powers but the last, and check it at the last."""
+    powers, observed = madograms.powers, madograms.observed
+    weight = madograms.weight / madograms.weight.mean()
+    theta = np.full((2, observed.shape[1]), 1.8)
+    fits = []
+    for a in grid:
+        theta, converged = _fit_each(observed[:-1], powers[:-1], a, theta)
+        (checked,) = fitted_madograms(a, theta, powers[-1:])
+        # Two equal records have a madogram of 0, both observed and fitted.
+        ratio = (observed[-1] + 1e-9) / (checked + 1e-9)
+        fits.append((theta, weight @ (ratio - 1) ** 2, converged))
+    thetas, criterion, settled = map(np.array, zip(*fits, strict=True))
+    return MixingProfile(grid, criterion, thetas, bool(settled[criterion.argmin()]))
+
+
+def _fit_each(
+    observed: Floats, powers: Floats, a: float, start: Floats
+) -> tuple[Floats, bool]:
+    """Gauss and Newton's method in [1, 2]², for all classes at once."""
+    theta, moving = start.copy(), np.arange(start.shape[1])
+    # Two powers may not reach the data, and plain steps then swing across the fold.
+    radius = np.full(len(moving), 0.25)
+    fitted = fitted_madograms(a, theta, powers)
+    for _ in range(_MAX_STEPS):
+        here, residuals = theta[:, moving], (observed - fitted)[:, moving]
+        slopes = _slopes(a, here, powers, fitted[:, moving])
+        reach = radius[moving]
+        walls = np.clip([1 - here, 2 - here], -reach, reach)
+        step, gain = _step_in_box(slopes, residuals, walls)
+        trial = fitted_madograms(a, here + step, powers)
+        before = np.sum(residuals**2, axis=0)
+        achieved = before - np.sum((observed[:, moving] - trial) ** 2, axis=0)
+        better = achieved > 0
+        theta[:, moving[better]] += step[:, better]
+        fitted[:, moving[better]] = trial[:, better]
+        length = np.abs(step).max(axis=0)
+        radius[moving] = np.where(achieved > gain / 4, 2 * length, length / 3)
+        moving = moving[gain > 1e-11 + 1e-4 * before]
+        if not moving.size:
+            break
+    return np.clip(theta, 1, 2), not moving.size
+
+
+def _step_in_box(
+    slopes: Floats, residuals: Floats, walls: Floats
+) -> tuple[Floats, Floats]:
+    """The best linearised step, which is interior or on an edge, and its gain."""
+    (xx, xy), (_, yy) = np.einsum("cpk,dpk->cdk", slopes, slopes)
+    xx, yy = xx + 1e-14, yy + 1e-14
+    gx, gy = np.einsum("cpk,pk->ck", slopes, residuals)
+    determinant = xx * yy - xy**2
+    dx = [
+        (yy * gx - xy * gy) / determinant,
+        *walls[:, 0],
+        *(gx - xy * walls[:, 1]) / xx,
+    ]
+    dy = [
+        (xx * gy - xy * gx) / determinant,
+        *(gy - xy * walls[:, 0]) / yy,
+        *walls[:, 1],
+    ]
+    steps = np.clip(np.array([dx, dy]), *walls[:, :, None])
+    x, y = steps
+    gains = 2 * (gx * x + gy * y - xy * x * y) - xx * x**2 - yy * y**2
+    best, each = gains.argmax(axis=0), np.arange(len(gx))
+    return steps[:, best, each], gains[best, each]

@@ -1,0 +1,304 @@
+"""The results of a fit to F^λ-madograms that assumes no family."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatext.core import Lags, TimeBlocks, Values
+from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
+from spatext.inference import (
+    ParameterSpace,
+    Results,
+    SquaresObjective,
+    Summary,
+    jackknife_pieces,
+    search,
+)
+from spatext.methods.flambda._madograms import (
+    Madograms,
+    as_coefficient,
+    distance_classes,
+)
+from spatext.methods.flambda._profile import (
+    GRID,
+    MixingProfile,
+    fitted_madograms,
+    monotone_profile,
+)
+from spatext.models import DependenceModel, Inverted, MaxMixture, tabulated_mixture
+from spatext.utils import Floats, check_alpha, warn
+
+_WIDE, _MOST_NODES = 0.4, 50
+
+
+class FLambdaResults(Results):
+    """The mixing parameter and the extremal coefficients, with no family assumed.
+
+    Attributes
+    ----------
+    params : Series
+        The estimate of ``a``, to the nearest 0.02. It is empty if ``a`` is fixed.
+    criterion : Series
+        The decision criterion, indexed by ``a``. Lower is better.
+    coefficients : DataFrame
+        ``distance``, ``n_pairs``, ``theta_x`` and ``theta_y`` by class. The
+        coefficients of an empty class, or of a component that vanishes, are NaN.
+    model : DependenceModel
+        Hüsler–Reiss pairs with those coefficients, which are no valid process.
+    converged : bool
+        Whether the search for the coefficients reached an optimum.
+    nobs : int
+        The number of times.
+    """
+
+    def __init__(
+        self,
+        madograms: Madograms,
+        profile: MixingProfile,
+        pooled: Madograms | None,
+        values: Values,
+        blocks: TimeBlocks,
+        doubts: list[str],
+    ) -> None:
+        # The published method comes with `pooled` classes, for the confidence set.
+        self._madograms, self._profile, self._pooled = madograms, profile, pooled
+        self._values, self._blocks, self._data_doubts = values, blocks, doubts
+        self._a = float(profile.a[profile.best])
+        self._theta = profile.theta[profile.best]
+        free = {"a": self._a} if len(profile.a) > 1 else {}
+        self.params = pd.Series(free, name="params", dtype=float)
+        self.converged, self.nobs = profile.converged, len(values.times)
+        index = pd.Index(profile.a, name="a")
+        self.criterion = pd.Series(profile.criterion, index, name="criterion")
+        self.coefficients = self._tabulate()
+        self.model = tabulated_mixture(self._a, *self._nodes())
+
+    @cached_property
+    def ssr(self) -> float:
+        """The sum of squared residuals at `powers`, on the scale of a model's fit."""
+        summary = self._madograms.summary(len(powers := self._madograms.powers[:-1]))
+        fitted = as_coefficient(fitted_madograms(self._a, self._theta, powers), powers)
+        return summary.ssr(fitted)
+
+    @property
+    def aic(self) -> float:
+        """n log(ssr/n) + 2(k + 1), for n madograms. Lower is better.
+
+        k counts ``a`` and each distinct coefficient that is not at a bound.
+        """
+        n, k = self._sizes()
+        if not self.converged:
+            return np.nan
+        return float(n * np.log(self.ssr / n) + 2 * (k + 1))
+
+    @property
+    def aicc(self) -> float:
+        """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
+        n, k = self._sizes()
+        return self.aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the ends of the set of ``a`` that the data cannot tell apart.
+
+        A value is in the set unless the least monotone criterion is lower than its
+        own by more than chance allows. The error of that difference comes from
+        dropping each block of time, with the margins estimated afresh.
+
+        Warns
+        -----
+        InferenceWarning
+            If the set is wider than 0.4.
+        """
+        check_alpha(alpha)
+        for doubt in self._wide(alpha):
+            warn(doubt, InferenceWarning)
+        return self._intervals(alpha)
+
+    def fit_families(self, model: MaxMixture | None = None) -> MaxMixture:
+        """Fit a family to each column of `coefficients`, by least squares.
+
+        Each minimises Σ w(h) (θ̂(h) − θ(h))² over the classes, as in the second
+        step of Abu-Awwad (2019).
+
+        Parameters
+        ----------
+        model : MaxMixture, optional
+            The families, as a max-stable and an inverted model. By default both
+            are ``BrownResnick(Power())``.
+
+        Returns
+        -------
+        MaxMixture
+            A valid process, with this fit's ``a``. A component that vanishes there
+            is left as it was given.
+        """
+        model = MaxMixture() if model is None else model
+        if not (
+            isinstance(model, MaxMixture) and isinstance(model.independent, Inverted)
+        ):
+            raise ValueError(
+                "model must be a MaxMixture whose independent part is Inverted(...), "
+                f"so that both parts have an extremal coefficient; got {model!r}."
+            )
+        if model._directed or model._space_time:
+            raise ValueError(
+                "The coefficients are by distance alone, so they cannot tell the "
+                f"directions or time lags of {model!r}. Use an isotropic spatial model."
+            )
+        first, second = model.dependent._with(), model.independent.model._with()
+        if self._a > 0:
+            first = first._with(self._fit_family(first, 0))
+        if self._a < 1:
+            second = second._with(self._fit_family(second, 1))
+        return MaxMixture(first, Inverted(second), self._a)
+
+    def _fit_family(self, family: DependenceModel, row: int) -> dict[str, float]:
+        madograms, theta = self._madograms, self._theta[row]
+        summary = Summary(
+            "extremal_coefficient",
+            madograms.design.lags,
+            theta,
+            madograms.weight,
+            madograms.n_pairs.astype(float),
+            _extremal_coefficient,
+            lambda keep: theta,
+        )
+        space = ParameterSpace(family, {}, madograms.design.length)
+        fit = search(SquaresObjective(space, summary))
+        which = f"The fit of {family!r} to theta_{'xy'[row]}"
+        if fit.optimum.problem:
+            message = f"{which} did not converge: {fit.optimum.problem}."
+            warn(f"{message} Try another family.", ConvergenceWarning)
+        return fit.values
+
+    def _present(self) -> list[bool]:
+        """Whether each component has a share."""
+        return [self._a > 0, self._a < 1]
+
+    def _tabulate(self) -> pd.DataFrame:
+        madograms = self._madograms
+        theta = np.where(np.c_[self._present()], self._theta, np.nan)
+        columns = {
+            "n_pairs": madograms.n_pairs,
+            "theta_x": theta[0],
+            "theta_y": theta[1],
+        }
+        table = pd.DataFrame(columns, madograms.rows)
+        table = table.reindex(range(len(madograms.distance)))
+        table.insert(0, "distance", madograms.distance)
+        return table.fillna({"n_pairs": 0}).astype({"n_pairs": int})
+
+    def _nodes(self) -> tuple[Floats, Floats]:
+        """The coefficients to interpolate; those of many small classes are averaged."""
+        distance, weight = self._madograms.design.lags.distance, self._madograms.weight
+        bins = "auto" if len(distance) > _MOST_NODES else "distinct"
+        group = distance_classes(distance, bins)[0]
+        sums = [np.bincount(group, weight * row) for row in (distance, *self._theta)]
+        means = np.array(sums) / np.bincount(group, weight)
+        return means[0], means[1:]
+
+    def _sizes(self) -> tuple[int, int]:
+        k = len(self.params)
+        for theta in np.round(self._theta[self._present()], 9):
+            inner = theta[(theta > 1 + 1e-5) & (theta < 2)]
+            k += np.unique(inner).size
+        return self._madograms.observed[:-1].size, k
+
+    @cached_property
+    def _evidence(self) -> tuple[Floats, Floats, int]:
+        """Each a's excess over the least criterion, its error, and the error's df."""
+        madograms = self._pooled or self._madograms
+        profile = monotone_profile(madograms, GRID) if self._pooled else self._profile
+        fitted = [
+            fitted_madograms(a, theta, madograms.powers)
+            for a, theta in zip(profile.a, profile.theta, strict=True)
+        ]
+        share = self._blocks.shares(self._values, 1)
+        parts = np.zeros((madograms.observed.size, len(share)))
+        for block in np.flatnonzero(share):
+            rest = madograms.observe(self._blocks.labels != block)
+            change = madograms.whiten(np.nan_to_num(madograms.observed - rest))
+            parts[:, block] = (1 - share[block]) * change.ravel()
+        # The coefficients are optimal, so to first order only the data's change counts.
+        apart = madograms.whiten(np.array(fitted) - fitted[profile.best])
+        moves = 2 * apart.reshape(len(fitted), -1) @ jackknife_pieces(parts, share)
+        excess = profile.criterion - profile.criterion.min()
+        return excess, np.linalg.norm(moves, axis=1), int(np.sum(share > 0)) - 1
+
+    def _intervals(self, alpha: float) -> pd.DataFrame:
+        table = pd.DataFrame(np.nan, self.params.index, ["lower", "upper"])
+        if len(table) and self.converged:
+            excess, error, df = self._evidence
+            inside = np.flatnonzero(excess <= special.stdtrit(df, 1 - alpha) * error)
+            # The ends are the nearest values refused, so no gap of the grid is lost.
+            table.loc["a"] = GRID.take([inside[0] - 1, inside[-1] + 1], mode="clip")
+        return table
+
+    def _wide(self, alpha: float) -> list[str]:
+        return [
+            f"The data cannot tell values of a from {lower:g} to {upper:g} apart. "
+            "Without a family they barely bound it from below, so fit one with model=."
+            for lower, upper in self._intervals(alpha).to_numpy()
+            if upper - lower > _WIDE + 1e-9
+        ]
+
+    def _covariance(self) -> pd.DataFrame:
+        return pd.DataFrame(np.nan, self.params.index, self.params.index)
+
+    def _gaps(self) -> Mapping[str, str]:
+        why = "the criterion is too lopsided for a standard error; use conf_int"
+        return dict.fromkeys(self.params.index, why)
+
+    def _title(self) -> str:
+        return "F-lambda madogram fit with no family"
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "Stations": f"{len(self._values.array):,}",
+            "Times": f"{self.nobs:,}",
+            "Classes": f"{len(self._madograms.rows):,}",
+            "Method": "published" if self._pooled else "monotone",
+            "Converged": "yes" if self.converged else "NO",
+            "Sum of squares": f"{self.ssr:.4g}",
+            "AIC": f"{self.aic:,.2f}",
+            "AICc": f"{self.aicc:,.2f}",
+        }
+
+    def _notes(self) -> list[str]:
+        notes = [doubt for doubt, _ in self._doubts()] + self._data_doubts
+        if not len(self.params):
+            return [f"Fixed: a = {self._a:g}", *notes]
+        if self._pooled:
+            notes.append(
+                "The published method underestimates a large a. The interval is that "
+                "of the monotone method, and need not hold this estimate."
+            )
+        return notes + (self._wide(0.05) + self._blocks.notes()) * self.converged
+
+    def _doubts(self) -> list[tuple[str, type[Warning]]]:
+        if not self.converged:
+            failure = "The search for the coefficients did not converge. These values "
+            return [
+                (failure + "are not estimates. Try other bins.", ConvergenceWarning)
+            ]
+        if len(self.params) and not all(self._present()):
+            lost = "theta_y" if self._a else "theta_x"
+            edge = f"a is at its bound {self._a:g}, where {lost} is not identified."
+            return [(edge, BoundaryWarning)]
+        return []
+
+    def _warn_of_doubts(self) -> None:
+        for doubt, category in self._doubts():
+            warn(doubt, category)
+        # A record too short for blocks has no set, and conf_int says so.
+        with suppress(ValueError):
+            for doubt in self._wide(0.05):
+                warn(doubt, InferenceWarning)
+
+
+def _extremal_coefficient(model: DependenceModel, lags: Lags) -> Floats:
+    return 2 - model._chi(lags)

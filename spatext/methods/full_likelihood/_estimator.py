@@ -1,0 +1,191 @@
+"""Estimation of a Gaussian or Student copula by its full likelihood."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from spatext.core import TimeBlocks, select_pairs
+from spatext.inference import (
+    Censoring,
+    Design,
+    ParameterSpace,
+    check_density,
+    check_fixed,
+    search,
+)
+from spatext.margins import GEVSurface, Margins
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.full_likelihood._objective import CopulaObjective, Records
+from spatext.methods.full_likelihood._results import FullLikelihoodResults
+from spatext.models import DependenceModel, GaussianCopula, StudentCopula
+from spatext.utils import Runner, Seed, require_memory
+
+
+class FullLikelihood(DependenceEstimator):
+    """Fit a Gaussian or Student copula to all the stations at once.
+
+    It maximises Σ_t [log f_R(s_t) − Σ_i log f(s_it)], where s_t holds the normal or
+    Student scores of the stations that have a value at time t, f_R is their joint
+    density with the correlation matrix R, and f that of one score (Davison, Padoan
+    and Ribatet 2012). The margins are fitted first. Nothing is censored, so it suits
+    block maxima.
+
+    Parameters
+    ----------
+    model : GaussianCopula or StudentCopula, default=GaussianCopula()
+        On a purely spatial correlation. A number in it is one of the starts; see
+        `fixed` to hold it.
+    blocks : int, {"year", "season", "month"} or array-like, optional
+        The blocks of time that the jackknife drops, estimating the margins afresh:
+        a count, a calendar unit, or a label for each time. By default whole years if
+        there are ten, and else 10 to 20 equal runs.
+    margins : str or margins object, default="ranks"
+        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
+        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
+    coordinates : sequence of str or int, optional
+        The columns of X that are coordinates. By default those named lon/lat, x/y
+        or easting/northing, or else all.
+    metric : {"auto", "euclidean", "great_circle"}, default="auto"
+        "auto" is great-circle km for longitude and latitude, and else Euclidean.
+    fixed : dict, optional
+        Parameters to hold, by their names in ``model.parameters``.
+    verbose : bool, optional
+        Whether long work shows a progress bar. By default it does on a terminal or
+        in a notebook.
+    random_state : int, Generator or RandomState, optional
+        The default for `simulate`. The fit itself is not random.
+
+    Attributes
+    ----------
+    model_ : DependenceModel
+        The fitted model.
+    margins_ : margins object
+        The fitted margins.
+    results_ : FullLikelihoodResults
+        Estimates, standard errors, `llf`, `aic` and `bic`.
+
+    Notes
+    -----
+    An evaluation costs O(n_stations³) for each distinct pattern of gaps.
+
+    Examples
+    --------
+    >>> from spatext.models import Exponential, StudentCopula
+    >>> X = np.random.default_rng(0).uniform(0, 100, (20, 2))
+    >>> y = StudentCopula(Exponential(30.0), 4.0).simulate(X, 500, random_state=0)
+    >>> fit = FullLikelihood(StudentCopula(Exponential())).fit(X, y)
+    >>> bool(3 < fit.model_.df < 5)
+    True
+    """
+
+    def __init__(
+        self,
+        model: DependenceModel | None = None,
+        *,
+        blocks: Any = None,
+        margins: str | Margins = "ranks",
+        coordinates: Any = None,
+        metric: str = "auto",
+        fixed: Mapping[str, float] | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.model = model
+        self.blocks = blocks
+        self.margins = margins
+        self.coordinates = coordinates
+        self.metric = metric
+        self.fixed = fixed
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def _default_model(self) -> DependenceModel:
+        return GaussianCopula()
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the copula.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records on their own scale, with NaN for missing.
+
+        Returns
+        -------
+        self
+        """
+        model = self._check_copula()
+        fixed = check_fixed(model, self.fixed, "fixed")
+        sites, values, margins = self._prepare(X, y)
+        require_memory(
+            _BYTES_PER_ENTRY * len(sites) ** 2,
+            f"The full likelihood of {len(sites):,} stations",
+            "Use PairwiseLikelihood with n_neighbors, which takes the same copulas.",
+        )
+        design = Design.spatial(sites, select_pairs(sites), model._directed)
+        space = ParameterSpace(model, fixed, design.length)
+        check_density(space.model, sites, design)
+        uncensored = _Uncensored(None, "each")
+        uncensored.check_ties(values, sites)
+        records = Records(margins._exponential())
+        if not records.patterns:
+            raise ValueError(
+                "No two stations have a value at the same time, so there is nothing "
+                "to fit. Check that the records overlap."
+            )
+        activity = partial(uncensored.activity, margins)
+        blocks = TimeBlocks(self.blocks, values.times, activity)
+
+        fit = search(CopulaObjective(space, design, records))
+        if fit.optimum.value == -np.inf:
+            raise ValueError(
+                f"The correlation matrix of {fit.model!r} is singular or indefinite "
+                "at these stations, so they have no joint density. Wrap the "
+                "correlation in Nugget, or take a rougher one such as Exponential."
+            )
+        self._keep(sites, values, margins, fit.model)
+        runner = Runner(None, self.verbose)
+        self.results_ = FullLikelihoodResults(
+            fit, sites, values, margins, blocks, runner
+        )
+        self.results_._warn_of_doubts()
+        return self
+
+    def _check_copula(self) -> DependenceModel:
+        model = self._check_model()
+        if not isinstance(model, GaussianCopula | StudentCopula):
+            raise ValueError(
+                "FullLikelihood fits GaussianCopula and StudentCopula, whose joint "
+                f"densities can be computed, but not {type(model).__name__}. Use "
+                "PairwiseLikelihood."
+            )
+        if model._space_time:
+            raise ValueError(
+                f"FullLikelihood takes the times as independent, but {model!r} links "
+                "them. Use a purely spatial correlation, or PairwiseLikelihood."
+            )
+        if isinstance(self.margins, GEVSurface) and self.margins.joint:
+            raise ValueError(
+                "FullLikelihood fits the margins before the copula. Use "
+                "GEVSurface(joint=False), or PairwiseLikelihood for a joint fit."
+            )
+        return model
+
+
+# Of the stations' matrix, with its factor, derivatives and pairs.
+_BYTES_PER_ENTRY = 150
+
+
+class _Uncensored(Censoring):
+    """No censoring, for an estimator that has no threshold to advise."""
+
+    def _advice(self, share: float, fact: str) -> str:
+        return (
+            f"{fact}, as on dry days. The full likelihood takes those ties for exact "
+            "values. Take block maxima, or use PairwiseLikelihood with a threshold "
+            f"above {share:.3g}."
+        )

@@ -1,0 +1,463 @@
+"""The Bayesian model whose GEV parameters are Gaussian fields."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.core import (
+    Sites,
+    check_new_sites,
+    check_sites,
+    check_values,
+    own_station,
+    warn_of_far_places,
+)
+from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
+from spatext.margins import (
+    PARAMETERS,
+    Formula,
+    MappedMargins,
+    by_station,
+    check_period,
+    gev_exponential,
+    gev_quantile,
+)
+from spatext.methods.latent._fields import Correlations, check_correlation, make_grid
+from spatext.methods.latent._posterior import (
+    Posterior,
+    as_params,
+    beyond_support,
+    check_finite,
+    mean_log_density,
+    quantiles,
+    summarise_level,
+)
+from spatext.methods.latent._results import LatentResults, mixing_fault
+from spatext.methods.latent._sampler import sample
+from spatext.models import Structure
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Runner,
+    Seed,
+    check_count,
+    check_generator,
+    check_level,
+    is_count,
+    one_blas_thread,
+    stations_named,
+    warn,
+)
+
+
+def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
+    for name, value, least in [("n_chains", n_chains, 2), ("n_draws", n_draws, 10)]:
+        if not is_count(value, least):
+            raise ValueError(
+                f"{name} must be an integer of at least {least}, so that mixing can be "
+                f"checked; got {value!r}."
+            )
+    if not isinstance(constant_shape, bool | np.bool_):
+        raise ValueError(
+            f"constant_shape must be True or False; got {constant_shape!r}."
+        )
+
+
+def check_records(sites: Sites, values: Floats) -> str:
+    """Refuse records that no GEV law fits, and return any doubt about the rest."""
+    count = (~np.isnan(values)).sum(axis=1)
+    if (empty := count == 0).any():
+        raise ValueError(
+            f"y is empty at {stations_named(sites.labels[empty])}: every value is "
+            "missing. Drop those rows from X and y; predict_return_level reaches "
+            "places that have no data."
+        )
+    at_lowest = (values == np.nanmin(values, axis=1, keepdims=True)).sum(axis=1)
+    constant = at_lowest == count
+    # A value or two still inform the fields, which the other stations pin down.
+    if (refused := constant & ((count > 2) | constant.all())).any():
+        raise ValueError(
+            f"y is constant at {stations_named(sites.labels[refused])}, so it shows no "
+            "scale. Give longer records, or drop those rows from X and y."
+        )
+    if (tied := (at_lowest >= 5) & (4 * at_lowest > count)).any():
+        return (
+            f"Over a quarter of the values at {stations_named(sites.labels[tied])} "
+            "equal the lowest, which no GEV law allows. Fit block maxima, and mark "
+            "missing values with NaN."
+        )
+    return ""
+
+
+def check_designs(texts: list[str], varying: list[bool], sites: Sites) -> list[Floats]:
+    """The trends' design matrices, each of which must leave room for its field."""
+    designs = []
+    for name, text, has_field in zip(PARAMETERS, texts, varying, strict=True):
+        formula = Formula(name, text, sites)
+        design = formula.design(sites)
+        formula.check_rank(design, np.ones(len(sites), dtype=bool))
+        if has_field and design.shape[1] == len(sites):
+            raise ValueError(
+                f"The {name} formula {text!r} has a term for each of the {len(sites)} "
+                "stations, which leaves nothing to its field. Use fewer terms."
+            )
+        designs.append(design)
+    return designs
+
+
+class LatentVariableGEV(MappedMargins):
+    """GEV margins whose parameters vary smoothly in space, fitted by MCMC.
+
+    The location, the log scale and the shape are each a trend plus a Gaussian field,
+    and the values are independent given those (Davison, Padoan and Ribatet 2012).
+    Alone, it maps return levels. As ``margins=`` of an estimator of dependence, it
+    gives that estimator its posterior mean maps. It takes up to 1,000 stations, or 496
+    when two of the correlation's parameters are sampled.
+
+    Parameters
+    ----------
+    location, scale, shape : str, default="1"
+        The trends, as formulas like those of :class:`GEVSurface`. That of `scale` is
+        for its logarithm. A formula is evaluated as Python code.
+    correlation : correlation, optional
+        By default ``Exponential()``. A parameter left None is sampled, for each field
+        apart, and one with a value is held there.
+    constant_shape : bool, default=False
+        Whether the shape has no field, which leaves its trend: by default a constant.
+    n_chains : int, default=4
+        The number of chains, at least 2.
+    n_draws : int, default=500
+        The draws kept from each chain, after a warm-up a third as long.
+    coordinates : sequence of str or int, optional
+        The columns of X that are coordinates. By default those with the usual names
+        or, as ``margins=``, those of the estimator.
+    metric : {"auto", "euclidean", "great_circle"}, default="auto"
+        How distance is measured.
+    n_jobs : int, optional
+        The number of chains run at once. It does not change the results.
+    verbose : bool, optional
+        Whether to show a progress bar. By default, if a person is watching.
+    random_state : int, Generator or RandomState, optional
+        Seeds the chains.
+
+    Attributes
+    ----------
+    params_, bse_ : DataFrame
+        Each station's ``location``, ``scale`` and ``shape`` at the posterior mean of
+        the fields, and their posterior standard deviations.
+    results_ : LatentResults
+        The posterior of the trends and covariances, and the chains' diagnostics.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.uniform(0, 100, (15, 2)), columns=["x", "y"])
+    >>> y = rng.gumbel(30 + 0.2 * X[["x"]], 8, size=(15, 40))
+    >>> fit = LatentVariableGEV(location="x", random_state=0).fit(X, y)
+    >>> fit.predict_return_level([[50, 50]], 50).round(-1)
+    array([70.])
+    """
+
+    def __init__(
+        self,
+        location: str = "1",
+        scale: str = "1",
+        shape: str = "1",
+        *,
+        correlation: Structure | None = None,
+        constant_shape: bool = False,
+        n_chains: int = 4,
+        n_draws: int = 500,
+        coordinates: Any = None,
+        metric: str = "auto",
+        n_jobs: int | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.location = location
+        self.scale = scale
+        self.shape = shape
+        self.correlation = correlation
+        self.constant_shape = constant_shape
+        self.n_chains = n_chains
+        self.n_draws = n_draws
+        self.coordinates = coordinates
+        self.metric = metric
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        tags.target_tags.single_output = False
+        return tags
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Sample the posterior, and warn if the chains have not mixed.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            The stations' coordinates and covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            Their block maxima, with NaN for missing.
+
+        Returns
+        -------
+        self
+        """
+        sites = check_sites(X, self.coordinates, self.metric)
+        return self._sample(sites, check_values(y, sites).array)
+
+    @property
+    def results_(self) -> LatentResults:
+        check_is_fitted(self)
+        nobs = int(np.isfinite(self._values).sum())
+        return LatentResults(
+            self._draws, self._diagnostics, nobs, len(self._sites), self._notes
+        )
+
+    def predict_return_level(
+        self,
+        X: Any,
+        period: float,
+        return_interval: bool = False,
+        coverage: float = 0.9,
+    ) -> Floats | tuple[Floats, Floats, Floats]:
+        """Return the posterior mean of the level passed once in `period` time steps.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            Any places, with the covariates of the formulas.
+        period : float
+            In columns of y: years for annual maxima.
+        return_interval : bool, default=False
+            Whether to return an equal-tailed credible interval too.
+        coverage : float, default=0.9
+            The posterior probability of the interval.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_places,)
+        lower, upper : ndarray of shape (n_places,)
+            Only with `return_interval`.
+        """
+        places = self._places(X)
+        alpha = 1 - float(check_level(coverage, "coverage"))
+        x = check_period(period)
+        batches = [
+            summarise_level(draws, x, alpha) for draws in self._posterior.at(places)
+        ]
+        mean, lower, upper = check_finite(np.hstack(batches).T, places).T
+        return (mean, lower, upper) if return_interval else mean
+
+    def predict(self, X: Any) -> Floats:
+        """Return the median at each place and training time.
+
+        The stations say nothing of one another's values, so it is the same at all
+        times, but for a training station's own record, which is returned.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+
+        Returns
+        -------
+        ndarray of shape (n_places, n_times)
+        """
+        places = self._places(X)
+        own = own_station(places, self._sites)
+        known = np.where(own[:, None] >= 0, self._values[own], np.nan)
+        median = self._quantile_at(places, np.log([2.0]))
+        return np.where(np.isnan(known), median, known)
+
+    def simulate(self, X: Any, n_times: int, random_state: Seed = None) -> Floats:
+        """Draw values that are independent, given the posterior mean fields.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        n_times : int
+            The number of values at each.
+        random_state : int, Generator or RandomState, optional
+            By default the estimator's.
+
+        Returns
+        -------
+        ndarray of shape (n_places, n_times)
+        """
+        places = self._places(X)
+        seed = self.random_state if random_state is None else random_state
+        shape = len(places), check_count(n_times, "n_times")
+        return self._quantile_at(places, check_generator(seed).exponential(size=shape))
+
+    def score(self, X: Any, y: Any) -> float:
+        """Return the held-out stations' mean log predictive density.
+
+        Each value scores the log of its posterior mean density, and each station the
+        mean of its values. This judges the margins, in the data's unit, so it cannot
+        be compared with the score of an estimator of dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            The held-out stations.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            Their records, at any times.
+
+        Returns
+        -------
+        float
+        """
+        places = self._places(X)
+        values = check_values(y, places).array
+        if (empty := np.isnan(values).all(axis=1)).any():
+            raise ValueError(
+                f"y is empty at {stations_named(places.labels[empty])}, so there is "
+                "nothing to score. Drop those rows from X and y."
+            )
+        draws = (each for batch in self._posterior.at(places) for each in batch.T)
+        scores = np.array(list(map(mean_log_density, values, draws)))
+        if (impossible := np.isinf(scores)).any():
+            warn(
+                f"A value at {stations_named(places.labels[impossible])} is beyond the "
+                "end point of every draw, so the score is minus infinity. Check it.",
+                InferenceWarning,
+            )
+        return float(scores.mean())
+
+    def to_json(self) -> str:
+        """Return the fit, draws and all, as JSON for :func:`spatext.from_json`."""
+        # The stored form knows every estimator, so it is imported after them.
+        from spatext.storage import fit_to_json
+
+        return fit_to_json(self)
+
+    def _fit(self, sites: Sites, values: Floats) -> Self:
+        own_choice = self.coordinates is not None or self.metric != "auto"
+        if own_choice or not sites.coordinate_columns:
+            inherited = list(sites.coordinate_columns) or None
+            columns = inherited if self.coordinates is None else self.coordinates
+            sites = check_sites(sites._source, columns, self.metric)
+        self._sample(sites, values)
+        if (outside := beyond_support(values, self._params)).any():
+            raise ValueError(
+                f"A value at {stations_named(sites.labels[outside])} is beyond the end "
+                "point of the posterior mean margin. Check it, or use margins='ranks'."
+            )
+        return self
+
+    def _sample(self, sites: Sites, values: Floats) -> Self:
+        check_settings(self.n_chains, self.n_draws, self.constant_shape)
+        correlation = check_correlation(self, self.correlation)
+        rng, runner = (
+            check_generator(self.random_state),
+            Runner(self.n_jobs, self.verbose),
+        )
+        doubt = check_records(sites, values)
+        grid = make_grid(correlation, sites)
+        texts = [self.location, self.scale, self.shape]
+        varying = [True, True, not self.constant_shape]
+        designs = check_designs(texts, varying, sites)
+        if doubt:
+            warn(doubt, DataWarning)
+
+        # In a fixed order, the draws do not depend on that of the stations.
+        order = np.lexsort([np.nanmean(values, axis=1), *sites.coordinates.T])
+        among = Correlations(correlation, grid, sites.take(order))
+        model = values[order], [design[order] for design in designs], varying, among
+        with one_blas_thread():
+            draws, information = sample(
+                *model, self.n_chains, self.n_draws, runner, rng
+            )
+        back, n = np.argsort(order), self.n_chains * self.n_draws
+        state: dict[str, Any] = {
+            "texts": texts,
+            "grid": grid,
+            "fields": draws.fields.reshape(n, 3, -1).take(back, axis=2),
+            "points": np.where(varying, draws.points.reshape(n, 3), -1),
+            "sds": np.where(varying, draws.sds.reshape(n, 3), 0),
+            "noise": rng.standard_normal((n, 3)),
+            "information": information[back],
+        }
+        tables = Posterior(sites, correlation, **state).tabulate(self.n_chains, rng)
+        if fault := mixing_fault(tables[1]):
+            warn(fault, ConvergenceWarning)
+        notes = [note for note in (doubt, fault) if note]
+        return self._keep(sites, values, correlation, state, tables, notes)
+
+    def _keep(
+        self,
+        sites: Sites,
+        values: Floats,
+        correlation: Structure,
+        state: dict[str, Any],
+        tables: tuple[pd.DataFrame, pd.DataFrame],
+        notes: list[str],
+    ) -> Self:
+        """Take a posterior, whether just sampled or stored."""
+        self._sites, self._values, self._correlation = sites, values, correlation
+        self._state, (self._draws, self._diagnostics) = state, tables
+        self._notes = notes
+        fields = state["fields"]
+        self._params = as_params(fields.mean(axis=0))
+        errors = fields.std(axis=0).T
+        errors[:, 1] = np.exp(fields[:, 1]).std(axis=0)
+        self.params_ = pd.DataFrame(self._params, sites.labels, PARAMETERS, copy=True)
+        self.bse_ = pd.DataFrame(errors, sites.labels, PARAMETERS)
+        self.n_features_in_ = sites._source.shape[1]
+        return self
+
+    @property
+    def _posterior(self) -> Posterior:
+        return Posterior(self._sites, self._correlation, **self._state)
+
+    def _places(self, X: Any) -> Sites:
+        check_is_fitted(self)
+        places = check_new_sites(X, self._sites)
+        warn_of_far_places(places, self._sites)
+        return places
+
+    def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            params = self._posterior.params_at(self._own_view(sites))
+            return check_finite(gev_quantile(x, *by_station(params)), sites)
+
+    def _error_at(self, sites: Sites) -> Floats:
+        """The posterior standard deviation of the median at new places."""
+        batches = self._posterior.at(self._own_view(sites))
+        return np.hstack([quantiles(each, np.log(2)).std(axis=0) for each in batches])
+
+    def _own_view(self, sites: Sites) -> Sites:
+        """An estimator's places, by the coordinates and the metric of this model."""
+        mine = self._sites.coordinate_columns, self._sites.metric
+        if (sites.coordinate_columns, sites.metric) == mine:
+            return sites
+        return self._places(sites._source)
+
+    def _exponential(self, keep: Booleans | None = None) -> Floats:
+        if keep is None:
+            return self._exponential_of(self._values)
+        params = self._posterior.refit(self._values, keep)
+        return gev_exponential(
+            np.where(keep, self._values, np.nan), *by_station(params)
+        )
+
+    def _exponential_of(self, values: Floats) -> Floats:
+        return gev_exponential(values, *by_station(self._params))
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        return gev_quantile(x, *by_station(self._params))
+
+    def _limits(self, x: float, alpha: float) -> Floats:
+        return summarise_level(self._state["fields"], x, alpha)[1:].T
+
+    def _imitate(self, z: Floats) -> Floats:
+        return np.where(np.isnan(self._values), np.nan, self._quantile(1 / z))

@@ -1,0 +1,320 @@
+"""Wald, score and likelihood ratio tests, and a mixture's test against its edges."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from spatext.core import memory
+from spatext.exceptions import InferenceWarning
+from spatext.inference import Fit, Optimum, describe_reasons, is_finite, refit, search
+from spatext.methods.pairwise._problem import Problem
+from spatext.methods.pairwise._uncertainty import Uncertainty
+from spatext.models import DependenceModel
+from spatext.utils import (
+    Floats,
+    Runner,
+    Seed,
+    TestResult,
+    cached_property,
+    check_count,
+    check_generator,
+    hold_warnings,
+    hotelling_pvalue,
+    warn,
+    weighted_pvalue,
+)
+
+_ADJUSTMENTS = (None, "rotnitzky-jewell", "chandler-bate", "pace")
+# Below this χ, a max-stable component is hardly more than independent noise.
+_FAINT = 0.05
+
+
+class Blocks(NamedTuple):
+    """The tested parameters' blocks of H⁻¹ and of H⁻¹JH⁻¹, on the θ scale."""
+
+    naive: Floats
+    robust: Floats
+    df: float
+
+    @property
+    def weights(self) -> Floats:
+        """Those of the χ² variables in the likelihood ratio's law."""
+        return linalg.eigvalsh(self.robust, self.naive)
+
+
+def blocks_at(
+    fit: Fit, uncertainty: Uncertainty, names: list[str], j_at: Fit | None = None
+) -> Blocks | None:
+    """The blocks at a fit, unless one of the parameters is in doubt there.
+
+    J may be taken at another point of the same space.
+    """
+    if set(names) & set(fit.doubts):
+        return None
+    godambe = uncertainty.at(fit)
+    if set(names) & set(godambe.sensitivity.reasons):
+        return None
+    if j_at is not None and fit.objective is j_at.objective:
+        godambe = replace(uncertainty.at(j_at), sensitivity=godambe.sensitivity)
+    at = [fit.objective.space.names.index(name) for name in names]
+    block = np.ix_(at, at)
+    return Blocks(
+        godambe.sensitivity.inverse[block], godambe.covariance[block], godambe.df
+    )
+
+
+class Hypothesis:
+    """That some parameters of a fit have given values."""
+
+    def __init__(
+        self, fit: Fit, uncertainty: Uncertainty, values: dict[str, float]
+    ) -> None:
+        self.fit, self.uncertainty, self.values = fit, uncertainty, values
+        self.names = list(values)
+        self.objective = uncertainty.problem.objective
+        space = self.objective.space
+        self.at = [space.names.index(name) for name in values]
+        self.axes = [space.axes[index] for index in self.at]
+        self.notes: list[str] = []
+        for name in values:
+            if {name: values[name]} in fit.model._edges():
+                raise ValueError(
+                    f"At {name} = {values[name]:g} a component's parameters vanish, "
+                    f"so this test has no law. Use test_mixing({values[name]:g})."
+                )
+
+    def wald(self) -> TestResult:
+        if (blocks := blocks_at(self.fit, self.uncertainty, self.names)) is None:
+            return self._unavailable("Wald")
+        statistic = _quadratic(self._difference(natural=True), blocks.robust)
+        return self._chi_squared("Wald", statistic, blocks)
+
+    def z(self) -> TestResult:
+        if (blocks := blocks_at(self.fit, self.uncertainty, self.names)) is None:
+            return self._unavailable("Z")
+        statistic = self._difference(natural=True)[0] / np.sqrt(blocks.robust[0, 0])
+        pvalue = 2 * special.stdtr(blocks.df, -abs(statistic))
+        return self._result("Z", statistic, pvalue)
+
+    def score(self) -> TestResult:
+        if (blocks := self._blocks(under_null=True)) is None:
+            return self._unavailable("score")
+        step = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+        return self._chi_squared("score", _quadratic(step, blocks.robust), blocks)
+
+    def likelihood_ratio(self, adjustment: str | None) -> TestResult:
+        if isinstance(adjustment, str):
+            adjustment = adjustment.lower().replace("_", "-").replace("–", "-")
+        if adjustment not in _ADJUSTMENTS:
+            raise ValueError(
+                f"adjustment must be one of {_ADJUSTMENTS}; got {adjustment!r}."
+            )
+        method = f"likelihood ratio ({adjustment or 'weighted chi-squared'})"
+        if (blocks := self._blocks(under_null=adjustment == "pace")) is None:
+            return self._unavailable(method)
+        ratio, q = self._ratio(), len(self.names)
+        if adjustment is None:
+            pvalue = weighted_pvalue(ratio, blocks.weights, blocks.df)
+            return self._result(method, ratio, pvalue)
+        if adjustment == "rotnitzky-jewell":
+            statistic = ratio / blocks.weights.mean()
+            pvalue = weighted_pvalue(statistic, np.ones(q), blocks.df)
+            return self._result(method, statistic, pvalue)
+        # Both scale by the ratio of the two curvatures along one direction.
+        if adjustment == "pace":
+            direction = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+        else:
+            direction = self._difference(natural=False)
+        if naive := _quadratic(direction, blocks.naive):
+            ratio *= _quadratic(direction, blocks.robust) / naive
+        return self._chi_squared(method, ratio, blocks)
+
+    @cached_property
+    def null(self) -> Fit:
+        """The best fit under the hypothesis, as a point of the whole space."""
+        starts = [self.fit.values, *self.fit.rivals]
+        return within(
+            self.uncertainty, refit(self.objective.holding(self.values), starts)
+        )
+
+    def _blocks(self, under_null: bool) -> Blocks | None:
+        """H at the estimate, where it is best behaved, and J there or under the null.
+
+        If the estimate is on a bound, the fit under the hypothesis serves for both.
+        """
+        if self.null.optimum.problem:
+            return None
+        j_at = self.null if under_null else None
+        blocks = blocks_at(self.fit, self.uncertainty, self.names, j_at)
+        return blocks or blocks_at(self.null, self.uncertainty, self.names)
+
+    def _ratio(self) -> float:
+        ratio = 2 * (self.fit.optimum.value - self.null.optimum.value)
+        if ratio < -0.02 * self.objective.design.mean_weight:
+            self.notes.append(
+                "The fit under the hypothesis is the better one, so the first search "
+                f"missed an optimum. Start it from {self.null.model!r}."
+            )
+        return max(ratio, 0.0)
+
+    def _difference(self, natural: bool) -> Floats:
+        """Estimates less values, in units of θ; `natural` maps them linearly."""
+        differences = []
+        for name, axis in zip(self.names, self.axes, strict=True):
+            estimate = self.fit.values[name]
+            value, theta = (
+                axis.nearest(self.values[name], estimate),
+                axis.theta(estimate),
+            )
+            differences.append(
+                (estimate - value) / axis.slope(theta)
+                if natural
+                else theta - axis.theta(value)
+            )
+        return np.array(differences)
+
+    def _chi_squared(self, method: str, statistic: float, blocks: Blocks) -> TestResult:
+        pvalue = hotelling_pvalue(statistic, len(self.names), blocks.df)
+        return self._result(method, statistic, pvalue)
+
+    def _unavailable(self, method: str) -> TestResult:
+        if "null" in vars(self) and (problem := self.null.optimum.problem):
+            why = [f"The search under the hypothesis failed: {problem}."]
+        else:
+            reasons = self.uncertainty.at(self.fit).sensitivity.reasons
+            why = describe_reasons({n: reasons[n] for n in self.names if n in reasons})
+        self.notes.append(" ".join(["There is no p-value.", *why]))
+        return self._result(method, np.nan, np.nan)
+
+    def _result(self, method: str, statistic: float, pvalue: float) -> TestResult:
+        for axis, (name, value) in zip(self.axes, self.values.items(), strict=True):
+            if not axis.spec.periodic and value in (axis.spec.lower, axis.spec.upper):
+                self.notes.append(
+                    f"{name} = {value:g} ends its range, so the p-value is too large."
+                )
+        for note in self.notes:
+            warn(note, InferenceWarning)
+        text = ", ".join(f"{name} = {value:g}" for name, value in self.values.items())
+        return TestResult(
+            float(statistic), float(pvalue), text, method, tuple(self.notes)
+        )
+
+
+def within(uncertainty: Uncertainty, restricted: Fit) -> Fit:
+    """A fit with some parameters held, as a point of the problem's whole space."""
+    objective = uncertainty.problem.objective
+    space = objective.space
+    values = restricted.values | restricted.objective.space.fixed
+    theta = space.locate(values, space.default_starts()[0])
+    sums = objective(theta)
+    problem = restricted.optimum.problem
+    if not is_finite(sums):
+        problem = "the likelihood is not finite there"
+    return Fit(objective, Optimum(theta, sums, problem), space.values(theta))
+
+
+def difference_test(name: str, *sides: tuple[Fit, Uncertainty]) -> TestResult:
+    """Test that two fits share a parameter."""
+    hypothesis, influences, df = f"the two fits share {name}", [], np.inf
+    for fit, uncertainty in sides:
+        godambe = uncertainty.at(fit)
+        if reason := godambe.sensitivity.reasons.get(name):
+            note = f"There is no p-value. In one fit, {name} is {reason}."
+            warn(note, InferenceWarning)
+            return TestResult(np.nan, np.nan, hypothesis, "Z", (note,))
+        index = fit.objective.space.names.index(name)
+        slope = fit.objective.space.slopes(fit.optimum.theta)[index]
+        influences.append(slope * godambe.influence[index])
+        df = min(df, godambe.df)
+    (first, one), (second, other) = sides
+    if paired := one.shares_pieces_with(other):
+        error = np.linalg.norm(influences[0] - influences[1])
+    else:
+        error = np.linalg.norm(np.concatenate(influences))
+    difference = first.values[name] - second.values[name]
+    statistic = float(difference / error) if difference else 0.0
+    method = "Z, paired by time" if paired else "Z, for independent samples"
+    pvalue = float(2 * special.stdtr(df, -abs(statistic)))
+    return TestResult(statistic, pvalue, hypothesis, method)
+
+
+def _quadratic(vector: Floats, covariance: Floats) -> float:
+    return float(vector @ np.linalg.solve(covariance, vector))
+
+
+def edge_test(
+    problem: Problem,
+    fit: Fit,
+    edge: dict[str, float],
+    n_simulations: int,
+    random_state: Seed,
+    runner: Runner,
+) -> TestResult:
+    """Compare the likelihood ratio with its values on records drawn from the edge."""
+    n_simulations = check_count(n_simulations, "n_simulations")
+    problem = problem.gathered()
+    null = search(problem.objective.holding(edge))
+    ((name, value),) = edge.items()
+    hypothesis = f"{name} = {value:g}"
+    method = f"likelihood ratio, calibrated by {n_simulations} simulations"
+    notes: list[str] = []
+
+    def result(statistic: float, pvalue: float) -> TestResult:
+        for note in notes:
+            warn(note, InferenceWarning)
+        return TestResult(statistic, pvalue, hypothesis, method, tuple(notes))
+
+    if null.optimum.problem:
+        notes.append(
+            f"There is no p-value. The search at {hypothesis} failed: "
+            f"{null.optimum.problem}."
+        )
+        return result(np.nan, np.nan)
+    statistic = _ratio(fit, null)
+    if statistic == 0:
+        return result(0.0, 1.0)
+
+    gains = problem.by_time(fit)[0] - problem.by_time(null)[0]
+    if not null.model._space_time and (span := memory(gains, problem.values.times)) > 1:
+        statistic /= span
+        notes.append(
+            f"The times are not independent, as the simulated ones are: about "
+            f"{span:.2f} of them count as one. The statistic is divided by that, so "
+            "the p-value is approximate."
+        )
+    lags = problem.design.lags
+    if value == 0 and (most := fit.model._chi(lags).max()) < _FAINT:
+        notes.append(
+            f"The fitted limit χ is at most {most:.2g} between these stations. So a "
+            "rejection points to noise at each station, which the edge lacks, rather "
+            "than to dependence that lasts. Try the edge with a Nugget."
+        )
+    streams = check_generator(random_state).spawn(n_simulations)
+    simulated = np.array(
+        runner.map(
+            _simulated_ratio, streams, problem, null.model, edge, label=hypothesis
+        )
+    )
+    if n_failed := np.isnan(simulated).sum():
+        notes.append(f"{n_failed} simulated fits failed, and count against rejection.")
+    as_large = np.count_nonzero(~(simulated < statistic))
+    return result(statistic, (1 + as_large) / (1 + len(simulated)))
+
+
+def _ratio(fit: Fit, null: Fit) -> float:
+    return float(np.maximum(2 * (fit.optimum.value - null.optimum.value), 0))
+
+
+def _simulated_ratio(
+    rng: np.random.Generator,
+    problem: Problem,
+    model: DependenceModel,
+    edge: dict[str, float],
+) -> float:
+    with hold_warnings():
+        if (simulated := problem.simulated(model, rng)) is None:
+            return np.nan
+    objective = simulated.objective
+    return _ratio(search(objective), search(objective.holding(edge)))

@@ -1,0 +1,161 @@
+"""The three ways to estimate the variability J of a pairwise likelihood's gradient."""
+
+from typing import Any
+
+import numpy as np
+
+from spatext._kernels import Sums
+from spatext.core import TimeBlocks, check_enough, memory
+from spatext.exceptions import InferenceWarning
+from spatext.inference import Fit, Godambe, is_finite, jackknife_pieces
+from spatext.methods.pairwise._problem import Problem
+from spatext.models import DependenceModel
+from spatext.utils import (
+    Floats,
+    Integers,
+    Runner,
+    Seed,
+    check_generator,
+    hold_warnings,
+    warn,
+)
+
+_COV_TYPES = ("jackknife", "sandwich", "simulation")
+_N_SIMULATIONS = 200
+
+
+class Uncertainty:
+    """Estimates H and J at any fit of one problem, once for each."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        cov_type: str,
+        blocks: Any,
+        runner: Runner,
+        random_state: Seed,
+    ) -> None:
+        if cov_type not in _COV_TYPES:
+            raise ValueError(f"cov_type must be one of {_COV_TYPES}; got {cov_type!r}.")
+        if cov_type == "simulation" and problem.scheme == "separate":
+            raise ValueError("cov_type='simulation' needs scheme='joint'.")
+        self.problem, self.cov_type = problem, cov_type
+        self.runner, self.random_state = runner, random_state
+        self.time_blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
+        self._doubts: list[str] = []
+
+    @property
+    def blocks(self) -> Integers:
+        return self.time_blocks.labels
+
+    def at(self, fit: Fit) -> Godambe:
+        if self.cov_type not in fit.godambe:
+            fit.godambe[self.cov_type] = getattr(self, self.cov_type)(fit)
+        return fit.godambe[self.cov_type]
+
+    def shares_pieces_with(self, other: "Uncertainty") -> bool:
+        """Whether the two split the same times in the same way."""
+        times, other_times = self.problem.values.times, other.problem.values.times
+        if self.cov_type != other.cov_type or not times.equals(other_times):
+            return False
+        if self.cov_type == "jackknife" or self.problem.design.terms.lag.any():
+            return self.cov_type != "simulation" and np.array_equal(
+                self.blocks, other.blocks
+            )
+        return self.cov_type == "sandwich"
+
+    def notes(self) -> list[str]:
+        """What the standard errors assume, for a summary."""
+        if self.cov_type == "jackknife":
+            return self.time_blocks.notes()
+        lagged = self.problem.design.terms.lag.any()
+        if self.cov_type == "sandwich":
+            parts = "blocks of time" if lagged else "times"
+            method = f"take the margins as known and the {parts} as independent"
+        else:
+            method = f"come from {_N_SIMULATIONS} simulations"
+            method += " with independent times" * (not lagged)
+        return [f"Standard errors {method}.", *self._doubts]
+
+    def _doubt(self, message: str) -> None:
+        if message not in self._doubts:
+            self._doubts.append(message)
+            warn(message, InferenceWarning)
+
+    def sandwich(self, fit: Fit) -> Godambe:
+        check_enough(len(self.problem.values.times), "times", len(fit.values))
+        if self.problem.design.terms.lag.any():
+            # Pairs at lags tie the times together, so only blocks are independent.
+            share = self.time_blocks.shares(self.problem.values, len(fit.values))
+            pieces = jackknife_pieces(self._by_block(fit), share)
+            return Godambe(fit.sensitivity, pieces, np.sum(share > 0) - 1.0)
+        by_time = self.problem.by_time(fit)
+        pieces = by_time - by_time.mean(axis=1, keepdims=True)
+        return Godambe(fit.sensitivity, pieces, np.inf)
+
+    def jackknife(self, fit: Fit) -> Godambe:
+        """Drop each block, estimate the margins afresh, and take one Newton step.
+
+        The step is H⁻¹ times the gradient that remains, so J needs only gradients.
+        """
+        objective, blocks = fit.objective, self.blocks
+        share = self.time_blocks.shares(self.problem.values, len(fit.values))
+        filled, drift = np.flatnonzero(share), None
+        if self.problem.margins._estimated and not self.problem.joint:
+            prepared = objective.prepare(fit.optimum.theta)
+            whole = np.append(fit.optimum.sums.value, fit.optimum.sums.gradient)
+            parts = np.zeros((len(whole), len(share)))
+            with self.runner.progress(len(filled), "jackknife") as bar:
+                for block in filled:
+                    sample = self.problem.sample_of(blocks != block)
+                    rest = objective.evaluate(prepared, sample)
+                    parts[:, block] = whole - np.append(rest.value, rest.gradient)
+                    bar.update()
+            if self.problem.design.columns is not None:
+                # A record's own margins take out some of its dependence in time.
+                drift = parts[1:].sum(axis=1) - whole[1:]
+        else:
+            parts = self._by_block(fit)
+        pieces = jackknife_pieces(parts, share)
+        return Godambe(fit.sensitivity, pieces, len(filled) - 1, drift)
+
+    def _by_block(self, fit: Fit) -> Floats:
+        rows = self.problem.by_time(fit)
+        return np.array([np.bincount(self.blocks, row) for row in rows])
+
+    def simulation(self, fit: Fit) -> Godambe:
+        """H and J as means over records drawn from the fit (Cattelan and Sartori)."""
+        span = memory(self.problem.activity(), self.problem.values.times)
+        if span > 1 and not fit.model._space_time:
+            self._doubt(
+                f"The series remembers about {span:.1f} time steps, but the simulated "
+                "times are independent, so standard errors are too small. Use "
+                "cov_type='jackknife'."
+            )
+        streams = check_generator(self.random_state).spawn(_N_SIMULATIONS)
+        at = fit.model, fit.objective.space.fixed, fit.optimum.theta
+        problem = self.problem.gathered()
+        draws = self.runner.map(_draw, streams, problem, *at, label="simulation")
+        kept = [sums for sums in draws if sums is not None and is_finite(sums)]
+        check_enough(len(kept), "simulations with sound margins", len(fit.values))
+        if len(kept) < len(draws):
+            self._doubt(f"The margins of {len(draws) - len(kept)} simulations failed.")
+        totals = np.array([np.append(sums.value, sums.gradient) for sums in kept])
+        pieces = (totals - totals.mean(axis=0)).T / np.sqrt(len(kept) - 1)
+        # A joint fit's information is only a guide for the search.
+        mean = np.mean([sums.information for sums in kept], axis=0)
+        sensitivity = fit.sensitivity if self.problem.joint else fit.invert(mean)
+        return Godambe(sensitivity, pieces, len(kept) - 1)
+
+
+def _draw(
+    rng: np.random.Generator,
+    problem: Problem,
+    model: DependenceModel,
+    fixed: dict[str, float],
+    theta: Floats,
+) -> Sums | None:
+    with hold_warnings():
+        if (simulated := problem.simulated(model, rng)) is None:
+            return None
+    return simulated.objective.holding(fixed)(theta)

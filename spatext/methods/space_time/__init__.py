@@ -1,0 +1,8 @@
+"""Estimation by least squares over lags in space and time."""
+
+from spatext.methods.space_time._estimator import (
+    SpaceTimeEstimator,
+    SpaceTimeMadogramFit,
+)
+from spatext.methods.space_time._objective import LagWeights, fit_squares, given_weights
+from spatext.methods.space_time._results import SpaceTimeResults

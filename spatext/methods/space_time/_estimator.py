@@ -1,0 +1,221 @@
+"""Estimation by least squares on the space-time F-madogram."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from spatext.core import Sites, TimeBlocks, Values
+from spatext.exceptions import DataWarning
+from spatext.inference import (
+    SUMMARY,
+    Censoring,
+    Design,
+    Summary,
+    check_scheme,
+    choose_reach,
+    has_directions,
+)
+from spatext.margins import Margins
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.space_time._objective import (
+    CensoredMadogram,
+    LagWeights,
+    ObservedMadogram,
+    fit_squares,
+    given_weights,
+    lag_classes,
+)
+from spatext.methods.space_time._results import SpaceTimeResults
+from spatext.models import BrownResnick, DependenceModel, SpaceTimePower
+from spatext.utils import Floats, Seed, warn
+
+# A few large storms raise or lower every class together. That error falls with the
+# length of the record, while a model's misfit at each lag does not.
+_MOST_SHARED, _SHARED_BY_TIMES = 30.0, 6000.0
+
+
+class SpaceTimeEstimator(DependenceEstimator):
+    """Base class of the estimators that fit a summary by classes of lags."""
+
+    max_distance: float | str | None
+    n_neighbors: int | None
+    max_lag: int | None
+    weights: LagWeights
+    fixed: Mapping[str, float] | None
+    blocks: Any
+
+    def _default_model(self) -> DependenceModel:
+        return BrownResnick(SpaceTimePower())
+
+    def _check_model(self) -> DependenceModel:
+        model = super()._check_model()
+        if not model._space_time and self.max_lag != 0:
+            raise ValueError(
+                f"{type(self).__name__} with max_lag={self.max_lag} needs a space-time "
+                f"model, but {model!r} is purely spatial: it holds different times "
+                "independent. Use a model such as BrownResnick(SpaceTimePower()) or "
+                "MaxAutoregressive(), or set max_lag=0."
+            )
+        return model
+
+    def _classes(
+        self, model: DependenceModel, sites: Sites, values: Values, scores: Floats
+    ) -> tuple[Design, Floats]:
+        """The classes of lags, and how many pairs of stations each holds."""
+        limits = self.max_distance, self.n_neighbors, self.max_lag
+        reach = choose_reach(sites, values, scores, SUMMARY, *limits)
+        design = lag_classes(sites, values, reach, has_directions(model, sites))
+        n_pairs = np.bincount(design.terms.group, minlength=design.lags.distance.size)
+        return design, n_pairs.astype(float)
+
+
+class SpaceTimeMadogramFit(SpaceTimeEstimator):
+    """Fit a space-time model by least squares on the F-madogram.
+
+    It minimises Σ w (ν̂ − ν)² over classes of lags in space and time, where
+    ν = E|F(Z₁) − F(Z₂)|/2 (Abu-Awwad, Maume-Deschamps and Ribereau 2021). A class is
+    one signed lag of a grid, or a ring and sector of an irregular network.
+
+    Parameters
+    ----------
+    model : DependenceModel, default=BrownResnick(SpaceTimePower())
+        Any space-time model. A number in it is one of the starts.
+    scheme : {"joint", "separate"}, default="joint"
+        "separate" fits the spatial parameters at time lag 0, and then the temporal
+        ones to each station's own past. Storms that move need the other stations'
+        past too, and get it.
+    max_lag : int, optional
+        The longest lag in time steps. By default, where the data's dependence has
+        fallen to a third, within 3 to 10.
+    threshold : float, optional
+        A quantile level to which lower scores are raised, in the data and in the
+        model alike. Set it above the share of dry times, which are ties.
+    weights : str or callable, optional
+        By default a class weighs by its count of values and its dependence, and an
+        error that all the classes share costs less. With h in typical spacings of the
+        stations, "exponential" is exp(−h − l), "gaussian" exp(−h² − l²),
+        "inverse_distance" 1/(h + l), and "equal" 1. A function takes the arrays of
+        distances and time lags.
+    max_distance : float or str, optional
+        Use the stations at most this far apart. By default, where the dependence has
+        fallen to a third, within 20 to 120 neighbours.
+    blocks, margins, coordinates, metric, n_neighbors, fixed, n_jobs, verbose, \
+random_state
+        As for :class:`PairwiseLikelihood`.
+
+    Attributes
+    ----------
+    model_ : DependenceModel
+        The fitted model.
+    margins_ : margins object
+        The fitted margins.
+    results_ : SpaceTimeResults
+        Estimates, jackknife errors, criteria and the `table` of classes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from spatext.models import MaxAutoregressive, Smith
+    >>> X = np.indices((8, 8)).reshape(2, -1).T
+    >>> truth = MaxAutoregressive(Smith(1.0, 0.0, 1.0), 0.7, 1.0, -1.0)
+    >>> y = truth.simulate(X, 300, random_state=0)
+    >>> fit = SpaceTimeMadogramFit(MaxAutoregressive(Smith())).fit(X, y)
+    >>> fit.results_.params[["delta", "tau_x", "tau_y"]].round(1).tolist()
+    [0.7, 1.0, -1.0]
+    """
+
+    def __init__(
+        self,
+        model: DependenceModel | None = None,
+        *,
+        scheme: str = "joint",
+        max_lag: int | None = None,
+        threshold: float | None = None,
+        blocks: Any = None,
+        margins: str | Margins = "ranks",
+        coordinates: Any = None,
+        metric: str = "auto",
+        max_distance: float | str | None = None,
+        n_neighbors: int | None = None,
+        weights: LagWeights = None,
+        fixed: Mapping[str, float] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.model = model
+        self.scheme = scheme
+        self.max_lag = max_lag
+        self.threshold = threshold
+        self.blocks = blocks
+        self.margins = margins
+        self.coordinates = coordinates
+        self.metric = metric
+        self.max_distance = max_distance
+        self.n_neighbors = n_neighbors
+        self.weights = weights
+        self.fixed = fixed
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records, with NaN for missing. Lags come from its columns if they
+            are dates or years, so none spans a gap.
+
+        Returns
+        -------
+        self
+        """
+        model, censoring = self._check_model(), Censoring(self.threshold, "each")
+        check_scheme(self.scheme)
+        sites, values, margins = self._prepare(X, y)
+        doubts = censoring.tie_doubts(values, sites)
+        x = margins._exponential()
+        censoring.check_exceedances(x, sites)
+        madogram = CensoredMadogram(self.threshold or 0.0)
+        scores = madogram.scores(x)
+        design, n_pairs = self._classes(model, sites, values, scores)
+        observe = ObservedMadogram(margins, design, madogram)
+        observed, counts = observe.of(scores)
+        shared = 0.0
+        if self.weights is None:
+            weights = _default_weights(observed / madogram.independent, counts)
+            shared = min(_MOST_SHARED, _SHARED_BY_TIMES / len(values.times))
+        else:
+            weights = given_weights(self.weights, design) * (counts > 0)
+        summary = Summary(
+            "madogram", design.lags, observed, weights, n_pairs, madogram, observe
+        )
+        summary = replace(summary, shared_error=shared)
+        activity = partial(censoring.activity, margins)
+        blocks = TimeBlocks(self.blocks, values.times, activity)
+        fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
+        self._keep(sites, values, margins, fit.model)
+        self.results_ = SpaceTimeResults(
+            fit, dict(self.fixed or {}), sites, values, blocks, design, self.scheme
+        )
+        self.results_._data_doubts += doubts
+        for doubt in doubts:
+            warn(doubt, DataWarning)
+        self.results_._warn_of_doubts()
+        return self
+
+
+def _default_weights(share: Floats, counts: Floats) -> Floats:
+    """Favour the classes with most dependence, whose errors are smallest.
+
+    `share` is the madogram over that of independence.
+    """
+    odds = np.clip(1 / np.maximum(np.nan_to_num(share), 0.05) - 1, 0.05, None)
+    return counts * odds**5

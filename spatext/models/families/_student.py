@@ -1,0 +1,70 @@
+"""Student's copula, whose extremes strike together though it is not max-stable."""
+
+from dataclasses import field
+
+import numpy as np
+from scipy import special
+
+from spatext._kernels import Component, Family
+from spatext.core import Lags, Sites
+from spatext.models.families._compiled import CompiledModel, Number, correlation_gap
+from spatext.models.families._independent import GaussianCopula
+from spatext.models.structures import (
+    PoweredExponential,
+    Structure,
+    check_structure,
+    parameter,
+)
+from spatext.utils import Floats
+
+
+class StudentCopula(CompiledModel):
+    """A Gaussian process over one random scale, on unit Fréchet margins.
+
+    The shared scale ties the extremes together at any distance. With T Student's law
+    of df + 1 degrees, χ = 2T(−√((df + 1)(1 − ρ)/(1 + ρ))). Under a space-time
+    correlation, one scale serves the whole record.
+
+    Parameters
+    ----------
+    correlation : correlation, default=PoweredExponential()
+        The function ρ.
+    df : float, optional
+        The positive degrees of freedom. For large values it nears
+        :class:`GaussianCopula`.
+
+    Examples
+    --------
+    >>> StudentCopula(PoweredExponential(10.0, 1.0), 4.0).chi([5, 500]).round(2)
+    array([0.32, 0.08])
+    """
+
+    correlation: Structure = field(default_factory=PoweredExponential)
+    df: float = parameter(start=6.0, search=(0.5, 1000))
+
+    def _check_arguments(self) -> None:
+        check_structure(self, self.correlation, "correlation")
+
+    def _components(self) -> tuple[Component | None, Component | None, float]:
+        return None, Component(Family.STUDENT, df=float(self.df)), 0.0
+
+    def _numbers(self) -> list[Number]:
+        return [correlation_gap(self.correlation), Number(lambda _: self.df, ("df",))]
+
+    def _chi(self, lags: Lags) -> Floats:
+        rho, df = self.correlation._at(lags), self.df + 1
+        return (
+            2
+            * special.stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
+            * self._linked(lags)
+        )
+
+    def _eta(self, lags: Lags) -> Floats:
+        return np.where(self._linked(lags), 1.0, 0.5)
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        z = GaussianCopula(self.correlation)._simulate(sites, n_times, rng)
+        squares = rng.chisquare(self.df, 1 if self._space_time else n_times)
+        t = special.ndtri_exp(-1 / z) * np.sqrt(self.df / squares)
+        tail = special.stdtr(self.df, -np.abs(t))
+        return -1 / np.where(t < 0, np.log(tail), np.log1p(-tail))

@@ -1,0 +1,364 @@
+"""Plots that set the record beside what a fit or a hypothesis expects of it."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.core import Places, check_values
+from spatext.exceptions import DataWarning
+from spatext.margins import GPDTail, ParametricMargins
+from spatext.methods import DependenceEstimator
+from spatext.plotting._axes import (
+    GUIDE,
+    MANY,
+    add_legend,
+    check_axes,
+    check_panels,
+    check_table,
+    literal,
+    ordered_colors,
+    with_unit,
+)
+from spatext.prediction import conditional_chance, match_times
+from spatext.utils import (
+    Floats,
+    Integers,
+    check_alpha,
+    check_level,
+    listing,
+    show,
+    stations_named,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+_ENVELOPES = ["lower", "upper", "overall_lower", "overall_upper"]
+
+
+def plot_qq(
+    margins: Any,
+    station: Hashable | None = None,
+    *,
+    alpha: float = 0.05,
+    unit: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the sorted records against the quantiles of their fitted margins.
+
+    The i-th of n values is set against the quantile i/(n + 1). The band is
+    pointwise, from the beta law of order statistics, for a known margin and
+    independent times. Of a `GPDTail`, only the tail is shown.
+
+    Parameters
+    ----------
+    margins : GEV, Gumbel, GPDTail, GEVSurface or estimator
+        Fitted margins, or a fitted estimator that has such.
+    station : label, optional
+        One station, on the data's scale. By default all of them, on the standard
+        Gumbel scale −log(−log F), with the band of the median record length.
+    alpha : float, default=0.05
+        A point leaves the band with this chance.
+    unit : str, optional
+        That of the data, for a single station.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from spatext.margins import GEV
+    >>> y = np.random.default_rng(0).gumbel(30, 8, size=(2, 60))
+    >>> margins = GEV().fit([[0, 0], [5, 0]], y)
+    >>> plot_qq(margins, 1, unit="mm", ax=Figure().add_subplot()).get_ylabel()
+    'observed (mm)'
+    """
+    check_alpha(alpha)
+    margins = _check_margins(margins)
+    labels, records = margins._sites.labels, margins._values
+    shown = ~np.isnan(records) & ~margins._unfitted[:, None]
+    if isinstance(margins, GPDTail):
+        shown &= records > margins._params[:, :1]
+    counts, n_shown = (~np.isnan(records)).sum(axis=1), shown.sum(axis=1)
+
+    if station is None:
+        rows = np.flatnonzero(n_shown)
+        if not rows.size:
+            raise ValueError("No station has a fitted margin; notes_ says why.")
+        scores = -np.log(margins._exponential())
+        observed = np.concatenate([np.sort(scores[i, shown[i]]) for i in rows])
+        expected = np.concatenate([_gumbel(_top(counts[i], n_shown[i])) for i in rows])
+        typical = rows[np.argsort(counts[rows])[len(rows) // 2]]
+        band = _gumbel(_band(counts[typical], n_shown[typical], alpha))
+        of = "" if len(rows) == len(labels) else f" of {len(labels)}"
+        title, unit = f"{len(rows)}{of} stations", "Gumbel scale"
+    else:
+        if station not in labels:
+            raise ValueError(
+                f"station={show(station)} is not among the fitted {listing(labels)}."
+            )
+        row = labels.get_loc(station)
+        if not n_shown[row]:
+            raise ValueError(
+                f"Station {show(station)} has no fitted margin; notes_ says why."
+            )
+        levels = _band(counts[row], n_shown[row], alpha)
+        band = np.array(
+            [margins._quantile(-np.log(u), strict=False)[row] for u in levels]
+        )
+        observed, expected = np.sort(records[row, shown[row]]), band[0]
+        title = literal(station)
+
+    ax = check_axes(ax)
+    label = f"{100 * (1 - alpha):g}% pointwise band"
+    ax.fill_between(*band, color="0.88", linewidth=0, label=label)
+    ax.axline((band[0, 0], band[0, 0]), slope=1, **GUIDE)
+    many = len(observed) > MANY
+    size, opacity = (2, 0.4) if many else (3.5, 0.7)
+    ax.plot(expected, observed, "o", ms=size, mew=0, alpha=opacity, rasterized=many)
+    ax.set_xlabel(with_unit("fitted quantile", unit))
+    ax.set(ylabel=with_unit("observed", unit), title=title)
+    add_legend(ax, loc="upper left")
+    return ax
+
+
+def _check_margins(margins: Any) -> ParametricMargins:
+    if hasattr(margins, "fit"):
+        check_is_fitted(margins)
+    margins = getattr(margins, "margins_", margins)
+    if not isinstance(margins, ParametricMargins):
+        raise ValueError(
+            f"A QQ plot needs parametric margins; got {type(margins).__name__}. Fit "
+            "GEV, Gumbel, GPDTail or GEVSurface, as with margins='gev'."
+        )
+    return margins
+
+
+def _top(n: int, k: int) -> Floats:
+    """The plotting positions of the k largest of n values."""
+    return np.arange(n - k + 1, n + 1) / (n + 1)
+
+
+def _band(n: int, k: int, alpha: float) -> Floats:
+    """Rows of those positions, and of their lower and upper limits."""
+    rank = np.arange(n - k + 1, n + 1)
+    limits = special.betaincinv(rank, n + 1 - rank, [[alpha / 2], [1 - alpha / 2]])
+    return np.vstack([_top(n, k), limits])
+
+
+def _gumbel(u: Floats) -> Floats:
+    return -np.log(-np.log(u))
+
+
+def plot_exceedance(
+    fit: DependenceEstimator,
+    X: Any,
+    y: Any,
+    quantiles: ArrayLike = (0.75, 0.8, 0.85, 0.9, 0.925, 0.95),
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot predicted against observed conditional exceedance at held-out stations.
+
+    Each point is the chance that a station passes its own quantile, given that the
+    nearest other training station passes its own (Abu-Awwad 2019). A line joins the
+    points of one station. Quantiles are those of the times that the two share, and
+    the prediction is for the shares of times that do pass them, which ties may
+    lower. To show a cross-validation, draw each fold on the same axes.
+
+    Parameters
+    ----------
+    fit : estimator
+        Fitted to other stations. Training stations give a check within the sample.
+    X : array-like or DataFrame of shape (n_stations, n_columns)
+        The held-out stations.
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        Their records, at the training times.
+    quantiles : array-like of float
+        The levels.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from spatext import PairwiseLikelihood, models
+    >>> X = np.random.default_rng(0).uniform(0, 100, (10, 2))
+    >>> y = models.BrownResnick(models.Power(30.0, 1.0)).simulate(X, 200, 0)
+    >>> fit = PairwiseLikelihood().fit(X[3:], y[3:])
+    >>> plot_exceedance(fit, X[:3], y[:3], ax=Figure().add_subplot()).get_xlabel()
+    'observed chance of exceedance'
+    """
+    if not isinstance(fit, DependenceEstimator):
+        raise ValueError(
+            f"fit must be a fitted estimator of spatext; got {type(fit).__name__}."
+        )
+    levels = np.unique(check_level(quantiles, "quantiles"))
+    observed, predicted = _chances(fit, X, y, levels)
+
+    ax = check_axes(ax)
+    ax.axline((0, 0), slope=1, **GUIDE)
+    if len(observed) <= 30:
+        ax.plot(observed.T, predicted.T, color="0.8", linewidth=0.7, zorder=1)
+    size = np.clip(1500 / len(observed), 4, 22)
+    for j, color in enumerate(ordered_colors(len(levels))):
+        points = observed[:, j], predicted[:, j]
+        ax.scatter(*points, size, color=color, lw=0, label=f"{levels[j]:g}", zorder=2)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
+    ax.set(xlabel="observed chance of exceedance", ylabel="predicted chance")
+    ax.set_title("Given an exceedance at the nearest station", fontsize="medium")
+    add_legend(ax, title="quantile", title_fontsize="small", loc="upper left")
+    return ax
+
+
+def _chances(
+    fit: DependenceEstimator, X: Any, y: Any, levels: Floats
+) -> tuple[Floats, Floats]:
+    """The observed and predicted chances, by station and level."""
+    places, model = fit._places(X, needs_margins=False), fit._pair_law
+    held, training = check_values(y, places.sites), fit._values
+    columns = match_times(training.times, held.times)
+    records, columns = held.array[:, columns >= 0], columns[columns >= 0]
+    nearest = _nearest_other(places)
+    observed, predicted = np.full((2, len(places), len(levels)), np.nan)
+    for i, j in enumerate(nearest):
+        pair = np.array([training.array[j, columns], records[i]])
+        pair = pair[:, ~np.isnan(pair).any(axis=0)]
+        if not pair.size:
+            continue
+        limits = np.quantile(pair, levels, axis=1, method="weibull")
+        passes = pair > limits[:, :, None]
+        given, own = passes.mean(axis=2).T
+        ok = (given > 0) & (own > 0)
+        if ok.any():
+            observed[i, ok] = passes.all(axis=1).mean(axis=1)[ok] / given[ok]
+            ends = np.full(ok.sum(), j), np.full(ok.sum(), places.index[i])
+            lags = places.lags(*ends, model._directed)
+            predicted[i, ok] = conditional_chance(
+                model, lags, 1 - given[ok], 1 - own[ok]
+            )
+
+    if (unknown := np.isnan(observed)).any():
+        message = (
+            f"At {stations_named(places.sites.labels[unknown.any(axis=1)])}, too few "
+            "times are shared with the nearest training station for any to pass the "
+            f"quantile {levels[unknown.any(axis=0)][0]:g}. Ask for lower quantiles."
+        )
+        if unknown.all():
+            raise ValueError(message)
+        warn(f"{message} {unknown.sum()} points are left out.", DataWarning)
+    return observed, predicted
+
+
+def _nearest_other(places: Places) -> Integers:
+    first, second = places.neighbors(2).T
+    return np.where(first == places.station, second, first)
+
+
+def plot_group_check(
+    table: pd.DataFrame, *, unit: str | None = None, ax: Any = None
+) -> np.ndarray:
+    """Plot a group's observed statistics against their simulated quantiles.
+
+    Red points lie outside the overall envelope.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From :func:`spatext.group_check`, or its rows for some of the statistics.
+    unit : str, optional
+        That of the data, such as "mm".
+    ax : Axes or array of Axes, optional
+        One for each statistic. By default those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from spatext import FullLikelihood, group_check, models
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = np.log(models.GaussianCopula(models.Exponential(50.0)).simulate(X, 60, 0))
+    >>> fit = FullLikelihood(margins="gumbel").fit(X[4:], y[4:])
+    >>> table = group_check(fit, X[:4], y[:4], random_state=0)
+    >>> panels = plot_group_check(table, unit="mm", ax=Figure().subplots(1, 3))
+    >>> panels[0].get_ylabel()
+    'observed maximum (mm)'
+    """
+    columns = ["statistic", "observed", "expected", *_ENVELOPES, "pvalue"]
+    check_table(table, columns, "group_check")
+    groups = table.groupby("statistic", sort=False)
+    panels = check_panels(ax, len(groups))
+    for panel, (name, rows) in zip(panels, groups, strict=True):
+        _draw(panel, rows)
+        panel.set_xlabel(with_unit(f"simulated {literal(name)}", unit))
+        panel.set_ylabel(with_unit(f"observed {literal(name)}", unit))
+    add_legend(panels[0], loc="upper left")
+    return panels
+
+
+def _draw(ax: "Axes", rows: pd.DataFrame) -> None:
+    expected, observed = rows.expected.to_numpy(), rows.observed.to_numpy()
+    lower, upper, least, most = rows[_ENVELOPES].to_numpy().T
+    ax.fill_between(expected, least, most, color="0.91", lw=0, label="overall band")
+    ax.fill_between(expected, lower, upper, color="0.78", lw=0, label="pointwise band")
+    ax.axline((expected[0], expected[0]), slope=1, **GUIDE)
+    outside = (observed < least) | (observed > most)
+    many = len(rows) > MANY
+    style: dict[str, Any] = {"ms": 2 if many else 4, "mew": 0, "rasterized": many}
+    ax.plot(expected[~outside], observed[~outside], "o", color="C0", **style)
+    ax.plot(expected[outside], observed[outside], "o", color="C3", **style)
+    # A heavy tail throws the last upper limit far out, which would flatten the rest.
+    low, high = np.min([expected, observed]), np.max([expected, observed])
+    bottom, top = ax.get_ylim()
+    if high > low:
+        room = 0.4 * (high - low)
+        ax.set_ylim(max(bottom, low - room / 4), min(top, high + room))
+    ax.set_title(f"p = {rows.pvalue.iloc[0]:.2g}")
+
+
+def plot_level_curves(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot de Haan and de Ronde's (1998) level curves of two records of maxima.
+
+    The curves follow the dashed lines under independence, and bulge towards the
+    dotted corners as dependence grows.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From :func:`spatext.independence.level_curves`.
+    ax : Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    check_table(table, ["level", "x1", "x2"], "spatext.independence.level_curves")
+    ax = check_axes(ax)
+    curves = table.groupby("level")
+    for (c, curve), color in zip(curves, ordered_colors(len(curves)), strict=True):
+        ax.plot([c, 0], [0, c], label="independence", **GUIDE)
+        ax.plot([c, c, 0], [0, c, c], ":", color="0.6", label="complete dependence")
+        ax.plot(curve.x1, curve.x2, color=color, label=f"level {c:g}")
+    end = 1.05 * table[["level", "x1", "x2"]].to_numpy().max()
+    ax.set(xlim=(0, end), ylim=(0, end), aspect="equal")
+    ax.set_xlabel("first record, log F / log threshold")
+    ax.set_ylabel("second record, log F / log threshold")
+    add_legend(ax, loc="upper left", bbox_to_anchor=(1.01, 1))
+    return ax

@@ -1,0 +1,29 @@
+"""Types, checks of arguments, messages and the machine, for every layer."""
+
+from spatext.utils._arguments import (
+    as_edges,
+    check_alpha,
+    check_count,
+    check_generator,
+    check_level,
+    is_count,
+)
+from spatext.utils._messages import (
+    Doubt,
+    hold_warnings,
+    listing,
+    release_warnings,
+    show,
+    stations_named,
+    warn,
+)
+from spatext.utils._runtime import (
+    Runner,
+    cached_property,
+    fits_in_memory,
+    one_blas_thread,
+    require_memory,
+    sending_data,
+)
+from spatext.utils._test_result import TestResult, hotelling_pvalue, weighted_pvalue
+from spatext.utils._typing import Booleans, Floats, Integers, Seed

@@ -1,0 +1,61 @@
+"""Check the plain arguments that several layers take."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spatext.utils._typing import Floats, Seed
+
+
+def is_count(value: Any, least: int = 1) -> bool:
+    """Whether this is an integer from `least` up. True does not pass for 1."""
+    return isinstance(value, Integral) and value is not True and int(value) >= least
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    """Refuse anything but an integer from `least` up."""
+    if not is_count(value, least):
+        kind = "a positive integer" if least == 1 else f"an integer of at least {least}"
+        raise ValueError(f"{name} must be {kind}; got {value!r}.")
+    return int(value)
+
+
+def check_alpha(alpha: Any) -> None:
+    """Refuse anything but a significance level."""
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
+
+
+def as_edges(bins: Any) -> Floats | None:
+    """Return two or more distances that rise from 0 or above; for all else, None."""
+    edges = np.asarray(bins)
+    numeric = edges.dtype.kind in "iuf" and edges.ndim == 1 and edges.size > 1
+    if numeric and edges[0] >= 0 and (edges[1:] > edges[:-1]).all():
+        return edges.astype(float)
+    return None
+
+
+def check_generator(random_state: Seed) -> np.random.Generator:
+    """Return a generator that can spawn independent streams."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a Generator or a "
+            f"RandomState; got {random_state!r}."
+        ) from None
+
+
+def check_level(u: ArrayLike, name: str = "u", ends: bool = False) -> Floats:
+    """Return probabilities as an array; `ends` admits 0 and 1."""
+    u = np.asarray(u, dtype=float)
+    inside = (u >= 0) & (u <= 1) if ends else (u > 0) & (u < 1)
+    if not inside.all():
+        bad = u[~inside].flat[0]
+        hint = f" For {bad:g}%, pass {bad / 100:g}." if 1 < bad < 100 else ""
+        raise ValueError(f"{name} must be between 0 and 1; got {bad:g}.{hint}")
+    return u

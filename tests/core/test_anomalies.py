@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from spatext import deseasonalize
+from spatext.exceptions import DataWarning
+
+
+def noise(times):
+    values = np.random.default_rng(0).normal(size=(2, len(times)))
+    return pd.DataFrame(values, ["A", "B"], times)
+
+
+@pytest.mark.parametrize("period", [None, 122])
+def test_six_seasons_of_122_days(period):
+    days = pd.date_range("2007", "2012-12-31")
+    y = noise(days[days.month.isin([6, 7, 8, 9])])
+    cube = y.to_numpy().reshape(2, 6, 122)
+    expected = (cube - cube.mean(axis=1, keepdims=True)).reshape(2, -1)
+    np.testing.assert_allclose(deseasonalize(y, period), expected)
+    np.testing.assert_allclose(deseasonalize(y.to_numpy(), 122), expected)
+
+
+@pytest.mark.parametrize(
+    ("step", "end", "period", "key"),
+    [
+        ("D", "2002-12-31", None, "%m-%d"),
+        ("12h", "2002-12-31", None, "%m-%d %H"),
+        ("ME", "2002-12-31", None, "%m"),
+        ("h", "1999-01-10", "1D", "%H"),
+        ("h", "1999-01-10", 24, "%H"),
+    ],
+)
+def test_leap_days_gaps_and_absent_times(step, end, period, key):
+    y = noise(pd.date_range("1999", end, freq=step).delete([3, 4, 5])[::-1])
+    y.iloc[0, 7] = np.nan
+    keys = y.columns.strftime(key).str.replace("02-29", "02-28")
+    expected = y - y.T.groupby(keys).transform("mean").T
+    pd.testing.assert_frame_equal(deseasonalize(y, period), expected)
+
+
+def test_weeks_are_pooled_across_years():
+    weeks = pd.date_range("1999", "2003-12-31", freq="W")
+    cycle = np.sin(2 * np.pi * weeks.day_of_year.to_numpy() / 365)
+    anomalies = deseasonalize(pd.DataFrame([cycle], columns=weeks))
+    assert anomalies.abs().max(axis=None) < 2 * np.pi * 7 / 365
+
+
+def test_short_records_and_bad_periods():
+    y = noise(pd.date_range("2001", periods=5))
+    with pytest.warns(DataWarning, match="2 values, at stations 'A', 'B'"):
+        deseasonalize(y, 3)
+    with pytest.raises(ValueError, match="every anomaly would be 0"):
+        deseasonalize(y)
+    with pytest.raises(ValueError, match="give period="):
+        deseasonalize(y.to_numpy())
+    with pytest.raises(ValueError, match="period must be"):
+        deseasonalize(y, 2.5)
