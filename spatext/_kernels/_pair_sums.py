@@ -51,7 +51,7 @@ class Operation(IntEnum):
 
 
 class PairSums:
-    """`sum_by_class` on series that are laid out once, for many lots of terms."""
+    """`sum_by_class` on series that are laid out once, for many batches of terms."""
 
     def __init__(self, operation: Operation, a: Floats, b: Floats) -> None:
         if a.ndim != 2 or b.ndim != 2 or a.shape[1] != b.shape[1]:

@@ -80,10 +80,10 @@ def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
 
 
 def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
-    reach = findings.distances.max()
-    table = _empirical_chi(findings, 12, reach, u)
+    cutoff = findings.distances.max()
+    table = _empirical_chi(findings, 12, cutoff, u)
     ax.plot(table.distance, table.chi, "o", color="black", ms=4, label="data")
-    distances = np.linspace(table.distance.min() / 2, reach, 60)
+    distances = np.linspace(table.distance.min() / 2, cutoff, 60)
 
     def curve(model: DependenceModel) -> list[float]:
         return [model.chi(around(model, h), u).mean() for h in distances]
@@ -93,16 +93,16 @@ def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
     ax.set_xlim(left=0)
 
 
-def chi_by_level(findings: Findings, u: float, reach: float, *, ax: "Axes") -> None:
-    """For the pairs within `reach`, from `u` to where few extremes are left."""
+def chi_by_level(findings: Findings, u: float, cutoff: float, *, ax: "Axes") -> None:
+    """For the pairs within `cutoff`, from `u` to where few extremes are left."""
     last = max(3 / findings.y.count(axis=1).median(), 0.002)
     periods = np.geomspace(1 / (1 - u), max(1 / last, 2 / (1 - u)), 7)
-    table = _empirical_chi(findings, 1, reach, 1 - 1 / periods)
+    table = _empirical_chi(findings, 1, cutoff, 1 - 1 / periods)
     ax.plot(1 / (1 - table.u), table.chi, "o", color="black", ms=4, label="data")
 
     sites, beyond = findings.sites, np.geomspace(periods[0], 30 * periods[-1], 25)
     with warnings.catch_warnings(action="ignore"):  # that far stations are in no pair
-        pairs = select_pairs(sites, reach)
+        pairs = select_pairs(sites, cutoff)
 
     def curve(model: DependenceModel) -> list[float]:
         lags = sites.lags(pairs.first, pairs.second, model._directed)
@@ -137,9 +137,11 @@ def distance_unit(findings: Findings) -> str:
     return suffix if suffix in ("m", "km") else f"units of {name}"
 
 
-def _empirical_chi(findings: Findings, bins: int, reach: float, u: Any) -> pd.DataFrame:
+def _empirical_chi(
+    findings: Findings, bins: int, cutoff: float, u: Any
+) -> pd.DataFrame:
     columns = findings.best.coordinates
-    return empirical.chi(findings.X, findings.y, bins, reach, u=u, coordinates=columns)
+    return empirical.chi(findings.X, findings.y, bins, cutoff, u=u, coordinates=columns)
 
 
 def _draw_leaders(

@@ -138,10 +138,10 @@ def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | No
 
 def _dependence(findings: Findings, threshold: float | None) -> dict[str, Any]:
     u = threshold or (0.9 if findings.y.count(axis=1).median() >= 100 else 0.75)
-    reach = max(2 * findings.spacing, findings.distances[findings.distances > 0].min())
+    cutoff = max(2 * findings.spacing, findings.distances[findings.distances > 0].min())
     return {
         "u": u,
-        "reach": reach,
+        "cutoff": cutoff,
         "by_distance": image(chi_by_distance, findings, u, height=4.1),
-        "by_level": image(chi_by_level, findings, u, reach, height=4.1),
+        "by_level": image(chi_by_level, findings, u, cutoff, height=4.1),
     }

@@ -281,6 +281,6 @@ def on_clock(array: Floats, columns: Integers) -> Floats:
     """
     if np.array_equal(columns, np.arange(array.shape[1])):
         return array
-    laid = np.full((len(array), columns.max() + 1), np.nan)
-    laid[:, columns] = array
-    return laid
+    clocked = np.full((len(array), columns.max() + 1), np.nan)
+    clocked[:, columns] = array
+    return clocked

@@ -22,7 +22,7 @@ from spatext.core import (
 )
 from spatext.utils import Floats, Integers
 
-Lot = tuple[Terms, Floats]  # terms of one time lag, and their distances
+Batch = tuple[Terms, Floats]  # terms of one time lag, and their distances
 
 
 class Layout:
@@ -41,7 +41,7 @@ class Layout:
         if limited and smallest_distance(sites) > widen(self._cutoff, sites):
             raise no_pair_error(sites, max_distance)
         self._axes = None if directions is None else check_directions(directions)
-        self._kept: list[tuple[Lot, Lot | None]] | None = None
+        self._kept: list[tuple[Batch, Batch | None]] | None = None
         if self.pooled:
             self._edges, middles = distance_classes(sites, bins, self._cutoff)
             if not isinstance(bins, str):
@@ -52,10 +52,10 @@ class Layout:
                 n_rows = len(sites) ** 2 * (2 * max_lag + 1) // 2
                 check_pair_count(n_rows, len(sites))
             chunks = zip(*stream_pairs(sites, self._cutoff), strict=True)
-            lots = self._lots(*map(np.concatenate, chunks), own=True)
-            self._kept = [lots]
-            now = self._pair_rows(lots[0], 1)
-            later = self._pair_rows(lots[1], 2) if lots[1] else now
+            batches = self._batches(*map(np.concatenate, chunks), own=True)
+            self._kept = [batches]
+            now = self._pair_rows(batches[0], 1)
+            later = self._pair_rows(batches[1], 2) if batches[1] else now
         tables = [now] + [later] * max_lag
         self._starts = np.cumsum([0, *map(len, tables)])
         self.rows = pd.concat(tables, ignore_index=True)
@@ -77,34 +77,34 @@ class Layout:
                         distance,
                     )
 
-    def _stream(self) -> Iterator[tuple[Lot, Lot | None]]:
+    def _stream(self) -> Iterator[tuple[Batch, Batch | None]]:
         """Yield the chunks, and keep them for the next pass if they are small."""
         kept, total = [], 0
         for i, chunk in enumerate(stream_pairs(self.sites, self._cutoff)):
             inside = widen(chunk[2], self.sites) >= self._edges[0]
-            lots = self._lots(*(each[inside] for each in chunk), own=i == 0)
+            batches = self._batches(*(each[inside] for each in chunk), own=i == 0)
             if (total := total + int(inside.sum())) <= CHUNK:
-                kept.append(lots)
-            yield lots
+                kept.append(batches)
+            yield batches
         if total <= CHUNK:
             self._kept = kept
 
-    def _lots(
+    def _batches(
         self, first: Any, second: Any, distance: Any, *, own: bool
-    ) -> tuple[Lot, Lot | None]:
+    ) -> tuple[Batch, Batch | None]:
         """The pairs at lag 0 and at later lags; `own` adds the pairs (i, i)."""
-        now = self._lot(first, second, distance, 1)
+        now = self._batch(first, second, distance, 1)
         if not self.max_lag:
             return now, None
         each = np.arange(len(self.sites) * own)
         first, second = np.r_[second, each, first], np.r_[first, each, second]
         distance = np.r_[distance, np.zeros(len(each)), distance]
         order = np.argsort(first, kind="stable")
-        return now, self._lot(first[order], second[order], distance[order], 2)
+        return now, self._batch(first[order], second[order], distance[order], 2)
 
-    def _lot(
+    def _batch(
         self, first: Integers, second: Integers, distance: Floats, ways: int
-    ) -> Lot:
+    ) -> Batch:
         """Classify pairs; `ways` is 2 where opposite directions are told apart."""
         group: Integers = np.arange(len(first))
         if self.pooled:
@@ -131,8 +131,8 @@ class Layout:
         distance = np.append(0, np.tile(middles, len(angles)))
         return pd.DataFrame({"direction": direction, "distance": distance})
 
-    def _pair_rows(self, lot: Lot, ways: int) -> pd.DataFrame:
-        (terms, distance), labels = lot, self.sites.labels.to_flat_index()
+    def _pair_rows(self, batch: Batch, ways: int) -> pd.DataFrame:
+        (terms, distance), labels = batch, self.sites.labels.to_flat_index()
         rows = {"first": labels.take(terms.first), "second": labels.take(terms.second)}
         if self._axes is not None:
             angles = np.concatenate([self._axes, self._axes + 180])

@@ -9,7 +9,13 @@ import pandas as pd
 from spatext._kernels import Operation
 from spatext.core import check_informative, check_stations, check_values
 from spatext.empirical._summary import summarize
-from spatext.empirical._totals import FEW_TIMES, Moment, Record, Summary, notes_on_ties
+from spatext.empirical._totals import (
+    FEW_TIMES,
+    Moment,
+    Record,
+    Statistic,
+    notes_on_ties,
+)
 from spatext.exceptions import DataWarning
 from spatext.utils import Floats, stations_named, warn
 
@@ -101,7 +107,7 @@ def madogram(
         scores = u if power == 1 else u**power
         return [(Operation.ABSOLUTE_DIFFERENCE, scores, scores)]
 
-    summary = Summary("madogram", moments, _half, {"power": power}, uniform=True)
+    summary = Statistic("madogram", moments, _half, {"power": power}, uniform=True)
     table = summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
     c = table["madogram"] * (1 + power) / power
     table["extremal_coefficient"] = (1 + power * c) / (1 - c)
@@ -148,7 +154,7 @@ def lambda_madogram(
     def moments(x: Floats) -> list[Moment]:
         return [(Operation.ABSOLUTE_DIFFERENCE, np.exp(-t * x), np.exp((t - 1) * x))]
 
-    summary = Summary("lambda_madogram", moments, _half, {"t": t}, symmetric=t == 0.5)
+    summary = Statistic("lambda_madogram", moments, _half, {"t": t}, symmetric=t == 0.5)
     table = summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
     c = table["lambda_madogram"] + 1.5 / ((1 + t) * (2 - t))
     table["pickands"] = t * (1 - t) * c / (1 - c)
@@ -190,7 +196,7 @@ def variogram(
         scores = x if margins is None else np.exp(-x)
         return [(Operation.SQUARED_DIFFERENCE, scores, scores)]
 
-    summary = Summary("variogram", moments, _half)
+    summary = Statistic("variogram", moments, _half)
     return summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
 
 

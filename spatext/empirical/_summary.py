@@ -24,7 +24,7 @@ from spatext.empirical._piecewise import tally_in_pieces
 from spatext.empirical._totals import (
     FEW_TIMES,
     Record,
-    Summary,
+    Statistic,
     estimates,
     moment_sums,
     notes_on_ties,
@@ -137,7 +137,7 @@ def null_band(
 
 
 def summarize(
-    summary: Summary,
+    summary: Statistic,
     X: Any,
     y: Any,
     bins: Any,
@@ -184,8 +184,10 @@ def summarize(
     bootstrap_rng, null_rng = check_generator(random_state).spawn(2)
 
     def statistic(scores: Floats, columns: Integers, later: Any = None) -> Floats:
-        laid = [on_clock(each, columns) for each in (scores, later) if each is not None]
-        return estimates(summary, moment_sums(summary, layout, *laid))
+        clocked = [
+            on_clock(each, columns) for each in (scores, later) if each is not None
+        ]
+        return estimates(summary, moment_sums(summary, layout, *clocked))
 
     table, n_sparse = _rows(layout, found.counts), int(found.counts[-1].sum())
     if summary.u is not None:

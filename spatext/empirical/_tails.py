@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spatext._kernels import Operation
 from spatext.empirical._summary import summarize
-from spatext.empirical._totals import Moment, Summary
+from spatext.empirical._totals import Moment, Statistic
 from spatext.utils import Floats, check_level
 
 
@@ -68,7 +68,7 @@ def extremogram(
         yield Operation.PRODUCT, one, other
         yield Operation.PRODUCT, one, _above(x, 0)
 
-    summary = Summary(
+    summary = Statistic(
         "extremogram",
         moments,
         lambda means: means[0] / means[1],
@@ -212,13 +212,13 @@ def eta(
     def combine(means: Floats) -> Floats:
         return means[::2] / means[1::2]
 
-    summary = Summary("eta", moments, combine, settings, cuts=list(levels), u=levels)
+    summary = Statistic("eta", moments, combine, settings, cuts=list(levels), u=levels)
     return summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
 
 
 def _of_exceedances(
     name: str, u: ArrayLike, formula: Callable[[Floats, Floats], Floats]
-) -> Summary:
+) -> Statistic:
     """A formula of the chances that both stations, and that one, pass each level."""
     levels, settings = _levels(u)
 
@@ -233,7 +233,7 @@ def _of_exceedances(
     def combine(means: Floats) -> Floats:
         return formula(means[::3], (means[1::3] + means[2::3]) / 2)
 
-    return Summary(name, moments, combine, settings, cuts=list(levels), u=levels)
+    return Statistic(name, moments, combine, settings, cuts=list(levels), u=levels)
 
 
 def _above(x: Floats, level: float) -> Floats:

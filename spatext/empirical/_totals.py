@@ -96,7 +96,7 @@ def notes_on_ties(
 
 
 @dataclass(frozen=True)
-class Summary:
+class Statistic:
     """A function of some means over pairs of values.
 
     `moments` maps scores to what is averaged. `combine` maps the means, a row for
@@ -113,8 +113,8 @@ class Summary:
     uniform: bool = False  # whether its scores are F(y), rather than −log F(y)
 
 
-class Lots(Protocol):
-    """Terms in lots of one time lag, as a `Layout` yields them."""
+class Batches(Protocol):
+    """Terms in batches of one time lag, as a `Layout` yields them."""
 
     pooled: bool
     max_lag: int
@@ -134,13 +134,13 @@ class Tally(NamedTuple):
     tied: Booleans
 
 
-def tally(summary: Summary, lots: Lots, record: Record) -> Tally:
+def tally(summary: Statistic, batches: Batches, record: Record) -> Tally:
     scores = on_clock(record.scores, record.columns)
-    sums = moment_sums(summary, lots, scores)
-    return Tally(sums, _counts(lots, record), record.heavy_ties(summary.cuts))
+    sums = moment_sums(summary, batches, scores)
+    return Tally(sums, _counts(batches, record), record.heavy_ties(summary.cuts))
 
 
-def estimates(summary: Summary, sums: Floats) -> Floats:
+def estimates(summary: Statistic, sums: Floats) -> Floats:
     """The summary in each row."""
     with np.errstate(divide="ignore", invalid="ignore"):
         result = summary.combine(sums[:, 0] / sums[:, 1]).ravel()
@@ -148,18 +148,18 @@ def estimates(summary: Summary, sums: Floats) -> Floats:
 
 
 def moment_sums(
-    summary: Summary, lots: Lots, scores: Floats, later: Floats | None = None
+    summary: Statistic, batches: Batches, scores: Floats, later: Floats | None = None
 ) -> Floats:
     """`later` stands in for `scores` at lags above 0."""
     now = [PairSums(*moment) for moment in summary.moments(scores)]
     lagged = now
-    if later is not None and lots.max_lag:
+    if later is not None and batches.max_lag:
         lagged = [PairSums(*moment) for moment in summary.moments(later)]
-    totals = np.zeros((len(now), 2, lots.n_rows))
-    for rows, terms, _ in lots:
+    totals = np.zeros((len(now), 2, batches.n_rows))
+    for rows, terms, _ in batches:
         ways = [terms]
         # Else the order of the stations would decide which end is the first.
-        if lots.pooled and not summary.symmetric and not terms.lag[0]:
+        if batches.pooled and not summary.symmetric and not terms.lag[0]:
             ways.append(replace(terms, first=terms.second, second=terms.first))
         for total, add in zip(totals, lagged if terms.lag[0] else now, strict=True):
             for way in ways:
@@ -167,13 +167,13 @@ def moment_sums(
     return totals
 
 
-def _counts(lots: Lots, record: Record) -> Floats:
+def _counts(batches: Batches, record: Record) -> Floats:
     count_common = None
     if np.isnan(record.scores).any():
         present = (~np.isnan(on_clock(record.scores, record.columns))).astype(float)
         count_common = PairSums(Operation.PRODUCT, present, present)
-    counts = np.zeros((4, lots.n_rows))
-    for rows, terms, distance in lots:
+    counts = np.zeros((4, batches.n_rows))
+    for rows, terms, distance in batches:
         most = np.isin(record.columns + terms.lag[0], record.columns).sum()
         common = np.full(len(terms), float(most))
         if count_common:

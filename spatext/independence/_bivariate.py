@@ -265,15 +265,15 @@ def level_curves(
     cosine = sine[::-1]  # exactly 0 at 90 degrees
     with np.errstate(divide="ignore"):
         # How far along each ray a time becomes an exceedance.
-        reach = np.minimum(e1 / cosine[:, None], e2 / sine[:, None])
-    radius = np.quantile(reach, shares, axis=1, method="weibull")
+        radii = np.minimum(e1 / cosine[:, None], e2 / sine[:, None])
+    radius = np.quantile(radii, shares, axis=1, method="weibull")
     curves = pd.DataFrame(
         {
             "level": np.repeat(heights, len(angles)),
             "angle": np.tile(angles, len(heights)),
             "x1": (radius * cosine).ravel(),
             "x2": (radius * sine).ravel(),
-            "n_exceedances": (reach <= radius[:, :, None]).sum(axis=2).ravel(),
+            "n_exceedances": (radii <= radius[:, :, None]).sum(axis=2).ravel(),
         }
     )
     curves.attrs["notes"] = notes

@@ -1,21 +1,21 @@
 """What all methods share: the search, replicates and results."""
 
 from spatext.inference._censoring import Censoring
-from spatext.inference._cutoffs import (
-    LIKELIHOOD,
-    SUMMARY,
-    Reach,
-    choose_reach,
-    has_directions,
-)
 from spatext.inference._design import Design
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity, jackknife_pieces
 from spatext.inference._identification import check_density, check_lags, refuse_spike
 from spatext.inference._least_squares import (
+    EmpiricalSummary,
     LeastSquaresResults,
     SquaresObjective,
-    Summary,
+)
+from spatext.inference._neighborhood import (
+    LIKELIHOOD,
+    SUMMARY,
+    Neighborhood,
+    choose_neighborhood,
+    has_directions,
 )
 from spatext.inference._newton import Optimum, is_finite
 from spatext.inference._objective import (

@@ -81,7 +81,7 @@ class Design:
             "Longest time lag": f"{np.max(self.lags.time):g}",
         }
 
-    def lay(self, array: Floats) -> Floats:
+    def on_clock(self, array: Floats) -> Floats:
         """Values by station and time, in the columns that the terms refer to."""
         return array if self.columns is None else on_clock(array, self.columns)
 

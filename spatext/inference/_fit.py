@@ -58,7 +58,7 @@ class Fit(Generic[AnyObjective]):
                 doubts[name] = (
                     f"at or near its bound {end:g}, which test_mixing({end:g}) tests"
                 )
-                vanished = self.model._idle(_NEAR_EDGE) & set(self.values)
+                vanished = self.model._inactive(_NEAR_EDGE) & set(self.values)
                 why = f"not identified: its component vanishes at {name} = {end:g}"
                 doubts |= dict.fromkeys(sorted(vanished), why)
         return doubts

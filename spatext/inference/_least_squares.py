@@ -25,7 +25,7 @@ _UNITS = 1e8
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
+class EmpiricalSummary:
     """An empirical summary at some lags, and the way to get a model's.
 
     The arrays have the lags along their last axis. An empty class has weight 0.
@@ -68,7 +68,7 @@ class Summary:
 class SquaresObjective(Objective):
     """Minus half the weighted sum of squares, with Gauss and Newton's curvature."""
 
-    def __init__(self, space: ParameterSpace, summary: Summary) -> None:
+    def __init__(self, space: ParameterSpace, summary: EmpiricalSummary) -> None:
         self.space, self.summary = space, summary
         self._observed = np.nan_to_num(summary.observed).ravel()
         shares = summary.weights.ravel() / summary.weights.sum()
@@ -140,7 +140,7 @@ class LeastSquaresResults(ParametricResults):
     ) -> None:
         super().__init__(fit, sites, len(values.times))
         self._fixed, self._values, self._blocks = fixed, values, blocks
-        self._summary: Summary = fit.objective.summary
+        self._summary: EmpiricalSummary = fit.objective.summary
         #: What the estimator found doubtful in the records, for the summary.
         self._data_doubts: list[str] = []
 

@@ -138,12 +138,12 @@ def _best_step(
             break
         # Go as far as the first wall, stay on it, and solve again for the rest.
         with np.errstate(divide="ignore", invalid="ignore"):
-            reach = np.where(move > 0, up - step, down - step) / move
-        wall = np.where(move != 0, reach, np.inf).argmin()
-        step += reach[wall] * move
+            room = np.where(move > 0, up - step, down - step) / move
+        wall = np.where(move != 0, room, np.inf).argmin()
+        step += room[wall] * move
         step[wall] = (up[wall] if move[wall] > 0 else down[wall]) * (1 + 1e-12)
         free[wall] = False
-        radius *= max(1 - reach[wall], 0.1)
+        radius *= max(1 - room[wall], 0.1)
     return step, float(step @ (gradient - curvature @ step / 2))
 
 

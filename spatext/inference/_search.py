@@ -84,7 +84,7 @@ def climb(objective: Objective, start: Floats) -> Optimum:
 
 def _edge_fits(objective: Objective) -> list[tuple[dict[str, float], Fit]]:
     space = objective.space
-    if space.model._idle():
+    if space.model._inactive():
         return []
     return [(held, search(objective.holding(held))) for held in space.model._edges()]
 

@@ -13,7 +13,7 @@ from spatext.models import DependenceModel, Parameter, Slot
 from spatext.utils import Floats
 
 # How many times its unit an open-ended parameter may be, either way.
-_REACH, _LENGTH_REACH = 1e4, 1e6
+_SPAN, _LENGTH_SPAN = 1e4, 1e6
 _MOST_STARTS = 81
 
 
@@ -37,8 +37,8 @@ class Axis:
             small = 1 if spec.temporal else 0.2 ** (1 + spec.length_power)
             self._kind, self._scale = "asinh", self.unit * small
 
-        reach = _LENGTH_REACH ** abs(spec.length_power) if spec.length_power else _REACH
-        low, high = spec.search or (1 / reach if self._kind == "log" else -reach, reach)
+        span = _LENGTH_SPAN ** abs(spec.length_power) if spec.length_power else _SPAN
+        low, high = spec.search or (1 / span if self._kind == "log" else -span, span)
         margin = 1e-6 * min(width, self.unit)
         self.least = max(low * self.unit, spec.lower + margin * self._open(spec.lower))
         self.most = min(high * self.unit, spec.upper - margin * self._open(spec.upper))
@@ -150,7 +150,7 @@ class ParameterSpace:
     ) -> None:
         self.given, self.fixed, self.length = model, dict(fixed), length
         self.coefficients = dict(coefficients or {})
-        # Only fixed values can make a parameter idle; the others are mere starts.
+        # Only fixed values can make a parameter inactive; the others are mere starts.
         self.model = model._with({name: fixed.get(name) for name in model.parameters})
         slots = self.model._slots()
         axes = {name: Axis(slot.spec, length) for name, slot in slots.items()}
@@ -158,8 +158,8 @@ class ParameterSpace:
         for name, coefficient in self.coefficients.items():
             axes[name] = coefficient.axis()
             slots[name] = Slot(self._held, name, axes[name].spec)
-        idle = self.model._idle()
-        self.names = [n for n in slots if n not in fixed and n not in idle]
+        inactive = self.model._inactive()
+        self.names = [n for n in slots if n not in fixed and n not in inactive]
         self._slots = [slots[name] for name in self.names]
         self.axes = [axes[name] for name in self.names]
         self.lower = np.array([axis.theta(axis.least) for axis in self.axes])

@@ -152,8 +152,8 @@ def _read_column(table: Table, labels: pd.Index, mark: str, missing: Missing) ->
         # A code of the values, such as 0 or -99.9, may be a true coordinate too.
         others = numbers[~np.isin(numbers, missing.codes) & np.isfinite(numbers)]
         if others.size:
-            reach = 2 * float(np.ptp(others))
-            apart = [x for x in missing.codes if abs(x - others.mean()) > reach]
+            extent = 2 * float(np.ptp(others))
+            apart = [x for x in missing.codes if abs(x - others.mean()) > extent]
             missing = replace(missing, codes=apart or None)
     missing.mask(
         numbers,

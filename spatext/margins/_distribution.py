@@ -18,7 +18,7 @@ _SHAPE_STEP = 0.05
 
 
 @dataclass(frozen=True)
-class Family:
+class Distribution:
     """The GEV law or, with `peaks`, the generalised Pareto law of excesses over 0."""
 
     free_shape: bool = True
@@ -117,7 +117,7 @@ def anderson_darling(x: Floats) -> Floats:
 
 
 def bootstrap_pvalues(
-    family: Family,
+    distribution: Distribution,
     y: Floats,
     params: Floats,
     n_resamples: int,
@@ -128,15 +128,15 @@ def bootstrap_pvalues(
     The null law depends only on the shape and the number of values, so rows that are
     alike in both share their resamples.
     """
-    statistic = anderson_darling(family.tail(y, params))
+    statistic = anderson_darling(distribution.tail(y, params))
     counts = np.minimum((~np.isnan(y)).sum(axis=1), _LONGEST)
     cells = np.column_stack([counts, np.round(params[:, 2] / _SHAPE_STEP)])
     pvalue = np.full(len(y), np.nan)
     for cell in np.unique(cells[~np.isnan(statistic)], axis=0):
         truth = np.tile([0.0, 1.0, max(cell[1] * _SHAPE_STEP, -0.95)], (n_resamples, 1))
-        resamples = family.draw(truth, int(cell[0]), rng)
-        refits, _ = family.fit(resamples, truth)
-        null = anderson_darling(family.tail(resamples, refits))
+        resamples = distribution.draw(truth, int(cell[0]), rng)
+        refits, _ = distribution.fit(resamples, truth)
+        null = anderson_darling(distribution.tail(resamples, refits))
         # The rows at hand had a maximum, so they are compared with those that do.
         null = np.sort(null[~np.isnan(null)])
         rows = (cells == cell).all(axis=1)

@@ -150,17 +150,17 @@ class _Interpolated(MarginField):
         if np.mean((values == lowest.min()).sum(axis=1) > 1) >= 0.5:
             self.floor = lowest.min()
         self._table = margins._quantile(-special.log_ndtr(_SCORES)[None], strict=False)
-        self._reach = np.zeros(len(stations))
+        self._rarest = np.zeros(len(stations))
         if isinstance(margins, Ranks):
             n = (~np.isnan(values)).sum(axis=1)
-            self._reach = np.log1p(1 / np.where(margins.pooled, n.sum(), n))
+            self._rarest = np.log1p(1 / np.where(margins.pooled, n.sum(), n))
             self._extend_table()
         density = np.exp(-(_SCORES**2) / 2) * (np.abs(_SCORES) < 2.5)
         self._means = self._table @ (density / density.sum())
 
     def _extend_table(self) -> None:
         """Past either end of a record, go on at the slope of its last unit of score."""
-        for row, top in zip(self._table, special.ndtri_exp(-self._reach), strict=True):
+        for row, top in zip(self._table, special.ndtri_exp(-self._rarest), strict=True):
             ends = np.interp([-top, 1 - top, top - 1, top], _SCORES, row)
             row += (ends[3] - ends[2]) * np.maximum(_SCORES - top, 0)
             row += (ends[1] - ends[0]) * np.minimum(_SCORES + top, 0)
@@ -189,14 +189,14 @@ class _Interpolated(MarginField):
 
     def quantile(self, places: Places, x: Floats) -> Floats:
         near, weights, mean = self._blend(places)
-        reaching = weights * (x[:, None] >= self._reach[near] * (1 - 1e-9))
+        reaching = weights * (x[:, None] >= self._rarest[near] * (1 - 1e-9))
         if (short := reaching.sum(axis=1) < weights.sum(axis=1) / 2).any():
             i = short.argmax()
             raise ValueError(
                 f"The level passed once in {-1 / np.expm1(-x[i]):.4g} times is beyond "
                 f"what ranks can tell at place {listing(places.sites.labels[short])}: "
                 f"the record of station {self._stations.name(near[i, 0])} reaches once "
-                f"in {-1 / np.expm1(-self._reach[near[i, 0]]):.0f}. Use margins='gev' "
+                f"in {-1 / np.expm1(-self._rarest[near[i, 0]]):.0f}. Use margins='gev' "
                 "for block maxima, or margins='gpd'."
             )
         weights = reaching / reaching.sum(axis=1, keepdims=True)

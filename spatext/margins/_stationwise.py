@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import Sites
-from spatext.margins._distribution import Family, bootstrap_pvalues
+from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._ranks import Ranks, value_at
@@ -15,9 +15,9 @@ from spatext.utils import Booleans, Floats, Integers
 
 
 class StationwiseMargins(ParametricMargins):
-    """Margins that fit a family to a sample of each station's values."""
+    """Margins that fit a distribution to a sample of each station's values."""
 
-    _family: Family
+    _distribution: Distribution
 
     @property
     def _stationwise(self) -> bool:
@@ -25,15 +25,15 @@ class StationwiseMargins(ParametricMargins):
 
     def _fit_sample(self, sites: Sites, sample: Floats, origin: Floats | float) -> None:
         """Fit the rows of `sample`, which are measured from `origin`."""
-        params, status = self._family.fit(sample)
-        llf, errors = self._family.summarise(sample, params)
+        params, status = self._distribution.fit(sample)
+        llf, errors = self._distribution.summarise(sample, params)
         notes = np.full(len(sites), "", dtype=object)
         notes[np.isnan(errors).any(axis=1)] = (
             "the likelihood is flat, so there are no standard errors"
         )
         notes[params[:, 2] < -0.5] = IRREGULAR
         for failure in np.unique(status[status > 0]):
-            notes[status == failure] = self._family.reason(failure)
+            notes[status == failure] = self._distribution.reason(failure)
         self._sample, self._sample_params = sample, params.copy()
         params[:, 0] += origin
         self.llf_ = pd.Series(llf, sites.labels, name="llf")
@@ -58,7 +58,7 @@ class StationwiseMargins(ParametricMargins):
         self, n_resamples: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         return bootstrap_pvalues(
-            self._family, self._sample, self._sample_params, n_resamples, rng
+            self._distribution, self._sample, self._sample_params, n_resamples, rng
         )
 
 
@@ -93,7 +93,7 @@ class GEV(StationwiseMargins):
     0  2425.0  1759.0  5288.0
     """
 
-    _family = Family()
+    _distribution = Distribution()
 
     def _estimate(self, sites: Sites, values: Floats) -> None:
         self._values = values
@@ -103,14 +103,14 @@ class GEV(StationwiseMargins):
         if keep is None:
             return self._exponential_of(self._values)
         values = np.where(keep, self._values, np.nan)
-        params, status = self._family.fit(values, self._params)
+        params, status = self._distribution.fit(values, self._params)
         self._warn_of_reuse(status > 0)
         params = np.where(np.isnan(params), self._params, params)
-        return self._family.tail(values, params)
+        return self._distribution.tail(values, params)
 
     def _limits(self, x: float, alpha: float) -> Floats:
         each = np.full(len(self._params), x)
-        return self._family.limits(self._values, self._params, each, alpha)
+        return self._distribution.limits(self._values, self._params, each, alpha)
 
 
 class Gumbel(GEV):
@@ -130,7 +130,7 @@ class Gumbel(GEV):
     0      36.1    9.6    0.0
     """
 
-    _family = Family(free_shape=False)
+    _distribution = Distribution(free_shape=False)
 
 
 class GPDTail(StationwiseMargins):
@@ -166,7 +166,7 @@ class GPDTail(StationwiseMargins):
     0   44.0   38.0   59.0
     """
 
-    _family = Family(peaks=True)
+    _distribution = Distribution(peaks=True)
     _body: Ranks
     #: A column of ζ, the probability above each station's join.
     _share: Floats
@@ -208,7 +208,7 @@ class GPDTail(StationwiseMargins):
             return _with_tail(body, self._values, self._params, self._share)
         values = np.where(keep, self._values, np.nan)
         join, share, excesses = self._split(np.sort(values, axis=1))
-        params, status = self._family.fit(excesses, self._sample_params)
+        params, status = self._distribution.fit(excesses, self._sample_params)
         params[:, :1] += join
         x = _with_tail(body, values, params, share)
         if (failed := status > 0).any():
@@ -232,7 +232,7 @@ class GPDTail(StationwiseMargins):
 
     def _limits(self, x: float, alpha: float) -> Floats:
         survival = -np.expm1(-x) / self._share
-        tail = self._params[:, :1] + self._family.limits(
+        tail = self._params[:, :1] + self._distribution.limits(
             self._sample, self._sample_params, survival[:, 0], alpha
         )
         in_tail = (survival < 1) | self._unfitted[:, None]

@@ -220,12 +220,12 @@ class GEVSurface(ParametricMargins):
             for root in (self._root, self._expected_root)
         ]
         error = np.maximum(*(np.linalg.norm(each, axis=0) for each in components))
-        reach = stdtrit(self._n_times - 1, 1 - alpha / 2) * error
+        half_width = stdtrit(self._n_times - 1, 1 - alpha / 2) * error
         # The error grows with the level: a station's profile likelihood is about
         # symmetric in 1/height. The floor eases that skew for levels in the bulk.
-        share = reach / np.maximum(level - location, 3 * scale)
-        above = reach / np.where(share < 1, 1 - share, np.nan)
-        return np.column_stack([level - reach / (1 + share), level + above])
+        share = half_width / np.maximum(level - location, 3 * scale)
+        above = half_width / np.where(share < 1, 1 - share, np.nan)
+        return np.column_stack([level - half_width / (1 + share), level + above])
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         if keep is None:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from spatext._kernels import gev_derivatives
-from spatext.margins._distribution import Family
+from spatext.margins._distribution import Distribution
 from spatext.margins._gev_law import (
     by_station,
     gev_exponential,
@@ -139,10 +139,10 @@ class IndependenceLikelihood:
         def project(k: int, target: Floats) -> Floats:
             return np.linalg.lstsq(self._bases[k][observed], target)[0]
 
-        rough = Family().start(y[observed])
+        rough = Distribution().start(y[observed])
         location = project(0, rough[:, 0])
         residuals = y - (self._bases[0] @ location)[:, None]
-        pooled = Family().start(residuals.reshape(1, -1))[0, 1]
+        pooled = Distribution().start(residuals.reshape(1, -1))[0, 1]
         scale = project(1, rough[:, 1])
         if (self._bases[1] @ scale).min() <= 0.1 * pooled:
             scale = project(1, np.full(len(rough), pooled))

@@ -119,7 +119,7 @@ def test_kernel_sums_and_gradients_at_lags(model, threshold):
     design = design.merged().lagged(4, [0, 1, 2, 3, 9, 10, 12, 11], 2)
     x = rng.exponential(size=(4, 8))
     x[1, 2] = np.nan
-    sample = Censoring(threshold, "each").encode(design.lay(x))
+    sample = Censoring(threshold, "each").encode(design.on_clock(x))
     space = ParameterSpace(model, {}, design.length)
     theta = space.locate(model.parameters, space.default_starts()[0])
     compiled = CompiledObjective(space, design, sample)(theta)

@@ -123,7 +123,7 @@ def test_gradient_is_that_of_the_value(template, draw, rng):
     # Two stations stay complete, as their pair takes a loop of its own.
     x[2:][rng.random((2, 11)) < 0.3] = np.nan
     censorings = [(None, "each"), (0.6, "each"), (0.6, "both")]
-    samples = [Censoring(*each).encode(design.lay(x)) for each in censorings]
+    samples = [Censoring(*each).encode(design.on_clock(x)) for each in censorings]
     # With tied values a search is kept off the tightest laws, which are wanted here.
     samples = [sample.unlimited() for sample in samples]
     n_terms = len(design.terms) * x.shape[1]

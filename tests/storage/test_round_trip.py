@@ -63,7 +63,7 @@ def test_loading_searches_nothing(kind, fitted, data, monkeypatch):
     text = fitted(kind).to_json()
     for name in [
         "inference._space.ParameterSpace.__init__",
-        "margins._distribution.Family.fit",
+        "margins._distribution.Distribution.fit",
         "margins._surface_likelihood.IndependenceLikelihood.maximise",
         "methods.latent._estimator.sample",
     ]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from spatext.core import TimeBlocks
 from spatext.exceptions import DataWarning
-from spatext.inference import Censoring, Summary
+from spatext.inference import Censoring, EmpiricalSummary
 from spatext.margins import Margins, Ranks
 from spatext.methods.extremogram._objective import (
     Exceedances,
@@ -184,7 +184,7 @@ random_state
         else:
             weights = given_weights(self.weights, design)
         weights = np.where(np.isnan(observed), 0, weights)
-        summary = Summary(
+        summary = EmpiricalSummary(
             "extremogram",
             design.lags,
             observed,

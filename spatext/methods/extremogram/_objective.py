@@ -12,11 +12,11 @@ from spatext.core import Lags
 from spatext.inference import (
     Censoring,
     Design,
+    EmpiricalSummary,
     Fit,
     Optimum,
     ParameterSpace,
     SquaresObjective,
-    Summary,
     check_fixed,
     check_lags,
 )
@@ -92,17 +92,19 @@ class Exceedances:
         n_tiles, n = int(tiles.max()) + 1, self.design.lags.distance.size
         tile = np.minimum(tiles[terms.first], tiles[terms.second])
         terms = replace(terms, group=(tile * n + terms.group).astype(np.int32))
-        clock = self.design.lay(periods[None].astype(float))[0]
-        tallies, reach = [], int(terms.lag.max())
+        clock = self.design.on_clock(periods[None].astype(float))[0]
+        tallies, max_lag = [], int(terms.lag.max())
         for period in np.unique(periods):
             inside = np.flatnonzero(clock == period)
-            span = slice(inside[0], inside[-1] + reach + 1)
+            span = slice(inside[0], inside[-1] + max_lag + 1)
             first = np.where(clock[span] == period, passes[:, span], np.nan)
             tallies.append(_tally(first, passes[:, span], terms, n_tiles * n))
         return np.reshape(tallies, (-1, 3, n_tiles, n)).swapaxes(1, 2)
 
     def _passes(self, x: Floats) -> Floats:
-        return self.design.lay(np.where(np.isnan(x), np.nan, x < self.censoring.cut))
+        return self.design.on_clock(
+            np.where(np.isnan(x), np.nan, x < self.censoring.cut)
+        )
 
 
 def _tally(a: Floats, b: Floats, terms: Terms, n_classes: int) -> Floats:
@@ -126,7 +128,7 @@ class Regression:
     are carried to the scale of the regression by the delta method.
     """
 
-    summary: Summary
+    summary: EmpiricalSummary
     extremogram: Extremogram
     #: The count of pairs of values in each class.
     counts: Floats

@@ -20,7 +20,7 @@ _SCHEMES = ("time", "space", "both")
 _MOST_TILES, _LEAST_IN_TILE = 16, 3
 # The share of resamples that may fail to give an estimate, unwarned and at all.
 _FEW_FAILURES, _MOST_FAILURES = 0.05, 0.5
-_N_LOTS = 10
+_N_BATCHES = 10
 
 
 def check_resampling(scheme: str, n_stations: int) -> None:
@@ -152,9 +152,9 @@ class ExtremogramResults(SpaceTimeResults):
         resampled, factor = draw(tallies)
         observed = [self._exceedances.extremogram.of(each) for each in resampled]
         shared = self._fit.objective, self._fit.optimum.theta, self._regression
-        # In lots, since a worker is sent the whole fit with each.
-        lots = np.array_split(observed, _N_LOTS)
-        thetas = resampler.runner.map(_estimates, lots, *shared, label="resamples")
+        # In batches, since a worker is sent the whole fit with each.
+        batches = np.array_split(observed, _N_BATCHES)
+        thetas = resampler.runner.map(_estimates, batches, *shared, label="resamples")
         draws = factor * (np.concatenate(thetas) - self._fit.optimum.theta)
         failed = np.isnan(draws).any(axis=1)
 
@@ -257,8 +257,8 @@ class ExtremogramResults(SpaceTimeResults):
         return facts
 
 
-def _estimates(lot: Floats, *shared: Any) -> Floats:
-    return np.array([_estimate(observed, *shared) for observed in lot])
+def _estimates(batch: Floats, *shared: Any) -> Floats:
+    return np.array([_estimate(observed, *shared) for observed in batch])
 
 
 def _estimate(

@@ -10,7 +10,7 @@ from scipy import special
 
 from spatext._kernels import Operation, Terms, sum_by_class
 from spatext.core import Lags, Pairs, Sites, Values
-from spatext.inference import Design, Summary
+from spatext.inference import Design, EmpiricalSummary
 from spatext.margins import Margins
 from spatext.models import DependenceModel, Inverted, MaxMixture
 from spatext.utils import Booleans, Floats, Integers, as_edges, is_count
@@ -68,14 +68,14 @@ class Madograms:
             self.weight / self.design.mean_weight
         )
 
-    def summary(self, n_powers: int) -> Summary:
+    def summary(self, n_powers: int) -> EmpiricalSummary:
         """The first powers' madograms, as extremal coefficients."""
         powers = self.powers[:n_powers]
         observed = as_coefficient(self.observed[:n_powers], powers)
         # The factor is dν/dθ at θ = 2, and a single power has a precision of 1.
         root = _inverse_root(powers) * powers / (powers + 2) ** 2
         precision = root.T @ root
-        return Summary(
+        return EmpiricalSummary(
             "extremal_coefficient",
             self.design.lags,
             observed,

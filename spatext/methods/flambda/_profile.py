@@ -125,8 +125,8 @@ def _fit_each(
     for _ in range(_MAX_STEPS):
         here, residuals = theta[:, moving], (observed - fitted)[:, moving]
         slopes = _slopes(a, here, powers, fitted[:, moving])
-        reach = radius[moving]
-        walls = np.clip([1 - here, 2 - here], -reach, reach)
+        longest_step = radius[moving]
+        walls = np.clip([1 - here, 2 - here], -longest_step, longest_step)
         step, gain = _step_in_box(slopes, residuals, walls)
         trial = fitted_madograms(a, here + step, powers)
         before = np.sum(residuals**2, axis=0)

@@ -11,10 +11,10 @@ from scipy import special
 from spatext.core import Lags, TimeBlocks, Values
 from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
 from spatext.inference import (
+    EmpiricalSummary,
     ParameterSpace,
     Results,
     SquaresObjective,
-    Summary,
     jackknife_pieces,
     search,
 )
@@ -158,7 +158,7 @@ class FLambdaResults(Results):
 
     def _fit_family(self, family: DependenceModel, row: int) -> dict[str, float]:
         madograms, theta = self._madograms, self._theta[row]
-        summary = Summary(
+        summary = EmpiricalSummary(
             "extremal_coefficient",
             madograms.design.lags,
             theta,

@@ -17,7 +17,7 @@ from spatext.inference import (
 )
 from spatext.margins import GEVSurface, Margins
 from spatext.methods.base import DependenceEstimator
-from spatext.methods.full_likelihood._objective import CopulaObjective, Records
+from spatext.methods.full_likelihood._objective import CopulaObjective, GapPatterns
 from spatext.methods.full_likelihood._results import FullLikelihoodResults
 from spatext.models import DependenceModel, GaussianCopula, StudentCopula
 from spatext.utils import Runner, Seed, require_memory
@@ -131,7 +131,7 @@ class FullLikelihood(DependenceEstimator):
         check_density(space.model, sites, design)
         uncensored = _Uncensored(None, "each")
         uncensored.check_ties(values, sites)
-        records = Records(margins._exponential())
+        records = GapPatterns(margins._exponential())
         if not records.patterns:
             raise ValueError(
                 "No two stations have a value at the same time, so there is nothing "

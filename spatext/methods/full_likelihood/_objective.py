@@ -24,7 +24,7 @@ class Pattern(NamedTuple):
     times: Integers
 
 
-class Records:
+class GapPatterns:
     """Values as x = −log u, with the times grouped by their pattern of gaps."""
 
     def __init__(self, x: Floats) -> None:
@@ -60,7 +60,9 @@ class CopulaObjective(Objective):
     `design` holds every pair of stations once.
     """
 
-    def __init__(self, space: ParameterSpace, design: Design, records: Records) -> None:
+    def __init__(
+        self, space: ParameterSpace, design: Design, records: GapPatterns
+    ) -> None:
         self.space, self.design, self.records = space, design, records
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:

@@ -7,7 +7,7 @@ import numpy as np
 from spatext.core import Sites, TimeBlocks, Values
 from spatext.inference import Fit, Godambe, ParametricResults, jackknife_pieces
 from spatext.margins import Margins
-from spatext.methods.full_likelihood._objective import CopulaObjective, Records
+from spatext.methods.full_likelihood._objective import CopulaObjective, GapPatterns
 from spatext.utils import Runner
 
 
@@ -75,7 +75,7 @@ class FullLikelihoodResults(ParametricResults):
             with self._runner.progress(len(filled), "jackknife") as bar:
                 for block in filled:
                     keep = labels != block
-                    records = Records(self._margins._exponential(keep)[:, keep])
+                    records = GapPatterns(self._margins._exponential(keep)[:, keep])
                     rest = CopulaObjective(space, design, records)(fit.optimum.theta)
                     parts[:, block] = whole - np.append(rest.value, rest.gradient)
                     bar.update()

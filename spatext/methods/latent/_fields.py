@@ -34,9 +34,11 @@ def check_correlation(owner: object, correlation: Structure | None) -> Structure
 
 def make_grid(correlation: Structure, sites: Sites) -> pd.DataFrame:
     """A row for each candidate value of the parameters that were left None."""
-    values, idle = correlation.parameters, correlation._idle()
+    values, inactive = correlation.parameters, correlation._inactive()
     slots = correlation._slots().items()
-    free = {k: slot.spec for k, slot in slots if values[k] is None and k not in idle}
+    free = {
+        k: slot.spec for k, slot in slots if values[k] is None and k not in inactive
+    }
     size = _AXIS_SIZES.get(len(free), 3)
     limit = min(_MAX_STATIONS, math.isqrt(_MAX_ENTRIES // size ** len(free)))
     if len(sites) > limit:
@@ -68,8 +70,8 @@ def _axis(spec: Parameter, size: int, unit: float) -> Floats:
         axis = lower + (upper - lower) * np.sin(np.pi / 2 * share) ** 2
     elif math.isfinite(lower) or math.isfinite(upper):
         end = lower if math.isfinite(lower) else upper
-        reach = start - end or (factor if end == lower else -factor)
-        axis = end + reach * (12 if spec.length_power else 6) ** (2 * share - 1)
+        span = start - end or (factor if end == lower else -factor)
+        axis = end + span * (12 if spec.length_power else 6) ** (2 * share - 1)
     else:
         axis = start + max(abs(start), factor) * (6 * share - 3)
     if spec.search is not None:

@@ -16,7 +16,7 @@ from spatext.inference import (
     check_fixed,
     check_lags,
     check_scheme,
-    choose_reach,
+    choose_neighborhood,
     has_directions,
     make_objective,
 )
@@ -62,11 +62,11 @@ def set_up(
         )
     x = margins._exponential()
     censoring.check_exceedances(x, sites)
-    x = design.lay(x)
+    x = design.on_clock(x)
     check_overlap(design.overlaps(~np.isnan(x)))
     if surface:
         objective: PairwiseObjective = JointObjective(
-            space, design, surface, design.lay(values.array)
+            space, design, surface, design.on_clock(values.array)
         )
     else:
         objective = make_objective(space, design, censoring.encode(x))
@@ -282,7 +282,7 @@ class PairwiseLikelihood(DependenceEstimator):
         scores = None
         if self._needs_pilot(model):
             scores = np.exp(-np.minimum(margins._exponential(), censoring.cut))
-        pairs, max_lag = choose_reach(
+        pairs, max_lag = choose_neighborhood(
             sites, values, scores, LIKELIHOOD, *limits, self.max_lag, *choice
         )
         # Directed for every model, so that all have the same terms and can be compared.

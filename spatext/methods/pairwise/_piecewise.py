@@ -177,7 +177,7 @@ class PiecewiseProblem(Problem):
 
     def gathered(self) -> Problem:
         margins = clone(self.margins)._fit(self.sites, self.values.array)
-        sample = self.censoring.encode(self.design.lay(margins._exponential()))
+        sample = self.censoring.encode(self.design.on_clock(margins._exponential()))
         objective = make_objective(self.objective.space, self.design, sample)
         parts = (
             self.sites,

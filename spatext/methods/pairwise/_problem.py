@@ -113,7 +113,7 @@ class Problem:
         x = self.margins._exponential(keep)
         if self.design.columns is None:
             return self.censoring.encode(x[:, keep])
-        return self.censoring.encode(self.design.lay(np.where(keep, x, np.nan)))
+        return self.censoring.encode(self.design.on_clock(np.where(keep, x, np.nan)))
 
     def by_time(self, fit: Fit) -> Floats:
         """The value and gradient of the terms that begin at each time, in a column."""
@@ -144,10 +144,10 @@ class Problem:
         space = self.objective.space.copy()
         if isinstance(margins, GEVSurface) and self.joint:
             objective: PairwiseObjective = JointObjective(
-                space, design, margins, design.lay(values.array)
+                space, design, margins, design.on_clock(values.array)
             )
         else:
-            sample = self.censoring.encode(design.lay(margins._exponential()))
+            sample = self.censoring.encode(design.on_clock(margins._exponential()))
             objective = make_objective(space, design, sample)
         return replace(self, values=values, margins=margins, objective=objective)
 
@@ -162,7 +162,9 @@ class Problem:
         space = self.objective.space
         fixed = {k: v for k, v in space.fixed.items() if k not in space.coefficients}
         alone = ParameterSpace(space.given, fixed, space.length)
-        sample = self.censoring.encode(self.design.lay(self.margins._exponential()))
+        sample = self.censoring.encode(
+            self.design.on_clock(self.margins._exponential())
+        )
         first = self._search(make_objective(alone, self.design, sample))
         fit = refit(self.objective, [first.values, *first.rivals])
         beta = [(space.fixed | fit.values)[name] for name in space.coefficients]

@@ -127,7 +127,7 @@ def _blocks_near(fit: Fit, uncertainty: Uncertainty, name: str, axis: Axis) -> B
     if blocks := blocks_at(fit, uncertainty, [name]):
         return blocks
     objective, theta = uncertainty.problem.objective, axis.theta(fit.values[name])
-    if name in fit.doubts and name not in fit.model._idle(0.01):
+    if name in fit.doubts and name not in fit.model._inactive(0.01):
         for step in (0.2, -0.2, 0.6, -0.6):
             if axis.least < (value := axis.value(theta + step)) < axis.most:
                 near = refit(

@@ -13,9 +13,9 @@ from spatext.inference import (
     SUMMARY,
     Censoring,
     Design,
-    Summary,
+    EmpiricalSummary,
     check_scheme,
-    choose_reach,
+    choose_neighborhood,
     has_directions,
 )
 from spatext.margins import Margins
@@ -66,8 +66,8 @@ class SpaceTimeEstimator(DependenceEstimator):
     ) -> tuple[Design, Floats]:
         """The classes of lags, and how many pairs of stations each holds."""
         limits = self.max_distance, self.n_neighbors, self.max_lag
-        reach = choose_reach(sites, values, scores, SUMMARY, *limits)
-        design = lag_classes(sites, values, reach, has_directions(model, sites))
+        neighborhood = choose_neighborhood(sites, values, scores, SUMMARY, *limits)
+        design = lag_classes(sites, values, neighborhood, has_directions(model, sites))
         n_pairs = np.bincount(design.terms.group, minlength=design.lags.distance.size)
         return design, n_pairs.astype(float)
 
@@ -194,7 +194,7 @@ random_state
             shared = min(_MOST_SHARED, _SHARED_BY_TIMES / len(values.times))
         else:
             weights = given_weights(self.weights, design) * (counts > 0)
-        summary = Summary(
+        summary = EmpiricalSummary(
             "madogram", design.lags, observed, weights, n_pairs, madogram, observe
         )
         summary = replace(summary, shared_error=shared)

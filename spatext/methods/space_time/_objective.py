@@ -12,11 +12,11 @@ from spatext._kernels import Exact, Operation, sum_by_class
 from spatext.core import Lags, Sites, Values
 from spatext.inference import (
     Design,
+    EmpiricalSummary,
     Fit,
+    Neighborhood,
     ParameterSpace,
-    Reach,
     SquaresObjective,
-    Summary,
     check_fixed,
     check_lags,
     search_jointly,
@@ -80,19 +80,21 @@ class ObservedMadogram:
 
     def of(self, scores: Floats) -> tuple[Floats, Floats]:
         """Each class's madogram, or NaN, and its count of pairs of values."""
-        laid, n = self.design.lay(scores), self.design.lags.distance.size
+        clocked, n = self.design.on_clock(scores), self.design.lags.distance.size
         difference = Operation.ABSOLUTE_DIFFERENCE
-        sums, counts = sum_by_class(difference, laid, laid, self.design.terms, n)
+        sums, counts = sum_by_class(difference, clocked, clocked, self.design.terms, n)
         return sums / np.where(counts > 0, 2 * counts, np.nan), counts
 
 
-def lag_classes(sites: Sites, values: Values, reach: Reach, directed: bool) -> Design:
+def lag_classes(
+    sites: Sites, values: Values, neighborhood: Neighborhood, directed: bool
+) -> Design:
     """A group for each lag of a grid, or each ring and sector of other networks."""
-    exact = Design.spatial(sites, reach.pairs, directed)
-    design, n_pairs = exact.merged(), len(reach.pairs)
+    exact = Design.spatial(sites, neighborhood.pairs, directed)
+    design, n_pairs = exact.merged(), len(neighborhood.pairs)
     if n_pairs >= _FEW_PAIRS and design.lags.distance.size * _REPEATS > n_pairs:
         design = exact.pooled(int(np.clip(np.sqrt(n_pairs / 8), 3, 10)), n_sectors=4)
-    return design.lagged(len(sites), values.times, reach.max_lag)
+    return design.lagged(len(sites), values.times, neighborhood.max_lag)
 
 
 def given_weights(weights: LagWeights, design: Design) -> Floats:
@@ -136,7 +138,7 @@ def second_step(model: DependenceModel, lags: Lags) -> Booleans:
 def fit_squares(
     model: DependenceModel,
     fixed: Mapping[str, float] | None,
-    summary: Summary,
+    summary: EmpiricalSummary,
     length: float,
     scheme: str,
 ) -> Fit[SquaresObjective]:

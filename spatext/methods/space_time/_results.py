@@ -29,7 +29,7 @@ class SpaceTimeResults(LeastSquaresResults):
         scheme: str,
     ) -> None:
         super().__init__(fit, fixed, sites, values, blocks)
-        self._scheme, self._reach = scheme, design.facts()
+        self._scheme, self._extent = scheme, design.facts()
 
     def _parts(self) -> list[tuple[float, int, int]]:
         if self._scheme == "joint":
@@ -54,4 +54,4 @@ class SpaceTimeResults(LeastSquaresResults):
         return pull @ slopes, pull
 
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | self._reach | {"Scheme": self._scheme}
+        return super()._facts() | self._extent | {"Scheme": self._scheme}

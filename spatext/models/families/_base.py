@@ -27,7 +27,7 @@ _DISTANCES = np.logspace(-12, 15, 433)
 _N_BISECTIONS, _N_ANGLES, _N_ZOOMS = 36, 19, 4
 
 
-def reach(
+def distance_at_level(
     coefficient: Callable[[Floats], Floats], level: float, directed: bool
 ) -> tuple[float, float]:
     """The shortest and the longest distance over the directions.
@@ -183,7 +183,7 @@ class DependenceModel(Parametrized, ABC):
         if not (u is None or isinstance(u, Real)):
             raise ValueError(f"u must be one quantile level; got {u!r}.")
         rows = [
-            reach(lambda h: 2 - self.chi(h, u), level, self._directed)
+            distance_at_level(lambda h: 2 - self.chi(h, u), level, self._directed)
             for level in levels
         ]
         return pd.DataFrame(rows, ["h_minus", "h_plus"], ["shortest", "longest"])
@@ -287,7 +287,7 @@ class DependenceModel(Parametrized, ABC):
         return self.simulate(sites.coordinates, n_times, rng, sites.metric)
 
     def _edges(self) -> list[dict[str, float]]:
-        """Values at which the model becomes a simpler one, with idle parameters."""
+        """Values at which the model becomes a simpler one, with inactive parameters."""
         return []
 
     def _singular(self, lags: Lags) -> Booleans:

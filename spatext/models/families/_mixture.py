@@ -71,7 +71,7 @@ class MaxMixture(CompiledModel):
         ]
         return [part for part in parts if part[2] > 0]
 
-    def _idle(self, tolerance: float = 0.0) -> set[str]:
+    def _inactive(self, tolerance: float = 0.0) -> set[str]:
         if self.a is None or tolerance < self.a < 1 - tolerance:
             return set()
         vanished = "dependent__" if self.a < 0.5 else "independent__"

@@ -43,7 +43,7 @@ class _Model(Hashable, Protocol):
 
 
 @dataclass(frozen=True)
-class Axis:
+class ScreenedField:
     """A Gaussian field over sites or times, and the screen of each of its points.
 
     Attributes
@@ -117,7 +117,9 @@ def simulate_additive(
 
 # Two are kept, as a study may alternate between a wide grid and a long one.
 @lru_cache(maxsize=2)
-def _space_axes(model: _Model, places: _Places) -> tuple[list[Axis], str | None]:
+def _space_axes(
+    model: _Model, places: _Places
+) -> tuple[list[ScreenedField], str | None]:
     sites, embedding = places.sites, None
     if sites.metric == "euclidean" and not model._directed:
         embedding = embed(model._semivariogram, sites.points)
@@ -132,7 +134,7 @@ def _space_axes(model: _Model, places: _Places) -> tuple[list[Axis], str | None]
 
 
 @lru_cache(maxsize=2)
-def _time_axes(model: _Model, n_times: int) -> list[Axis]:
+def _time_axes(model: _Model, n_times: int) -> list[ScreenedField]:
     try:
         variogram = time_matrix(model._semivariogram, n_times, diagonal=0.0)
         return _axes(variogram, earlier_only=False)
@@ -145,7 +147,7 @@ def _time_axes(model: _Model, n_times: int) -> list[Axis]:
 
 def _axes(
     variogram: Floats, *, earlier_only: bool, embedding: Embedding | None = None
-) -> list[Axis]:
+) -> list[ScreenedField]:
     groups: list[tuple[Integers, Factor | Embedding]]
     if embedding is not None and variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
         groups = [(np.arange(len(variogram)), embedding)]
@@ -156,7 +158,7 @@ def _axes(
         within = variogram[members[:, None], members] if groups[1:] else variogram
         neighbors = _nearest(within, earlier_only)
         screens = _screens(within, neighbors)
-        axes.append(Axis(members, within, source, neighbors, *screens))
+        axes.append(ScreenedField(members, within, source, neighbors, *screens))
     return axes
 
 

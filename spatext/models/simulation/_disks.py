@@ -51,8 +51,8 @@ def caps(points: Floats, radius: float) -> Disks:
     angle = min(radius / sphere, np.pi)
     # No two sites are further apart than twice the reach from a central one.
     center = points[np.argmax(points @ points.mean(axis=0))]
-    reach = np.arccos(np.clip((points @ center).min() / sphere**2, -1, 1))
-    error = _overlap_error(radius / sphere, min(2 * reach, np.pi))
+    spread = np.arccos(np.clip((points @ center).min() / sphere**2, -1, 1))
+    error = _overlap_error(radius / sphere, min(2 * spread, np.pi))
     if error > OVERLAP_TOLERANCE:
         warn(
             f"Storms of radius {radius:g} km were simulated as caps on the sphere. "

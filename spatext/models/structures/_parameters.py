@@ -259,15 +259,17 @@ class Parametrized(BaseEstimator):
         for _, part in self._parts():
             part._check()
 
-    def _idle(self, tolerance: float = 0.0) -> set[str]:
+    def _inactive(self, tolerance: float = 0.0) -> set[str]:
         """The parameters without effect at the others' values, or that near them."""
         return set()
 
     def _check_complete(self) -> None:
         """Refuse to evaluate with a parameter that has no value."""
         self._check()
-        idle = self._idle()
-        unset = [k for k, v in self.parameters.items() if v is None and k not in idle]
+        inactive = self._inactive()
+        unset = [
+            k for k, v in self.parameters.items() if v is None and k not in inactive
+        ]
         if unset:
             raise ValueError(
                 f"{self!r} has no value for {', '.join(unset)}. Give one, or fit the "

@@ -22,7 +22,7 @@ _N_ANCHORS = 100
 
 
 class Limits(NamedTuple):
-    """The reach ends where the dependence falls to `share` of that nearest."""
+    """The neighbourhood ends where the dependence falls to `share` of that nearest."""
 
     share: float
     #: The counts of neighbours to choose from. They fill whole rings of a grid.
@@ -37,7 +37,7 @@ SUMMARY = Limits(1 / 3, (20, 36, 56, 80, 120), 3, 10)
 LIKELIHOOD = Limits(0.95, (8, 12, 20), 2, 4)
 
 
-class Reach(NamedTuple):
+class Neighborhood(NamedTuple):
     """The pairs of stations, and the longest lag in time."""
 
     pairs: Pairs
@@ -49,7 +49,7 @@ def has_directions(model: DependenceModel, sites: Sites) -> bool:
     return model._directed or sites.coordinates.shape[1] <= 2
 
 
-def choose_reach(
+def choose_neighborhood(
     sites: Sites,
     values: Values,
     scores: Floats | None,
@@ -58,7 +58,7 @@ def choose_reach(
     n_neighbors: int | None,
     max_lag: int | None,
     *choice: Any,
-) -> Reach:
+) -> Neighborhood:
     """Take the limits that the user gave, and the others from the uniform `scores`.
 
     No model has a say, so that fits of different models can be compared. `choice`
@@ -84,8 +84,10 @@ def choose_reach(
     if len(sites) == 1 or max_distance == 0:
         # Each station still pairs with its own past.
         none = np.zeros(0, dtype=np.int32)
-        return Reach(Pairs(none, none, np.zeros(0), np.zeros(0)), int(max_lag))
-    return Reach(select_pairs(sites, max_distance, n_neighbors, *choice), int(max_lag))
+        return Neighborhood(Pairs(none, none, np.zeros(0), np.zeros(0)), int(max_lag))
+    return Neighborhood(
+        select_pairs(sites, max_distance, n_neighbors, *choice), int(max_lag)
+    )
 
 
 class _Pilot:
@@ -117,8 +119,8 @@ class _Pilot:
             return None, None
         tree, points = KDTree(sites.points), sites.points[self.anchors]
         # A low quantile gives the rings of a grid's interior, not of its edge.
-        reach = tree.query(points, np.add(counts, 1))[0]
-        radii = widen(np.quantile(reach, 0.25, axis=0, method="lower"), sites)
+        rings = tree.query(points, np.add(counts, 1))[0]
+        radii = widen(np.quantile(rings, 0.25, axis=0, method="lower"), sites)
         found = tree.query_ball_point(points, radii[-1])
         first = np.repeat(self.anchors, [len(each) for each in found])
         second = np.concatenate(found)
