@@ -126,6 +126,16 @@ class Margins(BaseEstimator, ABC):
         return False
 
     @property
+    def _ranked_alone(self) -> bool:
+        """Whether each station's scores are its ranks within its own record."""
+        return False
+
+    @property
+    def _joint(self) -> bool:
+        """Whether they are to be fitted together with the dependence."""
+        return False
+
+    @property
     def _unfitted(self) -> Booleans:
         """The stations that a lenient fit left out."""
         return np.zeros(len(self._sites), dtype=bool)

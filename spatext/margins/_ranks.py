@@ -103,6 +103,8 @@ class Ranks(Margins):
     def _stationwise(self) -> bool:
         return not self.pooled
 
+    _ranked_alone = _stationwise
+
     def _fit(self, sites: Sites, values: Floats) -> Self:
         if not isinstance(self.pooled, bool | np.bool_):
             raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")

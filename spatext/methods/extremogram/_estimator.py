@@ -9,7 +9,7 @@ import numpy as np
 from spatext.core import TimeBlocks
 from spatext.exceptions import DataWarning
 from spatext.inference import Censoring, EmpiricalSummary
-from spatext.margins import Margins, Ranks
+from spatext.margins import Margins
 from spatext.methods.extremogram._objective import (
     Exceedances,
     Extremogram,
@@ -250,7 +250,7 @@ def _default_weights(chi: Floats, counts: Floats) -> Floats:
 
 def _rank_doubts(margins: Margins, passes: Booleans) -> list[str]:
     typical = np.median(passes.sum(axis=1))
-    if not isinstance(margins, Ranks) or margins.pooled or typical >= _FEW_EXCEEDANCES:
+    if not margins._ranked_alone or typical >= _FEW_EXCEEDANCES:
         return []
     return [
         f"A typical station has {typical:g} value(s) above the threshold. Ranks by "

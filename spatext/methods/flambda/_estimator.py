@@ -17,7 +17,7 @@ from spatext.inference import (
     check_fixed,
     search,
 )
-from spatext.margins import GEVSurface, Margins
+from spatext.margins import Margins, choose_margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.flambda._madograms import (
     Madograms,
@@ -251,7 +251,7 @@ class FLambdaMadogramFit(DependenceEstimator):
                 f"{model!r} links times, but these madograms are of one time. Use "
                 "SpaceTimeMadogramFit."
             )
-        if isinstance(self.margins, GEVSurface) and self.margins.joint:
+        if choose_margins(self.margins)._joint:
             raise ValueError(
                 "GEVSurface(joint=True) needs a likelihood. Use joint=False, or "
                 "PairwiseLikelihood."
