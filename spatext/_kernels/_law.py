@@ -149,11 +149,14 @@ class Sample:
         self.censor_each = censor_each
         exact = self.levels >= n_censored
         self.complete = exact.all(axis=1).view(np.uint8)
-        notable = exact | (self.levels < 0)
-        self.starts = np.append(0, notable.sum(axis=1).cumsum()).astype(np.intp)
+        # The loop visits a station's exact and missing values, and counts the rest.
+        visit = exact | (self.levels < 0)
+        self.visit_starts = np.append(0, visit.sum(axis=1).cumsum()).astype(np.intp)
         times = np.arange(self.levels.shape[1], dtype=np.int32)
         # The spare entry gives an empty list an address.
-        self.notable = np.append(np.broadcast_to(times, exact.shape)[notable], times[0])
+        self.visit_times = np.append(
+            np.broadcast_to(times, exact.shape)[visit], times[0]
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -221,7 +224,7 @@ def sum_terms(
     n_chunks = min(len(terms), 64)
     if copied:
         n_chunks = min(n_chunks, 16, max(2, _CHUNK_DOUBLES // copied))
-    threaded = len(terms) * len(sample.notable) >= _THREADED_TERMS * n_stations
+    threaded = len(terms) * len(sample.visit_times) >= _THREADED_TERMS * n_stations
     sums, times, inputs = pairwise.sum_terms(
         law,
         law.tables(sample.x),

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 else:
     kernel = load("_sums")
 
-_LINE = 8  # doubles in a cache line
+_CACHE_LINE = 8  # doubles
 _LEAST_RANKED = 400  # times; shorter series spend too long on their last few
-_CACHED = 16_000  # values
-_LEAST_FOR_THREADS = 1_000_000  # pairs of values
+_CACHE_SIZE = 16_000  # values
+_THREADED_TERMS = 1_000_000  # pairs of values
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class PairSums:
         dtype: Any = np.int32 if np.result_type(*indices) == np.int32 else np.int64
         first, second, lag, group = (np.ascontiguousarray(x, dtype) for x in indices)
         weight = np.asarray(terms.weight, dtype=float)
-        threaded = len(terms) * self._n_times >= _LEAST_FOR_THREADS and may_thread()
+        threaded = len(terms) * self._n_times >= _THREADED_TERMS and may_thread()
         sums, counts = kernel.sum_by_class(
             self._operation, a, a_gaps, b, b_gaps, self._n_times,
             first, second, lag, group, weight, n_classes, threaded,
@@ -134,7 +134,7 @@ def _doubled_ranks(series: Floats) -> np.ndarray | None:
     if not (series.shape[1] >= _LEAST_RANKED and scale < 2**15):
         return None
     ranks = np.empty(series.shape, dtype=np.int16)
-    size = max(_CACHED // series.shape[1], 1)
+    size = max(_CACHE_SIZE // series.shape[1], 1)
     for start in range(0, len(series), size):
         part = series[start : start + size] * scale
         whole = np.rint(part).clip(0, scale)
@@ -147,9 +147,9 @@ def _doubled_ranks(series: Floats) -> np.ndarray | None:
 def _aligned(series: Floats) -> Floats:
     """A copy in which each row ends with a cache line."""
     n_rows, n_times = series.shape
-    stride = -(-n_times // _LINE) * _LINE
-    memory = np.empty(n_rows * stride + _LINE)
-    start = -(memory.ctypes.data // 8) % _LINE
+    stride = -(-n_times // _CACHE_LINE) * _CACHE_LINE
+    memory = np.empty(n_rows * stride + _CACHE_LINE)
+    start = -(memory.ctypes.data // 8) % _CACHE_LINE
     table = memory[start : start + n_rows * stride].reshape(n_rows, stride)
     rows = table[:, stride - n_times :]
     rows[...] = series

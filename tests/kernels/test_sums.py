@@ -182,7 +182,7 @@ def test_chain_rule_and_no_parameters():
 def test_threads_change_no_bit(censoring, extras):
     law = make_law("husler_reiss", "student")
     sample, terms = make_data(censoring, 500, n_stations=18)
-    assert len(terms) * len(sample.notable) >= 18 * _law._THREADED_TERMS
+    assert len(terms) * len(sample.visit_times) >= 18 * _law._THREADED_TERMS
     results = []
     for n_threads in (1, 2):
         with threadpool_limits(n_threads, user_api="openmp"):

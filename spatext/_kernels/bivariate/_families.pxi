@@ -14,7 +14,7 @@ from spatext._kernels._tails import normal_tail, student_scores, student_tail
 from libc.math cimport M_PI, ceil, exp, fabs, log, sqrt
 
 
-cdef inline void split(vec sign, vec tail, vec* cdf, vec* survival) noexcept nogil:
+cdef inline void both_tails(vec sign, vec tail, vec* cdf, vec* survival) noexcept nogil:
     """Both sides of a symmetric law, from the smaller of them."""
     cdf[0] = if_less(sign, splat(0), tail, 1.0 - tail)
     survival[0] = if_less(sign, splat(0), 1.0 - tail, tail)
@@ -55,8 +55,8 @@ cdef void husler_reiss(
         phi2 = phi1 * (p1[i].x * p2[i].inverse_x)
         m = phi1 * (p2[i].inverse_x * inverse_a)
         mu = -d1[i] * inverse_a
-        split(d1[i], phi1 * mills1[i], &e.l1, &e.q1)
-        split(d2[i], phi2 * mills2[i], &e.l2, &e.q2)
+        both_tails(d1[i], phi1 * mills1[i], &e.l1, &e.q1)
+        both_tails(d2[i], phi2 * mills2[i], &e.l2, &e.q2)
         e.m, e.mu = m, mu
         e.dl1[0] = phi1 * (d2[i] * inverse_a)
         e.dl2[0] = -phi2 * mu
@@ -89,8 +89,8 @@ cdef void schlather(
         square = inverse * inverse
         half_cube = 0.5 * inverse * square
         m = spread * x1 * x2 * half_cube
-        split(s1, 0.5 * spread * x2 * x2 * b2 * shared[i], &e.l1, &e.q1)
-        split(s2, 0.5 * spread * x1 * x1 * b1 * shared[i], &e.l2, &e.q2)
+        both_tails(s1, 0.5 * spread * x2 * x2 * b2 * shared[i], &e.l1, &e.q1)
+        both_tails(s2, 0.5 * spread * x1 * x1 * b1 * shared[i], &e.l2, &e.q2)
         e.m, e.mu = m, 1.0 - 3.0 * x1 * s1 * square
         e.dl1[0] = x2 * x2 * s2 * half_cube
         e.dl2[0] = x1 * x1 * s1 * half_cube
@@ -139,8 +139,8 @@ cdef void extremal_t(
         tail1, tail2 = b1 * ratio1[i], b2 * ratio2[i]
         m = constant * b1 * pull[i] * p2[i].inverse_x
         mu = inverse_df - (df + 2.0) * s1[i] * pull[i]
-        split(s1[i], tail1, &e.l1, &e.q1)
-        split(s2[i], tail2, &e.l2, &e.q2)
+        both_tails(s1[i], tail1, &e.l1, &e.q1)
+        both_tails(s2[i], tail2, &e.l2, &e.q2)
         e.m, e.mu = m, mu
         e.dl1[0] = m * p2[i].x * s2[i] * (df * scale)
         e.dl2[0] = m * p1[i].x * s1[i] * (df * scale)

@@ -17,7 +17,7 @@ cdef inline void dilute(double share, int own, Exponent* e) noexcept nogil:
     e.m *= share
 
 
-cdef inline void shrink(
+cdef inline void scale_points(
     const Point* points, double share, double df, int n, Point* out
 ) noexcept nogil:
     """The points at `share` times their x."""
@@ -50,13 +50,13 @@ cdef inline vec inverted_conditional(
     """(dC/du_own)/u_other of an inverted pair."""
     cdef vec whole = 1.0 + other.odds
     cdef vec plain = whole - l * other.odds * growth
-    cdef vec doubt = 1e-3 * whole
+    cdef vec tolerance = 1e-3 * whole
     cdef vec rise
     # The plain difference loses its digits as it nears zero, which is rare.
-    if any_less(plain, doubt):
+    if any_less(plain, tolerance):
         rise = own.x * q - other.x * other_l
         expm1_each(&rise, 1)
-        return if_less(plain, doubt, whole * (q - l * rise), plain)
+        return if_less(plain, tolerance, whole * (q - l * rise), plain)
     return plain
 
 
@@ -112,7 +112,7 @@ cdef inline void complete_inputs(
 
 
 cdef inline void exponent_gradient(
-    const Law* law, Tile* t, int i, double a, vec by_l1, vec by_l2, vec by_m
+    const PairLaw* law, Tile* t, int i, double a, vec by_l1, vec by_l2, vec by_m
 ) noexcept nogil:
     """Chain a term's derivatives by l1, l2 and m through the max-stable part."""
     cdef const Exponent* e = &t.exponent[i]
@@ -130,7 +130,7 @@ cdef inline void exponent_gradient(
 
 
 cdef inline void max_stable_term(
-    const Law* law, int kind, Tile* t, int i
+    const PairLaw* law, int kind, Tile* t, int i
 ) noexcept nogil:
     cdef const Exponent* e = &t.exponent[i]
     cdef vec zero = splat(0), inverse
@@ -150,7 +150,9 @@ cdef inline void max_stable_term(
     t.value[i] = gain(t.x1 + i, t.x2 + i, e)
 
 
-cdef inline void copula_term(const Law* law, int kind, Tile* t, int i) noexcept nogil:
+cdef inline void copula_term(
+    const PairLaw* law, int kind, Tile* t, int i
+) noexcept nogil:
     cdef const Copula* c = &t.copula[i]
     cdef vec inverse = reciprocal(c.value.of[kind])
     cdef int j
@@ -170,7 +172,9 @@ cdef inline vec dot(const Ratios* weights, const Ratios* k) noexcept nogil:
     )
 
 
-cdef inline void mixture_term(const Law* law, int kind, Tile* t, int i) noexcept nogil:
+cdef inline void mixture_term(
+    const PairLaw* law, int kind, Tile* t, int i
+) noexcept nogil:
     """Leibniz's rule on X(u^a) Y(u^b): a weighted sum of the ratios of Y."""
     cdef const Exponent* e = &t.exponent[i]
     cdef const Copula* c = &t.copula[i]

@@ -14,15 +14,16 @@ include "_tile.pxi"
 widest_supported = supported_width()
 
 # The stations' values, as indices into the components' tables.
-cdef struct Data:
+cdef struct Sample:
     const int32_t* levels  # stations by times; negative where missing
     Py_ssize_t n_times
     int32_t n_censored  # levels below this are censored
     int32_t threshold  # the level of the threshold itself
     bint censor_each
-    # Station s is missing or uncensored at notable[starts[s]:starts[s + 1]].
-    const Py_ssize_t* starts
-    const int32_t* notable
+    # Station s is missing or uncensored at
+    # visit_times[visit_starts[s]:visit_starts[s + 1]].
+    const Py_ssize_t* visit_starts
+    const int32_t* visit_times
     const unsigned char* complete  # whether it is exact at every time
 
 # A derivative of a number by a parameter. Most are zero, and are left out.
@@ -78,10 +79,10 @@ cdef Component read_component(part, const double[:, ::1] table, int offset) exce
     )
 
 
-cdef Law read_law(law, tables, bint by_input) except *:
+cdef PairLaw read_law(law, tables, bint by_input) except *:
     """The loops call a component's formula unchecked, so its place is checked here."""
-    cdef Law out
-    memset(&out, 0, sizeof(Law))
+    cdef PairLaw out
+    memset(&out, 0, sizeof(PairLaw))
     if law.dependent is not None:
         out.x = read_component(law.dependent, tables[0], 0)
         if out.x.formula.exponent == NULL or out.x.inverted:
@@ -103,7 +104,7 @@ cdef Law read_law(law, tables, bint by_input) except *:
 
 
 cdef inline void add_to_pair(
-    const Law* law, Tile* t, int n_terms, double count, Pair* pair
+    const PairLaw* law, Tile* t, int n_terms, double count, Pair* pair
 ) noexcept nogil:
     cdef int n = (n_terms + WIDTH - 1) // WIDTH
     cdef vec filled = splat(n_terms - (n - 1) * WIDTH), total
@@ -129,7 +130,7 @@ cdef inline void add_to_pair(
             pair.outer[j][k] += count * lane_sum(total)
 
 
-cdef inline void credit(
+cdef inline void scatter_add(
     double* out, double factor, const vec* terms, const Queue* queue, int step
 ) noexcept nogil:
     cdef int i
@@ -142,28 +143,32 @@ cdef inline void credit(
 
 
 cdef inline void add_to_times(
-    const Data* data, const Pair* pair, const Tile* t, const Queue* queue, int step,
+    const Sample* data, const Pair* pair, const Tile* t, const Queue* queue, int step,
     Totals* totals,
 ) noexcept nogil:
-    """Credit terms to their times; with `step` 0 the first term serves them all."""
+    """Add terms to their times; with `step` 0 the first term serves them all."""
     cdef const Slope* slope
     cdef int j
     if totals.by_time:
-        credit(totals.by_time, pair.weight, t.value, queue, step)
+        scatter_add(totals.by_time, pair.weight, t.value, queue, step)
         for j in range(pair.n_slopes):
             slope = pair.slopes + j
-            credit(
+            scatter_add(
                 totals.by_time + (slope.parameter + 1) * data.n_times,
                 pair.weight * slope.value, t.by_number[slope.number], queue, step,
             )
     if totals.by_input:
-        credit(totals.by_input + pair.first, pair.weight, t.by_input[0], queue, step)
-        credit(totals.by_input + pair.second, pair.weight, t.by_input[1], queue, step)
+        scatter_add(
+            totals.by_input + pair.first, pair.weight, t.by_input[0], queue, step
+        )
+        scatter_add(
+            totals.by_input + pair.second, pair.weight, t.by_input[1], queue, step
+        )
 
 
 cdef void add_tile(
-    const Law* law, const Data* data, Pair* pair, int kind, const Queue* queue, Tile* t,
-    Totals* totals,
+    const PairLaw* law, const Sample* data, Pair* pair, int kind, const Queue* queue,
+    Tile* t, Totals* totals,
 ) noexcept nogil:
     evaluate_tile(law, pair.numbers, kind, queue.size, t)
     if totals.by_time or totals.by_input:
@@ -173,7 +178,7 @@ cdef void add_tile(
 
 
 cdef void flush(
-    const Law* law, const Data* data, Pair* pair, int kind, Queue* queue, Tile* t,
+    const PairLaw* law, const Sample* data, Pair* pair, int kind, Queue* queue, Tile* t,
     Totals* totals,
 ) noexcept nogil:
     if queue.size:
@@ -185,7 +190,7 @@ cdef void flush(
 
 
 cdef void add_complete_pair(
-    const Law* law, const Data* data, Pair* pair, Tile* t, Totals* totals
+    const PairLaw* law, const Sample* data, Pair* pair, Tile* t, Totals* totals
 ) noexcept nogil:
     cdef Py_ssize_t start = 0, length = data.n_times - pair.lag
     cdef const int32_t* first
@@ -204,7 +209,7 @@ cdef void add_complete_pair(
 
 
 cdef void add_censored_terms(
-    const Law* law, const Data* data, Pair* pair, Py_ssize_t count, Tile* t,
+    const PairLaw* law, const Sample* data, Pair* pair, Py_ssize_t count, Tile* t,
     Totals* totals,
 ) noexcept nogil:
     """The doubly censored terms of a pair are one term times their count."""
@@ -233,8 +238,8 @@ cdef void add_censored_terms(
 
 
 cdef void add_sparse_pair(
-    const Law* law, const Data* data, Pair* pair, int station1, int station2, Tile* t,
-    Totals* totals,
+    const PairLaw* law, const Sample* data, Pair* pair, int station1, int station2,
+    Tile* t, Totals* totals,
 ) noexcept nogil:
     """Visit only the times at which a station is missing or uncensored."""
     cdef const int32_t* first = data.levels + pair.first
@@ -242,25 +247,25 @@ cdef void add_sparse_pair(
     cdef Py_ssize_t index, length = data.n_times - pair.lag, n_censored = length
     cdef int32_t cut = data.n_censored, time, level1, level2
     cdef int32_t stand_in = data.threshold
-    cdef bint each = data.censor_each, exact, censored
+    cdef bint each = data.censor_each, second_exact, censored
     cdef int kind
     cdef Queue[4] queues
     cdef Queue* queue
     for kind in range(4):
         queues[kind].size, queues[kind].consecutive = 0, False
 
-    for index in range(data.starts[station1], data.starts[station1 + 1]):
-        time = data.notable[index]
+    for index in range(data.visit_starts[station1], data.visit_starts[station1 + 1]):
+        time = data.visit_times[index]
         if time >= length:
             break
         n_censored -= 1
         level1, level2 = first[time], second[time]
-        exact = (level2 >= cut) | (not each)
-        kind = FIRST + SECOND * exact
+        second_exact = (level2 >= cut) | (not each)
+        kind = FIRST + SECOND * second_exact
         queue = &queues[kind]
         queue.time[queue.size] = time
         queue.first[queue.size] = level1
-        queue.second[queue.size] = level2 if exact else stand_in
+        queue.second[queue.size] = level2 if second_exact else stand_in
         queue.size += (level1 | level2) >= 0
         if queue.size == TERMS:
             flush(law, data, pair, kind, queue, t, totals)
@@ -268,8 +273,10 @@ cdef void add_sparse_pair(
     if cut:
         kind = SECOND if each else BOTH
         queue = &queues[kind]
-        for index in range(data.starts[station2], data.starts[station2 + 1]):
-            time = data.notable[index] - pair.lag
+        for index in range(
+            data.visit_starts[station2], data.visit_starts[station2 + 1]
+        ):
+            time = data.visit_times[index] - pair.lag
             if time < 0:
                 continue
             level1, level2 = first[time], second[time]
@@ -310,7 +317,7 @@ cdef inline void add_to_totals(const Pair* pair, Totals* totals) noexcept nogil:
 
 
 cdef void add_chunk(
-    const Law* law, const Data* data, const int32_t* first, const int32_t* second,
+    const PairLaw* law, const Sample* data, const int32_t* first, const int32_t* second,
     const int32_t* lag, const double* weight, const int32_t* group,
     const double* numbers, const double* jacobian, Py_ssize_t n_groups,
     Py_ssize_t start, Py_ssize_t stop, int p, double* sums, double* by_time,
@@ -354,18 +361,18 @@ def sum_terms(
     bint by_time, bint by_input, bint threaded,
 ):
     """Sum the terms of some pairs over all times; see `_law.sum_terms`."""
-    cdef Law c_law = read_law(law, tables, by_input)
+    cdef PairLaw c_law = read_law(law, tables, by_input)
     cdef const double[:, ::1] numbers = law.numbers
     cdef const int32_t[:, ::1] levels = sample.levels
-    cdef const Py_ssize_t[::1] starts = sample.starts
-    cdef const int32_t[::1] notable = sample.notable
+    cdef const Py_ssize_t[::1] visit_starts = sample.visit_starts
+    cdef const int32_t[::1] visit_times = sample.visit_times
     cdef const unsigned char[::1] complete = sample.complete
     cdef const int32_t[::1] first = terms.first, second = terms.second
     cdef const int32_t[::1] lag = terms.lag, group = terms.group
     cdef const double[::1] weight = terms.weight
-    cdef Data data = Data(
+    cdef Sample data = Sample(
         &levels[0, 0], levels.shape[1], sample.n_censored, sample.x.size - 1,
-        sample.censor_each, &starts[0], &notable[0], &complete[0],
+        sample.censor_each, &visit_starts[0], &visit_times[0], &complete[0],
     )
     cdef int p = jacobian.shape[1], chunk
     cdef Py_ssize_t n_pairs = first.shape[0], n_times = data.n_times
@@ -397,7 +404,7 @@ def sum_terms(
 
 
 cdef void evaluate_row(
-    const Law* law, const double* numbers, Py_ssize_t n_rows, int kind,
+    const PairLaw* law, const double* numbers, Py_ssize_t n_rows, int kind,
     const int32_t* first, const int32_t* second, Py_ssize_t length, double* out,
 ) noexcept nogil:
     cdef double[NUMBERS] own_numbers
@@ -421,7 +428,7 @@ def each_term(
     bint threaded,
 ):
     """Terms at given levels, a row for each pair; see `_law.each_term`."""
-    cdef Law c_law = read_law(law, tables, False)
+    cdef PairLaw c_law = read_law(law, tables, False)
     cdef const double[:, ::1] numbers = law.numbers
     cdef Py_ssize_t row, n_rows = first.shape[0], length = first.shape[1]
     cdef double[:, ::1] out = np.empty((n_rows, length))

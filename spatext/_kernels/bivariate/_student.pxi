@@ -90,7 +90,7 @@ cdef inline void student_conditional(
     tabulated_each(tail[0], slopes, STUDENT_SLOPE, a, a, slope, spare, n)
     for i in range(n):
         small, root = factor[i] * ratio[i], own[i].inverse_x
-        split(a[i], small, &cdf, &survival)
+        both_tails(a[i], small, &cdf, &survival)
         inverse = reciprocal(cdf)
         density = slopes[STUDENT_SLOPE] * factor[i] * reciprocal(1.0 + a[i] * a[i])
         by_df = times_sign(0.5 * log_y[i] * small - factor[i] * slope[i], a[i])

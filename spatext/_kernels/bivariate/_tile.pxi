@@ -6,7 +6,7 @@ cdef double LIFTED_LOG = -300.0
 
 
 cdef inline void load_points(
-    const Law* law, const int32_t* levels, Point* x, Point* y
+    const PairLaw* law, const int32_t* levels, Point* x, Point* y
 ) noexcept nogil:
     if law.x.present:
         gather_four(law.x.table, levels, 4, &x.x)
@@ -16,7 +16,8 @@ cdef inline void load_points(
 
 
 cdef inline void load_side(
-    const Law* law, int side, const int32_t* levels, int n_terms, bint constant, Tile* t
+    const PairLaw* law, int side, const int32_t* levels, int n_terms, bint constant,
+    Tile* t,
 ) noexcept nogil:
     """Look up the first or the second value of each term."""
     cdef Point* x = &t.x2[0] if side else &t.x1[0]
@@ -56,7 +57,7 @@ cdef void fill_exponents(
             independence(part.n_numbers, e + i)
         return
     if part.faded:
-        shrink(p2, numbers[part.offset + fading], part.df, n, t.faded)
+        scale_points(p2, numbers[part.offset + fading], part.df, n, t.faded)
         later = t.faded
     part.formula.exponent(p1, later, first, part.df, part.tail, n, t)
     if part.faded:
@@ -68,7 +69,7 @@ cdef void fill_exponents(
 
 
 cdef void fill_copulas(
-    const Law* law, const double* numbers, int kind, int n, Tile* t
+    const PairLaw* law, const double* numbers, int kind, int n, Tile* t
 ) noexcept nogil:
     cdef const Component* part = &law.y
     cdef bint by_input = law.by_input or law.x.present
@@ -94,7 +95,7 @@ cdef void fill_copulas(
 
 
 cdef void fill_ratios(
-    const Law* law, const double* numbers, int kind, int n, Tile* t
+    const PairLaw* law, const double* numbers, int kind, int n, Tile* t
 ) noexcept nogil:
     cdef int i
     for i in range(n):
@@ -118,7 +119,7 @@ cdef void fill_ratios(
 
 
 cdef void evaluate_tile(
-    const Law* law, const double* numbers, int kind, int n_terms, Tile* t
+    const PairLaw* law, const double* numbers, int kind, int n_terms, Tile* t
 ) noexcept nogil:
     """Fill in the terms at the loaded values, all but taking the ratios' logs."""
     cdef int n = (n_terms + WIDTH - 1) // WIDTH

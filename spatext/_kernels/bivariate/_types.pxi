@@ -101,7 +101,7 @@ cdef struct Component:
     const double* tail  # see _tails.py
 
 # C(u1, u2) = X(u1^a, u2^a) Y(u1^(1-a), u2^(1-a)); either factor may be absent.
-cdef struct Law:
+cdef struct PairLaw:
     Component x  # max-stable
     Component y  # any other copula
     double a

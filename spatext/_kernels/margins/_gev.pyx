@@ -283,28 +283,29 @@ cdef double limit(
     cdef double z = reduced_level(c.variate, p.theta[SHAPE])
     cdef double inner = p.theta[LOCATION] + p.theta[SCALE] * z, outer = NAN
     cdef double step = root * p.theta[SCALE] * fabs(z) / sqrt(record.n)
-    cdef double reach, reached, slope
+    cdef double max_step, signed_root, slope
     cdef Point trial
     c.level = inner
     for _ in range(200):
         # Stay near the last point inside the interval, which is the warm start.
-        reach = fabs(inner - p.theta[LOCATION]) * (1 if sign * z > 0 else 0.5)
+        max_step = fabs(inner - p.theta[LOCATION]) * (1 if sign * z > 0 else 0.5)
         if outer == outer:
-            reach = fmin(reach, fabs(outer - inner))
+            max_step = fmin(max_step, fabs(outer - inner))
         step = sign * (c.level + step - inner)
-        if not 0 < step < reach:
-            step = reach if outer != outer else 0.5 * reach
+        if not 0 < step < max_step:
+            step = max_step if outer != outer else 0.5 * max_step
         c.level = inner + sign * step
 
         trial = p
         if maximise(record, &c, &trial) == SHAPE_GROWS:
             return NAN
-        reached = sign * sqrt(2 * fmax(top - trial.value, 1e-12))
-        slope = -trial.gradient[SCALE] / (c.level - trial.theta[LOCATION]) / reached
-        step = (root - reached) / slope
-        if fabs(root - reached) < 1e-6:
+        signed_root = sign * sqrt(2 * fmax(top - trial.value, 1e-12))
+        slope = -trial.gradient[SCALE] / (c.level - trial.theta[LOCATION])
+        slope /= signed_root
+        step = (root - signed_root) / slope
+        if fabs(root - signed_root) < 1e-6:
             return c.level
-        if fabs(reached) < fabs(root):
+        if fabs(signed_root) < fabs(root):
             inner, p = c.level, trial
         else:
             outer = c.level

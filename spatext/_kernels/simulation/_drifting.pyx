@@ -98,18 +98,18 @@ cdef class Storms:
         return True
 
     cdef inline bint sweep(
-        self, Py_ssize_t t, Py_ssize_t end, bint lay_down
+        self, Py_ssize_t t, Py_ssize_t end, bint update
     ) noexcept nogil:
-        """Lay the storm on the sites before ``end``, or find if it would raise one."""
+        """Raise the maxima before ``end`` to the storm, or find if one would rise."""
         cdef double elapsed = t - self.step, peak = self.peak - elapsed * self.decay
         cdef double x = self.center_x + elapsed * self.tau_x
         cdef double y = self.center_y + elapsed * self.tau_y
-        cdef double value, reach = sqrt(2 * (peak - LOWEST))
+        cdef double value, radius = sqrt(2 * (peak - LOWEST))
         cdef double* maxima = &self.maxima[t, 0]
-        cdef Py_ssize_t j, start = self.count_below(x - reach, end)
-        for j in reversed(range(start, self.count_below(x + reach, end))):
+        cdef Py_ssize_t j, start = self.count_below(x - radius, end)
+        for j in reversed(range(start, self.count_below(x + radius, end))):
             value = peak - ((self.x[j] - x) ** 2 + (self.y[j] - y) ** 2) / 2
-            if lay_down:
+            if update:
                 maxima[j] = max(maxima[j], value)
             elif value > maxima[j]:
                 return True
