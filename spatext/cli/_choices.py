@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from spatext.cli._console import Console
-from spatext.cli._findings import FEW_EXTREMES, n_extremes
 from spatext.cli._inputs import read_model
 from spatext.margins import GPDTail
+from spatext.methods import FEW_EXTREMES, n_extremes
 from spatext.models import DependenceModel, candidates
 
 _MIXTURE = "brown-resnick+inverted-brown-resnick"

@@ -10,9 +10,6 @@ import pandas as pd
 from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
 from spatext.cli._console import Console, in_flags
 from spatext.cli._findings import (
-    Findings,
-    answer,
-    examine_mixing,
     mixing_sentences,
     rank_models,
 )
@@ -20,7 +17,15 @@ from spatext.cli._inputs import read_fit, read_network, read_places
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
 from spatext.core import most_times_a_year
-from spatext.methods import DependenceEstimator, PairwiseLikelihood
+from spatext.methods import (
+    DependenceEstimator,
+    Findings,
+    Fitted,
+    PairwiseLikelihood,
+    answer,
+    examine_mixing,
+)
+from spatext.models import dependence_class
 
 _WIDTH = 78
 
@@ -35,7 +40,7 @@ def compare(args: Namespace, console: Console) -> None:
     if args.report is not None:
         check_installed()
     models = choose_models(names)
-    if args.simulations and not any(model._edges() for model in models.values()):
+    if args.simulations and "max-mixture" not in map(dependence_class, models.values()):
         raise ValueError("--simulations tests a max-mixture. Add --model mixture.")
     with console.working("Reading"):
         X, y = read_network(args)
@@ -48,7 +53,7 @@ def compare(args: Namespace, console: Console) -> None:
     with console.working(f"Fitting {len(models)} models"):
         table = rank_models(models, X, y, options, console)
     with console.working("Examining the mixing coefficient a"):
-        mixing = examine_mixing(table, args.simulations, console)
+        mixing = examine_mixing(table, args.simulations)
     findings = Findings(X, y, table, mixing)
 
     # First, so that a reader who leaves the pipe early does not cost the report.
@@ -97,22 +102,23 @@ def predict(args: Namespace, console: Console) -> None:
         raise ValueError("--quantile needs a PLACES file, or a station as --given.")
     fitted = read_fit(args.fit)
     places = read_places(args, fitted)
+    training = Fitted.of(fitted)
     # A fit that was stored from Python may number its stations.
-    labels = {str(label): label for label in fitted._sites.labels}
+    labels = {str(label): label for label in training.sites.labels}
     given = labels.get(args.given, args.given)
     table = pd.DataFrame({"station": places.index})
     with console.working("Predicting"):
         if args.quantile is not None:
             if given is None:
-                nearest = fitted._places(places, needs_margins=False).neighbors(1)[:, 0]
-                table["given"] = fitted._sites.labels[nearest]
+                nearest = training.places(places).neighbors(1)[:, 0]
+                table["given"] = training.sites.labels[nearest]
             else:
                 table["given"] = given
             table["chance"] = fitted.predict_exceedance(places, args.quantile, given)
         elif args.period is not None:
             table["level"] = fitted.predict_return_level(places, args.period, given)
             if given is None:
-                _note_years(args.period, fitted._values.times, console)
+                _note_years(args.period, training.values.times, console)
         else:
             table = _series(fitted, places)
     emit(table, args, console)
@@ -150,7 +156,8 @@ def _series(fitted: DependenceEstimator, places: pd.DataFrame) -> pd.DataFrame:
     lower, upper = fitted.predict_interval(places, 0.9)
     columns = {"median": fitted.predict(places), "lower": lower, "upper": upper}
     index = pd.MultiIndex.from_product(
-        [places.index, time_labels(fitted._values.times)], names=["station", "time"]
+        [places.index, time_labels(Fitted.of(fitted).values.times)],
+        names=["station", "time"],
     )
     return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, index).reset_index()
 

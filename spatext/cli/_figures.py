@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from spatext import empirical, plotting
-from spatext.cli._findings import Findings, around
 from spatext.core import select_pairs
-from spatext.methods import Profile
+from spatext.methods import Findings, Profile, around, is_directed
 from spatext.models import DependenceModel
 from spatext.plotting import literal
 
@@ -105,7 +104,7 @@ def chi_by_level(findings: Findings, u: float, cutoff: float, *, ax: "Axes") -> 
         pairs = select_pairs(sites, cutoff)
 
     def curve(model: DependenceModel) -> list[float]:
-        lags = sites.lags(pairs.first, pairs.second, model._directed)
+        lags = sites.lags(pairs.first, pairs.second, is_directed(model))
         h = lags.distance if lags.vector is None else lags.vector
         return [model.chi(h, 1 - 1 / period).mean() for period in beyond]
 

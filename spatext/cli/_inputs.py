@@ -8,7 +8,7 @@ import pandas as pd
 
 import spatext
 from spatext.io import Missing, open_table, read_station_list, role, split_labels
-from spatext.methods import DependenceEstimator
+from spatext.methods import DependenceEstimator, Fitted
 from spatext.models import DependenceModel
 from spatext.utils import listing
 
@@ -57,11 +57,12 @@ def read_model(path: Path) -> DependenceModel:
 
 def read_places(args: Namespace, fit: DependenceEstimator) -> pd.DataFrame:
     """The places of a file or, without one, the fit's own stations."""
+    stations = Fitted.of(fit).sites.table
     if args.places is None:
-        return fit._sites.table
+        return stations
     table = open_table(args.places, "places", args.encoding, None)
     # A grid has no names, and a covariate such as its height must not pass for them.
-    numeric = {str(name).lower() for name in fit._sites.table.select_dtypes("number")}
+    numeric = {str(name).lower() for name in stations.select_dtypes("number")}
     if all(role(h) == "coordinate" or str(h).lower() in numeric for h in table.header):
         labels = pd.RangeIndex(1, len(table.body) + 1).astype(str)
     else:

@@ -19,9 +19,10 @@ from spatext.cli._figures import (
     reporting,
     station_map,
 )
-from spatext.cli._findings import Findings, answer, around, mixing_sentences, n_extremes
+from spatext.cli._findings import mixing_sentences
 from spatext.cli._outputs import number, time_labels
 from spatext.margins import GEV, GPDTail, ParametricMargins
+from spatext.methods import Findings, answer, around, n_extremes, notes_of
 
 _PERIODS = 10, 100, 1000
 _LAWS = {
@@ -74,7 +75,7 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         dependence=dependence,
         comparison=image(comparison, findings.table, height=height),
         estimates=pd.concat([results.params, results.bse, results.conf_int()], axis=1),
-        fit_notes=[in_flags(note) for note in results._notes()],
+        fit_notes=[in_flags(note) for note in notes_of(results)],
         mixing=mixing and mixing_sentences(mixing),
         profile=profile and image(mixing_profile, profile, height=4.1),
         console=console,

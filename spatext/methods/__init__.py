@@ -2,7 +2,17 @@
 
 from spatext.methods._compare import compare_models
 from spatext.methods._group_check import group_check
+from spatext.methods._inspection import Fitted, is_directed, notes_of
 from spatext.methods._scorers import density_scorer, prediction_scorer
+from spatext.methods._verdict import (
+    FEW_EXTREMES,
+    Findings,
+    Mixing,
+    answer,
+    around,
+    examine_mixing,
+    n_extremes,
+)
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.extremogram import ExtremogramRegression
 from spatext.methods.flambda import FLambdaMadogramFit, FLambdaResults

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import Sites, check_new_sites, check_sites
-from spatext.methods import DependenceEstimator
+from spatext.methods import DependenceEstimator, Fitted
 from spatext.plotting._axes import MANY, add_legend, check_axes, check_panels, literal
 from spatext.utils import Floats, Integers, listing, stations_named
 
@@ -334,13 +334,14 @@ def _draw(
         style = {"vmin": fields.min(), "vmax": fields.max()} | style
 
     # By their coordinates alone, measured as the fit measures them.
-    sites = fit._places(X).sites
+    fitted = Fitted.of(fit)
+    sites = fitted.places(X).sites
     names = [
         name if isinstance(name, str) else f"column {name} of X"
         for name in sites.coordinate_columns
     ]
     places = pd.DataFrame(sites.coordinates, columns=names)
-    origin = pd.DataFrame(_origin(fit, given), columns=names)
+    origin = pd.DataFrame(_origin(fitted, given), columns=names)
     panels = check_panels(ax, len(lags))
     for panel, steps, field in zip(panels, lags, fields, strict=True):
         options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
@@ -352,10 +353,10 @@ def _draw(
     return panels if np.ndim(lag) else panels[0]
 
 
-def _origin(fit: DependenceEstimator, given: Any) -> Floats:
+def _origin(fit: Fitted, given: Any) -> Floats:
     """The coordinates of a place that the fit has accepted as `given`."""
     if isinstance(given, pd.Series | dict):
         given = pd.DataFrame([dict(given)])
     if np.ndim(given) == 0:
-        return fit._sites.coordinates[[fit._sites.labels.get_loc(given)]]
-    return fit._places(given if np.ndim(given) == 2 else [given]).sites.coordinates
+        return fit.sites.coordinates[[fit.sites.labels.get_loc(given)]]
+    return fit.places(given if np.ndim(given) == 2 else [given]).sites.coordinates

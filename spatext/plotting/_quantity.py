@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
-from sklearn.utils.validation import check_is_fitted
 
-from spatext.methods import DependenceEstimator
+from spatext.methods import DependenceEstimator, Fitted, is_directed
 from spatext.models import DependenceModel
 from spatext.plotting._axes import check_table, literal, with_unit
 from spatext.utils import Floats, listing
@@ -145,7 +144,7 @@ class Quantity:
             return np.hstack(points)
         at = at | {against: x}
         distance, lag = np.broadcast_arrays(at["distance"], at["lag"])
-        if not model._directed:
+        if not is_directed(model):
             return self.expected(model, np.abs(distance), lag, at)[None]
         direction = at.get("direction", np.nan)
         if not distance.any():
@@ -157,8 +156,7 @@ class Quantity:
 
 def check_model(fit: Any) -> DependenceModel | None:
     if isinstance(fit, DependenceEstimator):
-        check_is_fitted(fit)
-        return fit._pair_law
+        return Fitted.of(fit).pair_law
     if fit is None or isinstance(fit, DependenceModel):
         return fit
     raise ValueError(

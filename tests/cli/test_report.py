@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatext.cli._findings import Findings, Mixing, answer, mixing_sentences
+from spatext.cli._findings import mixing_sentences
+from spatext.methods import Findings, Mixing, answer
 from spatext.methods.pairwise import LikelihoodResults
 from spatext.models import BrownResnick, Power
 from spatext.utils import TestResult
