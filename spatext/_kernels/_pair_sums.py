@@ -101,23 +101,11 @@ def sum_by_class(
 ) -> tuple[Floats, Floats]:
     """Sum an operation over the pairs of each class and their common times.
 
-    Parameters
-    ----------
-    operation : Operation
-        What to sum.
-    a, b : ndarray of shape (n_stations, n_times)
-        Series on a regular clock, with NaN for missing.
-    terms : Terms
-        Station `first` of `a` at time t with `second` of `b` at t + `lag`, in the
-        class `group`. Any order will do, but runs of terms with the same `first`
-        and `lag` are fastest.
-    n_classes : int
-        The number of classes.
-
-    Returns
-    -------
-    sums, counts : ndarray of shape (n_classes,)
-        The sum and the number of its terms, both multiplied by the pairs' weights.
+    `a` and `b` are stations by times on a regular clock, with NaN for missing. A term
+    pairs station `first` of `a` at time t with `second` of `b` at t + `lag`, in the
+    class `group`. Any order will do, but runs of terms with the same `first` and `lag`
+    are fastest. Returns each class's sum and its number of terms, both multiplied by
+    the pairs' weights.
     """
     return PairSums(operation, a, b)(terms, n_classes)
 
