@@ -13,20 +13,21 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from spatext import models
 from spatext.core import check_sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models.simulation import (
-    simulate_brown_resnick,
-    simulate_extremal_t,
-    simulate_gaussian,
-    simulate_truncated,
+    BrownResnickProcess,
+    ExtremalTProcess,
+    GaussianProcess,
+    TruncatedProcess,
+    still_disks,
 )
 from spatext.models.simulation._factors import (
     factor_correlation,
     factor_variogram,
     flat_lags,
 )
-from spatext.models.simulation._spatial import draw_brown_resnick
 
 # Each statistical check fails by chance with about this probability, at any seed.
 FALSE_ALARM = 1e-7
@@ -48,9 +49,23 @@ def wave(lags):
     return np.sinc(lags.distance)
 
 
-def run(simulate, points, n_times, metric="euclidean", directed=False):
+def truncated_process(correlation, radius, sites, n_steps, directed):
+    disks = still_disks(sites, radius, n_steps)
+    return TruncatedProcess(correlation, disks, sites, n_steps, directed)
+
+
+def run(process, points, n_times, metric="euclidean", directed=False):
     sites = check_sites(np.asarray(points, dtype=float), metric=metric)
-    return simulate(sites, n_times, np.random.default_rng(0), directed=directed)
+    return process(sites, 1, directed).simulate(n_times, np.random.default_rng(0))
+
+
+def from_semivariances(first_row, n_times):
+    """Brown–Resnick fields on a line of sites, from the semivariance at each step."""
+    line = np.arange(len(first_row))[:, None] * [1, 0]
+    process = partial(
+        BrownResnickProcess, lambda lags: first_row[np.rint(lags.distance).astype(int)]
+    )
+    return run(process, line, n_times)
 
 
 def husler_reiss_cdf(z1, z2, gamma):
@@ -115,59 +130,68 @@ def all_distances(points, metric):
 
 LAWS = {
     "brown-resnick": (
-        partial(simulate_brown_resnick, power()),
+        partial(BrownResnickProcess, power()),
         husler_reiss_cdf,
     ),
     "rough": (
-        partial(simulate_brown_resnick, power(1, 0.2)),
+        partial(BrownResnickProcess, power(1, 0.2)),
         lambda z1, z2, h: husler_reiss_cdf(z1, z2, h**0.2),
     ),
     "smith": (
-        partial(simulate_brown_resnick, power(1, 2)),
+        partial(BrownResnickProcess, power(1, 2)),
         lambda z1, z2, h: husler_reiss_cdf(z1, z2, h**2),
     ),
     "schlather": (
-        partial(simulate_extremal_t, wave, 1.0),
+        partial(ExtremalTProcess, wave, 1.0),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.sinc(h), 1),
     ),
     "small df": (
-        partial(simulate_extremal_t, stable(), 0.05),
+        partial(ExtremalTProcess, stable(), 0.05),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.exp(-h), 0.05),
     ),
     "smooth t": (
-        partial(simulate_extremal_t, stable(8, 2), 4.5),
+        partial(ExtremalTProcess, stable(8, 2), 4.5),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.exp(-((h / 8) ** 2)), 4.5),
     ),
     "huge df": (
-        partial(simulate_extremal_t, stable(1e8), 1e8),
+        partial(ExtremalTProcess, stable(1e8), 1e8),
         lambda z1, z2, h: husler_reiss_cdf(z1, z2, h),
     ),
     "truncated": (
-        partial(simulate_truncated, stable(2), 0.9),
+        partial(truncated_process, stable(2), 0.9),
         lambda z1, z2, h: truncated_cdf(z1, z2, np.exp(-h / 2), h, 0.9),
     ),
     "bare disks": (
-        partial(simulate_truncated, stable(np.inf), 0.9),
+        partial(truncated_process, stable(np.inf), 0.9),
         lambda z1, z2, h: truncated_cdf(z1, z2, 1, h, 0.9),
     ),
     "gaussian": (
-        partial(simulate_gaussian, stable()),
+        partial(GaussianProcess, stable()),
         lambda z1, z2, h: gaussian_cdf(z1, z2, np.exp(-h)),
     ),
 }
 FAMILIES = {
-    "brown-resnick": lambda unit: partial(simulate_brown_resnick, power(unit)),
-    "smith": lambda unit: partial(simulate_brown_resnick, power(unit, 2)),
-    "extremal-t": lambda unit: partial(simulate_extremal_t, stable(unit), 3.0),
-    "truncated": lambda unit: partial(simulate_truncated, stable(unit), unit / 2),
-    "gaussian": lambda unit: partial(simulate_gaussian, stable(unit)),
+    "brown-resnick": lambda unit: partial(BrownResnickProcess, power(unit)),
+    "smith": lambda unit: partial(BrownResnickProcess, power(unit, 2)),
+    "extremal-t": lambda unit: partial(ExtremalTProcess, stable(unit), 3.0),
+    "truncated": lambda unit: partial(truncated_process, stable(unit), unit / 2),
+    "gaussian": lambda unit: partial(GaussianProcess, stable(unit)),
 }
+MAX_STABLE = {
+    "brown-resnick": models.BrownResnick(models.Power(2.0, 1.0)),
+    "smith": models.Smith(2.0, 0.5, 1.0),
+    "schlather": models.Schlather(models.Exponential(1.0)),
+    "extremal-t": models.ExtremalT(models.Exponential(2.0), 3.5),
+    "truncated": models.TruncatedExtremalGaussian(models.Exponential(2.0), 0.9),
+}
+SPATIAL = MAX_STABLE | {"gaussian": models.GaussianCopula(models.Exponential(1.0))}
+every_max_stable = pytest.mark.parametrize("model", MAX_STABLE.values(), ids=MAX_STABLE)
 every_family = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
 
 
-@pytest.mark.parametrize(("simulate", "cdf"), LAWS.values(), ids=LAWS)
-def test_margins_and_pairs(simulate, cdf):
-    z = run(simulate, SCATTER, 20_000)
+@pytest.mark.parametrize(("process", "cdf"), LAWS.values(), ids=LAWS)
+def test_margins_and_pairs(process, cdf):
+    z = run(process, SCATTER, 20_000)
     assert z.shape == (30, 20_000)
     assert_unit_frechet(z)
     assert_pair_law(z, cdist(SCATTER, SCATTER), cdf)
@@ -198,13 +222,73 @@ def test_joint_law_matches_the_spectral_representation(name):
     assert abs(rate - expected.mean()) < stats.norm.isf(FALSE_ALARM) * error
 
 
+def assert_mean(draws, expected):
+    error = draws.std(axis=-1) / np.sqrt(draws.shape[-1])
+    gap = np.abs(draws.mean(axis=-1) - expected)
+    assert np.all(gap <= stats.norm.isf(FALSE_ALARM) * error + 1e-9)
+
+
+def extremal_functions(model, sites, point, n_steps=1):
+    process = model._process(sites, n_steps)
+    return process.extremal_functions(point, 40_000, np.random.default_rng(point))
+
+
+@every_max_stable
+def test_extremal_functions_give_the_law_of_pairs(model):
+    """V(1, z) = 1 + 1/z − E min(1, Y/z), for the function Y of the first site."""
+    storms = extremal_functions(model, check_sites(SCATTER), 7)
+    assert_array_equal(storms[7], 1)
+    for z in (0.3, 1.0, 4.0):
+        exponent = -np.log(model.cdf(1.0, z, SCATTER - SCATTER[7]))
+        assert_mean(np.minimum(storms / z, 1), 1 + 1 / z - exponent)
+
+
+@every_max_stable
+def test_extremal_functions_give_the_coefficient_of_a_group(model):
+    """θ is the sum over sites of the chance that a site's function peaks there."""
+    points = SCATTER[:6]
+    sites = check_sites(points)
+    peaks = sum(
+        extremal_functions(model, sites, k).argmax(axis=0) == k for k in range(6)
+    )
+    # The reciprocal of the maximum is exponential, with the rate θ.
+    waits = 1 / model.simulate(points, len(peaks), random_state=9).max(axis=0)
+    assert_mean(peaks * waits, 1)
+
+
+def test_extremal_functions_have_mean_one_and_stay_in_their_group():
+    points = np.vstack([SCATTER[:5] + 1e6, SCATTER[:5]])
+    storms = extremal_functions(
+        models.BrownResnick(models.Power(6.0, 1.0)), check_sites(points), 7
+    )
+    assert_array_equal(storms[:5], 0)
+    assert_mean(storms[5:], 1)
+
+
+def test_extremal_functions_span_times():
+    model = models.BrownResnick(models.SpaceTimePower(0.2, 1.5, 0.1, 1.0))
+    storms = extremal_functions(model, check_sites(SCATTER[:4]), 0, n_steps=3)
+    for lag in range(3):
+        chi = model.chi(SCATTER[:4] - SCATTER[0], lag=lag)
+        assert_mean(np.minimum(storms[lag::3], 1), chi)
+
+
+def test_hemispheres_cover_in_proportion_to_the_angle():
+    quarter = np.pi / 2 * 6371.0088
+    with pytest.warns(ApproximationWarning, match="caps"):
+        disks = still_disks(check_sites(GLOBE, metric="great_circle"), quarter, 1)
+    covered = disks.cover(3, 20_000, np.random.default_rng(0))
+    apart = all_distances(GLOBE, "great_circle")[3] / (2 * quarter)
+    assert_frequency(covered.sum(axis=1), 20_000, 1 - apart)
+
+
 def test_directed_structure():
     stretch = np.array([[2.0, 0.0], [0.7, 0.4]])
 
     def variogram(lags):
         return np.sum((lags.vector @ stretch) ** 2, axis=1)
 
-    z = run(partial(simulate_brown_resnick, variogram), SCATTER, 5000, directed=True)
+    z = run(partial(BrownResnickProcess, variogram), SCATTER, 5000, directed=True)
     stretched = SCATTER @ stretch
     assert_pair_law(z, cdist(stretched, stretched) ** 2, husler_reiss_cdf)
 
@@ -217,8 +301,8 @@ def test_stations_at_one_place_are_equal(family):
 
 
 def test_nugget_separates_stations_at_one_place():
-    simulate = partial(simulate_brown_resnick, lambda lags: 0.5 + lags.distance)
-    z = run(simulate, np.zeros((3, 2)), 10_000)
+    process = partial(BrownResnickProcess, lambda lags: 0.5 + lags.distance)
+    z = run(process, np.zeros((3, 2)), 10_000)
     assert_pair_law(z, np.full((3, 3), 0.5), husler_reiss_cdf)
 
 
@@ -258,7 +342,7 @@ def test_factors_reveal_the_rank():
 
 @pytest.mark.parametrize("gamma", [1e-20, 1e-10])
 def test_tiny_semivariance(gamma):
-    z = draw_brown_resnick(gamma * (1 - np.eye(2)), 5000, np.random.default_rng(0))
+    z = from_semivariances(np.array([0, gamma]), 5000)
     increment = np.log(z[0] / z[1]) / np.sqrt(2 * gamma)
     assert stats.kstest(increment, "norm").pvalue > FALSE_ALARM
 
@@ -267,7 +351,7 @@ def test_tiny_semivariance(gamma):
 def test_huge_semivariances_leave_the_small_ones_intact(far):
     gamma = np.where(np.add.outer(range(6), range(6)) % 2, far, 0.3)
     np.fill_diagonal(gamma, 0)
-    z = draw_brown_resnick(gamma, 10_000, np.random.default_rng(0))
+    z = from_semivariances(gamma[0], 10_000)
     assert_pair_law(z, np.minimum(gamma, 1e3), husler_reiss_cdf)
 
 
@@ -277,12 +361,12 @@ def test_gaussian_copula_keeps_both_tails():
             return np.array([[-40.0], [10.0]])
 
     sites = check_sites(np.zeros((1, 2)), metric="euclidean")
-    z = simulate_gaussian(stable(), sites, 2, Extreme(), directed=False)
+    z = GaussianProcess(stable(), sites, 1, False).simulate(2, Extreme())
     assert_allclose(z[0], [-1 / stats.norm.logcdf(-40), 1 / stats.norm.sf(10)])
 
 
 def test_rough_model_is_exact_on_the_sphere():
-    z = run(partial(simulate_brown_resnick, power(8000)), GLOBE, 5000, "great_circle")
+    z = run(partial(BrownResnickProcess, power(8000)), GLOBE, 5000, "great_circle")
     assert_pair_law(z, all_distances(GLOBE, "great_circle") / 8000, husler_reiss_cdf)
 
 
@@ -291,9 +375,9 @@ def test_rough_model_is_exact_on_the_sphere():
     [(CONTINENT, 1000, False, "chord"), (SCATTER + 45, 100, True, "local plane")],
 )
 def test_smooth_model_leaves_the_sphere(points, scale, directed, stand_in):
-    simulate = partial(simulate_brown_resnick, power(scale, 2))
+    process = partial(BrownResnickProcess, power(scale, 2))
     with pytest.warns(ApproximationWarning, match=stand_in):
-        z = run(simulate, points, 5000, "great_circle", directed)
+        z = run(process, points, 5000, "great_circle", directed)
     gamma = (all_distances(points, "great_circle") / scale) ** 2
     assert_pair_law(z, gamma, husler_reiss_cdf)
 
@@ -310,12 +394,12 @@ def test_local_plane_keeps_east_and_north():
 
 def test_smooth_model_is_refused_where_chords_differ():
     with pytest.raises(ValueError, match=r"not valid on the sphere.*would change"):
-        run(partial(simulate_brown_resnick, power(8000, 2)), GLOBE, 1, "great_circle")
+        run(partial(BrownResnickProcess, power(8000, 2)), GLOBE, 1, "great_circle")
 
 
 def test_caps_on_the_sphere():
     points = [170, 80] + SCATTER * [3, 3]
-    z = run(partial(simulate_truncated, stable(900), 300), points, 9000, "great_circle")
+    z = run(partial(truncated_process, stable(900), 300), points, 9000, "great_circle")
     assert_pair_law(
         z,
         all_distances(points, "great_circle"),
@@ -325,9 +409,9 @@ def test_caps_on_the_sphere():
 
 def test_hemispheres_warn_and_overlap_linearly():
     quarter = np.pi / 2 * 6371.0088
-    simulate = partial(simulate_truncated, stable(np.inf), quarter)
+    process = partial(truncated_process, stable(np.inf), quarter)
     with pytest.warns(ApproximationWarning, match="caps"):
-        z = run(simulate, GLOBE, 10_000, "great_circle")
+        z = run(process, GLOBE, 10_000, "great_circle")
     assert_pair_law(
         z,
         all_distances(GLOBE, "great_circle") / (2 * quarter),
@@ -336,32 +420,32 @@ def test_hemispheres_warn_and_overlap_linearly():
 
 
 @pytest.mark.parametrize(
-    ("simulate", "message"),
+    ("process", "message"),
     [
-        (partial(simulate_brown_resnick, power(1, 2.01)), "negative eigenvalue"),
-        (partial(simulate_gaussian, stable(1, 3)), "negative eigenvalue"),
-        (partial(simulate_gaussian, lambda lags: np.nan * lags.distance), "NaN"),
-        (partial(simulate_extremal_t, stable(), 0.0), "df must be positive"),
-        (partial(simulate_truncated, stable(), 0.0), "radius must be positive"),
+        (partial(BrownResnickProcess, power(1, 2.01)), "negative eigenvalue"),
+        (partial(GaussianProcess, stable(1, 3)), "negative eigenvalue"),
+        (partial(GaussianProcess, lambda lags: np.nan * lags.distance), "NaN"),
+        (partial(ExtremalTProcess, stable(), 0.0), "df must be positive"),
+        (partial(truncated_process, stable(), 0.0), "radius must be positive"),
     ],
 )
-def test_invalid_models_are_refused(simulate, message):
+def test_invalid_models_are_refused(process, message):
     with pytest.raises(ValueError, match=message):
-        run(simulate, SCATTER, 1)
+        run(process, SCATTER, 1)
 
 
 def test_disks_refuse_three_coordinates():
     sites = check_sites(np.eye(3), coordinates=[0, 1, 2], metric="euclidean")
     with pytest.raises(ValueError, match="at most two coordinates"):
-        simulate_truncated(stable(), 1, sites, 1, None, directed=False)
+        still_disks(sites, 1, 1)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="The memory limit is unknown.")
-@every_family
-def test_too_many_sites_are_refused(family):
+@pytest.mark.parametrize("model", SPATIAL.values(), ids=SPATIAL)
+def test_too_many_sites_are_refused(model):
     points = np.indices((1000, 1000)).reshape(2, -1).T
     with pytest.raises(ValueError, match=r"needs about 17,000\.0 GB"):
-        run(family(1.0), points, 1)
+        model.simulate(points, 1)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="There is no interval timer.")
@@ -373,7 +457,7 @@ def test_long_run_can_be_interrupted():
         signal.setitimer(signal.ITIMER_VIRTUAL, 0.2)
         # Left alone, this would take minutes.
         with pytest.raises(KeyboardInterrupt):
-            draw_brown_resnick(gamma, 10_000, np.random.default_rng(0))
+            from_semivariances(gamma[0], 10_000)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)

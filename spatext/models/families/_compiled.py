@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spatext._kernels import Component, Exact, PairLaw, each_term
-from spatext.core import Lags
+from spatext.core import Lags, Sites
 from spatext.models.families._base import DependenceModel
+from spatext.models.simulation import Process, check_joint, check_memory
 from spatext.models.structures import Structure
 from spatext.utils import Booleans, Floats
 
@@ -58,6 +59,19 @@ class CompiledModel(DependenceModel):
     def _at_one_time(self) -> tuple[Component, list[Number]]:
         """A spatial part of a space-time mixture, independent between times."""
         raise NotImplementedError
+
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        """The process at consecutive times, if one Gaussian field underlies it.
+
+        A model that is made from others has none, and overrides `_simulate`.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no one Gaussian matrix.")
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        (check_joint if self._space_time else check_memory)(len(sites), n_times)
+        n_steps, n_fields = (n_times, 1) if self._space_time else (1, n_times)
+        fields = self._process(sites, n_steps).simulate(n_fields, rng)
+        return fields.reshape(len(sites), n_times)
 
     def cdf(
         self, z1: ArrayLike, z2: ArrayLike, h: ArrayLike, lag: ArrayLike = 0

@@ -9,7 +9,7 @@ from spatext._kernels import Component, Exact, Family, invert_scale
 from spatext.core import Lags, Sites
 from spatext.models.families._compiled import CompiledModel, Number, correlation_gap
 from spatext.models.families._max_stable import BrownResnick, MaxStable
-from spatext.models.simulation import simulate_gaussian, simulate_separable_gaussian
+from spatext.models.simulation import GaussianProcess, check_axes
 from spatext.models.structures import (
     PoweredExponential,
     Separable,
@@ -151,19 +151,14 @@ class GaussianCopula(AsymptoticallyIndependent):
         ratio = self._inner_ratio(Exact.NEITHER, x1, x2, lags, shape)
         return np.exp(ratio - x1 - x2)
 
+    def _process(self, sites: Sites, n_steps: int = 1) -> GaussianProcess:
+        return GaussianProcess(self.correlation._at, sites, n_steps, self._directed)
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
-        if isinstance(self.correlation, Separable):
-            return simulate_separable_gaussian(
-                self.correlation._at, sites, n_times, rng, directed=self._directed
-            )
-        return simulate_gaussian(
-            self.correlation._at,
-            sites,
-            n_times,
-            rng,
-            directed=self._directed,
-            joint=self._space_time,
-        )
+        if not isinstance(self.correlation, Separable):
+            return super()._simulate(sites, n_times, rng)
+        check_axes(len(sites), n_times)
+        return self._process(sites).simulate_separable(n_times, rng)
 
 
 def _log_corner(log_u1: Floats, log_u2: Floats, rho: Floats) -> Floats:

@@ -15,12 +15,14 @@ from spatext.models.families._compiled import (
     spread,
 )
 from spatext.models.simulation import (
+    BrownResnickProcess,
+    ExtremalTProcess,
+    Process,
+    TruncatedProcess,
     disk_overlap,
     simulate_additive,
-    simulate_brown_resnick,
-    simulate_extremal_t,
-    simulate_truncated,
     split_nugget,
+    still_disks,
 )
 from spatext.models.structures import (
     Exponential,
@@ -99,15 +101,8 @@ class _HuslerReiss(MaxStable):
         sources = tuple(each.name for each in self._fields())
         return [Number(lambda lags: spread(self._semivariogram(lags)), sources)]
 
-    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
-        return simulate_brown_resnick(
-            self._semivariogram,
-            sites,
-            n_times,
-            rng,
-            directed=self._directed,
-            joint=self._space_time,
-        )
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        return BrownResnickProcess(self._semivariogram, sites, n_steps, self._directed)
 
 
 class BrownResnick(_HuslerReiss):
@@ -237,15 +232,9 @@ class Schlather(ExtremalGaussian):
     def _numbers(self) -> list[Number]:
         return [correlation_gap(self.correlation)]
 
-    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
-        return simulate_extremal_t(
-            self.correlation._at,
-            1.0,
-            sites,
-            n_times,
-            rng,
-            directed=self._directed,
-            joint=self._space_time,
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        return ExtremalTProcess(
+            self.correlation._at, 1.0, sites, n_steps, self._directed
         )
 
 
@@ -272,15 +261,9 @@ class ExtremalT(ExtremalGaussian):
     def _numbers(self) -> list[Number]:
         return [correlation_gap(self.correlation), Number(lambda _: self.df, ("df",))]
 
-    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
-        return simulate_extremal_t(
-            self.correlation._at,
-            self.df,
-            sites,
-            n_times,
-            rng,
-            directed=self._directed,
-            joint=self._space_time,
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        return ExtremalTProcess(
+            self.correlation._at, self.df, sites, n_steps, self._directed
         )
 
 
@@ -330,18 +313,13 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
             return np.maximum(1 - lags.distance / (2 * self.radius), 0)
         return disk_overlap(lags.distance, self.radius)
 
-    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
         if self.overlap == "linear":
             raise ValueError(
                 "overlap='linear' approximates the pairs of a process but defines none "
                 "in the plane, so it cannot be simulated. Use overlap='disk'."
             )
-        return simulate_truncated(
-            self.correlation._at,
-            self.radius,
-            sites,
-            n_times,
-            rng,
-            directed=self._directed,
-            joint=self._space_time,
+        disks = still_disks(sites, self.radius, n_steps)
+        return TruncatedProcess(
+            self.correlation._at, disks, sites, n_steps, self._directed
         )

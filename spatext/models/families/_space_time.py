@@ -13,13 +13,15 @@ from spatext.models.families._max_stable import (
     MaxStable,
     Smith,
 )
-from spatext.models.families._moving import (
+from spatext.models.simulation import (
+    disk_overlap,
     in_plane,
+    simulate_additive,
     simulate_drifting,
+    simulate_drifting_smith,
     simulate_moving_disks,
     simulate_still,
 )
-from spatext.models.simulation import disk_overlap, simulate_additive
 from spatext.models.structures import Separable, Structure, parameter
 from spatext.utils import Floats
 
@@ -125,7 +127,7 @@ class TruncatedStorm(ExtremalGaussian):
             self.radius,
             self.duration,
             np.array([self.velocity_x, self.velocity_y]),
-            in_plane(self, sites, n_times),
+            in_plane(self.chi, sites, n_times),
             n_times,
             rng,
         )
@@ -202,8 +204,16 @@ class MaxAutoregressive(MaxStable):
         )
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        new, delta = self.innovation, self.delta
         tau = np.array([self.tau_x, self.tau_y], dtype=float)
         if not tau.any():
-            return simulate_still(self.innovation, self.delta, sites, n_times, rng)
-        points = in_plane(self, sites, n_times)
-        return simulate_drifting(self.innovation, self.delta, tau, points, n_times, rng)
+            return simulate_still(new._simulate(sites, n_times, rng), delta)
+        points = in_plane(self.chi, sites, n_times)
+        if type(new) is Smith:
+            shape = np.array([[new.cov11, new.cov12], [new.cov12, new.cov22]])
+            return simulate_drifting_smith(shape, delta, tau, points, n_times, rng)
+        # A nugget sets apart even the tracks that meet.
+        merge = bool(new._singular(Lags(np.zeros(1)))[0])
+        return simulate_drifting(
+            new._simulate, delta, tau, points, n_times, rng, merge=merge
+        )

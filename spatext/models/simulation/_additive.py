@@ -22,7 +22,7 @@ from spatext.models.simulation._factors import (
     use_valid_matrix,
 )
 from spatext.models.simulation._matrices import check_axes, row_blocks, time_matrix
-from spatext.models.simulation._spatial import husler_reiss_coefficient
+from spatext.models.simulation._processes import husler_reiss_coefficient
 from spatext.models.structures import (
     Additive,
     Anisotropic,

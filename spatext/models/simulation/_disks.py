@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
+from scipy.spatial.distance import cdist
 
-from spatext.core import east_and_north
+from spatext.core import Sites, east_and_north
 from spatext.exceptions import ApproximationWarning
-from spatext.utils import Floats, warn
+from spatext.utils import Booleans, Floats, warn
 
 # How far the overlap of two caps may be from that of two disks without a warning.
 OVERLAP_TOLERANCE = 1e-3
@@ -30,6 +32,29 @@ class Disks:
     points: Floats
     tangents: Floats
     curvature: float = 0.0
+
+    def cover(self, point: int, n_disks: int, rng: Generator) -> Booleans:
+        """Draw disks uniformly among those over a point: which points each covers."""
+        squared, turn = rng.random((2, n_disks, 1))
+        heading = np.hstack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+        # Lambert's equal-area projection takes the unit disk to a cap.
+        drop = squared * self.curvature**2 / 2
+        along = np.sqrt(squared * (1 - drop / 2)) * heading @ self.tangents[point]
+        centers = self.points[point] * (1 - drop) + along
+        return cdist(self.points, centers) < 1
+
+
+def still_disks(sites: Sites, radius: float, n_steps: int) -> Disks:
+    """Disks or caps that stay in place, for points numbered by site and by time."""
+    if not radius > 0:
+        raise ValueError(f"radius must be positive, got {radius}.")
+    disks = (caps if sites.metric == "great_circle" else flat_disks)(
+        sites.points, radius
+    )
+    points, tangents = (
+        x.repeat(n_steps, axis=0) for x in (disks.points, disks.tangents)
+    )
+    return Disks(points, tangents, disks.curvature)
 
 
 def flat_disks(coordinates: Floats, radius: float) -> Disks:
@@ -70,8 +95,7 @@ def _overlap_error(radius: float, max_distance: float) -> float:
     if radius < 0.01:
         return 0.0  # The gap is below 1e-5, and the caps' formula cancels.
     half = np.linspace(0, min(max_distance / 2, radius), 65)
-    x = half / radius
-    disks = 2 / np.pi * (np.arccos(x) - x * np.sqrt(1 - x**2))
+    disks = disk_overlap(2 * half, radius)
     # The area common to two caps, by the Gauss–Bonnet theorem.
     angle = min(radius, np.pi)
     corner = np.arccos(np.clip(np.sin(half) / np.sin(angle), -1, 1))

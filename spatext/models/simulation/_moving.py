@@ -1,26 +1,18 @@
 """Fields whose storms travel: the max-autoregression, and disks with a lifetime."""
 
 import math
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from spatext._kernels import drifting_log_maxima
-from spatext.core import Lags, Sites, check_sites
+from spatext.core import Sites, check_sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models.families._max_stable import MaxStable, Smith
-from spatext.models.simulation import (
-    FLATTENING_TOLERANCE,
-    MAX_POINTS,
-    OVERLAP_TOLERANCE,
-    LagFunction,
-    check_memory,
-    draw_truncated,
-    flat_disks,
-    flat_points,
-    use_valid_matrix,
-)
+from spatext.models.simulation._disks import OVERLAP_TOLERANCE, flat_disks
+from spatext.models.simulation._factors import FLATTENING_TOLERANCE, flat_points
+from spatext.models.simulation._matrices import MAX_POINTS, LagFunction, check_memory
+from spatext.models.simulation._processes import TruncatedProcess
 from spatext.utils import Floats, Integers, warn
 
 # The chance that a value's storm is older than those that are simulated.
@@ -29,7 +21,7 @@ FORGOTTEN = 1e-6
 _N_PROBES = 100
 
 
-def in_plane(model: MaxStable, sites: Sites, n_times: int) -> Floats:
+def in_plane(chi: Callable[..., Floats], sites: Sites, n_times: int) -> Floats:
     """Places east and north, in a plane across which storms can move evenly."""
     if sites.metric != "great_circle":
         return _vectors(sites, np.zeros(len(sites), np.intp), np.arange(len(sites)))
@@ -39,7 +31,7 @@ def in_plane(model: MaxStable, sites: Sites, n_times: int) -> Floats:
     first, second = (each.ravel() for each in np.meshgrid(probes, probes))
     curved, flat = _vectors(sites, first, second), points[second] - points[first]
     change = max(
-        np.abs(model.chi(flat, lag=lag) - model.chi(curved, lag=lag)).max()
+        np.abs(chi(flat, lag=lag) - chi(curved, lag=lag)).max()
         for lag in (0, 1, 2, 3, 5, 8, 13, 21)
         if lag < n_times
     )
@@ -62,39 +54,34 @@ def _vectors(sites: Sites, first: Integers, second: Integers) -> Floats:
     return np.asarray(sites.lags(first, second, directed=True).vector)
 
 
-def simulate_still(
-    innovation: MaxStable, delta: float, sites: Sites, n_times: int, rng: Generator
-) -> Floats:
-    """Simulate the max-autoregression whose storms do not move."""
-    fields = innovation._simulate(sites, n_times, rng)
+def simulate_still(fields: Floats, delta: float) -> Floats:
+    """Turn innovations, in place, into the max-autoregression that does not move."""
     # The first step stands for all the past, and has the innovation's law.
     fields[:, 1:] *= 1 - delta
-    for t in range(1, n_times):
+    for t in range(1, fields.shape[1]):
         np.maximum(fields[:, t], delta * fields[:, t - 1], out=fields[:, t])
     return fields
 
 
 def simulate_drifting(
-    innovation: MaxStable,
+    innovation: Callable[[Sites, int, Generator], Floats],
     delta: float,
     tau: Floats,
     points: Floats,
     n_times: int,
     rng: Generator,
+    *,
+    merge: bool,
 ) -> Floats:
     """Simulate X(s, t) = max over ages k of (1 − δ) δ^k H(s − kτ, t − k).
 
     The term of age k is the largest with probability (1 − δ) δ^k, so leaving out the
-    ages from K on changes a value with probability δ^K.
+    ages from K on changes a value with probability δ^K. With `merge`, tracks that meet
+    share their innovations.
     """
-    if type(innovation) is Smith:
-        return _drifting_smith(innovation, delta, tau, points, n_times, rng)
-
     n_ages = min(n_times, math.ceil(math.log(FORGOTTEN) / math.log(delta)))
-    # A nugget sets apart even the tracks that meet.
-    merge = bool(innovation._singular(Lags(np.zeros(1)))[0])
     upwind, rows = _upwind(points, tau, n_ages, merge=merge)
-    new = innovation._simulate(check_sites(upwind, metric="euclidean"), n_times, rng)
+    new = innovation(check_sites(upwind, metric="euclidean"), n_times, rng)
     new[:, 1:] *= 1 - delta
     fields = new[rows[0]]
     for age in range(1, n_ages):
@@ -131,16 +118,16 @@ def _upwind(
     return places, rows
 
 
-def _drifting_smith(
-    storm: Smith,
+def simulate_drifting_smith(
+    covariance: Floats,
     delta: float,
     tau: Floats,
     points: Floats,
     n_times: int,
     rng: Generator,
 ) -> Floats:
+    """Simulate the max-autoregression of Smith's storms, exactly."""
     check_memory(len(points), n_times, n_rows=0)
-    covariance = [[storm.cov11, storm.cov12], [storm.cov12, storm.cov22]]
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     # As the matrix is lower triangular, it keeps the order from west to east.
     places, rows = np.unique(points, axis=0, return_inverse=True)
@@ -180,14 +167,9 @@ def simulate_moving_disks(
             continue
         length = int(min(life, n_times))
         moved = points[:, None] - np.arange(length)[:, None] * velocity
-        draw = partial(
-            draw_truncated,
-            disks=flat_disks(moved.reshape(-1, 2), radius),
-            n_times=n_times + length - 1,
-            rng=rng,
-        )
-        runs, _ = use_valid_matrix(
-            draw, correlation, sites, length, directed=True, summary=np.asarray
+        disks = flat_disks(moved.reshape(-1, 2), radius)
+        runs = TruncatedProcess(correlation, disks, sites, length, True).simulate(
+            n_times + length - 1, rng
         )
         runs = runs.reshape(n_sites, length, -1) * (share / duration)
         # The runs that span all the steps are merged into one.

@@ -1,14 +1,6 @@
-"""Exact simulation of max-stable processes and of the Gaussian copula.
+"""A process at given sites: its Gaussian matrix, exact fields and spectral draws."""
 
-The ``simulate_*`` functions take a structure and sites. They rest on the ``draw_*``
-functions, which take plain matrices. All return arrays of shape (n_sites, n_times),
-with unit Fréchet margins except for ``draw_normal``. The times are independent unless
-``joint`` is set, which draws one field from the matrix of all sites at all times.
-"""
-
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.random import Generator
@@ -17,243 +9,203 @@ from scipy.special import log_ndtr, ndtr, stdtr
 from spatext._kernels import extremal_log_maxima
 from spatext.core import Sites
 from spatext.exceptions import ApproximationWarning
-from spatext.models.simulation._disks import Disks, caps, flat_disks
+from spatext.models.simulation._disks import Disks
 from spatext.models.simulation._factors import (
+    Factor,
     factor_correlation,
     factor_variogram,
     use_valid_matrix,
 )
-from spatext.models.simulation._matrices import (
-    LagFunction,
-    check_axes,
-    check_joint,
-    check_memory,
-    row_blocks,
-    time_matrix,
-)
+from spatext.models.simulation._matrices import LagFunction, row_blocks, time_matrix
 from spatext.utils import Booleans, Floats, one_blas_thread, warn
 
 
-def simulate_brown_resnick(
-    variogram: LagFunction,
-    sites: Sites,
-    n_times: int,
-    rng: Generator,
-    *,
-    directed: bool,
-    joint: bool = False,
-) -> Floats:
-    """Simulate the process of Kabluchko, Schlather and de Haan (2009)."""
-    return _simulate(
-        lambda matrix, n: draw_brown_resnick(matrix, n, rng),
-        variogram,
-        sites,
-        n_times,
-        directed=directed,
-        joint=joint,
-        diagonal=0.0,
-        summary=husler_reiss_coefficient,
-    )
+class Process(ABC):
+    """A process at `n_steps` consecutive times of some sites, factored once.
 
+    Its points are numbered by site and then by time. Draws are independent of each
+    other, and have the shape (n_points, n_fields).
 
-def simulate_extremal_t(
-    correlation: LagFunction,
-    df: float,
-    sites: Sites,
-    n_times: int,
-    rng: Generator,
-    *,
-    directed: bool,
-    joint: bool = False,
-) -> Floats:
-    """Simulate the process of Opitz (2013); ``df=1`` is that of Schlather (2002)."""
-    return _simulate(
-        lambda matrix, n: draw_extremal_t(matrix, df, n, rng),
-        correlation,
-        sites,
-        n_times,
-        directed=directed,
-        joint=joint,
-        summary=partial(_extremal_t_coefficient, df=df),
-    )
+    Attributes
+    ----------
+    matrix : ndarray of shape (n_points, n_points)
+        The correlations or semivariances of the underlying Gaussian field.
+    factors : list of Factor
+        The roots of its covariance, one for each independent group of points.
+    """
 
+    _diagonal, _summary_name = 1.0, "extremal coefficients"
 
-def simulate_truncated(
-    correlation: LagFunction,
-    radius: float,
-    sites: Sites,
-    n_times: int,
-    rng: Generator,
-    *,
-    directed: bool,
-    joint: bool = False,
-) -> Floats:
-    """Simulate Schlather's (2002) process with each storm cut to a disk."""
-    if not radius > 0:
-        raise ValueError(f"radius must be positive, got {radius}.")
-    on_sphere = sites.metric == "great_circle"
-    disks = (
-        caps(sites.points, radius) if on_sphere else flat_disks(sites.points, radius)
-    )
-    if joint:
-        check_joint(len(sites), n_times)
-        points, tangents = (
-            each.repeat(n_times, axis=0) for each in (disks.points, disks.tangents)
+    def __init__(
+        self, structure: LagFunction, sites: Sites, n_steps: int, directed: bool
+    ) -> None:
+        self.structure = structure
+        (self.matrix, self.factors), doubt = use_valid_matrix(
+            lambda matrix: (matrix, self._factor(matrix)),
+            structure,
+            sites,
+            n_steps,
+            directed=directed,
+            diagonal=self._diagonal,
+            summary=self._summary,
+            summary_name=self._summary_name,
         )
-        disks = Disks(points, tangents, disks.curvature)
-    return _simulate(
-        lambda matrix, n: draw_truncated(matrix, disks, n, rng),
-        correlation,
-        sites,
-        n_times,
-        directed=directed,
-        joint=joint,
-        summary=partial(_extremal_t_coefficient, df=1.0),
-    )
+        if doubt:
+            warn(doubt, ApproximationWarning)
+
+    @abstractmethod
+    def simulate(self, n_fields: int, rng: Generator) -> Floats:
+        """Draw fields exactly, with unit Fréchet margins."""
+
+    @abstractmethod
+    def _summary(self, matrix: Floats) -> Floats:
+        """The scale on which a change of the matrix is judged."""
+
+    def _factor(self, matrix: Floats) -> list[Factor]:
+        return [factor_correlation(matrix)]
+
+    def _same(self) -> Booleans:
+        """The pairs that are completely dependent."""
+        return self.matrix == self._diagonal
+
+    def _equate(self, fields: Floats) -> Floats:
+        """Give completely dependent points equal values, which rounding would not."""
+        same = self._same()
+        if np.count_nonzero(same) == len(same):
+            return fields
+        return fields[same.argmax(axis=1)]
 
 
-def simulate_gaussian(
-    correlation: LagFunction,
-    sites: Sites,
-    n_times: int,
-    rng: Generator,
-    *,
-    directed: bool,
-    joint: bool = False,
-) -> Floats:
-    """Simulate a Gaussian copula."""
-    return _simulate(
-        lambda matrix, n: -1 / log_ndtr(draw_normal(matrix, n, rng)),
-        correlation,
-        sites,
-        n_times,
-        directed=directed,
-        joint=joint,
-        summary=np.asarray,
-        summary_name="correlations",
-    )
+class GaussianProcess(Process):
+    """A Gaussian copula."""
 
+    _summary_name = "correlations"
 
-def simulate_separable_gaussian(
-    correlation: LagFunction,
-    sites: Sites,
-    n_times: int,
-    rng: Generator,
-    *,
-    directed: bool,
-) -> Floats:
-    """Simulate a Gaussian copula with ρ(h, l) = ρ(h, 0) ρ(0, l), a factor for each."""
-    check_axes(len(sites), n_times)
-    in_time = factor_correlation(time_matrix(correlation, n_times, diagonal=1.0))
+    def normal(self, n_fields: int, rng: Generator) -> Floats:
+        """Draw fields with standard normal margins."""
+        (factor,) = self.factors
+        noise = rng.standard_normal((n_fields, factor.rank))
+        fields = np.empty((len(self.matrix), n_fields))
+        with one_blas_thread():
+            for rows in row_blocks(len(fields)):
+                fields[factor.order[rows]] = factor.lower[rows, : factor.rank] @ noise.T
+        return self._equate(fields)
 
-    def draw(matrix: Floats, _: int) -> Floats:
-        fields = draw_normal(matrix, in_time.rank, rng)
+    def simulate(self, n_fields: int, rng: Generator) -> Floats:
+        return -1 / log_ndtr(self.normal(n_fields, rng))
+
+    def simulate_separable(self, n_times: int, rng: Generator) -> Floats:
+        """Draw consecutive times from the process at one, if ρ = ρ(h, 0) ρ(0, l)."""
+        in_time = factor_correlation(time_matrix(self.structure, n_times, diagonal=1.0))
+        fields = self.normal(in_time.rank, rng)
         with one_blas_thread():
             fields = fields @ in_time.lower[:, : in_time.rank].T
-        return _equate(-1 / log_ndtr(fields[:, np.argsort(in_time.order)]), matrix == 1)
+        return self._equate(-1 / log_ndtr(fields[:, np.argsort(in_time.order)]))
 
-    return _simulate(
-        draw,
-        correlation,
-        sites,
-        n_times,
-        directed=directed,
-        joint=False,
-        summary=np.asarray,
-        summary_name="correlations",
-    )
+    def _summary(self, matrix: Floats) -> Floats:
+        return matrix
 
 
-def draw_brown_resnick(variogram: Floats, n_times: int, rng: Generator) -> Floats:
-    """Draw Brown–Resnick fields from a symmetric matrix of semivariances."""
-    variogram = np.ascontiguousarray(variogram, dtype=float)
-    fields = np.empty((len(variogram), n_times))
-    for factor in factor_variogram(variogram):
-        fields[factor.order] = extremal_log_maxima(
-            variogram, factor.lower, factor.order, factor.rank, n_times, rng
-        ).T
-    return _equate(np.exp(fields, out=fields), variogram == 0)
+class MaxStableProcess(Process):
+    """A maximum of storms, drawn as by Dombry, Engelke and Oesting (2016)."""
+
+    @abstractmethod
+    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+        """Draw the storm that is highest at a point, divided by its value there."""
+
+    def simulate(self, n_fields: int, rng: Generator) -> Floats:
+        fields, shape = np.empty((len(self.matrix), n_fields)), self._storm_shape()
+        for each in self.factors:
+            fields[each.order] = extremal_log_maxima(
+                self.matrix, each.lower, each.order, each.rank, n_fields, rng, **shape
+            ).T
+        return self._equate(np.exp(fields, out=fields))
+
+    def _storm_shape(self) -> dict[str, Floats | float]:
+        """What the kernel needs besides the Gaussian field."""
+        return {}
 
 
-def draw_extremal_t(
-    correlation: Floats, df: float, n_times: int, rng: Generator
-) -> Floats:
-    """Draw extremal-t fields from a correlation matrix."""
-    if not 0 < df < np.inf:
-        raise ValueError(f"df must be positive and finite, got {df}.")
-    return _equate(_student_maxima(correlation, df, n_times, rng), correlation == 1)
+class BrownResnickProcess(MaxStableProcess):
+    """The process of Kabluchko, Schlather and de Haan (2009)."""
+
+    _diagonal = 0.0
+
+    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+        factor = next(each for each in self.factors if point in each.order)
+        group = np.sort(factor.order)
+        with one_blas_thread():
+            normal = factor.draw(n_fields, rng)
+        increments = normal - normal[:, group == point]
+        storms = np.zeros((len(self.matrix), n_fields))
+        storms[group] = np.exp(increments - self.matrix[point, group]).T
+        return storms
+
+    def _factor(self, matrix: Floats) -> list[Factor]:
+        return factor_variogram(matrix)
+
+    def _summary(self, matrix: Floats) -> Floats:
+        return husler_reiss_coefficient(matrix)
 
 
-def draw_truncated(
-    correlation: Floats, disks: Disks, n_times: int, rng: Generator
-) -> Floats:
-    """Draw truncated extremal Gaussian fields from a correlation matrix."""
-    fields = _student_maxima(correlation, 1.0, n_times, rng, disks)
-    same = correlation == 1
-    for axis in disks.points.T:
-        same &= axis[:, None] == axis
-    return _equate(fields, same)
+class ExtremalTProcess(MaxStableProcess):
+    """The process of Opitz (2013); ``df=1`` is that of Schlather (2002)."""
+
+    def __init__(
+        self,
+        correlation: LagFunction,
+        df: float,
+        sites: Sites,
+        n_steps: int,
+        directed: bool,
+    ) -> None:
+        if not 0 < df < np.inf:
+            raise ValueError(f"df must be positive and finite, got {df}.")
+        self.df = df
+        super().__init__(correlation, sites, n_steps, directed)
+
+    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+        with one_blas_thread():
+            normal = self.factors[0].draw(n_fields, rng).T
+        rho = self.matrix[point, :, None]
+        scale = np.sqrt(rng.chisquare(self.df + 1, n_fields))
+        return np.maximum(rho + (normal - rho * normal[point]) / scale, 0) ** self.df
+
+    def _storm_shape(self) -> dict[str, Floats | float]:
+        return {"df": self.df}
+
+    def _summary(self, matrix: Floats) -> Floats:
+        rho, df = np.clip(matrix, np.nextafter(-1, 0), 1), self.df + 1
+        return 2 * stdtr(df, np.sqrt(df * (1 - rho) / (1 + rho)))
 
 
-def draw_normal(correlation: Floats, n_times: int, rng: Generator) -> Floats:
-    """Draw standard normal fields from a correlation matrix."""
-    factor = factor_correlation(np.asarray(correlation, dtype=float))
-    noise = rng.standard_normal((n_times, factor.rank))
-    fields = np.empty((len(correlation), n_times))
-    with one_blas_thread():
-        for rows in row_blocks(len(correlation)):
-            fields[factor.order[rows]] = factor.lower[rows, : factor.rank] @ noise.T
-    return _equate(fields, correlation == 1)
+class TruncatedProcess(ExtremalTProcess):
+    """Schlather's (2002) process, with each storm cut to a disk."""
 
+    def __init__(
+        self,
+        correlation: LagFunction,
+        disks: Disks,
+        sites: Sites,
+        n_steps: int,
+        directed: bool,
+    ) -> None:
+        self.disks = disks
+        super().__init__(correlation, 1.0, sites, n_steps, directed)
 
-def _student_maxima(
-    correlation: Floats,
-    df: float,
-    n_times: int,
-    rng: Generator,
-    disks: Disks | None = None,
-) -> Floats:
-    correlation = np.ascontiguousarray(correlation, dtype=float)
-    factor = factor_correlation(correlation)
-    cut = {} if disks is None else vars(disks)
-    fields = np.empty((len(correlation), n_times))
-    fields[factor.order] = extremal_log_maxima(
-        correlation, factor.lower, factor.order, factor.rank, n_times, rng, df, **cut
-    ).T
-    return np.exp(fields, out=fields)
+    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+        storms = super().extremal_functions(point, n_fields, rng)
+        return storms * self.disks.cover(point, n_fields, rng)
 
+    def _storm_shape(self) -> dict[str, Floats | float]:
+        return super()._storm_shape() | vars(self.disks)
 
-def _equate(fields: Floats, same: Booleans) -> Floats:
-    """Give completely dependent sites equal values, which rounding would not."""
-    if np.count_nonzero(same) == len(same):
-        return fields
-    return fields[same.argmax(axis=1)]
-
-
-def _simulate(
-    draw: Callable[[Floats, int], Floats],
-    structure: LagFunction,
-    sites: Sites,
-    n_times: int,
-    *,
-    joint: bool,
-    **options: Any,
-) -> Floats:
-    """Draw from the structure's matrix, with the options of `use_valid_matrix`."""
-    (check_joint if joint else check_memory)(len(sites), n_times)
-    n_steps, n_draws = (n_times, 1) if joint else (1, n_times)
-    fields, doubt = use_valid_matrix(
-        lambda matrix: draw(matrix, n_draws), structure, sites, n_steps, **options
-    )
-    if doubt:
-        warn(doubt, ApproximationWarning)
-    return fields.reshape(len(sites), n_times)
+    def _same(self) -> Booleans:
+        same = super()._same()
+        for axis in self.disks.points.T:
+            same &= axis[:, None] == axis
+        return same
 
 
 def husler_reiss_coefficient(semivariance: Floats) -> Floats:
     return 2 * ndtr(np.sqrt(np.maximum(semivariance, 0) / 2))
-
-
-def _extremal_t_coefficient(correlation: Floats, df: float) -> Floats:
-    rho = np.clip(correlation, np.nextafter(-1, 0), 1)
-    return 2 * stdtr(df + 1, np.sqrt((df + 1) * (1 - rho) / (1 + rho)))
