@@ -6,7 +6,6 @@ to simulate, and as one of the starts of a fit.
 
 # The names that `__all__` leaves out are for the layers above, and are private.
 
-from spatext.models._json import Codec, FormatError, dump, from_json, parse, reading
 from spatext.models.families import (
     BrownResnick,
     CompiledModel,
@@ -26,6 +25,7 @@ from spatext.models.families import (
     TruncatedStorm,
     candidates,
     dependence_class,
+    from_json,
     mixture_madogram,
     tabulated_mixture,
 )

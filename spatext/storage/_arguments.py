@@ -28,8 +28,9 @@ from spatext.methods import (
     PairwiseLikelihoodMaxMixture,
     SpaceTimeMadogramFit,
 )
-from spatext.models import Codec, Parametrized
+from spatext.models import Parametrized
 from spatext.storage._formulas import check_formula
+from spatext.storage._json import Codec
 from spatext.storage._tables import read_labels, write_labels
 from spatext.utils import warn
 
@@ -69,8 +70,14 @@ class FitCodec(Codec):
         self.columns = list(name_columns(stations).columns)
         self._warned: set[str] = set()
 
-    def _own_classes(self) -> list[type]:
-        return [*super()._own_classes(), *_ESTIMATORS, *_MARGINS]
+    def _own_classes(self) -> dict[str, type]:
+        listed = {cls.__name__: cls for cls in (*_ESTIMATORS, *_MARGINS)}
+        return super()._own_classes() | listed
+
+    def _arguments(self, value: Any) -> dict[str, Any]:
+        if isinstance(value, Parametrized):
+            return super()._arguments(value)
+        return value.get_params(deep=False)
 
     def write_object(self, value: Any) -> dict[str, Any]:
         return super().write_object(self._checked(value))

@@ -1,4 +1,4 @@
-"""Write a whole fit as JSON, and read it back."""
+"""Write a model or a whole fit as JSON, and read it back."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,19 +8,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import Sites, Values, check_informative, check_values
 from spatext.methods import DependenceEstimator, FLambdaMadogramFit, LatentVariableGEV
-from spatext.models import (
-    Codec,
-    DependenceModel,
-    TabulatedMixture,
-    dump,
-    parse,
-    reading,
-)
+from spatext.models import DependenceModel, TabulatedMixture
 from spatext.storage._arguments import FitCodec
+from spatext.storage._json import Codec, FormatError, dump, parse, reading
 from spatext.storage._margins import restore_margins, write_margins
 from spatext.storage._results import StoredResults, write_results
-from spatext.storage._stations import read_stations, write_stations
-from spatext.storage._tables import read_floats, read_labels, write_floats, write_labels
+from spatext.storage._tables import (
+    read_floats,
+    read_labels,
+    read_stations,
+    write_floats,
+    write_labels,
+    write_stations,
+)
 
 
 def from_json(text: str | bytes, classes: Iterable[type] = ()) -> Any:
@@ -88,6 +88,23 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> Any:
     else:
         _restore_dependence(estimator, document, sites, values, codec)
     return estimator
+
+
+def model_from_json(text: str | bytes, classes: Iterable[type]) -> DependenceModel:
+    document = parse(text)
+    if document["kind"] != "model":
+        raise FormatError(
+            "The text holds a whole fit. Load it with spatext.from_json; its model_ is "
+            "the model."
+        )
+    with reading("model"):
+        return Codec(classes).read_model(document["model"])
+
+
+def to_json(value: DependenceModel | DependenceEstimator | LatentVariableGEV) -> str:
+    if isinstance(value, DependenceModel):
+        return dump("model", {"model": Codec().write(value)})
+    return fit_to_json(value)
 
 
 def _restore_dependence(

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Collection
 from typing import Any
 
-from spatext.models import FormatError
+from spatext.storage._json import FormatError
 
 _PLAIN = ("I", "C", "center", "standardize", "log", "sqrt")
 _UNARY = ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "radians", "sin")

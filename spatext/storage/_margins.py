@@ -19,12 +19,13 @@ from spatext.margins import (
 from spatext.methods import LatentVariableGEV, check_correlation, mixing_fault
 from spatext.storage._arguments import FitCodec
 from spatext.storage._formulas import check_formula
-from spatext.storage._stations import read_geometry, write_geometry
 from spatext.storage._tables import (
     read_floats,
+    read_geometry,
     read_table,
     read_texts,
     write_floats,
+    write_geometry,
     write_table,
 )
 from spatext.utils import Floats, warn

@@ -1,4 +1,4 @@
-"""Numbers, labels and tables as plain values, free of pandas' own layout."""
+"""Numbers, labels, tables and sites as plain values, free of pandas' own layout."""
 
 import datetime
 import re
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext.core import ModelDates
+from spatext.core import ModelDates, Sites, check_shape, find_columns, make_sites
 from spatext.exceptions import DataWarning
-from spatext.models import Codec, FormatError
+from spatext.storage._json import Codec, FormatError
 from spatext.utils import Floats, warn
 
 _UNITS = ("s", "ms", "us", "ns")
@@ -70,6 +70,42 @@ def read_table(node: dict[str, Any]) -> pd.DataFrame:
     columns = {i: read_labels(each) for i, each in enumerate(node["data"])}
     table = pd.DataFrame(columns, read_labels(node["rows"]))
     return table.set_axis(read_labels(node["columns"]), axis="columns")
+
+
+def write_stations(sites: Sites) -> dict[str, Any]:
+    source = sites._source
+    return write_geometry(sites) | {
+        "given_as": "frame" if isinstance(source, pd.DataFrame) else "array",
+        "table": write_table(pd.DataFrame(source)),
+    }
+
+
+def read_stations(node: dict[str, Any]) -> Sites:
+    table = read_table(node["table"])
+    if node["given_as"] not in ("frame", "array"):
+        raise ValueError(f"'given_as' is {node['given_as']!r}")
+    source = table if node["given_as"] == "frame" else table.to_numpy()
+    return read_geometry(node, check_shape(source))
+
+
+def write_geometry(sites: Sites) -> dict[str, Any]:
+    names = sites.table.columns.tolist()
+    positions = find_columns(names, sites.coordinate_columns)
+    return {"coordinates": positions, "metric": sites.metric}
+
+
+def read_geometry(node: dict[str, Any], source: Any) -> Sites:
+    """The places as they were fitted, whatever a later release would guess."""
+    positions, metric = node["coordinates"], node["metric"]
+    if metric not in ("euclidean", "great_circle"):
+        raise ValueError(f"the metric {metric!r} is unknown")
+    distinct = set(positions) & set(range(source.shape[1]))
+    enough = len(positions) == 2 if metric == "great_circle" else len(positions) > 0
+    if not (enough and len(distinct) == len(positions)):
+        raise ValueError(
+            f"'coordinates' is {positions!r}, which does not fit the table"
+        )
+    return make_sites(source, positions, metric)
 
 
 def write_labels(labels: pd.Index | pd.Series) -> dict[str, Any]:
@@ -238,8 +274,8 @@ class _Cells(Codec):
         super().__init__()
         self.lost: set[str] = set()
 
-    def _own_classes(self) -> list[type]:
-        return []
+    def _own_classes(self) -> dict[str, type]:
+        return {}
 
     def _write_other(self, value: Any) -> Any:
         if isinstance(value, Decimal):

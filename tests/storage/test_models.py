@@ -14,6 +14,7 @@ from spatext.models import (
     from_json,
     parameter,
 )
+from spatext.utils import _state
 
 
 class Exponential(Correlation):
@@ -78,3 +79,25 @@ def test_a_fit_of_a_user_written_class(data):
 def test_a_model_is_never_stored_in_part():
     with pytest.raises(ValueError, match="extra of Exponential cannot be stored"):
         Schlather(Exponential(5.0, extra=np.exp)).to_json()
+
+
+def test_a_renamed_class_keeps_its_stored_name(monkeypatch):
+    monkeypatch.setattr(_state, "_CLASSES", dict(_state._CLASSES))
+
+    class Renamed(Power, stored_as="Former"):
+        __module__ = "spatext.models.elsewhere"
+
+    model = BrownResnick(Renamed(2.0, 1.0))
+    assert '{"class":"Former","arguments"' in model.to_json()
+    assert from_json(model.to_json()) == model
+    with pytest.raises(TypeError, match="Two classes would be stored as 'Power'"):
+        type("Power", (Power,), {"__module__": "spatext.models.elsewhere"})
+
+
+def test_a_text_cannot_name_a_user_written_class_as_one_of_ours():
+    class Mine(Power):
+        pass
+
+    text = BrownResnick(Mine()).to_json().replace('"user_written":true,', "")
+    with pytest.raises(ValueError, match="no class 'Mine'"):
+        from_json(text)

@@ -1,31 +1,12 @@
-"""The dependence models."""
+"""The dependence models. `spatext.models` lists those that are for use."""
 
-from spatext.models.families._base import DependenceModel
-from spatext.models.families._candidates import candidates, dependence_class
-from spatext.models.families._compiled import CompiledModel
-from spatext.models.families._independent import (
-    GaussianCopula,
-    Inverted,
-    mixture_madogram,
-)
-from spatext.models.families._max_stable import (
-    BrownResnick,
-    ExtremalT,
-    GeometricGaussian,
-    MaxStable,
-    Schlather,
-    Smith,
-    TruncatedExtremalGaussian,
-)
-from spatext.models.families._mixture import (
-    MaxMixture,
-    TabulatedMixture,
-    TabulatedVariogram,
-    tabulated_mixture,
-)
-from spatext.models.families._space_time import (
-    MaxAutoregressive,
-    SmithStorm,
-    TruncatedStorm,
-)
-from spatext.models.families._student import StudentCopula
+# ruff: noqa: F403
+
+from spatext.models.families._base import *
+from spatext.models.families._candidates import *
+from spatext.models.families._compiled import *
+from spatext.models.families._independent import *
+from spatext.models.families._max_stable import *
+from spatext.models.families._mixture import *
+from spatext.models.families._space_time import *
+from spatext.models.families._student import *

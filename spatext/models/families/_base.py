@@ -1,7 +1,7 @@
 """The interface of a dependence model, and all that follows from its cdf."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
@@ -19,6 +19,7 @@ from spatext.utils import (
     check_count,
     check_generator,
     check_level,
+    text_format,
 )
 
 # Wide enough for any unit of length, and fine enough for the first wave of a
@@ -219,10 +220,7 @@ class DependenceModel(Parametrized, ABC):
 
         Of a user-written class it holds the name and the arguments, never the code.
         """
-        # The reader's table holds the subclasses of this class.
-        from spatext.models import Codec, dump
-
-        return dump("model", {"model": Codec().write(self)})
+        return text_format.write(self)
 
     def _lags(self, h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:
         self._check_complete()
@@ -293,3 +291,31 @@ class DependenceModel(Parametrized, ABC):
     def _singular(self, lags: Lags) -> Booleans:
         """Where the pair has no density, since its two values can be equal."""
         return np.zeros(lags.distance.shape, dtype=bool)
+
+
+def from_json(text: str | bytes, classes: Iterable[type] = ()) -> DependenceModel:
+    """Restore a model from the text of its `to_json`. No code in the text is run.
+
+    Parameters
+    ----------
+    text : str or bytes
+        The JSON text itself, not the name of a file.
+    classes : iterable of type, optional
+        The user-written structures and models that it holds.
+
+    Returns
+    -------
+    DependenceModel
+
+    Raises
+    ------
+    ValueError
+        If the text is damaged, of another kind or from a newer release.
+
+    Examples
+    --------
+    >>> from spatext.models import BrownResnick, Power
+    >>> from_json(BrownResnick(Power(30.0, 1.5)).to_json())
+    BrownResnick(variogram=Power(range=30.0, smoothness=1.5))
+    """
+    return text_format.read_model(text, classes)

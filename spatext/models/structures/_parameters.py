@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple, Self, dataclass_transform
 
 from sklearn.base import BaseEstimator
 
+from spatext.utils import Storable
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -114,7 +116,7 @@ class Slot(NamedTuple):
 
 
 @dataclass_transform()
-class Parametrized(BaseEstimator):
+class Parametrized(Storable, BaseEstimator):
     """A value whose annotated attributes are its arguments, in order."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -159,6 +161,10 @@ class Parametrized(BaseEstimator):
         trial._check()
         self._set_unchecked(params)
         return self
+
+    def _stored_arguments(self) -> dict[str, Any]:
+        self._check()
+        return self.get_params(deep=False)
 
     def _set_unchecked(self, params: Mapping[str, Any]) -> None:
         # Parts come before their own parameters, and the check after them all.

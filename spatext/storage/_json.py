@@ -1,4 +1,4 @@
-"""The stored form of a model, and the envelope that it shares with a fit's."""
+"""The envelope of a stored text, and the plain form of arguments and objects."""
 
 import json
 import math
@@ -10,53 +10,14 @@ from typing import Any
 import numpy as np
 
 from spatext._version import __version__
-from spatext.models.families import (
-    DependenceModel,
-    TabulatedMixture,
-    TabulatedVariogram,
-)
-from spatext.models.structures import Parametrized
+from spatext.models import DependenceModel, Parametrized
+from spatext.utils import Storable, stored_classes
 
 FORMAT, VERSION = "spatext", 1
 
 
 class FormatError(ValueError):
     """A refusal whose message is complete."""
-
-
-def from_json(text: str | bytes, classes: Iterable[type] = ()) -> DependenceModel:
-    """Restore a model from the text of its `to_json`. No code in the text is run.
-
-    Parameters
-    ----------
-    text : str or bytes
-        The JSON text itself, not the name of a file.
-    classes : iterable of type, optional
-        The user-written structures and models that it holds.
-
-    Returns
-    -------
-    DependenceModel
-
-    Raises
-    ------
-    ValueError
-        If the text is damaged, of another kind or from a newer release.
-
-    Examples
-    --------
-    >>> from spatext.models import BrownResnick, Power
-    >>> from_json(BrownResnick(Power(30.0, 1.5)).to_json())
-    BrownResnick(variogram=Power(range=30.0, smoothness=1.5))
-    """
-    document = parse(text)
-    if document["kind"] != "model":
-        raise FormatError(
-            "The text holds a whole fit. Load it with spatext.from_json; its model_ is "
-            "the model."
-        )
-    with reading("model"):
-        return Codec(classes).read_model(document["model"])
 
 
 def dump(kind: str, fields: Mapping[str, Any]) -> str:
@@ -148,14 +109,11 @@ class Codec:
         self._given = {each.__name__: each for each in given}
         if len(self._given) < len(set(given)):
             raise FormatError("classes holds two classes of one name. Keep one.")
-        self._own = {each.__name__: each for each in self._own_classes()}
+        self._own = self._own_classes()
+        self._names = {cls: name for name, cls in self._own.items()}
 
-    def _own_classes(self) -> list[type]:
-        from spatext import models
-
-        public = [getattr(models, name) for name in models.__all__]
-        classes = [each for each in public if isinstance(each, type)]
-        return [*classes, TabulatedMixture, TabulatedVariogram]
+    def _own_classes(self) -> dict[str, type]:
+        return stored_classes(Parametrized)
 
     def write(self, value: Any) -> Any:
         if value is None or isinstance(value, bool | np.bool_):
@@ -175,20 +133,22 @@ class Codec:
             return {"mapping": {key: self.write(each) for key, each in value.items()}}
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
             return {"array": self.write(value.tolist())}
-        if isinstance(value, Parametrized):
-            value._check()
+        if isinstance(value, Storable):
             return self.write_object(value)
         return self._write_other(value)
 
     def write_object(self, value: Any) -> dict[str, Any]:
-        name = type(value).__name__
+        name = self._names.get(type(value), type(value).__name__)
         # So marked, a user's class is never taken for one of ours with its name.
-        mark = {} if self._own.get(name) is type(value) else {"user_written": True}
+        mark = {} if type(value) in self._names else {"user_written": True}
         arguments = {
             key: self._write_argument(value, key, each)
-            for key, each in value.get_params(deep=False).items()
+            for key, each in self._arguments(value).items()
         }
         return {"class": name, **mark, "arguments": arguments}
+
+    def _arguments(self, value: Any) -> dict[str, Any]:
+        return value._stored_arguments()
 
     def _write_argument(self, owner: Any, name: str, value: Any) -> Any:
         try:

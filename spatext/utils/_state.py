@@ -1,0 +1,46 @@
+"""What a class does to be stored. The text itself is the job of a layer above."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+_CLASSES: dict[str, type] = {}
+
+
+class TextFormat:
+    """What turns states into text and back.
+
+    `storage` fills it in as the package is imported, so no lower layer imports that.
+    """
+
+    write: Callable[[Any], str]
+    read_model: Callable[[str | bytes, Iterable[type]], Any]
+
+
+text_format = TextFormat()
+
+
+class Storable:
+    """An object that is stored as a name and the arguments that rebuild it.
+
+    Each subclass in spatext is registered as it is defined, under its bare name, so
+    its file can move. One that is renamed keeps the old name by `stored_as`. A user's
+    subclass is never registered: a text can name no code but ours and the caller's.
+    """
+
+    def __init_subclass__(cls, stored_as: str | None = None, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__.startswith("spatext."):
+            name = stored_as or cls.__name__
+            # A module that is reloaded defines its classes again.
+            if _CLASSES.get(name, cls).__module__ != cls.__module__:
+                raise TypeError(f"Two classes would be stored as {name!r}.")
+            _CLASSES[name] = cls
+
+    def _stored_arguments(self) -> dict[str, Any]:
+        """What the constructor needs to make an equal object."""
+        raise NotImplementedError
+
+
+def stored_classes(*kinds: type) -> dict[str, type]:
+    """The registered classes of some kinds, by their stored names."""
+    return {k: cls for k, cls in _CLASSES.items() if issubclass(cls, kinds)}
