@@ -23,7 +23,7 @@ from spatext.models.simulation import (
     TruncatedProcess,
     still_disks,
 )
-from spatext.models.simulation._factors import (
+from spatext.models.simulation._matrices import (
     factor_correlation,
     factor_variogram,
     flat_lags,
@@ -51,7 +51,7 @@ def wave(lags):
 
 def truncated_process(correlation, radius, sites, n_steps, directed):
     disks = still_disks(sites, radius, n_steps)
-    return TruncatedProcess(correlation, disks, sites, n_steps, directed)
+    return TruncatedProcess(correlation, sites, n_steps, directed, disks)
 
 
 def run(process, points, n_times, metric="euclidean", directed=False):
@@ -142,19 +142,19 @@ LAWS = {
         lambda z1, z2, h: husler_reiss_cdf(z1, z2, h**2),
     ),
     "schlather": (
-        partial(ExtremalTProcess, wave, 1.0),
+        partial(ExtremalTProcess, wave, df=1.0),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.sinc(h), 1),
     ),
     "small df": (
-        partial(ExtremalTProcess, stable(), 0.05),
+        partial(ExtremalTProcess, stable(), df=0.05),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.exp(-h), 0.05),
     ),
     "smooth t": (
-        partial(ExtremalTProcess, stable(8, 2), 4.5),
+        partial(ExtremalTProcess, stable(8, 2), df=4.5),
         lambda z1, z2, h: extremal_t_cdf(z1, z2, np.exp(-((h / 8) ** 2)), 4.5),
     ),
     "huge df": (
-        partial(ExtremalTProcess, stable(1e8), 1e8),
+        partial(ExtremalTProcess, stable(1e8), df=1e8),
         lambda z1, z2, h: husler_reiss_cdf(z1, z2, h),
     ),
     "truncated": (
@@ -173,7 +173,7 @@ LAWS = {
 FAMILIES = {
     "brown-resnick": lambda unit: partial(BrownResnickProcess, power(unit)),
     "smith": lambda unit: partial(BrownResnickProcess, power(unit, 2)),
-    "extremal-t": lambda unit: partial(ExtremalTProcess, stable(unit), 3.0),
+    "extremal-t": lambda unit: partial(ExtremalTProcess, stable(unit), df=3.0),
     "truncated": lambda unit: partial(truncated_process, stable(unit), unit / 2),
     "gaussian": lambda unit: partial(GaussianProcess, stable(unit)),
 }
@@ -425,7 +425,7 @@ def test_hemispheres_warn_and_overlap_linearly():
         (partial(BrownResnickProcess, power(1, 2.01)), "negative eigenvalue"),
         (partial(GaussianProcess, stable(1, 3)), "negative eigenvalue"),
         (partial(GaussianProcess, lambda lags: np.nan * lags.distance), "NaN"),
-        (partial(ExtremalTProcess, stable(), 0.0), "df must be positive"),
+        (partial(ExtremalTProcess, stable(), df=0.0), "df must be positive"),
         (partial(truncated_process, stable(), 0.0), "radius must be positive"),
     ],
 )

@@ -233,9 +233,7 @@ class Schlather(ExtremalGaussian):
         return [correlation_gap(self.correlation)]
 
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
-        return ExtremalTProcess(
-            self.correlation._at, 1.0, sites, n_steps, self._directed
-        )
+        return ExtremalTProcess(self.correlation._at, sites, n_steps, self._directed)
 
 
 class ExtremalT(ExtremalGaussian):
@@ -263,7 +261,7 @@ class ExtremalT(ExtremalGaussian):
 
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
         return ExtremalTProcess(
-            self.correlation._at, self.df, sites, n_steps, self._directed
+            self.correlation._at, sites, n_steps, self._directed, df=self.df
         )
 
 
@@ -321,5 +319,5 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
             )
         disks = still_disks(sites, self.radius, n_steps)
         return TruncatedProcess(
-            self.correlation._at, disks, sites, n_steps, self._directed
+            self.correlation._at, sites, n_steps, self._directed, disks
         )

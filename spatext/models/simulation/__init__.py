@@ -2,8 +2,12 @@
 
 from spatext.models.simulation._additive import simulate_additive, split_nugget
 from spatext.models.simulation._disks import disk_overlap, still_disks
-from spatext.models.simulation._factors import RANK_TOLERANCE
-from spatext.models.simulation._matrices import check_axes, check_joint, check_memory
+from spatext.models.simulation._matrices import (
+    RANK_TOLERANCE,
+    check_axes,
+    check_joint,
+    check_memory,
+)
 from spatext.models.simulation._moving import (
     in_plane,
     simulate_drifting,

@@ -13,15 +13,17 @@ from spatext._kernels import additive_log_maxima
 from spatext.core import Lags, Sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models.simulation._circulant import Embedding, embed
-from spatext.models.simulation._factors import (
+from spatext.models.simulation._matrices import (
     INDEPENDENT_SEMIVARIANCE,
     RANK_TOLERANCE,
     Factor,
     IndefiniteError,
+    check_axes,
     factor_variogram,
+    row_blocks,
+    time_matrix,
     use_valid_matrix,
 )
-from spatext.models.simulation._matrices import check_axes, row_blocks, time_matrix
 from spatext.models.simulation._processes import husler_reiss_coefficient
 from spatext.models.structures import (
     Additive,

@@ -10,8 +10,13 @@ from spatext._kernels import drifting_log_maxima
 from spatext.core import Sites, check_sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models.simulation._disks import OVERLAP_TOLERANCE, flat_disks
-from spatext.models.simulation._factors import FLATTENING_TOLERANCE, flat_points
-from spatext.models.simulation._matrices import MAX_POINTS, LagFunction, check_memory
+from spatext.models.simulation._matrices import (
+    FLATTENING_TOLERANCE,
+    MAX_POINTS,
+    LagFunction,
+    check_memory,
+    flat_points,
+)
 from spatext.models.simulation._processes import TruncatedProcess
 from spatext.utils import Floats, Integers, warn
 
@@ -168,9 +173,8 @@ def simulate_moving_disks(
         length = int(min(life, n_times))
         moved = points[:, None] - np.arange(length)[:, None] * velocity
         disks = flat_disks(moved.reshape(-1, 2), radius)
-        runs = TruncatedProcess(correlation, disks, sites, length, True).simulate(
-            n_times + length - 1, rng
-        )
+        process = TruncatedProcess(correlation, sites, length, True, disks)
+        runs = process.simulate(n_times + length - 1, rng)
         runs = runs.reshape(n_sites, length, -1) * (share / duration)
         # The runs that span all the steps are merged into one.
         runs[..., length - 1] *= life - length + 1

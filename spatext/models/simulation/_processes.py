@@ -1,6 +1,8 @@
 """A process at given sites: its Gaussian matrix, exact fields and spectral draws."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -10,16 +12,19 @@ from spatext._kernels import extremal_log_maxima
 from spatext.core import Sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models.simulation._disks import Disks
-from spatext.models.simulation._factors import (
+from spatext.models.simulation._matrices import (
     Factor,
+    LagFunction,
     factor_correlation,
     factor_variogram,
+    row_blocks,
+    time_matrix,
     use_valid_matrix,
 )
-from spatext.models.simulation._matrices import LagFunction, row_blocks, time_matrix
 from spatext.utils import Booleans, Floats, one_blas_thread, warn
 
 
+@dataclass(eq=False)
 class Process(ABC):
     """A process at `n_steps` consecutive times of some sites, factored once.
 
@@ -34,18 +39,20 @@ class Process(ABC):
         The roots of its covariance, one for each independent group of points.
     """
 
+    structure: LagFunction
+    sites: Sites
+    n_steps: int
+    directed: bool
+
     _diagonal, _summary_name = 1.0, "extremal coefficients"
 
-    def __init__(
-        self, structure: LagFunction, sites: Sites, n_steps: int, directed: bool
-    ) -> None:
-        self.structure = structure
+    def __post_init__(self) -> None:
         (self.matrix, self.factors), doubt = use_valid_matrix(
             lambda matrix: (matrix, self._factor(matrix)),
-            structure,
-            sites,
-            n_steps,
-            directed=directed,
+            self.structure,
+            self.sites,
+            self.n_steps,
+            directed=self.directed,
             diagonal=self._diagonal,
             summary=self._summary,
             summary_name=self._summary_name,
@@ -121,7 +128,7 @@ class MaxStableProcess(Process):
             ).T
         return self._equate(np.exp(fields, out=fields))
 
-    def _storm_shape(self) -> dict[str, Floats | float]:
+    def _storm_shape(self) -> dict[str, Any]:
         """What the kernel needs besides the Gaussian field."""
         return {}
 
@@ -148,21 +155,16 @@ class BrownResnickProcess(MaxStableProcess):
         return husler_reiss_coefficient(matrix)
 
 
+@dataclass(eq=False)
 class ExtremalTProcess(MaxStableProcess):
     """The process of Opitz (2013); ``df=1`` is that of Schlather (2002)."""
 
-    def __init__(
-        self,
-        correlation: LagFunction,
-        df: float,
-        sites: Sites,
-        n_steps: int,
-        directed: bool,
-    ) -> None:
-        if not 0 < df < np.inf:
-            raise ValueError(f"df must be positive and finite, got {df}.")
-        self.df = df
-        super().__init__(correlation, sites, n_steps, directed)
+    df: float = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.df < np.inf:
+            raise ValueError(f"df must be positive and finite, got {self.df}.")
+        super().__post_init__()
 
     def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
         with one_blas_thread():
@@ -171,7 +173,7 @@ class ExtremalTProcess(MaxStableProcess):
         scale = np.sqrt(rng.chisquare(self.df + 1, n_fields))
         return np.maximum(rho + (normal - rho * normal[point]) / scale, 0) ** self.df
 
-    def _storm_shape(self) -> dict[str, Floats | float]:
+    def _storm_shape(self) -> dict[str, Any]:
         return {"df": self.df}
 
     def _summary(self, matrix: Floats) -> Floats:
@@ -179,25 +181,17 @@ class ExtremalTProcess(MaxStableProcess):
         return 2 * stdtr(df, np.sqrt(df * (1 - rho) / (1 + rho)))
 
 
+@dataclass(eq=False)
 class TruncatedProcess(ExtremalTProcess):
     """Schlather's (2002) process, with each storm cut to a disk."""
 
-    def __init__(
-        self,
-        correlation: LagFunction,
-        disks: Disks,
-        sites: Sites,
-        n_steps: int,
-        directed: bool,
-    ) -> None:
-        self.disks = disks
-        super().__init__(correlation, 1.0, sites, n_steps, directed)
+    disks: Disks
 
     def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
         storms = super().extremal_functions(point, n_fields, rng)
         return storms * self.disks.cover(point, n_fields, rng)
 
-    def _storm_shape(self) -> dict[str, Floats | float]:
+    def _storm_shape(self) -> dict[str, Any]:
         return super()._storm_shape() | vars(self.disks)
 
     def _same(self) -> Booleans:
