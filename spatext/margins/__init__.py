@@ -2,9 +2,9 @@
 
 # The names that `__all__` leaves out are for the layers above, and are private.
 
-from spatext.margins._base import MappedMargins, Margins, check_period
-from spatext.margins._choose import choose_margins
-from spatext.margins._field import MarginField, margin_field
+from sklearn.base import clone
+
+from spatext.margins._base import MappedMargins, Margins, as_values, check_period
 from spatext.margins._formula import Formula, name_columns
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -13,9 +13,29 @@ from spatext.margins._gev_law import (
     gev_quantile,
     gev_terms,
 )
-from spatext.margins._parametric import ParametricMargins
+from spatext.margins._parametric import FittedLaw, ParametricMargins, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
 from spatext.margins._stationwise import GEV, GPDTail, Gumbel, StationwiseMargins
 from spatext.margins._surface import GEVSurface
 
 __all__ = ["GEV", "GEVSurface", "GPDTail", "Gumbel", "Ranks"]
+
+_BY_NAME: dict[str, type[Margins]] = {
+    "ranks": Ranks,
+    "gev": GEV,
+    "gumbel": Gumbel,
+    "gpd": GPDTail,
+    "frechet": UnitFrechet,
+}
+
+
+def choose_margins(margins: str | Margins) -> Margins:
+    """Return a new, unfitted model of the margins."""
+    if isinstance(margins, Margins):
+        return clone(margins)
+    if isinstance(margins, str) and margins in _BY_NAME:
+        return _BY_NAME[margins]()
+    raise ValueError(
+        f"margins must be one of {list(_BY_NAME)} or an object of spatext.margins; "
+        f"got {margins!r}."
+    )

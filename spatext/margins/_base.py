@@ -1,17 +1,26 @@
-"""The interface of a model of the margins."""
+"""The interface of a model of the margins.
+
+Only margins know the data's scale, direction and trend. Other code sees a value as
+x = −log F(y), the reciprocal of unit Fréchet, or as its uniform or normal score.
+"""
 
 import math
 from abc import ABC, abstractmethod
+from copy import copy
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_ndtr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from spatext._kernels import uniform_scores
 from spatext.core import (
+    Places,
     Sites,
+    Values,
     check_informative,
     check_stations,
     check_values,
@@ -20,16 +29,20 @@ from spatext.core import (
     stand_in,
 )
 from spatext.exceptions import InferenceWarning
+from spatext.margins._kriging import KrigedLaw
 from spatext.utils import Booleans, Floats, check_alpha, show, stations_named, warn
 
 
 class Margins(BaseEstimator, ABC):
-    """The law of each station's own values."""
+    """The law of each station's own values. A new kind writes the abstract methods."""
 
     #: Whether the scores depend on estimates, whose error inference must allow for.
     _estimated = True
-    #: The training stations, set once a fit has succeeded.
+    #: The training data, which `_hold` sets once a fit has succeeded.
     _sites: Sites
+    _values: Floats
+    _times: pd.Index
+    _kriged: KrigedLaw | None
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the margins.
@@ -48,7 +61,7 @@ class Margins(BaseEstimator, ABC):
         sites = check_stations(X)
         values = check_values(y, sites)
         check_informative(values, sites)
-        return self._fit(sites, values.array)
+        return self._fit(sites, values)
 
     def transform(self, y: Any) -> Any:
         """Put values of the training stations on the unit Fréchet scale, −1/log F(y).
@@ -72,7 +85,7 @@ class Margins(BaseEstimator, ABC):
         sites = self._sites
         values = check_values(y, sites)
         with np.errstate(divide="ignore", over="ignore"):
-            z = 1 / self._exponential_of(values.array)
+            z = 1 / self._exponential_of(values)
         beyond = ~(np.isfinite(z) & (z > 0)) & ~np.isnan(values.array)
         beyond[self._unfitted] = False
         if beyond.any():
@@ -132,7 +145,10 @@ class Margins(BaseEstimator, ABC):
 
     @property
     def _joint(self) -> bool:
-        """Whether they are to be fitted together with the dependence."""
+        """Whether they are to be fitted together with the dependence.
+
+        If so, they have `_density()` and `_with_coefficients(beta)`.
+        """
         return False
 
     @property
@@ -140,16 +156,32 @@ class Margins(BaseEstimator, ABC):
         """The stations that a lenient fit left out."""
         return np.zeros(len(self._sites), dtype=bool)
 
-    @abstractmethod
-    def _fit(self, sites: Sites, values: Floats) -> Self:
+    def _fit(self, sites: Sites, values: Values | Floats) -> Self:
         """Fit to checked input, refusing a station that cannot be fitted."""
+        self._estimate(sites, as_values(values))
+        return self
 
-    @abstractmethod
+    def _hold(self, sites: Sites, values: Values) -> None:
+        self._sites, self._values, self._times = sites, values.array, values.times
+        self._kriged = None
+
+    def _refit(self, keep: Booleans) -> Self:
+        """Margins fitted to the times `keep`, for their scores and levels alone."""
+        other = self._copy_on(keep)
+        return other._fit(self._sites, Values(other._values, self._times))
+
+    def _copy_on(self, keep: Booleans) -> Self:
+        """A copy with NaN at the other times, and without the full fit's tables."""
+        other = copy(self)
+        for name in [name for name in vars(other) if name.endswith("_")]:
+            delattr(other, name)
+        other._values, other._kriged = np.where(keep, self._values, np.nan), None
+        return other
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
-        """The training values as −log F(y), the reciprocal of unit Fréchet.
-
-        With `keep`, F is estimated afresh from those times, and the rest are NaN.
-        """
+        """The training values as −log F(y); with `keep`, those of `_refit(keep)`."""
+        fitted = self if keep is None else self._refit(keep)
+        return fitted._exponential_of(Values(fitted._values, self._times))
 
     def _uniform(self, keep: Booleans | None = None) -> Floats:
         """The same as F(y)."""
@@ -159,8 +191,58 @@ class Margins(BaseEstimator, ABC):
         """The training `values`, with each station's in rising order."""
         return np.sort(values, axis=1)
 
+    def _detrended(self, sites: Sites, values: Values) -> Values:
+        """Records of any places and times, moved to the last training climate."""
+        return values
+
+    def _uniform_at(self, sites: Sites, values: Values) -> Floats:
+        """Uniform scores of records at any places, by each one's own ranks."""
+        array = np.ascontiguousarray(self._detrended(sites, values).array)
+        order, counts = np.argsort(array, axis=1), np.ones(array.shape[1], np.intc)
+        return uniform_scores(np.take_along_axis(array, order, axis=1), order, counts)
+
+    def _imitate(self, z: Floats) -> Floats:
+        """Records like the training ones, gaps and all, with the dependence of z."""
+        values = self._quantile(1 / z, strict=False)
+        return np.where(np.isnan(self._values), np.nan, values)
+
+    def _level_at(self, places: Places, x: Floats) -> Floats:
+        """The value at which −log F(y) is each place's x; refused if out of reach."""
+        return self._kriged_law().quantile(places, x)
+
+    def _values_at(
+        self, places: Places, scores: Floats, times: pd.Index | None = None
+    ) -> Floats:
+        """Values for normal scores of shape (..., n_places, n_times).
+
+        Without `times`, every column is in the climate of the last training time.
+        """
+        return self._kriged_law().from_scores(places, scores)
+
+    def _error_at(self, places: Places) -> Floats:
+        """How far each place's whole law may be off, as a standard deviation."""
+        return self._kriged_law().error(places)
+
+    def _support(self) -> tuple[float, float]:
+        """The bounds of a prediction, such as the 0 of dry days."""
+        return self._kriged_law().floor, np.inf
+
+    def _rarest(self) -> Floats | None:
+        """The least x that each station's law reaches, if it has an end."""
+        return None
+
+    def _kriged_law(self) -> KrigedLaw:
+        if self._kriged is None:
+            data = self._sites, self._values
+            self._kriged = KrigedLaw(*data, self._quantile, self._rarest())
+        return self._kriged
+
     @abstractmethod
-    def _exponential_of(self, values: Floats) -> Floats:
+    def _estimate(self, sites: Sites, values: Values) -> None:
+        """Estimate the law from checked input, and `_hold` that input."""
+
+    @abstractmethod
+    def _exponential_of(self, values: Values) -> Floats:
         """Any values of the training stations as −log F(y); NaN if impossible."""
 
     @abstractmethod
@@ -174,21 +256,31 @@ class Margins(BaseEstimator, ABC):
     def _limits(self, x: float, alpha: float) -> Floats:
         """Confidence limits of the quantile at x, of shape (n_stations, 2)."""
 
-    @abstractmethod
-    def _imitate(self, z: Floats) -> Floats:
-        """Records like the training ones, gaps and all, with the dependence of z."""
-
 
 class MappedMargins(Margins):
-    """Margins that give the law at any place, and how far it may be off."""
+    """Margins that give the law at any place themselves, and so need no kriging."""
 
     @abstractmethod
     def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
         """The values at new places at which −log F(y) is x."""
 
-    @abstractmethod
-    def _error_at(self, sites: Sites) -> Floats:
-        """The standard deviation of the median's error at new places."""
+    def _level_at(self, places: Places, x: Floats) -> Floats:
+        return self._quantile_at(places.sites, x[:, None])[:, 0]
+
+    def _values_at(
+        self, places: Places, scores: Floats, times: pd.Index | None = None
+    ) -> Floats:
+        return self._quantile_at(places.sites, -log_ndtr(scores))
+
+    def _support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+
+def as_values(values: Values | Floats) -> Values:
+    """Number the times of a bare array."""
+    if isinstance(values, Values):
+        return values
+    return Values(values, pd.RangeIndex(values.shape[1]))
 
 
 def check_period(period: float) -> float:

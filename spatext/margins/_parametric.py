@@ -1,13 +1,15 @@
 """What the margins with a location, a scale and a shape share."""
 
 from abc import abstractmethod
-from typing import Any, Self
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Sites, check_stations, check_values
+from spatext.core import Sites, Values, check_stations, check_values
 from spatext.exceptions import InferenceWarning
 from spatext.margins._base import Margins
 from spatext.margins._gev_law import (
@@ -35,7 +37,8 @@ IRREGULAR = (
 class ParametricMargins(Margins):
     """Margins with a table of parameters, by default those of a GEV law."""
 
-    _values: Floats
+    #: The law's name, as in `margins=`.
+    _law = "gev"
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the margins by maximum likelihood.
@@ -55,7 +58,7 @@ class ParametricMargins(Margins):
         self
         """
         sites = check_stations(X)
-        self._estimate(sites, check_values(y, sites).array)
+        self._estimate(sites, check_values(y, sites))
         if not self.notes_.empty:
             message = f"Some estimates are NaN; see notes_. {_explain(self.notes_)}"
             warn(message, InferenceWarning)
@@ -90,18 +93,14 @@ class ParametricMargins(Margins):
         return pd.DataFrame(columns, self._sites.labels)
 
     @abstractmethod
-    def _estimate(self, sites: Sites, values: Floats) -> None:
-        """Fit to checked input, leaving NaN at a station that cannot be fitted."""
-
-    @abstractmethod
     def _test(
         self, n_resamples: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Each station's A² and its p-value."""
 
-    def _report(self, sites: Sites, params: Floats, errors: Floats, notes: Any) -> None:
+    def _report(self, params: Floats, errors: Floats, notes: Any) -> None:
         """Keep the tables. `notes` has a text for each station, most often empty."""
-        self._sites, self._params = sites, params
+        sites, self._params = self._sites, params
         self.params_ = pd.DataFrame(params, sites.labels, PARAMETERS, copy=True)
         self.bse_ = pd.DataFrame(errors, sites.labels, PARAMETERS)
         notes = pd.Series(notes, sites.labels, dtype=object, name="note")
@@ -111,8 +110,8 @@ class ParametricMargins(Margins):
     def _unfitted(self) -> Booleans:
         return np.isnan(self._params[:, 1])
 
-    def _fit(self, sites: Sites, values: Floats) -> Self:
-        self._estimate(sites, values)
+    def _fit(self, sites: Sites, values: Values | Floats) -> Self:
+        super()._fit(sites, values)
         if self._unfitted.any():
             notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
             simpler = "margins='gumbel' or " * (type(self).__name__ == "GEV")
@@ -135,15 +134,37 @@ class ParametricMargins(Margins):
                 InferenceWarning,
             )
 
-    def _exponential_of(self, values: Floats) -> Floats:
-        return gev_exponential(values, *by_station(self._params))
+    def _exponential_of(self, values: Values) -> Floats:
+        return gev_exponential(values.array, *by_station(self._params))
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         return gev_quantile(x, *by_station(self._params))
 
-    def _imitate(self, z: Floats) -> Floats:
-        values = self._quantile(1 / z, strict=False)
-        return np.where(np.isnan(self._values), np.nan, values)
+    def _covered(self) -> Booleans:
+        """The training values that the fitted law describes."""
+        return ~np.isnan(self._values) & ~self._unfitted[:, None]
+
+
+class FittedLaw(NamedTuple):
+    """What a QQ plot shows. The arrays are stations by times."""
+
+    name: str
+    labels: pd.Index
+    values: Floats  # in the climate of `quantile`
+    covered: Booleans
+    exponential: Floats  # −log F(y)
+    quantile: Callable[[Floats], Floats]  # from −log F to a row for each station
+
+
+def fitted_law(margins: Any) -> FittedLaw | None:
+    """Fitted margins beside their records, or None if they fit no law to check."""
+    if not isinstance(margins, ParametricMargins):
+        return None
+    sites = margins._sites
+    values = margins._detrended(sites, Values(margins._values, margins._times)).array
+    covered, x = margins._covered(), margins._exponential()
+    quantile = partial(margins._quantile, strict=False)
+    return FittedLaw(margins._law, sites.labels, values, covered, x, quantile)
 
 
 def _explain(notes: pd.Series) -> str:

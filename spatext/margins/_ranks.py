@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from spatext._kernels import uniform_scores
-from spatext.core import Sites
+from spatext.core import Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
 from spatext.utils import Booleans, Floats, Integers, stations_named, warn
@@ -96,6 +96,9 @@ class Ranks(Margins):
     array([[0.25 , 0.625, 0.75 ]])
     """
 
+    #: Whether a refit ranks some stations on more times than it holds.
+    _borrows = False
+
     def __init__(self, pooled: bool = False) -> None:
         self.pooled = pooled
 
@@ -105,15 +108,27 @@ class Ranks(Margins):
 
     _ranked_alone = _stationwise
 
-    def _fit(self, sites: Sites, values: Floats) -> Self:
+    def _estimate(self, sites: Sites, values: Values) -> None:
         if not isinstance(self.pooled, bool | np.bool_):
             raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")
         # A record is one station's values or, when pooled, those of all.
-        records = values.reshape(1, -1) if self.pooled else values
+        records = values.array.reshape(1, -1) if self.pooled else values.array
         self._order, self._ordered = sort_rows(records)
         self._counts = (~np.isnan(records)).sum(axis=1)
-        self._sites, self._shape = sites, values.shape
-        return self
+        self._hold(sites, values)
+
+    def _refit(self, keep: Booleans, whole: Booleans | bool = False) -> Self:
+        """The stations `whole`, and any left empty, keep the ranks of all the times."""
+        other = self._copy_on(keep)
+        kept = other._values
+        borrows = whole | (np.isnan(kept).all(axis=1) & (not self.pooled))
+        ranked = np.where(borrows[:, None], self._values, kept)
+        other._estimate(self._sites, Values(ranked, self._times))
+        other._values, other._borrows = kept, borrows.any()
+        return other
+
+    def _rarest(self) -> Floats:
+        return np.log1p(1 / np.broadcast_to(self._counts, len(self._sites)))
 
     def _as_records(self, table: Floats) -> Floats:
         return table.reshape(len(self._ordered), -1)
@@ -126,22 +141,25 @@ class Ranks(Margins):
         return np.negative(np.log(x, out=x), out=x)
 
     def _uniform(self, keep: Booleans | None = None) -> Floats:
-        kept = np.ones(self._shape[1], dtype=bool) if keep is None else keep
-        counts = np.tile(kept.astype(np.intc), self._shape[0] // len(self._ordered))
-        return uniform_scores(self._ordered, self._order, counts).reshape(self._shape)
+        shape = self._values.shape
+        kept = np.ones(shape[1], dtype=bool) if keep is None else keep
+        counts = np.tile(kept.astype(np.intc), shape[0] // len(self._ordered))
+        u = uniform_scores(self._ordered, self._order, counts).reshape(shape)
+        return np.where(np.isnan(self._values), np.nan, u) if self._borrows else u
 
-    def _exponential_of(self, values: Floats) -> Floats:
+    def _exponential_of(self, values: Values) -> Floats:
+        y = values.array
         ends = np.column_stack([np.ones(len(self._counts)), self._counts])
         lowest, highest = value_at(self._ordered, self._counts, ends).T[:, :, None]
-        if (beyond := ((values < lowest) | (values > highest)).any(axis=1)).any():
+        if (beyond := ((y < lowest) | (y > highest)).any(axis=1)).any():
             warn(
                 f"Some values of {stations_named(self._sites.labels[beyond])} lie "
                 "beyond the training record, and get the rank of its end. Fit GEV or "
                 "GPDTail margins to extrapolate.",
                 DataWarning,
             )
-        ranks = rank_of(self._ordered, self._counts, self._as_records(values))
-        return -np.log(ranks / (self._counts[:, None] + 1)).reshape(values.shape)
+        ranks = rank_of(self._ordered, self._counts, self._as_records(y))
+        return -np.log(ranks / (self._counts[:, None] + 1)).reshape(y.shape)
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         counts = self._counts[:, None]
@@ -183,7 +201,7 @@ class Ranks(Margins):
         values = np.empty(z.shape)
         order = np.argsort(np.where(missing, np.nan, z), axis=1)
         np.put_along_axis(values, order, self._ordered, axis=1)
-        return values.reshape(self._shape)
+        return values.reshape(self._values.shape)
 
 
 class UnitFrechet(Margins):
@@ -195,21 +213,20 @@ class UnitFrechet(Margins):
     def _stationwise(self) -> bool:
         return True
 
-    def _fit(self, sites: Sites, values: Floats) -> Self:
-        if (impossible := (values < 0.004).any(axis=1)).any():
+    def _estimate(self, sites: Sites, values: Values) -> None:
+        if (impossible := (values.array < 0.004).any(axis=1)).any():
             raise ValueError(
                 "margins='frechet' needs unit Fréchet values, but those of "
                 f"{stations_named(sites.labels[impossible])} go below 0.004, which "
                 "such values never do. Use margins='ranks'."
             )
-        self._sites, self._values = sites, values
-        return self
+        self._hold(sites, values)
 
-    def _exponential(self, keep: Booleans | None = None) -> Floats:
-        return np.where(True if keep is None else keep, 1 / self._values, np.nan)
+    def _refit(self, keep: Booleans) -> Self:
+        return self._copy_on(keep)
 
-    def _exponential_of(self, values: Floats) -> Floats:
-        return 1 / values
+    def _exponential_of(self, values: Values) -> Floats:
+        return 1 / values.array
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         return np.ones((len(self._sites), 1)) / x

@@ -1,12 +1,13 @@
 """Margins whose parameters are fitted at each station alone."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from spatext.core import Sites
+from spatext.core import Sites, Values
+from spatext.margins._base import as_values
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
@@ -23,11 +24,11 @@ class StationwiseMargins(ParametricMargins):
     def _stationwise(self) -> bool:
         return True
 
-    def _fit_sample(self, sites: Sites, sample: Floats, origin: Floats | float) -> None:
+    def _fit_sample(self, sample: Floats, origin: Floats | float) -> None:
         """Fit the rows of `sample`, which are measured from `origin`."""
         params, status = self._distribution.fit(sample)
         llf, errors = self._distribution.summarise(sample, params)
-        notes = np.full(len(sites), "", dtype=object)
+        notes = np.full(len(sample), "", dtype=object)
         notes[np.isnan(errors).any(axis=1)] = (
             "the likelihood is flat, so there are no standard errors"
         )
@@ -36,23 +37,23 @@ class StationwiseMargins(ParametricMargins):
             notes[status == failure] = self._distribution.reason(failure)
         self._sample, self._sample_params = sample, params.copy()
         params[:, 0] += origin
-        self.llf_ = pd.Series(llf, sites.labels, name="llf")
-        self._report(sites, params, errors, notes)
+        self.llf_ = pd.Series(llf, self._sites.labels, name="llf")
+        self._report(params, errors, notes)
 
     def _restore(
         self,
         sites: Sites,
-        values: Floats,
+        values: Values | Floats,
         params: Floats,
         errors: Floats,
         llf: Floats,
         notes: list[str],
     ) -> None:
         """Take the numbers of an earlier fit to these values."""
-        self._values = self._sample = values
-        self._sample_params = params.copy()
-        self.llf_ = pd.Series(llf, sites.labels, name="llf")
-        self._report(sites, params, errors, notes)
+        self._hold(sites, as_values(values))
+        self._sample, self._sample_params = self._values, params.copy()
+        self.llf_ = pd.Series(llf, self._sites.labels, name="llf")
+        self._report(params, errors, notes)
 
     def _test(
         self, n_resamples: int, rng: np.random.Generator
@@ -95,18 +96,17 @@ class GEV(StationwiseMargins):
 
     _distribution = Distribution()
 
-    def _estimate(self, sites: Sites, values: Floats) -> None:
-        self._values = values
-        self._fit_sample(sites, values, 0.0)
+    def _estimate(self, sites: Sites, values: Values) -> None:
+        self._hold(sites, values)
+        self._fit_sample(values.array, 0.0)
 
-    def _exponential(self, keep: Booleans | None = None) -> Floats:
-        if keep is None:
-            return self._exponential_of(self._values)
-        values = np.where(keep, self._values, np.nan)
-        params, status = self._distribution.fit(values, self._params)
+    def _refit(self, keep: Booleans) -> Self:
+        other = self._copy_on(keep)
+        params, status = self._distribution.fit(other._values, self._params)
         self._warn_of_reuse(status > 0)
-        params = np.where(np.isnan(params), self._params, params)
-        return self._distribution.tail(values, params)
+        other._params = np.where(np.isnan(params), self._params, params)
+        other._sample, other._sample_params = other._values, other._params
+        return other
 
     def _limits(self, x: float, alpha: float) -> Floats:
         each = np.full(len(self._params), x)
@@ -130,7 +130,7 @@ class Gumbel(GEV):
     0      36.1    9.6    0.0
     """
 
-    _distribution = Distribution(free_shape=False)
+    _law, _distribution = "gumbel", Distribution(free_shape=False)
 
 
 class GPDTail(StationwiseMargins):
@@ -166,7 +166,7 @@ class GPDTail(StationwiseMargins):
     0   44.0   38.0   59.0
     """
 
-    _distribution = Distribution(peaks=True)
+    _law, _distribution = "gpd", Distribution(peaks=True)
     _body: Ranks
     #: A column of ζ, the probability above each station's join.
     _share: Floats
@@ -174,17 +174,18 @@ class GPDTail(StationwiseMargins):
     def __init__(self, threshold: float = 0.9) -> None:
         self.threshold = threshold
 
-    def _estimate(self, sites: Sites, values: Floats) -> None:
+    def _estimate(self, sites: Sites, values: Values) -> None:
         if not (isinstance(self.threshold, Real) and 0 < self.threshold < 1):
             raise ValueError(
                 "threshold is a quantile level between 0 and 1, such as 0.9; got "
                 f"{self.threshold!r}."
             )
-        self._values, self._body = values, Ranks()._fit(sites, values)
+        self._hold(sites, values)
+        self._body = Ranks()._fit(sites, values)
         join, self._share, excesses = self._split(self._body._ordered)
-        self._fit_sample(sites, excesses, join[:, 0])
+        self._fit_sample(excesses, join[:, 0])
 
-    def _restore(self, sites: Sites, values: Floats, *fitted: Any) -> None:
+    def _restore(self, sites: Sites, values: Values | Floats, *fitted: Any) -> None:
         super()._restore(sites, values, *fitted)
         self._body = Ranks()._fit(sites, values)
         join, self._share, self._sample = self._split(self._body._ordered)
@@ -202,25 +203,47 @@ class GPDTail(StationwiseMargins):
         excesses = np.where(ranks < n, peaks - join, np.nan)
         return join, (n - below + 0.5) / (n + 1), excesses
 
+    def _refit_tail(self, keep: Booleans) -> tuple[Self, Booleans]:
+        """A refit of all but the ranks, and where the full fit stands in for it."""
+        other = self._copy_on(keep)
+        join, share, other._sample = self._split(np.sort(other._values, axis=1))
+        params, status = self._distribution.fit(other._sample, self._sample_params)
+        self._warn_of_reuse(failed := status > 0)
+        other._sample_params = params.copy()
+        params[:, :1] += join
+        other._params = np.where(failed[:, None], self._params, params)
+        other._share = np.where(failed[:, None], self._share, share)
+        return other, failed
+
+    def _refit(self, keep: Booleans) -> Self:
+        other, failed = self._refit_tail(keep)
+        other._body = self._body._refit(keep, whole=failed)
+        return other
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
+        # Unlike a refit, the ranks' own scores need no new sort.
         body = self._body._exponential(keep)
         if keep is None:
-            return _with_tail(body, self._values, self._params, self._share)
-        values = np.where(keep, self._values, np.nan)
-        join, share, excesses = self._split(np.sort(values, axis=1))
-        params, status = self._distribution.fit(excesses, self._sample_params)
-        params[:, :1] += join
-        x = _with_tail(body, values, params, share)
-        if (failed := status > 0).any():
-            self._warn_of_reuse(failed)
-            x[failed] = np.where(keep, self._exponential()[failed], np.nan)
-        return x
+            return self._with_tail(body, self._values)
+        other, failed = self._refit_tail(keep)
+        if failed.any():
+            body[failed] = np.where(keep, self._body._exponential()[failed], np.nan)
+        return other._with_tail(body, other._values)
 
-    def _exponential_of(self, values: Floats) -> Floats:
+    def _exponential_of(self, values: Values) -> Floats:
         # The ranks should warn of a value below the record, but not of one above.
-        below = np.minimum(values, self._params[:, :1])
-        body = self._body._exponential_of(below)
-        return _with_tail(body, values, self._params, self._share)
+        below = Values(np.minimum(values.array, self._params[:, :1]), values.times)
+        return self._with_tail(self._body._exponential_of(below), values.array)
+
+    def _with_tail(self, body: Floats, values: Floats) -> Floats:
+        """Replace the −log F of the ranks by the tail's, above the join."""
+        rows, times = np.nonzero(values > self._params[:, :1])
+        survival = gev_exponential(values[rows, times], *self._params[rows].T)
+        body[rows, times] = -np.log1p(-self._share[rows, 0] * survival)
+        return body
+
+    def _covered(self) -> Booleans:
+        return super()._covered() & (self._values > self._params[:, :1])
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         survival = -np.expm1(-x) / self._share
@@ -237,11 +260,3 @@ class GPDTail(StationwiseMargins):
         )
         in_tail = (survival < 1) | self._unfitted[:, None]
         return np.where(in_tail, tail, self._body._limits(x, alpha))
-
-
-def _with_tail(body: Floats, values: Floats, params: Floats, share: Floats) -> Floats:
-    """Replace the −log F of the ranks by the tail's, above the join."""
-    rows, times = np.nonzero(values > params[:, :1])
-    survival = gev_exponential(values[rows, times], *params[rows].T)
-    body[rows, times] = -np.log1p(-share[rows, 0] * survival)
-    return body

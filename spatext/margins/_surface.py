@@ -10,8 +10,8 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
 from spatext._kernels import gev_derivatives
-from spatext.core import Sites, check_stations
-from spatext.margins._base import check_period, level_table
+from spatext.core import Places, Sites, Values, check_stations
+from spatext.margins._base import MappedMargins, as_values, check_period, level_table
 from spatext.margins._distribution import anderson_darling
 from spatext.margins._formula import Formula
 from spatext.margins._gev_law import (
@@ -25,6 +25,7 @@ from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._surface_likelihood import (
     IndependenceLikelihood,
     NoMaximumError,
+    SurfaceDensity,
     surface_params,
 )
 from spatext.utils import Booleans, Floats, check_alpha, stations_named
@@ -32,7 +33,7 @@ from spatext.utils import Booleans, Floats, check_alpha, stations_named
 _LEAST_TIMES = 5
 
 
-class GEVSurface(ParametricMargins):
+class GEVSurface(ParametricMargins, MappedMargins):
     """GEV margins whose location, scale and shape are linear in the columns of X.
 
     F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)), with each parameter a
@@ -123,31 +124,39 @@ class GEVSurface(ParametricMargins):
             limits = self._limits(x, alpha, sites)
         return level_table(level, limits, sites)
 
-    def _estimate(self, sites: Sites, values: Floats) -> None:
+    @property
+    def _joint(self) -> bool:
+        return bool(self.joint)
+
+    def _estimate(self, sites: Sites, values: Values) -> None:
         if not isinstance(self.joint, bool | np.bool_):
             raise ValueError(f"joint must be True or False; got {self.joint!r}.")
         formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
         designs = tuple(formula.design(sites) for formula in formulas)
-        present = ~np.isnan(values)
+        present = ~np.isnan(values.array)
         for formula, design in zip(formulas, designs, strict=True):
             formula.check_rank(design, present.sum(axis=1) > 0)
         likelihood = IndependenceLikelihood(designs)
-        beta = likelihood.maximise(values)
+        beta = likelihood.maximise(values.array)
 
         self._formulas, self._designs, self._likelihood = formulas, designs, likelihood
-        self._values, self._n_times = values, int(present.any(axis=0).sum())
+        self._hold(sites, values)
         root, expected, note = None, None, ""
         if surface_params(designs, beta)[:, 2].min() < -0.5:
             note = IRREGULAR
-        elif self._n_times < _LEAST_TIMES:
+        elif self._n_times() < _LEAST_TIMES:
             note = f"standard errors need values at {_LEAST_TIMES} times or more"
         else:
-            root = likelihood.covariance_root(values, beta)
-            expected = likelihood.expected_root(values, beta)
-        self._adopt(sites, beta, root, note, expected)
+            root = likelihood.covariance_root(values.array, beta)
+            expected = likelihood.expected_root(values.array, beta)
+        self._adopt(beta, root, note, expected)
 
     def _restore(
-        self, sites: Sites, values: Floats, coefficients: pd.Series, *errors: Any
+        self,
+        sites: Sites,
+        values: Values | Floats,
+        coefficients: pd.Series,
+        *errors: Any,
     ) -> None:
         """Take the coefficients of an earlier fit, and the rest as `_adopt` does."""
         formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
@@ -157,12 +166,14 @@ class GEVSurface(ParametricMargins):
         designs = tuple(formula.design(sites) for formula in formulas)
         self._formulas, self._designs = formulas, designs
         self._likelihood = IndependenceLikelihood(designs)
-        self._values, self._n_times = values, int((~np.isnan(values)).any(axis=0).sum())
-        self._adopt(sites, coefficients.to_numpy(copy=True), *errors)
+        self._hold(sites, as_values(values))
+        self._adopt(coefficients.to_numpy(copy=True), *errors)
+
+    def _n_times(self) -> int:
+        return int((~np.isnan(self._values)).any(axis=0).sum())
 
     def _adopt(
         self,
-        sites: Sites,
         beta: Floats,
         root: Floats | None,
         note: str,
@@ -181,13 +192,16 @@ class GEVSurface(ParametricMargins):
         params = surface_params(self._designs, beta)
         self.llf_ = float(gev_derivatives(self._values, params)[0].sum())
         errors = np.linalg.norm(_deviations(self._designs, self._root), axis=0)
-        self._report(sites, params, errors, note)
+        self._report(params, errors, note)
+
+    def _density(self) -> SurfaceDensity:
+        return SurfaceDensity(self._designs, self._values, self.coef_)
 
     def _with_coefficients(self, beta: Floats) -> Self:
         """A fitted copy at other coefficients, with no errors."""
         note = "the coefficients were fitted elsewhere, with their errors"
         other = copy(self)
-        other._adopt(self._sites, np.array(beta, dtype=float), None, note)
+        other._adopt(np.array(beta, dtype=float), None, note)
         return other
 
     def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:
@@ -208,6 +222,11 @@ class GEVSurface(ParametricMargins):
         """The values at new places at which −log F(y) is x."""
         return gev_quantile(x, *by_station(self._surfaces_at(sites)[1]))
 
+    def _error_at(self, places: Places) -> Floats:
+        medians = self._quantile(np.log([[2.0]]))[:, 0]
+        miss = np.nanmedian(self._values, axis=1) - medians
+        return np.full(len(places), np.sqrt(np.mean(miss**2)))
+
     def _limits(self, x: float, alpha: float, sites: Sites | None = None) -> Floats:
         designs, params = self._surfaces_at(sites or self._sites)
         location, scale, shape = params.T
@@ -220,25 +239,21 @@ class GEVSurface(ParametricMargins):
             for root in (self._root, self._expected_root)
         ]
         error = np.maximum(*(np.linalg.norm(each, axis=0) for each in components))
-        half_width = stdtrit(self._n_times - 1, 1 - alpha / 2) * error
+        half_width = stdtrit(self._n_times() - 1, 1 - alpha / 2) * error
         # The error grows with the level: a station's profile likelihood is about
         # symmetric in 1/height. The floor eases that skew for levels in the bulk.
         share = half_width / np.maximum(level - location, 3 * scale)
         above = half_width / np.where(share < 1, 1 - share, np.nan)
         return np.column_stack([level - half_width / (1 + share), level + above])
 
-    def _exponential(self, keep: Booleans | None = None) -> Floats:
-        if keep is None:
-            return self._exponential_of(self._values)
-        values, beta = np.where(keep, self._values, np.nan), self._beta
+    def _refit(self, keep: Booleans) -> Self:
+        other = self._copy_on(keep)
         try:
-            beta = self._likelihood.maximise(values, beta)
+            other._beta = self._likelihood.maximise(other._values, self._beta)
         except NoMaximumError:
-            self._warn_of_reuse(np.ones(len(values), dtype=bool))
-        return self._exponential_at(values, beta)
-
-    def _exponential_at(self, values: Floats, beta: Floats) -> Floats:
-        return gev_exponential(values, *by_station(surface_params(self._designs, beta)))
+            self._warn_of_reuse(np.ones(len(self._sites), dtype=bool))
+        other._params = surface_params(self._designs, other._beta)
+        return other
 
     def _test(
         self, n_resamples: int, rng: np.random.Generator
@@ -262,9 +277,8 @@ class GEVSurface(ParametricMargins):
             values = self._imitate(-1 / log_ndtr(normal))
             with suppress(NoMaximumError):
                 beta = self._likelihood.maximise(values, self._beta)
-                as_bad += (
-                    anderson_darling(self._exponential_at(values, beta)) >= statistic
-                )
+                laws = by_station(surface_params(self._designs, beta))
+                as_bad += anderson_darling(gev_exponential(values, *laws)) >= statistic
                 total += 1
         return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
 

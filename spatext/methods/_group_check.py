@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
-from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import check_stations, check_values
-from spatext.margins import Margins
-from spatext.methods.base import DependenceEstimator
 from spatext.utils import (
     Booleans,
     Floats,
@@ -99,7 +96,11 @@ def group_check(
             f"{alpha:g}. Use at least {math.ceil(least)}."
         )
     stations = check_stations(X)
-    values = check_values(y, stations).array
+    observed = check_values(y, stations)
+    # The simulations are of one climate. Another package's estimator has no margins.
+    if hasattr(margins := getattr(estimator, "margins_", estimator), "_detrended"):
+        observed = margins._detrended(stations, observed)
+    values = observed.array
     present = ~np.isnan(values)
     if (empty := ~present.any(axis=1)).any():
         raise ValueError(
@@ -129,10 +130,7 @@ def _simulate(
     """Batches of records, of shape (n, n_stations, n_times)."""
     n_stations, n_times = shape
     # One long record can be cut into many only if its times are independent.
-    independent = isinstance(estimator, Margins)
-    if isinstance(estimator, DependenceEstimator):
-        check_is_fitted(estimator)
-        independent = not estimator._process._space_time
+    independent = getattr(estimator, "_independent_times", False)
     size = max(_BATCH_VALUES // (n_stations * n_times), 1) if independent else 1
     for start in range(0, n_records, size):
         n = min(size, n_records - start)

@@ -70,8 +70,9 @@ class _DensityScorer(Scorer):
         values: Values,
         weight: ArrayLike | None,
     ) -> float:
-        fit = estimator._pair_law, estimator._sites, estimator._values
-        return density_score(*fit, sites, values, weight, self._threshold)
+        return density_score(
+            *estimator._scored(), sites, values, weight, self._threshold
+        )
 
 
 class _PredictionScorer(Scorer):

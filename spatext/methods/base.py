@@ -21,13 +21,7 @@ from spatext.core import (
     check_values,
     warn_of_far_places,
 )
-from spatext.margins import (
-    MarginField,
-    Margins,
-    check_period,
-    choose_margins,
-    margin_field,
-)
+from spatext.margins import Margins, check_period, choose_margins
 from spatext.models import DependenceModel
 from spatext.prediction import (
     conditional_chance,
@@ -58,7 +52,7 @@ class DependenceEstimator(BaseEstimator):
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own reads every attribute, and its HTML all that are listed.
-        costly = {"_field", "_pair_law", "_process"}
+        costly = {"_independent_times", "_pair_law", "_process"}
         if not (hasattr(self, "_margins") and self._margins.__sklearn_is_fitted__()):
             costly.add("margins_")
         return [name for name in object.__dir__(self) if name not in costly]
@@ -68,7 +62,7 @@ class DependenceEstimator(BaseEstimator):
         """The fitted margins. After a fit in pieces, this gathers the values."""
         check_is_fitted(self)
         if not self._margins.__sklearn_is_fitted__():
-            self._margins = clone(self._margins)._fit(self._sites, self._values.array)
+            self._margins = clone(self._margins)._fit(self._sites, self._values)
         return self._margins
 
     def set_params(self, **params: Any) -> Self:
@@ -105,7 +99,7 @@ class DependenceEstimator(BaseEstimator):
         check_is_fitted(self)
         sites = check_new_sites(X, self._sites)
         held_out = sites, check_values(y, sites), sample_weight
-        return tail_class_score(self._pair_law, self._sites, self._values, *held_out)
+        return tail_class_score(*self._scored(), *held_out)
 
     def predict(self, X: Any) -> Floats:
         """Return the median at each place and training time, given the stations.
@@ -127,7 +121,8 @@ class DependenceEstimator(BaseEstimator):
         """
         places = self._places(X)
         mean, _ = self._krige(places)
-        return self._keep_observed(places, self._field.from_scores(places, mean))
+        median = self.margins_._values_at(places, mean, self._values.times)
+        return self._keep_observed(places, median)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds around :meth:`predict`.
@@ -150,10 +145,12 @@ class DependenceEstimator(BaseEstimator):
         width = special.ndtri((1 + check_level(coverage, "coverage")) / 2)
         mean, deviation = self._krige(places)
         scores = np.array([mean - width * deviation, mean, mean + width * deviation])
-        low, middle, high = self._field.from_scores(places, scores)
-        shift = width * self._field.error(places)[:, None]
-        lower = np.maximum(middle - np.hypot(middle - low, shift), self._field.floor)
-        upper = middle + np.hypot(high - middle, shift)
+        margins = self.margins_
+        low, middle, high = margins._values_at(places, scores, self._values.times)
+        shift = width * margins._error_at(places)[:, None]
+        least, most = margins._support()
+        lower = np.maximum(middle - np.hypot(middle - low, shift), least)
+        upper = np.minimum(middle + np.hypot(high - middle, shift), most)
         return self._keep_observed(places, lower), self._keep_observed(places, upper)
 
     def predict_exceedance(
@@ -231,7 +228,7 @@ class DependenceEstimator(BaseEstimator):
             x = conditional_level(model, lags, event, chance)
         elif lag:
             raise ValueError("lag counts from an event, so it needs given= too.")
-        return self._field.quantile(places, x)
+        return self.margins_._level_at(places, x)
 
     def simulate(self, X: Any, n_times: int, random_state: Seed = None) -> Floats:
         """Draw new fields on the data's scale.
@@ -257,7 +254,7 @@ class DependenceEstimator(BaseEstimator):
             self.random_state if random_state is None else random_state
         )
         z = self._process._simulate(places.sites, check_count(n_times, "n_times"), rng)
-        return self._field.from_scores(places, special.ndtri_exp(-1 / z))
+        return self.margins_._values_at(places, special.ndtri_exp(-1 / z))
 
     def to_json(self) -> str:
         """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
@@ -306,7 +303,7 @@ class DependenceEstimator(BaseEstimator):
             return sites, values, margins
         values = Values(values.array, values.times)
         check_informative(values, sites)
-        return sites, values, margins._fit(sites, values.array)
+        return sites, values, margins._fit(sites, values)
 
     def _keep(
         self, sites: Sites, values: Values, margins: Margins, model: DependenceModel
@@ -314,7 +311,6 @@ class DependenceEstimator(BaseEstimator):
         """Store a finished fit, so that one that fails leaves nothing behind."""
         self._sites, self._values = sites, values
         self._margins, self.model_ = margins, model
-        self._cache: dict[str, MarginField] = {}
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):
@@ -335,11 +331,12 @@ class DependenceEstimator(BaseEstimator):
         return self.model_
 
     @property
-    def _field(self) -> MarginField:
-        if not self._cache:
-            field = margin_field(self.margins_, self._sites, self._values.array)
-            self._cache["field"] = field
-        return self._cache["field"]
+    def _independent_times(self) -> bool:
+        return not self._process._space_time
+
+    def _scored(self) -> tuple[DependenceModel, Margins, Sites, Values]:
+        """What a score needs. Stationwise margins left in pieces need no fit."""
+        return self._pair_law, self._margins, self._sites, self._values
 
     def _places(self, X: Any, needs_margins: bool = True) -> Places:
         check_is_fitted(self)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from spatext._kernels import Exact
 from spatext.core import Sites, Values, lagged_times, time_steps
 from spatext.inference import Censoring
+from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.prediction._held_out import HeldOut, Links, join_held_out
 from spatext.utils import Booleans, Floats, Integers
@@ -21,6 +22,7 @@ _BATCH = 2**17
 
 def tail_class_score(
     model: DependenceModel,
+    margins: Margins,
     train_sites: Sites,
     train_values: Values,
     sites: Sites,
@@ -39,6 +41,8 @@ def tail_class_score(
     ----------
     model : DependenceModel
         With a value for every parameter.
+    margins : Margins
+        They take out any trend before the values are ranked.
     train_sites, train_values : Sites, Values
         The training stations. They are read and ranked at the held-out times. One
         that is held out too, by place and label (or record, where there are no
@@ -53,6 +57,8 @@ def tail_class_score(
     float
         0 for independence, and higher is better.
     """
+    train_values = margins._detrended(train_sites, train_values)
+    values = margins._detrended(sites, values)
     held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
     rule = _TailClasses(model, class_edges(len(values.times)))
     return _score(rule, held_out, values.times)
@@ -60,6 +66,7 @@ def tail_class_score(
 
 def density_score(
     model: DependenceModel,
+    margins: Margins,
     train_sites: Sites,
     train_values: Values,
     sites: Sites,
@@ -72,6 +79,8 @@ def density_score(
     Each rank at or below the quantile level `threshold` is censored.
     """
     censoring = Censoring(threshold, "each")
+    train_values = margins._detrended(train_sites, train_values)
+    values = margins._detrended(sites, values)
     held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
     censoring.check_ties(values, sites)
     return _score(_Density(model, censoring, held_out.sites), held_out, values.times)

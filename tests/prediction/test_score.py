@@ -9,6 +9,7 @@ from scipy.stats import spearmanr
 
 from spatext import models
 from spatext.core import check_new_sites, check_sites, check_values
+from spatext.margins import Ranks
 from spatext.models import (
     Anisotropic,
     BrownResnick,
@@ -49,7 +50,7 @@ def score(model, X_train, y_train, X, y, *, by=tail_class_score, **options):
     train = check_sites(X_train)
     new = check_new_sites(X, train)
     training = train, check_values(y_train, train)
-    return by(model, *training, new, check_values(y, new), **options)
+    return by(model, Ranks(), *training, new, check_values(y, new), **options)
 
 
 def split(X, y, n=3):

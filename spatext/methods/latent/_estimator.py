@@ -8,7 +8,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import (
+    Places,
     Sites,
+    Values,
     check_new_sites,
     check_sites,
     check_values,
@@ -18,13 +20,14 @@ from spatext.core import (
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from spatext.margins import (
     PARAMETERS,
-    Formula,
     MappedMargins,
+    as_values,
     by_station,
     check_period,
     gev_exponential,
     gev_quantile,
 )
+from spatext.methods.latent._checks import check_designs, check_records, check_settings
 from spatext.methods.latent._fields import Correlations, check_correlation, make_grid
 from spatext.methods.latent._posterior import (
     Posterior,
@@ -46,66 +49,10 @@ from spatext.utils import (
     check_count,
     check_generator,
     check_level,
-    is_count,
     one_blas_thread,
     stations_named,
     warn,
 )
-
-
-def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
-    for name, value, least in [("n_chains", n_chains, 2), ("n_draws", n_draws, 10)]:
-        if not is_count(value, least):
-            raise ValueError(
-                f"{name} must be an integer of at least {least}, so that mixing can be "
-                f"checked; got {value!r}."
-            )
-    if not isinstance(constant_shape, bool | np.bool_):
-        raise ValueError(
-            f"constant_shape must be True or False; got {constant_shape!r}."
-        )
-
-
-def check_records(sites: Sites, values: Floats) -> str:
-    """Refuse records that no GEV law fits, and return any doubt about the rest."""
-    count = (~np.isnan(values)).sum(axis=1)
-    if (empty := count == 0).any():
-        raise ValueError(
-            f"y is empty at {stations_named(sites.labels[empty])}: every value is "
-            "missing. Drop those rows from X and y; predict_return_level reaches "
-            "places that have no data."
-        )
-    at_lowest = (values == np.nanmin(values, axis=1, keepdims=True)).sum(axis=1)
-    constant = at_lowest == count
-    # A value or two still inform the fields, which the other stations pin down.
-    if (refused := constant & ((count > 2) | constant.all())).any():
-        raise ValueError(
-            f"y is constant at {stations_named(sites.labels[refused])}, so it shows no "
-            "scale. Give longer records, or drop those rows from X and y."
-        )
-    if (tied := (at_lowest >= 5) & (4 * at_lowest > count)).any():
-        return (
-            f"Over a quarter of the values at {stations_named(sites.labels[tied])} "
-            "equal the lowest, which no GEV law allows. Fit block maxima, and mark "
-            "missing values with NaN."
-        )
-    return ""
-
-
-def check_designs(texts: list[str], varying: list[bool], sites: Sites) -> list[Floats]:
-    """The trends' design matrices, each of which must leave room for its field."""
-    designs = []
-    for name, text, has_field in zip(PARAMETERS, texts, varying, strict=True):
-        formula = Formula(name, text, sites)
-        design = formula.design(sites)
-        formula.check_rank(design, np.ones(len(sites), dtype=bool))
-        if has_field and design.shape[1] == len(sites):
-            raise ValueError(
-                f"The {name} formula {text!r} has a term for each of the {len(sites)} "
-                "stations, which leaves nothing to its field. Use fewer terms."
-            )
-        designs.append(design)
-    return designs
 
 
 class LatentVariableGEV(MappedMargins):
@@ -161,6 +108,10 @@ class LatentVariableGEV(MappedMargins):
     array([70.])
     """
 
+    _independent_times = True
+    #: The mean fields of a refit, to which the draws are moved.
+    _centre: Floats | None = None
+
     def __init__(
         self,
         location: str = "1",
@@ -211,7 +162,7 @@ class LatentVariableGEV(MappedMargins):
         self
         """
         sites = check_sites(X, self.coordinates, self.metric)
-        return self._sample(sites, check_values(y, sites).array)
+        return self._sample(sites, check_values(y, sites))
 
     @property
     def results_(self) -> LatentResults:
@@ -340,21 +291,21 @@ class LatentVariableGEV(MappedMargins):
 
         return fit_to_json(self)
 
-    def _fit(self, sites: Sites, values: Floats) -> Self:
+    def _estimate(self, sites: Sites, values: Values) -> None:
         own_choice = self.coordinates is not None or self.metric != "auto"
         if own_choice or not sites.coordinate_columns:
             inherited = list(sites.coordinate_columns) or None
             columns = inherited if self.coordinates is None else self.coordinates
             sites = check_sites(sites._source, columns, self.metric)
         self._sample(sites, values)
-        if (outside := beyond_support(values, self._params)).any():
+        if (outside := beyond_support(values.array, self._params)).any():
             raise ValueError(
                 f"A value at {stations_named(sites.labels[outside])} is beyond the end "
                 "point of the posterior mean margin. Check it, or use margins='ranks'."
             )
-        return self
 
-    def _sample(self, sites: Sites, values: Floats) -> Self:
+    def _sample(self, sites: Sites, records: Values) -> Self:
+        values = records.array
         check_settings(self.n_chains, self.n_draws, self.constant_shape)
         correlation = check_correlation(self, self.correlation)
         rng, runner = (
@@ -391,21 +342,21 @@ class LatentVariableGEV(MappedMargins):
         if fault := mixing_fault(tables[1]):
             warn(fault, ConvergenceWarning)
         notes = [note for note in (doubt, fault) if note]
-        return self._keep(sites, values, correlation, state, tables, notes)
+        return self._keep(sites, records, correlation, state, tables, notes)
 
     def _keep(
         self,
         sites: Sites,
-        values: Floats,
+        values: Values | Floats,
         correlation: Structure,
         state: dict[str, Any],
         tables: tuple[pd.DataFrame, pd.DataFrame],
         notes: list[str],
     ) -> Self:
         """Take a posterior, whether just sampled or stored."""
-        self._sites, self._values, self._correlation = sites, values, correlation
+        self._hold(sites, as_values(values))
         self._state, (self._draws, self._diagnostics) = state, tables
-        self._notes = notes
+        self._correlation, self._notes = correlation, notes
         fields = state["fields"]
         self._params = as_params(fields.mean(axis=0))
         errors = fields.std(axis=0).T
@@ -417,7 +368,10 @@ class LatentVariableGEV(MappedMargins):
 
     @property
     def _posterior(self) -> Posterior:
-        return Posterior(self._sites, self._correlation, **self._state)
+        state, fields = self._state, self._state["fields"]
+        if self._centre is not None:
+            state = state | {"fields": fields - fields.mean(axis=0) + self._centre}
+        return Posterior(self._sites, self._correlation, **state)
 
     def _places(self, X: Any) -> Sites:
         check_is_fitted(self)
@@ -430,10 +384,11 @@ class LatentVariableGEV(MappedMargins):
             params = self._posterior.params_at(self._own_view(sites))
             return check_finite(gev_quantile(x, *by_station(params)), sites)
 
-    def _error_at(self, sites: Sites) -> Floats:
-        """The posterior standard deviation of the median at new places."""
-        batches = self._posterior.at(self._own_view(sites))
-        return np.hstack([quantiles(each, np.log(2)).std(axis=0) for each in batches])
+    def _error_at(self, places: Places) -> Floats:
+        batches = self._posterior.at(self._own_view(places.sites))
+        error = np.hstack([quantiles(each, np.log(2)).std(axis=0) for each in batches])
+        # At a station, the values and their scores share the error of the margin.
+        return np.where(places.station >= 0, 0, error)
 
     def _own_view(self, sites: Sites) -> Sites:
         """An estimator's places, by the coordinates and the metric of this model."""
@@ -442,22 +397,17 @@ class LatentVariableGEV(MappedMargins):
             return sites
         return self._places(sites._source)
 
-    def _exponential(self, keep: Booleans | None = None) -> Floats:
-        if keep is None:
-            return self._exponential_of(self._values)
-        params = self._posterior.refit(self._values, keep)
-        return gev_exponential(
-            np.where(keep, self._values, np.nan), *by_station(params)
-        )
+    def _refit(self, keep: Booleans) -> Self:
+        other = self._copy_on(keep)
+        other._centre = self._posterior.refit(self._values, keep)
+        other._params = as_params(other._centre)
+        return other
 
-    def _exponential_of(self, values: Floats) -> Floats:
-        return gev_exponential(values, *by_station(self._params))
+    def _exponential_of(self, values: Values) -> Floats:
+        return gev_exponential(values.array, *by_station(self._params))
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         return gev_quantile(x, *by_station(self._params))
 
     def _limits(self, x: float, alpha: float) -> Floats:
-        return summarise_level(self._state["fields"], x, alpha)[1:].T
-
-    def _imitate(self, z: Floats) -> Floats:
-        return np.where(np.isnan(self._values), np.nan, self._quantile(1 / z))
+        return summarise_level(self._posterior.fields, x, alpha)[1:].T

@@ -127,7 +127,7 @@ class Posterior:
         return pd.DataFrame(columns, index), diagnose(series, list(every))
 
     def refit(self, values: Floats, keep: Booleans) -> Floats:
-        """The GEV parameters without some times, by a Newton step from the mean."""
+        """The mean fields without some times, by a Newton step from those of all."""
         mean, kept = self.fields.mean(axis=0), np.where(keep, values, np.nan)
         slope = -latent_log_likelihood(np.where(keep, np.nan, values), mean)[1]
         share = np.isfinite(kept).sum(axis=1).clip(1) / np.isfinite(values).sum(axis=1)
@@ -143,7 +143,7 @@ class Posterior:
             step[:, outside] /= 2
             if not step[:, outside].any():
                 break
-        return as_params(mean + step)
+        return mean + step
 
 
 def beyond_support(values: Floats, params: Floats) -> Booleans:

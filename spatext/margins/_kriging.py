@@ -1,16 +1,13 @@
-"""The marginal law at any place, kriged where the margins do not say."""
+"""Carry the stations' own laws to other places, by kriging."""
 
 import itertools
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from spatext.core import Places, Sites
-from spatext.margins._base import MappedMargins, Margins
-from spatext.margins._ranks import Ranks
-from spatext.margins._surface import GEVSurface
 from spatext.utils import Floats, Integers, listing
 
 _N_KRIGED, _N_CHECKED, _BATCH = 24, 300, 5000
@@ -75,85 +72,29 @@ def _distances(places: Places, near: Integers, own: Integers) -> Floats:
     return places.distances(group[:, :, None], group[:, None, :])
 
 
-class MarginField(ABC):
-    """Quantiles away from the stations. A level is given as x = −log u."""
-
-    #: The value that many records rest on, such as the 0 of dry days.
-    floor = -np.inf
-
-    @abstractmethod
-    def quantile(self, places: Places, x: Floats) -> Floats:
-        """One quantile for each place; a level beyond the margins' reach is refused."""
-
-    @abstractmethod
-    def from_scores(self, places: Places, scores: Floats) -> Floats:
-        """Values for normal scores of shape (..., n_places, n_times)."""
-
-    @abstractmethod
-    def error(self, places: Places) -> Floats:
-        """How far each place's whole law may be off, as a standard deviation."""
-
-
-def margin_field(margins: Margins, stations: Sites, values: Floats) -> MarginField:
-    """Surfaces and fields reach every place; other margins are interpolated."""
-    if isinstance(margins, MappedMargins):
-        return _Mapped(margins)
-    if isinstance(margins, GEVSurface):
-        return _Surface(margins, values)
-    return _Interpolated(margins, stations, values)
-
-
-class _Surface(MarginField):
-    def __init__(self, surface: GEVSurface, values: Floats) -> None:
-        self._surface = surface
-        miss = np.nanmedian(values, axis=1) - surface._quantile(np.log([[2.0]]))[:, 0]
-        self._miss = float(np.sqrt(np.mean(miss**2)))
-
-    def quantile(self, places: Places, x: Floats) -> Floats:
-        return self._surface._quantile_at(places.sites, x[:, None])[:, 0]
-
-    def from_scores(self, places: Places, scores: Floats) -> Floats:
-        x = -special.log_ndtr(scores).reshape(-1, *scores.shape[-2:])
-        values = [self._surface._quantile_at(places.sites, each) for each in x]
-        return np.reshape(values, scores.shape)
-
-    def error(self, places: Places) -> Floats:
-        return np.full(len(places), self._miss)
-
-
-class _Mapped(MarginField):
-    """The margins' own maps, such as those of a latent variable model."""
-
-    def __init__(self, margins: MappedMargins) -> None:
-        self._margins = margins
-
-    def quantile(self, places: Places, x: Floats) -> Floats:
-        return self._margins._quantile_at(places.sites, x[:, None])[:, 0]
-
-    def from_scores(self, places: Places, scores: Floats) -> Floats:
-        return self._margins._quantile_at(places.sites, -special.log_ndtr(scores))
-
-    def error(self, places: Places) -> Floats:
-        # At a station, the values and their scores share the error of the margin.
-        return np.where(places.station >= 0, 0, self._margins._error_at(places.sites))
-
-
-class _Interpolated(MarginField):
+class KrigedLaw:
     """Average the near stations' quantile functions, and move that to a kriged mean.
 
     The move is a shift, or a stretch from the floor where there is one.
     """
 
-    def __init__(self, margins: Margins, stations: Sites, values: Floats) -> None:
-        self._margins, self._stations = margins, stations
-        lowest = np.fmin.reduce(values, axis=1)
-        if np.mean((values == lowest.min()).sum(axis=1) > 1) >= 0.5:
-            self.floor = lowest.min()
-        self._table = margins._quantile(-special.log_ndtr(_SCORES)[None], strict=False)
-        self._rarest = np.zeros(len(stations))
-        if isinstance(margins, Ranks):
-            n = (~np.isnan(values)).sum(axis=1)
-            self._rarest = np.log1p(1 / np.where(margins.pooled, n.sum(), n))
+    #: The value that many records rest on, such as the 0 of dry days.
+    floor = -np.inf
+
+    def __init__(
+        self,
+        stations: Sites,
+        values: Floats,
+        quantile: Callable[..., Floats],
+        rarest: Floats | None,
+    ) -> None:
+        self._quantile, self._stations = quantile, stations
+        lowest = np.nanmin(values)
+        if np.mean((values == lowest).sum(axis=1) > 1) >= 0.5:
+            self.floor = lowest
+        self._table = quantile(-special.log_ndtr(_SCORES)[None], strict=False)
+        self._rarest = np.zeros(len(stations)) if rarest is None else rarest
+        if rarest is not None:
             self._extend_table()
         density = np.exp(-(_SCORES**2) / 2) * (np.abs(_SCORES) < 2.5)
         self._means = self._table @ (density / density.sum())
@@ -201,7 +142,7 @@ class _Interpolated(MarginField):
             )
         weights = reaching / reaching.sum(axis=1, keepdims=True)
         levels, column = np.unique(x, return_inverse=True)
-        values = self._margins._quantile(levels[None], strict=False)
+        values = self._quantile(levels[None], strict=False)
         blend = (weights * values[near, column[:, None]]).sum(axis=1)
         return self._move(blend, (weights * self._means[near]).sum(axis=1), mean)
 
