@@ -122,9 +122,9 @@ class Ranks(Margins):
         other = self._copy_on(keep)
         kept = other._values
         borrows = whole | (np.isnan(kept).all(axis=1) & (not self.pooled))
-        ranked = np.where(borrows[:, None], self._values, kept)
+        ranked = np.where(np.reshape(borrows, (-1, 1)), self._values, kept)
         other._estimate(self._sites, Values(ranked, self._times))
-        other._values, other._borrows = kept, borrows.any()
+        other._values, other._borrows = kept, bool(borrows.any())
         return other
 
     def _rarest(self) -> Floats:

@@ -1,6 +1,7 @@
 """Scorers for scikit-learn's searches, beside an estimator's own `score`."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,10 +17,16 @@ from spatext.prediction import check_weight, density_score, match_times
 from spatext.utils import listing
 
 
-class Scorer(ABC):
+class Scorer:
     """A callable ``scorer(estimator, X, y, sample_weight=None)``; higher is better."""
 
     _weight_request: bool | str | None = None
+
+    def __init__(self, measure: Callable[..., float], text: str) -> None:
+        self._measure, self._text = measure, text
+
+    def __repr__(self) -> str:
+        return self._text
 
     def __call__(
         self, estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None
@@ -43,64 +50,31 @@ class Scorer(ABC):
         # With routing off, a search over several metrics asks this of each.
         return True
 
-    @abstractmethod
-    def _measure(
-        self,
-        estimator: DependenceEstimator,
-        X: Any,
-        sites: Sites,
-        values: Values,
-        weight: ArrayLike | None,
-    ) -> float: ...
+
+def _density(
+    threshold: float | None, estimator: DependenceEstimator, X: Any, *held_out: Any
+) -> float:
+    sites, values, weight = held_out
+    return density_score(*estimator._scored(), sites, values, weight, threshold)
 
 
-class _DensityScorer(Scorer):
-    def __init__(self, threshold: float | None) -> None:
-        # Checked now, since a search turns an error in scoring into NaN.
-        self._threshold = Censoring(threshold, "each").threshold
-
-    def __repr__(self) -> str:
-        return f"density_scorer(threshold={self._threshold})"
-
-    def _measure(
-        self,
-        estimator: DependenceEstimator,
-        X: Any,
-        sites: Sites,
-        values: Values,
-        weight: ArrayLike | None,
-    ) -> float:
-        return density_score(
-            *estimator._scored(), sites, values, weight, self._threshold
+def _prediction(
+    estimator: DependenceEstimator, X: Any, sites: Sites, values: Values, weight: Any
+) -> float:
+    columns = match_times(estimator._values.times, values.times)
+    if (columns < 0).any():
+        raise ValueError(
+            "predict gives only the training times, and y has others: "
+            f"{listing(values.times[columns < 0])}. Drop those columns of y."
         )
-
-
-class _PredictionScorer(Scorer):
-    def __repr__(self) -> str:
-        return "prediction_scorer()"
-
-    def _measure(
-        self,
-        estimator: DependenceEstimator,
-        X: Any,
-        sites: Sites,
-        values: Values,
-        weight: ArrayLike | None,
-    ) -> float:
-        columns = match_times(estimator._values.times, values.times)
-        if (columns < 0).any():
-            raise ValueError(
-                "predict gives only the training times, and y has others: "
-                f"{listing(values.times[columns < 0])}. Drop those columns of y."
-            )
-        errors = np.abs(estimator.predict(X)[:, columns] - values.array)
-        weights = check_weight(weight, sites)[:, None] * ~np.isnan(values.array)
-        if not weights.any():
-            raise ValueError(
-                "There is nothing to score: y is missing at every held-out station "
-                "with a weight. Drop empty stations from X and y."
-            )
-        return -float(np.average(errors[weights > 0], weights=weights[weights > 0]))
+    errors = np.abs(estimator.predict(X)[:, columns] - values.array)
+    weights = check_weight(weight, sites)[:, None] * ~np.isnan(values.array)
+    if not weights.any():
+        raise ValueError(
+            "There is nothing to score: y is missing at every held-out station "
+            "with a weight. Drop empty stations from X and y."
+        )
+    return -float(np.average(errors[weights > 0], weights=weights[weights > 0]))
 
 
 def density_scorer(threshold: float | None = None) -> Scorer:
@@ -133,7 +107,9 @@ def density_scorer(threshold: float | None = None) -> Scorer:
     >>> bool(scores.mean() > 0)
     True
     """
-    return _DensityScorer(threshold)
+    # Checked now, since a search turns an error in scoring into NaN.
+    level = Censoring(threshold, "each").threshold
+    return Scorer(partial(_density, level), f"density_scorer(threshold={level})")
 
 
 def prediction_scorer() -> Scorer:
@@ -158,7 +134,7 @@ def prediction_scorer() -> Scorer:
     >>> -1 < prediction_scorer()(fit, X[:3], y[:3]) < 0
     True
     """
-    return _PredictionScorer()
+    return Scorer(_prediction, "prediction_scorer()")
 
 
 def _final_step(estimator: Any, X: Any) -> tuple[DependenceEstimator, Any]:

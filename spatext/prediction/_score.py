@@ -37,25 +37,10 @@ def tail_class_score(
     space-time model the same mean at lag 1 is added, over both orders of each pair
     and each held-out station with itself.
 
-    Parameters
-    ----------
-    model : DependenceModel
-        With a value for every parameter.
-    margins : Margins
-        They take out any trend before the values are ranked.
-    train_sites, train_values : Sites, Values
-        The training stations. They are read and ranked at the held-out times. One
-        that is held out too, by place and label (or record, where there are no
-        labels), counts only as held out.
-    sites, values : Sites, Values
-        The held-out stations.
-    sample_weight : array-like of shape (n_stations,), optional
-        A pair weighs the geometric mean of its held-out stations' weights.
-
-    Returns
-    -------
-    float
-        0 for independence, and higher is better.
+    The training stations are ranked at the held-out times, once `margins` have taken
+    out any trend. One that is held out too, by place and label (or record, where there
+    are no labels), counts only as held out. A pair weighs the geometric mean of its
+    held-out stations' weights.
     """
     train_values = margins._detrended(train_sites, train_values)
     values = margins._detrended(sites, values)

@@ -74,13 +74,13 @@ def test_held_out_records_are_scored_by_their_own_ranks():
 
 def test_a_fitted_law_covers_what_it_describes():
     assert fitted_law(fit("ranks", Y)) is None
-    law = fitted_law(fit("gpd", Y))
+    law = fitted_law(fit(GPDTail(0.7), Y))
     assert law.name == "gpd"
-    assert_array_equal(law.covered, rankdata(Y, axis=1) > 180)
+    assert_array_equal(law.covered, rankdata(Y, axis=1) > 140)
     assert_allclose(law.quantile(law.exponential), Y)
 
 
-@pytest.mark.parametrize("name", ["FullLikelihood", "FLambdaMadogram"])
+@pytest.mark.parametrize("name", ["FullLikelihood", "FLambdaMadogramFit"])
 def test_other_methods_refuse_joint_margins(name):
     with pytest.raises(ValueError, match="joint"):
         getattr(spatext, name)(margins=GEVSurface(joint=True)).fit(X, Y)

@@ -40,7 +40,7 @@ class JointObjective(CompiledObjective):
         self._at = [i for i, name in enumerate(space.names) if name in names]
         self._free = [names.index(space.names[i]) for i in self._at]
 
-    def _off_clock(self, table: np.ndarray) -> np.ndarray:
+    def _off_clock(self, table: Any) -> np.ndarray:
         return np.ascontiguousarray(table[:, self._columns])
 
     @property
