@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from spatext._kernels import Exact
 from spatext.core import Sites, Values, lagged_times, time_steps
 from spatext.inference import Censoring
+from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.prediction._held_out import HeldOut, Links, join_held_out
 from spatext.utils import Booleans, Floats, Integers
@@ -21,6 +22,7 @@ _BATCH = 2**17
 
 def tail_class_score(
     model: DependenceModel,
+    margins: Margins,
     train_sites: Sites,
     train_values: Values,
     sites: Sites,
@@ -35,24 +37,13 @@ def tail_class_score(
     space-time model the same mean at lag 1 is added, over both orders of each pair
     and each held-out station with itself.
 
-    Parameters
-    ----------
-    model : DependenceModel
-        With a value for every parameter.
-    train_sites, train_values : Sites, Values
-        The training stations. They are read and ranked at the held-out times. One
-        that is held out too, by place and label (or record, where there are no
-        labels), counts only as held out.
-    sites, values : Sites, Values
-        The held-out stations.
-    sample_weight : array-like of shape (n_stations,), optional
-        A pair weighs the geometric mean of its held-out stations' weights.
-
-    Returns
-    -------
-    float
-        0 for independence, and higher is better.
+    The training stations are ranked at the held-out times, once `margins` have taken
+    out any trend. One that is held out too, by place and label (or record, where there
+    are no labels), counts only as held out. A pair weighs the geometric mean of its
+    held-out stations' weights.
     """
+    train_values = margins._detrended(train_sites, train_values)
+    values = margins._detrended(sites, values)
     held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
     rule = _TailClasses(model, class_edges(len(values.times)))
     return _score(rule, held_out, values.times)
@@ -60,6 +51,7 @@ def tail_class_score(
 
 def density_score(
     model: DependenceModel,
+    margins: Margins,
     train_sites: Sites,
     train_values: Values,
     sites: Sites,
@@ -72,6 +64,8 @@ def density_score(
     Each rank at or below the quantile level `threshold` is censored.
     """
     censoring = Censoring(threshold, "each")
+    train_values = margins._detrended(train_sites, train_values)
+    values = margins._detrended(sites, values)
     held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
     censoring.check_ties(values, sites)
     return _score(_Density(model, censoring, held_out.sites), held_out, values.times)
