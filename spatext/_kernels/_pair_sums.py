@@ -20,7 +20,7 @@ _CACHE_SIZE = 16_000  # values
 _THREADED_TERMS = 1_000_000  # pairs of values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Terms:
     """Pairs of series: station `first` at time t and `second` at t + `lag`.
 

@@ -3,13 +3,7 @@
 from spatext.core._anomalies import deseasonalize
 from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
 from spatext.core._calendar import most_times_a_year
-from spatext.core._classes import (
-    CHUNK,
-    check_directions,
-    distance_classes,
-    nearest_direction,
-    stream_pairs,
-)
+from spatext.core._classes import DistanceClasses, check_directions, nearest_direction
 from spatext.core._columns import GEOGRAPHIC, PROJECTED, find_columns, usual_axis
 from spatext.core._geometry import (
     EARTH_RADIUS,
@@ -42,8 +36,9 @@ from spatext.core._pairs import (
     check_cutoff,
     no_pair_error,
     select_pairs,
+    stream_pairs,
 )
-from spatext.core._pieces import Pieces
+from spatext.core._pieces import Pieces, cut_tiles
 from spatext.core._sites import (
     Sites,
     check_new_sites,
@@ -54,6 +49,7 @@ from spatext.core._sites import (
 )
 from spatext.core._splitters import SpatialBlockKFold
 from spatext.core._tables import as_floats, as_table, check_unique, row_labels
+from spatext.core._ties import Ties
 from spatext.core._times import (
     ModelDates,
     as_times,

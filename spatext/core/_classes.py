@@ -1,62 +1,54 @@
-"""Stream the pairs of stations, and cut their distances and directions into classes."""
+"""Cut the distances and the directions of pairs into classes."""
 
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from spatext.core._geometry import chord
 from spatext.core._neighbors import widen
 from spatext.core._sites import Sites
-from spatext.utils import Floats, Integers, as_edges, is_count
-
-CHUNK = 2**18  # pairs in memory at once
+from spatext.utils import Floats, Integers, is_count
 
 
-def stream_pairs(
-    sites: Sites, cutoff: float
-) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Yield the pairs i < j within `cutoff` and their distances, in chunks."""
-    n, points = len(sites), sites.points
-    radius = chord(cutoff) if sites.metric == "great_circle" else cutoff
-    tree = KDTree(points) if cutoff < np.inf else None
-    partners = np.full(n, n)
-    if tree is not None and n * n > 16 * CHUNK:
-        partners = tree.query_ball_point(points, radius, return_length=True)
-    chunk = partners.cumsum() // CHUNK
-    for rows in np.split(np.arange(n), np.flatnonzero(np.diff(chunk)) + 1):
-        start = rows[0]
-        if tree is None:
-            first, second = np.nonzero(rows[:, None] < np.arange(n))
-        else:
-            near = KDTree(points[rows]).sparse_distance_matrix(
-                tree, widen(radius, sites), output_type="ndarray"
-            )
-            near = near[near["i"] + start < near["j"]]
-            first, second = np.divmod(np.sort(near["i"] * n + near["j"]), n)
-        first = first + start
-        yield first, second, sites.lags(first, second).distance
+@dataclass(frozen=True, eq=False)
+class DistanceClasses:
+    """Classes that each hold their upper edge, and the first its lower one too.
 
+    A distance within rounding of an edge is on it; see `widen`.
+    """
 
-def distance_classes(sites: Sites, bins: Any, cutoff: float) -> tuple[Floats, Floats]:
-    """The edges of the classes, and the distance that stands for an empty one."""
-    distances = (distance for _, _, distance in stream_pairs(sites, cutoff))
-    if isinstance(bins, str) and bins == "distinct":
-        found = np.unique(np.concatenate([np.unique(each) for each in distances]))
-        found = found[np.append(found[1:] > widen(found[:-1], sites), True)]
-        return np.append(0.0, found), found
-    if is_count(bins):
-        top = cutoff if cutoff < np.inf else max(d.max(initial=0) for d in distances)
-        edges = np.linspace(0, top, int(bins) + 1)
-    elif (given := as_edges(_numbers(bins))) is not None:
-        edges = given
-    else:
-        raise ValueError(
-            "bins must be None, 'distinct', a positive count, or finite rising "
-            f"edges that are not negative; got {bins!r}."
-        )
-    return edges, (edges[:-1] + edges[1:]) / 2
+    edges: Floats
+    sites: Sites | None = None
+
+    @classmethod
+    def from_bins(cls, bins: Any, longest: float, sites: Sites | None) -> Self | None:
+        """A count of equal widths up to `longest`, or edges; None for all else."""
+        if is_count(bins):
+            return cls(np.linspace(0, longest, int(bins) + 1), sites)
+        edges = _numbers(bins)
+        valid = len(edges) > 1 and edges[0] >= 0 and (edges[1:] > edges[:-1]).all()
+        return cls(edges, sites) if valid else None
+
+    @classmethod
+    def ending_at(cls, distance: Floats, sites: Sites | None = None) -> Self:
+        """A class up to each distinct distance."""
+        upper = np.unique(distance)
+        distinct = np.append(upper[1:] > widen(upper[:-1], sites), True)
+        return cls(np.append(0.0, upper[distinct]), sites)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def index(self, distance: Floats) -> Integers:
+        """Each distance's class: −1 below them all, and `len(self)` above."""
+        index = np.searchsorted(widen(self.edges[1:], self.sites), distance)
+        if self.edges[0]:
+            index[widen(distance, self.sites) < self.edges[0]] = -1
+        return index
 
 
 def check_directions(directions: Any) -> Floats:
@@ -64,7 +56,8 @@ def check_directions(directions: Any) -> Floats:
     if is_count(directions):
         axes = np.linspace(0, 180, int(directions), endpoint=False)
     else:
-        axes = np.sort(_numbers(directions) % 180)
+        angles = _numbers(directions)
+        axes = np.sort(angles % 180) if np.isfinite(angles).all() else np.empty(0)
     if not len(axes) or not np.diff(axes).all():
         raise ValueError(
             "directions must be a positive count, or angles in degrees of which no two "
@@ -83,9 +76,9 @@ def nearest_direction(vector: Floats, axes: Floats) -> Integers:
 
 
 def _numbers(given: Any) -> Floats:
-    """A list of finite numbers as an array, and anything else as an empty one."""
+    """A list of numbers as an array, and anything else as an empty one."""
     try:
         numbers = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         return np.empty(0)
-    return numbers if numbers.ndim == 1 and np.isfinite(numbers).all() else np.empty(0)
+    return numbers if numbers.ndim == 1 else np.empty(0)

@@ -119,10 +119,10 @@ def own_station(places: Sites, stations: Sites) -> Integers:
     return np.where(distance <= tolerance, nearest, -1)
 
 
-def widen(distance: Length, sites: Sites) -> Length:
+def widen(distance: Length, sites: Sites | None) -> Length:
     """Allow for rounding, so that equal distances are treated alike in any unit."""
     # Far from the origin, the coordinates' own rounding outweighs the distance's.
-    resolution = float(np.spacing(np.abs(sites.points).max()))
+    resolution = 0.0 if sites is None else float(np.spacing(np.abs(sites.points).max()))
     return distance * (1 + 1e-10) + 16 * resolution
 
 

@@ -1,14 +1,17 @@
 """Which pairs of stations enter a fit, and with what weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
+from spatext._kernels import Terms
+from spatext.core._geometry import Lags, chord
 from spatext.core._neighbors import (
     all_pairs,
     distance_quantile,
@@ -34,33 +37,56 @@ Weights: TypeAlias = str | Callable[[Floats], ArrayLike] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
-    """Pairs of stations, sorted by `first` and then by `second`.
+class Pairs(Terms):
+    """Weighted pairs of series, each with its own `lags` from `first` to `second`.
 
-    Attributes
-    ----------
-    first, second : ndarray of int32 of shape (n_pairs,)
-        Positions of the two stations, with ``first < second``.
-    distance : ndarray of shape (n_pairs,)
-        The distance between them.
-    weight : ndarray of shape (n_pairs,)
-        The pair's positive weight.
+    The kernels read them as `Terms`, and sum them by `group`.
     """
 
-    first: NDArray[np.int32]
-    second: NDArray[np.int32]
-    distance: Floats
-    weight: Floats
+    lags: Lags
 
-    def __len__(self) -> int:
-        return len(self.first)
+    @classmethod
+    def of(
+        cls, first: Integers, second: Integers, lags: Lags, weight: Floats | float = 1.0
+    ) -> Self:
+        """Pairs in one group. What they all share takes no memory."""
+        shared: Any = np.int32(lags.time), weight, np.int32(0)
+        lag, weights, group = (np.broadcast_to(each, len(first)) for each in shared)
+        first, second = (each.astype(np.int32, copy=False) for each in (first, second))
+        return cls(first, second, lag, weights, group, lags)
 
-    def take(self, indices: ArrayLike) -> Self:
+    @property
+    def distance(self) -> Floats:
+        return self.lags.distance
+
+    def take(self, rows: Any) -> Self:
         """Return the pairs at some positions or a mask."""
-        rows = np.asarray(indices)
-        return type(self)(
-            self.first[rows], self.second[rows], self.distance[rows], self.weight[rows]
-        )
+        arrays = self.first, self.second, self.lag, self.weight, self.group
+        first, second, lag, weight, group = (each[rows] for each in arrays)
+        return type(self)(first, second, lag, weight, group, self.lags.take(rows))
+
+
+def stream_pairs(sites: Sites, cutoff: float, size: int) -> Iterator[Pairs]:
+    """Yield the pairs i < j within `cutoff`, in chunks of about `size` at most."""
+    n, points = len(sites), sites.points
+    radius = chord(cutoff) if sites.metric == "great_circle" else cutoff
+    tree = KDTree(points) if cutoff < np.inf else None
+    partners = np.full(n, n)
+    if tree is not None and n * n > 16 * size:
+        partners = tree.query_ball_point(points, radius, return_length=True)
+    chunk = partners.cumsum() // size
+    for rows in np.split(np.arange(n), np.flatnonzero(np.diff(chunk)) + 1):
+        start = rows[0]
+        if tree is None:
+            first, second = np.nonzero(rows[:, None] < np.arange(n))
+        else:
+            near = KDTree(points[rows]).sparse_distance_matrix(
+                tree, widen(radius, sites), output_type="ndarray"
+            )
+            near = near[near["i"] + start < near["j"]]
+            first, second = np.divmod(np.sort(near["i"] * n + near["j"]), n)
+        first = first + start
+        yield Pairs.of(first, second, sites.lags(first, second))
 
 
 def select_pairs(
@@ -95,6 +121,7 @@ def select_pairs(
     Returns
     -------
     Pairs
+        With ``first < second``, sorted by `first` and then by `second`.
 
     Warns
     -----
@@ -138,7 +165,7 @@ def select_pairs(
             f"weights is zero for every pair, at distances from {distance.min():g} to "
             f"{distance.max():g}. Check the unit of distance that it expects."
         )
-    pairs = Pairs(first.astype(np.int32), second.astype(np.int32), distance, weight)
+    pairs = Pairs.of(first, second, Lags(distance), weight)
     if not weight.all():
         pairs = pairs.take(weight > 0)
     if len(first) == n_pairs:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from spatext._kernels import Terms
 from spatext.core._sites import Sites
 from spatext.core._values import LazyValues
-from spatext.utils import Floats, Integers
+from spatext.utils import Integers
+
+T = TypeVar("T", bound=Terms)
 
 
 class Pieces:
@@ -31,11 +33,10 @@ class Pieces:
     ) -> None:
         self._values = values
         size = values.lazy.chunksize[0]
-        tiles = list(_tiles(sites.points, np.arange(len(sites)), size))
-        self._tile = np.empty(len(sites), dtype=np.int64)
-        for number, tile in enumerate(tiles):
-            self._tile[tile] = number
-        self._n_tiles = len(tiles)
+        self._n_tiles = -(-len(sites) // size)
+        self._tile = cut_tiles(sites, self._n_tiles)
+        stops = np.bincount(self._tile).cumsum()[:-1]
+        tiles = np.split(np.argsort(self._tile, kind="stable"), stops)
 
         across = self._tile[first] != self._tile[second]
         first, second = first[across], second[across]
@@ -62,7 +63,7 @@ class Pieces:
         one, other = self._tile[first], self._tile[second]
         return np.minimum(one, other) * self._n_tiles + np.maximum(one, other)
 
-    def split(self, terms: Terms) -> Iterator[tuple[Integers, Terms]]:
+    def split(self, terms: T) -> Iterator[tuple[Integers, T]]:
         """Yield the rows of each piece's terms, and those on its own stations."""
         piece = self._tile[terms.first]
         across = np.flatnonzero(piece != self._tile[terms.second])
@@ -71,7 +72,7 @@ class Pieces:
         order = np.argsort(piece, kind="stable")
         stops = np.bincount(piece, minlength=len(self.stations)).cumsum()
         for stations, rows in zip(self.stations, np.split(order, stops), strict=False):
-            own = terms.take(rows)
+            own: Any = terms.take(rows)
             ends = np.searchsorted(stations, [own.first, own.second]).astype(np.int32)
             yield rows, replace(own, first=ends[0], second=ends[1])
 
@@ -87,14 +88,20 @@ class Pieces:
         return np.concatenate(parts)[own][np.argsort(stations[own])]
 
 
-def _tiles(points: Floats, rows: Integers, size: int) -> Iterator[Integers]:
-    """Cut the stations across their widest extent, until none exceeds `size`."""
-    if len(rows) <= size:
-        yield np.sort(rows)
-        return
-    own = points[rows]
-    rows = rows[np.argsort(own[:, np.ptp(own, axis=0).argmax()], kind="stable")]
-    n_tiles = -(-len(rows) // size)
-    middle = len(rows) * (n_tiles // 2) // n_tiles
-    yield from _tiles(points, rows[:middle], size)
-    yield from _tiles(points, rows[middle:], size)
+def cut_tiles(sites: Sites, count: int) -> Integers:
+    """Number `count` compact tiles of equal size, by halving along the widest axis."""
+    points, tile = sites.points, np.zeros(len(sites), dtype=np.int64)
+
+    def cut(rows: Integers, count: int) -> None:
+        if count > 1:
+            extent = np.ptp(points[rows], axis=0)
+            # Rounding must not choose between the equal sides of a square.
+            widest = np.argmax(extent >= extent.max() * (1 - 1e-9))
+            rows = rows[np.lexsort([*points[rows].T, points[rows, widest]])]
+            lower, upper = np.split(rows, [len(rows) * (count // 2) // count])
+            tile[upper] += count // 2
+            cut(lower, count // 2)
+            cut(upper, count - count // 2)
+
+    cut(np.arange(len(sites)), count)
+    return tile

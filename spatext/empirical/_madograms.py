@@ -154,7 +154,7 @@ def lambda_madogram(
     def moments(x: Floats) -> list[Moment]:
         return [(Operation.ABSOLUTE_DIFFERENCE, np.exp(-t * x), np.exp((t - 1) * x))]
 
-    summary = Statistic("lambda_madogram", moments, _half, {"t": t}, symmetric=t == 0.5)
+    summary = Statistic("lambda_madogram", moments, _half, {"t": t}, both_ways=t != 0.5)
     table = summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
     c = table["lambda_madogram"] + 1.5 / ((1 + t) * (2 - t))
     table["pickands"] = t * (1 - t) * c / (1 - c)

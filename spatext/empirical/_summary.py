@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -102,7 +103,7 @@ def bootstrap_band(
 
 
 def null_band(
-    statistic: Callable[[Floats, Floats], Floats],
+    statistic: Callable[[Floats, Floats | None], Floats],
     record: Record,
     n_permutations: int,
     alpha: float,
@@ -126,7 +127,7 @@ def null_band(
     for _ in range(n_permutations):
         step = (rng.random(len(counts))[place] * counts).astype(int)
         rotated[present] = values[start + (position + step[station]) % counts[station]]
-        shuffled = rng.permutation(scores, axis=1) if record.max_lag else scores
+        shuffled = rng.permutation(scores, axis=1) if record.max_lag else None
         draws.append(statistic(rotated, shuffled))
     ordered = np.sort(np.column_stack(draws), axis=1)
     defined = (~np.isnan(ordered)).sum(axis=1)
@@ -176,18 +177,20 @@ def summarize(
             f"max_lag={max_lag} must be below the {len(values.times)} times of y."
         )
     layout = Layout(sites, bins, max_distance, max_lag, directions)
+    # A row by pair names its first station, so it takes the pair one way round.
+    summary = replace(summary, both_ways=summary.both_ways and layout.pooled)
     if isinstance(values, LazyValues):
         found = tally_in_pieces(summary, layout, values, margins)
     else:
         record = Record(sites, values, margins, max_lag, summary.uniform)
-        found = tally(summary, layout, record)
+        found = tally(summary, layout, layout.n_rows, record)
     bootstrap_rng, null_rng = check_generator(random_state).spawn(2)
 
     def statistic(scores: Floats, columns: Integers, later: Any = None) -> Floats:
         clocked = [
             on_clock(each, columns) for each in (scores, later) if each is not None
         ]
-        return estimates(summary, moment_sums(summary, layout, *clocked))
+        return estimates(summary, moment_sums(summary, layout, layout.n_rows, *clocked))
 
     table, n_sparse = _rows(layout, found.counts), int(found.counts[-1].sum())
     if summary.u is not None:

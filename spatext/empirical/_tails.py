@@ -73,7 +73,7 @@ def extremogram(
         moments,
         lambda means: means[0] / means[1],
         settings | {"given": first, "event": second},
-        symmetric=False,
+        both_ways=True,
         cuts=[level for level in first + second if 0 < level < 1],
     )
     return summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)

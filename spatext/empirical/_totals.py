@@ -1,18 +1,20 @@
 """The record that a summary reads, and the sums from which its rows are made."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatext._kernels import Operation, PairSums, Terms
-from spatext.core import Sites, Values, clock_columns, on_clock
+from spatext._kernels import Operation, PairSums
+from spatext.core import Pairs, Sites, Ties, Values, clock_columns, on_clock
 from spatext.margins import Margins, choose_margins
 from spatext.utils import Booleans, Floats, Integers, stations_named
 
 _HEAVY_TIES = 0.25  # the share of a record at one value
 Moment = tuple[Operation, Floats, Floats]
+#: Rows of the table, with pairs of one time lag whose groups count within them.
+PairsByRows = Iterable[tuple[slice, Pairs]]
 FEW_TIMES = 10
 
 
@@ -63,16 +65,11 @@ class Record:
         heavy = np.zeros(len(self.values), dtype=bool)
         if self._fitted is None:
             return heavy
-        ordered = self._fitted._sorted(self.values)
-        if not (ordered[:, 2:] == ordered[:, :-2]).any():
-            return heavy
-        counts = (~np.isnan(ordered)).sum(axis=1)
-        # Every heavy tie spans one of these.
-        for level in (0.2, 0.4, 0.6, 0.8) if levels is None else levels:
-            value = ordered[np.arange(len(ordered)), (level * counts).astype(int)]
-            share = _HEAVY_TIES if levels is None else min(level, 1 - level)
-            tied = (ordered == value[:, None]).sum(axis=1)
-            heavy |= tied > np.maximum(share * counts, 2)
+        ties = Ties(self._fitted._sorted(self.values), is_sorted=True)
+        if levels is None:
+            return ties.share(None, least=3) > _HEAVY_TIES
+        for level in levels:
+            heavy |= ties.share(level, least=3) > min(level, 1 - level)
         return heavy
 
 
@@ -107,26 +104,16 @@ class Statistic:
     moments: Callable[[Floats], Iterable[Moment]]
     combine: Callable[[Floats], Floats]
     settings: dict[str, Any] = field(default_factory=dict)
-    symmetric: bool = True  # whether swapping the stations leaves it unchanged
+    both_ways: bool = False  # whether a pair at lag 0 counts both ways round
     cuts: Sequence[float] | None = None  # the quantile levels that it depends on
     u: Floats | None = None
     uniform: bool = False  # whether its scores are F(y), rather than −log F(y)
 
 
-class Batches(Protocol):
-    """Terms in batches of one time lag, as a `Layout` yields them."""
-
-    pooled: bool
-    max_lag: int
-    n_rows: int
-
-    def __iter__(self) -> Iterator[tuple[slice, Terms, Floats]]: ...
-
-
 class Tally(NamedTuple):
     """What adds up over the pairs, with a column for each row of the table."""
 
-    #: For each moment, its sum and the number of its terms.
+    #: For each moment, its sum and the number of its pairs.
     sums: Floats
     #: Pairs of stations, pairs of values, their distances, and pairs with few times.
     counts: Floats
@@ -134,10 +121,11 @@ class Tally(NamedTuple):
     tied: Booleans
 
 
-def tally(summary: Statistic, batches: Batches, record: Record) -> Tally:
-    scores = on_clock(record.scores, record.columns)
-    sums = moment_sums(summary, batches, scores)
-    return Tally(sums, _counts(batches, record), record.heavy_ties(summary.cuts))
+def tally(
+    summary: Statistic, chunks: PairsByRows, n_rows: int, record: Record
+) -> Tally:
+    sums = moment_sums(summary, chunks, n_rows, on_clock(record.scores, record.columns))
+    return Tally(sums, _counts(chunks, n_rows, record), record.heavy_ties(summary.cuts))
 
 
 def estimates(summary: Statistic, sums: Floats) -> Floats:
@@ -148,38 +136,43 @@ def estimates(summary: Statistic, sums: Floats) -> Floats:
 
 
 def moment_sums(
-    summary: Statistic, batches: Batches, scores: Floats, later: Floats | None = None
+    summary: Statistic,
+    chunks: PairsByRows,
+    n_rows: int,
+    scores: Floats,
+    later: Floats | None = None,
 ) -> Floats:
     """`later` stands in for `scores` at lags above 0."""
     now = [PairSums(*moment) for moment in summary.moments(scores)]
     lagged = now
-    if later is not None and batches.max_lag:
+    if later is not None:
         lagged = [PairSums(*moment) for moment in summary.moments(later)]
-    totals = np.zeros((len(now), 2, batches.n_rows))
-    for rows, terms, _ in batches:
-        ways = [terms]
+    totals = np.zeros((len(now), 2, n_rows))
+    for rows, pairs in chunks:
+        ways = [pairs]
         # Else the order of the stations would decide which end is the first.
-        if batches.pooled and not summary.symmetric and not terms.lag[0]:
-            ways.append(replace(terms, first=terms.second, second=terms.first))
-        for total, add in zip(totals, lagged if terms.lag[0] else now, strict=True):
+        if summary.both_ways and not pairs.lag[0]:
+            ways.append(replace(pairs, first=pairs.second, second=pairs.first))
+        for total, add in zip(totals, lagged if pairs.lag[0] else now, strict=True):
             for way in ways:
                 total[:, rows] += add(way, rows.stop - rows.start)
     return totals
 
 
-def _counts(batches: Batches, record: Record) -> Floats:
+def _counts(chunks: PairsByRows, n_rows: int, record: Record) -> Floats:
     count_common = None
     if np.isnan(record.scores).any():
         present = (~np.isnan(on_clock(record.scores, record.columns))).astype(float)
         count_common = PairSums(Operation.PRODUCT, present, present)
-    counts = np.zeros((4, batches.n_rows))
-    for rows, terms, distance in batches:
-        most = np.isin(record.columns + terms.lag[0], record.columns).sum()
-        common = np.full(len(terms), float(most))
+    counts = np.zeros((4, n_rows))
+    for rows, pairs in chunks:
+        most = np.isin(record.columns + pairs.lag[0], record.columns).sum()
+        common = np.full(len(pairs), float(most))
         if count_common:
-            each = replace(terms, group=np.arange(len(terms), dtype=np.int32))
-            common = count_common(each, len(terms))[0]
-        parts = common > 0, common, common * distance, common < min(FEW_TIMES, most)
+            each = replace(pairs, group=np.arange(len(pairs), dtype=np.int32))
+            common = count_common(each, len(pairs))[0]
+        few = common < min(FEW_TIMES, most)
+        parts = common > 0, common, common * pairs.distance, few
         for total, part in zip(counts, parts, strict=True):
-            total[rows] += np.bincount(terms.group, part, rows.stop - rows.start)
+            total[rows] += np.bincount(pairs.group, part, rows.stop - rows.start)
     return counts

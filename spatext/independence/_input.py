@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from spatext.core import as_floats, as_table, is_labelled_array
+from spatext.core import Ties, as_floats, as_table, is_labelled_array
 from spatext.exceptions import DataWarning
-from spatext.utils import Floats, Integers, show, warn
+from spatext.utils import Booleans, Floats, Integers, show, warn
 
 MIN_VALUES = 10
 HYPOTHESIS = "the two maxima are independent"
@@ -51,7 +51,7 @@ def rank_pair(x1: Any, x2: Any) -> tuple[Integers, Integers, tuple[str, ...]]:
                 f"{name} is constant at the times when both records have a value. "
                 "Give a record with at least two different values."
             )
-        if heavily_tied(record):
+        if heavily_tied(record[None]):
             notes.append(warn_of_ties(name))
     return doubled_ranks(first[common]), doubled_ranks(second[common]), tuple(notes)
 
@@ -63,11 +63,9 @@ def doubled_ranks(values: Floats) -> Integers:
     return np.where(missing, 0, 2 * ranks).astype(np.int32)
 
 
-def heavily_tied(record: Floats) -> bool:
-    """Whether two values drawn from a record are often equal."""
-    counts = np.unique(record[~np.isnan(record)], return_counts=True)[1]
-    n = counts.sum()
-    return bool(counts @ (counts - 1) > _HEAVY_TIES * n * (n - 1))
+def heavily_tied(records: Floats) -> Booleans:
+    """Whether two values drawn from each record are often equal."""
+    return Ties(records).share_of_pairs() > _HEAVY_TIES
 
 
 def warn_of_ties(where: str) -> str:

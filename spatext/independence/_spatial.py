@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.stats import false_discovery_control
 
 from spatext.core import (
+    DistanceClasses,
     Pairs,
     Sites,
     check_informative,
     check_sites,
     check_values,
     select_pairs,
-    widen,
 )
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.independence._input import (
@@ -33,7 +33,6 @@ from spatext.utils import (
     Integers,
     Seed,
     TestResult,
-    as_edges,
     check_count,
     check_generator,
     listing,
@@ -162,10 +161,8 @@ def spatial_test(
     rng = check_generator(random_state)
     sites, values, notes = _check_data(X, y, coordinates, metric)
     pairs = select_pairs(sites)
-    edges = _edges(bins, pairs.distance)
-    classes = np.searchsorted(widen(edges[1:], sites), pairs.distance)
-    classes[widen(pairs.distance, sites) < edges[0]] = -1
-    n_classes = len(edges) - 1
+    cut = _distance_classes(bins, pairs, sites)
+    edges, classes, n_classes = cut.edges, cut.index(pairs.distance), len(cut)
     if not (inside := (classes >= 0) & (classes < n_classes)).any():
         raise ValueError(
             f"bins hold no pair: the distances run from {pairs.distance.min():g} to "
@@ -230,7 +227,7 @@ def _check_data(
             notes.append(f"The test leaves out {absent}, where y is missing.")
             warn(notes[-1], DataWarning)
         sites, values = sites.take(present), values[present]
-        if heavily_tied(values):
+        if heavily_tied(values.T):
             notes.append(warn_of_ties("y"))
         return sites, values, notes
 
@@ -240,7 +237,7 @@ def _check_data(
             f"{MIN_VALUES}, or a single realisation such as y.max(axis=1)."
         )
     check_informative(checked, sites)
-    if any(tied := [heavily_tied(record) for record in values]):
+    if (tied := heavily_tied(values)).any():
         notes.append(warn_of_ties(f"y at {stations_named(sites.labels[tied])}"))
     # West to east, so that the shuffled station of a pair is not up to the user's
     # order, and is on the same side in neighbouring pairs.
@@ -248,15 +245,15 @@ def _check_data(
     return sites.take(order), values[order], notes
 
 
-def _edges(bins: Any, distance: Floats) -> Floats:
+def _distance_classes(bins: Any, pairs: Pairs, sites: Sites) -> DistanceClasses:
     if isinstance(bins, Integral):
-        return np.linspace(0, distance.max(), check_count(bins, "bins") + 1)
-    if (edges := as_edges(bins)) is None:
+        check_count(bins, "bins")
+    if not (classes := DistanceClasses.from_bins(bins, pairs.distance.max(), sites)):
         raise ValueError(
             "bins must be a number of classes, or their edges: two or more distances "
             f"that rise from 0 or above; got {bins!r}."
         )
-    return edges
+    return classes
 
 
 def _test_pairs(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Sample
-from spatext.core import Sites, Values
+from spatext.core import Sites, Ties, Values
 from spatext.exceptions import DataWarning
 from spatext.margins import Margins
 from spatext.utils import Booleans, Floats, stations_named, warn
@@ -100,7 +100,7 @@ class Censoring:
 
     def check_ties(self, values: Values, sites: Sites) -> None:
         """Refuse a likelihood that treats a mass of dry days as exact values."""
-        share, fact = _lowest_ties(values, sites)
+        share, fact = _dry_share(values, sites)
         if share > (self.threshold or 0):
             if share > 0.25:
                 raise ValueError(self._advice(share, fact))
@@ -114,7 +114,7 @@ class Censoring:
 
     def tie_doubts(self, values: Values, sites: Sites) -> list[str]:
         """What a summary of the values owes to dry days above the threshold."""
-        share, fact = _lowest_ties(values, sites)
+        share, fact = _dry_share(values, sites)
         return [self._advice(share, fact)] if share > (self.threshold or 0) else []
 
     def _advice(self, share: float, fact: str) -> str:
@@ -127,16 +127,14 @@ class Censoring:
         )
 
 
-def _tied_shares(values: Floats) -> Floats:
-    lowest = np.fmin.reduce(values, axis=1)
-    tied = (values == lowest[:, None]).sum(axis=1)
-    share = np.where(tied >= 10, tied / (~np.isnan(values)).sum(axis=1), 0)
-    return np.column_stack([lowest, share])
+def _lowest_and_share(values: Floats) -> Floats:
+    ties = Ties(values)
+    return np.column_stack([ties.lowest, ties.share(0, least=10)])
 
 
-def _lowest_ties(values: Values, sites: Sites) -> tuple[float, str]:
+def _dry_share(values: Values, sites: Sites) -> tuple[float, str]:
     """The largest share of a record that is tied at its bottom, or 0 if slight."""
-    lowest, share = values.by_station(_tied_shares).T
+    lowest, share = values.by_station(_lowest_and_share).T
     worst = int(share.argmax())
     fact = (
         f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal its "

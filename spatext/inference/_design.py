@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from spatext._kernels import Sample, Terms
-from spatext.core import Lags, Pairs, Sites, clock_columns, on_clock
+from spatext.core import DistanceClasses, Lags, Pairs, Sites, clock_columns, on_clock
 from spatext.utils import Booleans, Floats, Integers
 
 _N_PROBES = 20_000
@@ -16,7 +16,7 @@ _N_PROBES = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Pairs of series, and the lags that their `group` refers to."""
+    """The kernels' terms, with one row of `lags` for each group and not each pair."""
 
     terms: Terms
     lags: Lags
@@ -25,7 +25,7 @@ class Design:
 
     @classmethod
     def spatial(cls, sites: Sites, pairs: Pairs, directed: bool) -> "Design":
-        lags = Lags(pairs.distance)
+        lags = pairs.lags
         if directed:
             lags = sites.lags(pairs.first, pairs.second, directed=True)
         lag = np.zeros(len(pairs), dtype=np.int32)
@@ -163,11 +163,12 @@ class Design:
         width = np.pi / n_sectors
         design = self._oriented(width / 2)
         lags = design.lags
-        key = np.round(lags.distance / self.length, 9)
-        if np.unique(key).size > n_classes:
-            levels = np.linspace(0, 1, n_classes + 1)[1:-1]
-            edges = np.quantile(key[design.terms.group], levels)
-            key = np.searchsorted(np.append(0, edges), key).astype(float)
+        classes = DistanceClasses.ending_at(lags.distance)
+        if len(classes) > n_classes:
+            levels = np.linspace(0, 1, n_classes + 1)[1:]
+            upper = np.quantile(lags.distance[design.terms.group], levels)
+            classes = DistanceClasses.ending_at(np.append(0, upper))
+        key = classes.index(lags.distance).astype(float)
         if lags.vector is None:
             return design._grouped(key)
         sector = np.round(np.arctan2(*lags.vector.T[::-1]) / width + 1e-9)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from spatext._kernels import Operation, PairSums, Terms
 from spatext.core import (
+    Lags,
     Pairs,
     Sites,
     Values,
@@ -84,7 +85,7 @@ def choose_neighborhood(
     if len(sites) == 1 or max_distance == 0:
         # Each station still pairs with its own past.
         none = np.zeros(0, dtype=np.int32)
-        return Neighborhood(Pairs(none, none, np.zeros(0), np.zeros(0)), int(max_lag))
+        return Neighborhood(Pairs.of(none, none, Lags(np.zeros(0))), int(max_lag))
     return Neighborhood(
         select_pairs(sites, max_distance, n_neighbors, *choice), int(max_lag)
     )
@@ -102,13 +103,13 @@ class _Pilot:
         pool = np.sort(scores[self.anchors], axis=None)
         pool = pool[~np.isnan(pool)]
         # Gini's mean difference is that of independent values, ties and all.
-        self._apart = 2 * np.mean(pool * np.linspace(-1, 1, pool.size))
+        self._independent = 2 * np.mean(pool * np.linspace(-1, 1, pool.size))
 
     def max_lag(self) -> int:
         limits = self.limits
         most = max(min(limits.most_lag, self.n_times // 4), min(2, self.n_times - 1))
         station, lag = (each.ravel() for each in np.meshgrid(self.anchors, range(most)))
-        faded = self._faded(station, station, lag + 1, lag, most)
+        faded = self._first_faded(station, station, lag + 1, lag, most)
         return min(max(faded + 1, limits.least_lag), most)
 
     def neighborhood(self) -> tuple[float | None, int | None]:
@@ -127,7 +128,7 @@ class _Pilot:
         first, second = first[first != second], second[first != second]
         chords = np.linalg.norm(sites.points[first] - sites.points[second], axis=1)
         ring = np.minimum(np.searchsorted(radii, chords), len(radii) - 1)
-        faded = self._faded(first, second, 0 * first, ring, len(radii))
+        faded = self._first_faded(first, second, 0 * first, ring, len(radii))
         if faded == len(radii) and len(counts) <= len(choices):
             return None, None
         chosen = min(max(faded, 1), len(radii) - 1)
@@ -136,13 +137,13 @@ class _Pilot:
         inside = ring <= chosen
         return float(sites.lags(first[inside], second[inside]).distance.max()), None
 
-    def _faded(
+    def _first_faded(
         self, first: Integers, second: Integers, lag: Integers, group: Integers, n: int
     ) -> int:
         """The first class in which the dependence has faded, or else `n`."""
         terms = Terms(first, second, lag, np.ones(len(first)), group)
         sums, counts = self._sums(terms, n)
         with np.errstate(invalid="ignore", divide="ignore"):
-            dependence = 1 - sums / (counts * self._apart)
+            dependence = 1 - sums / (counts * self._independent)
         ends = dependence < self.limits.share * dependence[0]
         return int(np.append(ends, True).argmax())

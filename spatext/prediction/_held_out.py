@@ -2,33 +2,19 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext._kernels import uniform_scores
-from spatext.core import Lags, Sites, Values, check_informative, check_unique
+from spatext.core import Lags, Pairs, Sites, Values, check_informative, check_unique
+from spatext.margins import Ranks
 from spatext.utils import Booleans, Floats, Integers, listing
 
 # Every pair of some 300 stations.
 MAX_PAIRS = 50_000
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-
-
-class Links(NamedTuple):
-    """Weighted pairs of series, from `first` to `second`."""
-
-    first: Integers
-    second: Integers
-    weight: Floats
-    lags: Lags
-
-    def take(self, rows: Integers) -> "Links":
-        return Links(
-            self.first[rows], self.second[rows], self.weight[rows], self.lags.take(rows)
-        )
+Links = Pairs
 
 
 @dataclass(frozen=True)
@@ -41,7 +27,7 @@ class HeldOut:
     #: One for each held-out station.
     weight: Floats
 
-    def links(self, lag: int, directed: bool) -> list[Links]:
+    def links(self, lag: int, directed: bool) -> list[Pairs]:
         """The pairs at a lag in time: past 0, both ways and with a station itself."""
         n = len(self.weight)
         first, second, share = _choose_pairs(n, len(self.sites))
@@ -56,10 +42,11 @@ class HeldOut:
             lags = self.sites.lags(one, other, directed)
             return Lags(lags.distance, lags.vector, float(lag), distinct)
 
-        links = [Links(first, second, weight, measure(first, second, True))]
+        links = [Pairs.of(first, second, measure(first, second, True), weight)]
         if lag:
             own = np.arange(n)
-            links.append(Links(own, own, share * self.weight, measure(own, own, False)))
+            lags = measure(own, own, False)
+            links.append(Pairs.of(own, own, lags, share * self.weight))
         return links
 
 
@@ -87,7 +74,7 @@ def join_held_out(
         )
 
     joined = sites.concat(train_sites)
-    uniform = _uniform(np.vstack([array, train_array]))
+    uniform = Ranks()._fit(joined, np.vstack([array, train_array]))._uniform()
     rows = np.append(np.arange(len(sites)), len(sites) + np.flatnonzero(others))
     keys = [rows >= len(sites), *joined.coordinates[rows].T]
     if len(np.unique(joined.coordinates[rows], axis=0)) < len(rows):
@@ -159,13 +146,6 @@ def _are_held_out(
             for i, place in enumerate(train_sites.coordinates.tolist())
         ]
     )
-
-
-def _uniform(array: Floats) -> Floats:
-    array = np.ascontiguousarray(array)
-    order = np.argsort(array, axis=1)
-    counts = np.ones(array.shape[1], dtype=np.intc)
-    return uniform_scores(np.take_along_axis(array, order, axis=1), order, counts)
 
 
 def _choose_pairs(n_held_out: int, n_all: int) -> tuple[Integers, Integers, float]:

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
 from spatext import empirical
-from spatext.core import _classes
+from spatext.empirical import _layout
 from spatext.exceptions import DataWarning
 from spatext.models import BrownResnick, Power
 
@@ -56,7 +56,7 @@ def grid(n):
 @pytest.mark.parametrize("name", PLAIN)
 @pytest.mark.parametrize("bins", [None, [0, 0.5, 2]])
 def test_agrees_with_numpy(data, monkeypatch, name, bins):
-    monkeypatch.setattr(_classes, "CHUNK", 12)
+    monkeypatch.setattr(_layout, "CHUNK", 12)
     (X, y), (options, plain) = data, PLAIN[name]
     years = np.r_[1900:1950, 1951:2000]
     shuffled = pd.DataFrame(y, columns=years).sample(frac=1, axis=1, random_state=0)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from spatext._kernels import Operation, Terms, sum_by_class
-from spatext.core import Lags, Pairs, Sites, Values
+from spatext._kernels import Operation, sum_by_class
+from spatext.core import DistanceClasses, Lags, Pairs, Sites, Ties, Values
 from spatext.inference import Design, EmpiricalSummary
 from spatext.margins import Margins
 from spatext.models import DependenceModel, Inverted, MaxMixture
-from spatext.utils import Booleans, Floats, Integers, as_edges, is_count
+from spatext.utils import Booleans, Floats, Integers
 
 _MOST_AUTO_CLASSES, _FEW_TIMES = 20, 10
 
@@ -140,7 +140,7 @@ def common_times(values: Values, pairs: Pairs) -> Floats:
     """How many times both stations of each pair have a value."""
     present = (~np.isnan(values.array)).astype(float)
     each = np.arange(len(pairs), dtype=np.int32)
-    terms = Terms(pairs.first, pairs.second, 0 * each, np.ones(len(pairs)), each)
+    terms = replace(pairs, weight=np.ones(len(pairs)), group=each)
     return sum_by_class(Operation.PRODUCT, present, present, terms, len(pairs))[0]
 
 
@@ -157,7 +157,7 @@ def data_doubts(
             f"{sites.name(pairs.second[k])} with {common[k]:.0f}. Each pair counts by "
             "its times. Check that the records overlap."
         )
-    shares = np.array([_tied_share(record) for record in values.array])
+    shares = Ties(values.array).share(None, least=10)
     if shares[worst := int(shares.argmax())] > 0.1:
         doubts.append(
             f"{shares[worst]:.0%} of the values of station {sites.name(worst)} are "
@@ -167,41 +167,30 @@ def data_doubts(
     return doubts
 
 
-def _tied_share(record: Floats) -> float:
-    counts = np.unique(record[~np.isnan(record)], return_counts=True)[1]
-    return counts.max() / counts.sum() if counts.max(initial=0) >= 10 else 0.0
-
-
-def distance_classes(distance: Floats, bins: Any) -> tuple[Integers, Floats]:
+def distance_classes(
+    distance: Floats, bins: Any, sites: Sites | None = None
+) -> tuple[Integers, Floats]:
     """Each pair's class, or -1 outside them all, and a distance within each class."""
-    n = len(distance)
     if bins is None:
         order = np.argsort(distance, kind="stable")
         return np.argsort(order), distance[order]
-    # Rounding keeps the equal distances of a grid together, in any unit.
-    unit = distance.max() or 1.0
-    key = np.round(distance / unit, 9)
+    classes: DistanceClasses | None
     if isinstance(bins, str) and bins == "distinct":
-        upper = np.unique(key)
+        classes = DistanceClasses.ending_at(distance, sites)
     elif isinstance(bins, str) and bins == "auto":
         # Squared levels give narrow classes where the coefficients change fastest.
-        count = min(max(math.isqrt(n // 3), 10), _MOST_AUTO_CLASSES)
+        count = min(max(math.isqrt(len(distance) // 3), 10), _MOST_AUTO_CLASSES)
         levels = np.linspace(0, 1, count + 1)[1:] ** 2
-        upper = np.unique(np.quantile(key, levels, method="inverted_cdf"))
-    elif is_count(bins):
-        levels = np.linspace(0, 1, int(bins) + 1)[1:]
-        upper = np.unique(np.quantile(key, levels, method="inverted_cdf"))
-    elif (edges := as_edges(bins)) is not None:
-        lowest, *rest = np.round(edges / unit, 9)
-        group = np.searchsorted(rest, key)
-        outside = (key < lowest) | (group == len(rest))
-        return np.where(outside, -1, group), (edges[1:] + edges[:-1]) / 2
-    else:
+        upper = np.quantile(distance, levels, method="inverted_cdf")
+        classes = DistanceClasses.ending_at(upper, sites)
+    elif (classes := DistanceClasses.from_bins(bins, distance.max(), sites)) is None:
         raise ValueError(
             "bins must be 'auto', 'distinct', None, a positive count, or increasing "
             f"edges from 0 up; got {bins!r}."
         )
-    return np.searchsorted(upper, key), upper * unit
+    group = classes.index(distance)
+    marks = classes.edges[1:].copy() if isinstance(bins, str) else classes.middles
+    return np.where(group < len(classes), group, -1), marks
 
 
 def pool(
@@ -221,7 +210,7 @@ def pool(
             "No pair of stations has a value at the same time, so there is nothing to "
             "fit. Check that the records overlap, or take more pairs."
         )
-    group, distance = distance_classes(pairs.distance, bins)
+    group, distance = distance_classes(pairs.distance, bins, sites)
     if not (used := (group >= 0) & (common > 0)).any():
         raise ValueError(
             f"bins={bins!r} holds no pair with data: the distances run from "

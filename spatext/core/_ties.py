@@ -1,0 +1,61 @@
+"""How much of each record is tied, as on dry days or after rounding."""
+
+from functools import cached_property
+
+import numpy as np
+
+from spatext.utils import Floats, Integers
+
+
+class Ties:
+    """The equal values within each row of some records, with NaN for missing.
+
+    Ties belong to the values as they were measured. A transform that varies in time
+    would hide them, so it is for the caller to pass the values from before it.
+    """
+
+    def __init__(self, values: Floats, *, is_sorted: bool = False) -> None:
+        self._values, self._is_sorted = values, is_sorted
+
+    @cached_property
+    def lowest(self) -> Floats:
+        """Each record's smallest value."""
+        return np.fmin.reduce(self._values, axis=1)
+
+    def count(self, value: Floats | float) -> Integers:
+        """How often each record takes a value, which may be its own."""
+        return (self._values == np.reshape(value, (-1, 1))).sum(axis=1)
+
+    def share(self, level: float | None, least: int) -> Floats:
+        """The share tied at a quantile level, or with None at the commonest value.
+
+        Fewer than `least` equal values are put down to chance, and give 0.
+        """
+        if level == 0:
+            count = self.count(self.lowest)
+        elif not (self._sorted[:, least - 1 :] == self._sorted[:, : 1 - least]).any():
+            return np.zeros(len(self._values))
+        elif level is None:
+            count = self._repeats().max(axis=1) + 1
+        else:
+            rank = (level * self._n).astype(int)
+            count = self.count(self._sorted[np.arange(len(rank)), rank])
+        return np.where(count >= least, count / np.maximum(self._n, 1), 0)
+
+    def share_of_pairs(self) -> Floats:
+        """The chance that two values drawn from a record are equal."""
+        return 2 * self._repeats().sum(axis=1) / np.maximum(self._n * (self._n - 1), 1)
+
+    @cached_property
+    def _n(self) -> Integers:
+        return (~np.isnan(self._values)).sum(axis=1)
+
+    @cached_property
+    def _sorted(self) -> Floats:
+        return self._values if self._is_sorted else np.sort(self._values, axis=1)
+
+    def _repeats(self) -> Integers:
+        """How many of the sorted values before each one equal it."""
+        rank = np.arange(1, self._sorted.shape[1], dtype=np.int32)
+        start = rank * (self._sorted[:, 1:] != self._sorted[:, :-1])
+        return np.subtract(rank, np.maximum.accumulate(start, 1, out=start), out=start)
