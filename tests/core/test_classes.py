@@ -19,6 +19,7 @@ def test_distances_that_differ_by_rounding_share_a_class():
 
 
 @pytest.mark.parametrize(("unit", "origin"), [(1, 0), (0.1, 0), (0.1, 5e6)])
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.BoundaryWarning")
 def test_a_count_means_the_same_everywhere(unit, origin):
     line = np.arange(10.0)[:, None]
     y = BrownResnick(Power(3.0, 1.0)).simulate(line, 100, random_state=0)
@@ -26,7 +27,7 @@ def test_a_count_means_the_same_everywhere(unit, origin):
     tables = [
         empirical.madogram(X, y, bins=3),
         spatial_test(X, y, 3, n_resamples=19, random_state=0).classes,
-        FLambdaMadogramFit(bins=3).fit(X, y).results_._tabulate,
+        FLambdaMadogramFit(bins=3).fit(X, y).results_.coefficients,
     ]
     for table in tables:
         assert table["n_pairs"].tolist() == [9 + 8 + 7, 6 + 5 + 4, 3 + 2 + 1]
