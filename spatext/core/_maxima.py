@@ -107,9 +107,11 @@ def block_maxima(
                 f"start_month and months take numbers from 1 to 12; got {month!r}."
             )
     if not is_count(freq):
-        blocks = _dated(values.times, values.counts > 0, freq, start_month, months)
+        blocks = _blocks_by_date(
+            values.times, values.counts > 0, freq, start_month, months
+        )
     elif months is None:
-        blocks = _counted(values.times, int(freq))
+        blocks = _blocks_by_count(values.times, int(freq))
     else:
         raise ValueError("months needs blocks by date, such as freq='year'.")
 
@@ -177,7 +179,7 @@ def _by_block(reduce: np.ufunc, array: Any, blocks: _Blocks, empty: float) -> Fl
     return result[:, :-1]
 
 
-def _counted(times: pd.Index, count: int) -> _Blocks:
+def _blocks_by_count(times: pd.Index, count: int) -> _Blocks:
     block = time_steps(times) // count
     labels = pd.RangeIndex(block.max() + 1, name="block")
     return _Blocks(
@@ -185,7 +187,7 @@ def _counted(times: pd.Index, count: int) -> _Blocks:
     )
 
 
-def _dated(
+def _blocks_by_date(
     times: pd.Index,
     seen: Booleans,
     freq: Any,
@@ -314,7 +316,9 @@ def coarsen_maxima(
         raise ValueError(f"size must be a positive number of cells; got {size!r}.")
     share, sites = check_share(min_share), check_sites(X, coordinates)
     values, names = check_values(y, sites), sites.coordinate_columns
-    axes = [_axis(*each) for each in zip(sites.coordinates.T, names, strict=True)]
+    axes = [
+        _grid_positions(*each) for each in zip(sites.coordinates.T, names, strict=True)
+    ]
     cells = np.column_stack([index for index, _ in axes])
     if (repeated := pd.DataFrame(cells).duplicated(keep=False).to_numpy()).any():
         raise ValueError(
@@ -355,7 +359,7 @@ def coarsen_maxima(
     )
 
 
-def _axis(coordinate: Floats, name: Hashable) -> tuple[Integers, float]:
+def _grid_positions(coordinate: Floats, name: Hashable) -> tuple[Integers, float]:
     """Each cell's position along one axis, and the grid's step."""
     levels, level = np.unique(coordinate, return_inverse=True)
     if len(levels) == 1:

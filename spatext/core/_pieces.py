@@ -41,14 +41,14 @@ class Pieces:
         across = self._tile[first] != self._tile[second]
         first, second = first[across], second[across]
         partner = np.where(self._tile[first] > self._tile[second], first, second)
-        keys = np.unique(self._link(first, second) * len(sites) + partner)
-        links, partner = np.divmod(keys, len(sites))
-        self._links, starts = np.unique(links, return_index=True)
+        keys = np.unique(self._tile_pair(first, second) * len(sites) + partner)
+        tile_pairs, partner = np.divmod(keys, len(sites))
+        self._tile_pairs, starts = np.unique(tile_pairs, return_index=True)
         self._piece = np.empty(len(starts), dtype=np.intp)
         # The pairs within a tile go to its first piece, which has its number.
         self.stations, latest = list(tiles), list(range(len(tiles)))
         for k, partners in enumerate(np.split(partner, starts[1:])[: len(starts)]):
-            tile = self._links[k] // len(tiles)
+            tile = self._tile_pairs[k] // len(tiles)
             joined = np.union1d(self.stations[latest[tile]], partners)
             if len(joined) > 2 * size:
                 latest[tile] = len(self.stations)
@@ -58,7 +58,7 @@ class Pieces:
             self._piece[k] = latest[tile]
         self.own = [self._tile[each] == k for k, each in enumerate(self.stations)]
 
-    def _link(self, first: Integers, second: Integers) -> Integers:
+    def _tile_pair(self, first: Integers, second: Integers) -> Integers:
         """Number each pair's two tiles."""
         one, other = self._tile[first], self._tile[second]
         return np.minimum(one, other) * self._n_tiles + np.maximum(one, other)
@@ -67,8 +67,8 @@ class Pieces:
         """Yield the rows of each piece's terms, and those on its own stations."""
         piece = self._tile[terms.first]
         across = np.flatnonzero(piece != self._tile[terms.second])
-        links = self._link(terms.first[across], terms.second[across])
-        piece[across] = self._piece[np.searchsorted(self._links, links)]
+        tile_pairs = self._tile_pair(terms.first[across], terms.second[across])
+        piece[across] = self._piece[np.searchsorted(self._tile_pairs, tile_pairs)]
         order = np.argsort(piece, kind="stable")
         stops = np.bincount(piece, minlength=len(self.stations)).cumsum()
         for stations, rows in zip(self.stations, np.split(order, stops), strict=False):

@@ -147,7 +147,7 @@ def time_steps(times: Any) -> Integers:
     elif (dates := ModelDates.of(times)) is not None:
         steps = _date_steps(dates)
     elif isinstance(times, pd.TimedeltaIndex):
-        steps = _reduce(times.asi8)
+        steps = _whole_steps(times.asi8)
     elif times.dtype.kind in "iuf":
         steps = _number_steps(times.to_numpy())
     else:
@@ -226,8 +226,8 @@ def elapsed(dates: Dates) -> pd.TimedeltaIndex:
 
 def _date_steps(dates: Dates) -> Integers:
     if are_monthly(dates):
-        return _reduce(_months(dates).to_numpy())
-    return _reduce(elapsed(dates).asi8)
+        return _whole_steps(_months(dates).to_numpy())
+    return _whole_steps(elapsed(dates).asi8)
 
 
 def _months(dates: Dates) -> pd.Index:
@@ -236,7 +236,7 @@ def _months(dates: Dates) -> pd.Index:
 
 def _number_steps(numbers: Floats) -> Integers:
     if (numbers == np.rint(numbers)).all():
-        return _reduce(numbers)
+        return _whole_steps(numbers)
     # Fractions, such as decimal years, are regular only up to their rounding.
     order = np.argsort(numbers)
     gaps = np.diff(numbers[order])
@@ -251,7 +251,7 @@ def _number_steps(numbers: Floats) -> Integers:
     return steps
 
 
-def _reduce(ticks: Floats | Integers) -> Integers:
+def _whole_steps(ticks: Floats | Integers) -> Integers:
     counts = (ticks - ticks.min()).astype(np.int64)
     return counts // np.gcd.reduce(counts)
 

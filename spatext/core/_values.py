@@ -155,7 +155,7 @@ def check_informative(values: Values, sites: Sites) -> None:
     ValueError
         If a station is empty or constant.
     """
-    lowest, highest = values.by_station(_ends).T
+    lowest, highest = values.by_station(_min_and_max).T
     if (empty := np.isnan(lowest)).any():
         raise ValueError(
             f"y is empty at {stations_named(sites.labels[empty])}: every value is "
@@ -168,7 +168,7 @@ def check_informative(values: Values, sites: Sites) -> None:
         )
 
 
-def _ends(array: Floats) -> Floats:
+def _min_and_max(array: Floats) -> Floats:
     # Unlike nanmin and nanmax, these give NaN for an empty row without a warning.
     return np.column_stack([f.reduce(array, axis=1) for f in (np.fmin, np.fmax)])
 

@@ -174,7 +174,7 @@ def spatial_test(
         method = "madogram of a single realisation"
         near, by_pair, null = classes < n_classes, None, None
         figures = class_tests(values[:, 0], pairs.take(near), classes[near], n_classes)
-        table = _count(table, pd.Series(pairs.distance[inside], classes[inside]))
+        table = _with_counts(table, pd.Series(pairs.distance[inside], classes[inside]))
         table[_FIGURES] = figures
     else:
         method = f"madogram tests of pairs, {n_resamples} resamples"
@@ -306,14 +306,14 @@ def _summarize_pairs(
     tested = by_pair.dropna(subset="pvalue").set_index("class")
     groups = tested.groupby(level=0)
     rejections = groups["reject"].sum()
-    return _count(table, tested["distance"]).assign(
+    return _with_counts(table, tested["distance"]).assign(
         madogram=groups["madogram"].mean(),
         statistic=rejections.astype(float),
         pvalue=(1 + (null >= rejections).sum()) / (1 + len(null)),
     )
 
 
-def _count(table: pd.DataFrame, distances: pd.Series) -> pd.DataFrame:
+def _with_counts(table: pd.DataFrame, distances: pd.Series) -> pd.DataFrame:
     """Add each class's mean distance and count, from distances indexed by class."""
     groups = distances.groupby(level=0)
     counts = groups.size().reindex(table.index, fill_value=0)

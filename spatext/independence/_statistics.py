@@ -113,7 +113,7 @@ def class_tests(
     uniform = doubled_ranks(field) / (2 * (n + 1))
     scores = (uniform - uniform.mean()) / uniform.std()
     gaps = np.abs(uniform[:, None] - uniform) / 2
-    split_gaps = _split(gaps)
+    split_gaps = _additive_parts(gaps)
     correlation = np.eye(n)
     results = np.full((n_classes, 3), np.nan)
     for k in np.unique(classes):
@@ -122,7 +122,7 @@ def class_tests(
             weights = np.zeros((n, n))
             weights[i, j] = weights[j, i] = 0.5 / len(i)
             madogram = gaps[i, j].mean()
-            moments = field_moments(_split(weights), split_gaps, correlation)
+            moments = field_moments(_additive_parts(weights), split_gaps, correlation)
             results[k, 0] = madogram
             if moments.deviation > 1e-12:
                 results[k, 1:] = moments.standardize(madogram), moments.pvalue(madogram)
@@ -136,7 +136,7 @@ def field_moments(
     gaps: tuple[float, Floats, Floats],
     correlation: Floats,
 ) -> Moments:
-    """The moments of Σ weights × gaps, from the two tables as `_split` leaves them.
+    """The moments of Σ weights × gaps, from the `_additive_parts` of both tables.
 
     For uncorrelated stations, the mean and variance are exact over all shuffles of
     the values (Mantel 1967). Each of the variance's two terms is then widened as
@@ -156,7 +156,7 @@ def field_moments(
     return Moments(np.asarray(mean), np.sqrt(variance), np.asarray(skewness))
 
 
-def _split(table: Floats) -> tuple[float, Floats, Floats]:
+def _additive_parts(table: Floats) -> tuple[float, Floats, Floats]:
     """Write a symmetric table, off its diagonal, as mean + a[i] + a[j] + rest[i, j]."""
     n, sums = len(table), table.sum(axis=1)
     mean, effect = sums.mean() / (n - 1), (sums - sums.mean()) / (n - 2)

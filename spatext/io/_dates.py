@@ -136,7 +136,7 @@ def _dates(
         return pd.to_datetime(texts, format="ISO8601", errors="coerce")
 
     orders = [True, False] if dayfirst is None else [dayfirst]
-    readings = [_reading(texts, order) for order in orders]
+    readings = [_parse_dates(texts, order) for order in orders]
     dates = min(readings, key=lambda reading: reading.isna().sum())
     if not any(reading.hasnans for reading in readings):
         differ = readings[0] != readings[-1]
@@ -159,7 +159,7 @@ def _dates(
     return dates
 
 
-def _reading(texts: pd.Index, dayfirst: bool) -> pd.DatetimeIndex:
+def _parse_dates(texts: pd.Index, dayfirst: bool) -> pd.DatetimeIndex:
     iso = pd.Index([_iso(text, dayfirst) or "" for text in texts])
     # Offsets that change with summer time have no zone in common but UTC.
     offsets = set(iso.str.extract(r"T[\d:.]+(.*)", expand=False).dropna())

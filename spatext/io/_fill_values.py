@@ -27,7 +27,7 @@ def mask_codes(values: Floats, missing: Any, packing: Mapping[Any, Any]) -> None
                 f"missing must be a number or a list of numbers; got {missing!r}."
             ) from error
         for code in codes:
-            values[_equal(values, code)] = np.nan
+            values[_equals_code(values, code)] = np.nan
     elif found := suspect_codes(values, packing):
         before = int(np.isnan(values).sum())
         mask_codes(values, found, packing)
@@ -69,7 +69,7 @@ def _unpack(number: float, packing: Mapping[Any, Any]) -> float:
     return float(number) * float(scale) + float(offset)
 
 
-def _equal(values: Floats, code: float) -> Booleans:
+def _equals_code(values: Floats, code: float) -> Booleans:
     # Up to single precision, in which -99.9 is another number.
     slack = 2e-7 * abs(code)
     return (values >= code - slack) & (values <= code + slack)
@@ -78,19 +78,19 @@ def _equal(values: Floats, code: float) -> Booleans:
 def suspect_codes(values: Any, packing: Mapping[Any, Any]) -> list[float]:
     """The usual codes that stand out; of a Dask array, in each chunk that has them."""
     if lazy_array(values) is None:
-        parts = [_verdicts(values, packing)]
+        parts = [_outlying_codes(values, packing)]
     else:
-        parts = run(_verdicts, values.to_delayed().ravel(), packing=packing)
+        parts = run(_outlying_codes, values.to_delayed().ravel(), packing=packing)
     found = dict.fromkeys(code for part in parts for code in part)
     return [code for code in found if all(part.get(code, True) for part in parts)]
 
 
-def _verdicts(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
+def _outlying_codes(values: Floats, packing: Mapping[Any, Any]) -> dict[float, bool]:
     """Whether each usual code that occurs stands out, unlike a pressure of 999 hPa."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     huge = np.abs(levels) >= _HUGE
     codes = [*_CODES, *(_unpack(code, packing) for code in _PACKED_CODES)]
-    coded = np.any([_equal(levels, code) for code in codes], axis=0) & ~huge
+    coded = np.any([_equals_code(levels, code) for code in codes], axis=0) & ~huge
     others, repeats = levels[~coded & ~huge], counts[~coded & ~huge]
     found = dict.fromkeys(levels[huge].tolist(), True)
     for code, count in zip(levels[coded], counts[coded], strict=True):

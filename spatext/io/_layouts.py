@@ -72,13 +72,15 @@ def find_records(
     if layout == "auto":
         layout = _guess_layout(table, known)
     if layout == "long":
-        return _long(table, known, dayfirst, value)
+        return _read_long_table(table, known, dayfirst, value)
     if value is not None:
         raise ValueError(
             f"value={value!r} chooses a column of a long table, but the {table.name} "
             f"has its stations {layout}. Leave it out, or pass layout='long'."
         )
-    return (_across if layout == "across" else _down)(table, known, dayfirst)
+    return (_read_times_in_columns if layout == "across" else _read_times_in_rows)(
+        table, known, dayfirst
+    )
 
 
 def _is_station(table: Table, column: int, known: set[str]) -> bool:
@@ -135,7 +137,9 @@ def _guess_layout(table: Table, known: set[str]) -> str:
     )
 
 
-def _across(table: Table, known: set[str], dayfirst: bool | None) -> Records:
+def _read_times_in_columns(
+    table: Table, known: set[str], dayfirst: bool | None
+) -> Records:
     columns = _time_columns(table, known)
     if not columns and _is_station(table, 0, known):
         raise ValueError(
@@ -159,7 +163,7 @@ def _across(table: Table, known: set[str], dayfirst: bool | None) -> Records:
             DataWarning,
         )
         kept = [j for j in range(len(table.header)) if j not in notes]
-        return _across(table.take(columns=kept), known, dayfirst)
+        return _read_times_in_columns(table.take(columns=kept), known, dayfirst)
     cells = table.take(
         columns=[j for j in range(len(table.header)) if j not in columns]
     )
@@ -177,13 +181,15 @@ def _across(table: Table, known: set[str], dayfirst: bool | None) -> Records:
     rows = slice(start, None)
     times = row_times(table.take(rows), columns, dayfirst)
     if role(times.name) in LABEL_ROLES:
-        times = _named(times)
+        times = _name_time_index(times)
     return Records(
         cells.take(rows), stations.rename("station"), times, places, "across"
     )
 
 
-def _down(table: Table, known: set[str], dayfirst: bool | None) -> Records:
+def _read_times_in_rows(
+    table: Table, known: set[str], dayfirst: bool | None
+) -> Records:
     column = _station_column(table, known) or 0
     rest = [j for j in range(len(table.header)) if j != column]
     dated = [
@@ -209,10 +215,12 @@ def _down(table: Table, known: set[str], dayfirst: bool | None) -> Records:
             "their headers are no times. Covariates belong in the stations table.",
             DataWarning,
         )
-    return Records(cells, station_labels(table, column), _named(times), places, "down")
+    return Records(
+        cells, station_labels(table, column), _name_time_index(times), places, "down"
+    )
 
 
-def _long(
+def _read_long_table(
     table: Table, known: set[str], dayfirst: bool | None, value: str | None
 ) -> Records:
     headers = table.header
@@ -264,5 +272,5 @@ def _is_steady(table: Table, column: int, groups: np.ndarray) -> bool:
     return bool((counts == 1).all() and (labels != "").any())
 
 
-def _named(times: pd.Index) -> pd.Index:
+def _name_time_index(times: pd.Index) -> pd.Index:
     return times.rename("date" if isinstance(times, pd.DatetimeIndex) else "year")

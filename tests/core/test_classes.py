@@ -20,6 +20,7 @@ def test_distances_that_differ_by_rounding_share_a_class():
 
 @pytest.mark.parametrize(("unit", "origin"), [(1, 0), (0.1, 0), (0.1, 5e6)])
 @pytest.mark.filterwarnings("ignore::spatext.exceptions.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.InferenceWarning")
 def test_a_count_means_the_same_everywhere(unit, origin):
     line = np.arange(10.0)[:, None]
     y = BrownResnick(Power(3.0, 1.0)).simulate(line, 100, random_state=0)

@@ -10,8 +10,8 @@ from spatext.core import check_sites, select_pairs
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.independence import madogram_test, spatial_test
 from spatext.independence._statistics import (
+    _additive_parts,
     _shuffled_totals,
-    _split,
     field_moments,
     pair_tests,
 )
@@ -85,7 +85,7 @@ def test_moments_of_one_field_are_those_of_all_permutations():
     weights, u = np.triu(rng.random((6, 6)) < 0.4, 1) * 1.0, rng.random(6)
     weights, gaps = weights + weights.T, np.abs(u[:, None] - u)
     totals = [(weights * gaps[np.ix_(p, p)]).sum() for p in permutations(range(6))]
-    moments = field_moments(_split(weights), _split(gaps), np.eye(6))
+    moments = field_moments(_additive_parts(weights), _additive_parts(gaps), np.eye(6))
     assert_allclose(moments[:2], [np.mean(totals), np.std(totals)])
 
 

@@ -222,7 +222,7 @@ def test_pairs_without_a_score(untidy):
 
 def test_reference_models_are_ordered_as_by_their_likelihoods(real_data):
     X, y = real_data("swiss_rain")
-    path = Path(__file__).parents[1] / "estimators" / "reference_fits.json"
+    path = Path(__file__).parents[1] / "methods" / "reference_fits.json"
     rows = [
         row
         for row in json.loads(path.read_text())
