@@ -29,6 +29,7 @@ lint: $(INSTALLED)
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+	$(BIN)/lint-imports --no-cache
 
 # The target is pip, not python: a venv that failed halfway has only the latter.
 $(BIN)/pip:

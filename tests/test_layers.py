@@ -1,8 +1,13 @@
-"""The package's structure is what doc/architecture.rst and doc/api.rst say."""
+"""The package's structure is what doc/architecture.rst and doc/api.rst say.
+
+The order of the layers is in pyproject.toml, where import-linter reads it.
+"""
 
 import ast
 import pkgutil
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
@@ -10,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import spatext
+from spatext.margins import Margins
 
 PACKAGE = Path(spatext.__file__).parent
 DOC = Path(__file__).parents[1] / "doc"
@@ -46,20 +52,6 @@ def imports():
 
 
 @pytest.fixture(scope="module")
-def depths():
-    """The layer of each folder and top-level module, counted from the top."""
-    text = (DOC / "architecture.rst").read_text("utf-8")
-    table = re.search(r"^Layers\n-+\n(.*?)^-+$", text, re.M | re.S)[1]
-    rows = re.findall(r"^ +\* - (``.*)$", table, re.M)
-    modules = {path.stem for path in PACKAGE.glob("*.py")} - {"__init__", "__main__"}
-    return dict.fromkeys(modules, len(rows)) | {
-        folder: depth
-        for depth, row in enumerate(rows)
-        for folder in re.findall(r"``(\w+)``", row)
-    }
-
-
-@pytest.fixture(scope="module")
 def listed():
     """The entries of doc/api.rst, by the title of their section."""
     text = (DOC / "api.rst").read_text("utf-8")
@@ -76,22 +68,55 @@ def test_nested_and_relative_imports_are_seen():
     assert found == [(1, "a._b"), (3, "spatext.storage._fit")]
 
 
-def test_every_folder_has_a_layer(depths):
-    folders = {path.parent.name for path in PACKAGE.glob("*/*.py")}
-    assert folders <= set(depths)
+def imported_file(name):
+    """The file that a dotted name comes from, as a tuple of its parts."""
+    for n in range(len(name), 0, -1):
+        for parts in (tuple(name[:n]), (*name[:n], "__init__")):
+            path = PACKAGE.parent.joinpath(*parts)
+            if path.with_suffix(".py").exists():
+                return parts
+    return None
 
 
-def test_imports_point_only_down(imports, depths):
-    def depth(parts):
-        # The package itself gathers every layer, so it is at the top.
-        return depths.get(parts[1], 0) if parts[1:] else 0
+def test_no_file_is_in_a_cycle(imports):
+    graph = TopologicalSorter()
+    for _, module, name in imports:
+        if name[0] == "spatext" and (file := imported_file(name)) != module:
+            graph.add(module, file)
+    assert len(list(graph.static_order())) > 100
 
-    upward = [
+
+def test_a_folder_is_used_through_its_init(imports):
+    reaching = [
         where
         for where, module, name in imports
-        if name[0] == "spatext" and depth(name) < depth(module)
+        if name[0] == "spatext"
+        and is_private((file := imported_file(name))[-1])
+        and file[:-1] not in (module[:-1], ("spatext",))
     ]
-    assert upward == []
+    assert reaching == []
+
+
+def test_no_folder_holds_over_twenty_files():
+    sources = (p for p in PACKAGE.rglob("*.*") if p.suffix not in (".so", ".pyc"))
+    assert max(Counter(path.parent for path in sources).values()) <= 20
+
+
+def test_only_margins_ask_which_class_margins_are():
+    def subclasses(cls):
+        return {cls.__name__}.union(*map(subclasses, cls.__subclasses__()))
+
+    kinds = subclasses(Margins) - {"Margins"}
+    asking = [
+        f"{path.relative_to(PACKAGE)}:{node.lineno}"
+        for path in PACKAGE.rglob("*.py")
+        if path.parent != PACKAGE / "margins"
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func) in ("isinstance", "issubclass")
+        and kinds & set(re.findall(r"\w+", ast.unparse(node.args[1])))
+    ]
+    assert asking == []
 
 
 def test_nothing_private_is_imported_from_a_dependency(imports):
@@ -106,7 +131,9 @@ def test_nothing_private_is_imported_from_a_dependency(imports):
 def test_the_manual_lists_exactly_the_public_names(listed):
     inner = [each.name for each in pkgutil.iter_modules([str(PACKAGE)])]
     public = {
-        f"spatext.{name}": sorted(import_module(f"spatext.{name}").__all__)
+        f"spatext.{name}": sorted(
+            vars(import_module(f"spatext.{name}")).get("__all__", [])
+        )
         for name in inner
         if not name.startswith("_")
     }

@@ -21,14 +21,14 @@ from spatext.cli._figures import (
 )
 from spatext.cli._findings import mixing_sentences
 from spatext.cli._outputs import number, time_labels
-from spatext.margins import GEV, GPDTail, ParametricMargins
+from spatext.margins import GEV, GPDTail, fitted_law
 from spatext.methods import Findings, answer, around, n_extremes, notes_of
 
 _PERIODS = 10, 100, 1000
 _LAWS = {
-    "GEV": "generalised extreme-value (GEV) law",
-    "Gumbel": "Gumbel law",
-    "GPDTail": "generalised Pareto tail",
+    "gev": "generalised extreme-value (GEV) law",
+    "gumbel": "Gumbel law",
+    "gpd": "generalised Pareto tail",
 }
 
 
@@ -113,21 +113,22 @@ def _stations(findings: Findings) -> dict[str, Any]:
 
 
 def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | None:
-    margins = findings.best.margins_
-    if not (used := isinstance(margins, ParametricMargins)):
+    margins: Any = findings.best.margins_
+    if not (used := fitted_law(margins) is not None):
         # Ranks have no fit to show, so a law is fitted for the check alone.
         n_above = n_extremes(findings.y, threshold)
         margins = GPDTail(threshold) if threshold and n_above >= 20 else GEV()
         margins.fit(findings.X, findings.y)
-    assert isinstance(margins, ParametricMargins)
+    law = fitted_law(margins)
+    assert law is not None
     tests = margins.goodness_of_fit(199)
     if (tested := tests.dropna()).empty:
         return None
     worst = tested.statistic.idxmax()
     return {
         "used": used,
-        "law": _LAWS[type(margins).__name__],
-        "flag": "gpd" if isinstance(margins, GPDTail) else "gev",
+        "law": _LAWS[law.name],
+        "flag": "gpd" if law.name == "gpd" else "gev",
         "table": margins.params_.join(tests),
         "n_tested": len(tested),
         "n_rejected": int((tested.pvalue <= 0.05).sum()),

@@ -89,7 +89,7 @@ def bootstrap_band(
         scores = None
         # Margins that cannot be fitted count as an undefined resample.
         with hold_warnings(), suppress(ValueError):
-            scores = record.score(record.values.take(times, axis=1))
+            scores = record.resampled(times)
         if scores is not None:
             change = statistic(scores, columns) - estimate
             count += ~np.isnan(change)

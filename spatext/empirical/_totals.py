@@ -43,14 +43,15 @@ class Record:
             self.columns, self.times = columns[self.order], self.times[self.order]
             self.values = self.values.take(self.order, axis=1)
         self._uniform = uniform
-        self._fitted = self._fit(self.values)
+        self._fitted = self._fit(Values(self.values, self.times))
         self.scores = self._scores(self._fitted, self.values)
 
-    def score(self, values: Floats) -> Floats:
-        """Fit the margins to some values, and return their scores."""
-        return self._scores(self._fit(values), values)
+    def resampled(self, times: Integers) -> Floats:
+        """The scores at some times, which may repeat, by margins fitted to them."""
+        values = Values(self.values.take(times, axis=1), self.times.take(times))
+        return self._scores(self._fit(values), values.array)
 
-    def _fit(self, values: Floats) -> Margins | None:
+    def _fit(self, values: Values) -> Margins | None:
         if self.margins is None:
             return None
         return choose_margins(self.margins)._fit(self.sites, values)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from spatext.core import Places, Sites
+from spatext.core import Places, Sites, Ties
 from spatext.utils import Floats, Integers, listing
 
 _N_KRIGED, _N_CHECKED, _BATCH = 24, 300, 5000
@@ -89,8 +89,8 @@ class KrigedLaw:
         rarest: Floats | None,
     ) -> None:
         self._quantile, self._stations = quantile, stations
-        lowest = np.nanmin(values)
-        if np.mean((values == lowest).sum(axis=1) > 1) >= 0.5:
+        ties = Ties(values)
+        if np.mean(ties.count(lowest := np.nanmin(ties.lowest)) > 1) >= 0.5:
             self.floor = lowest
         self._table = quantile(-special.log_ndtr(_SCORES)[None], strict=False)
         self._rarest = np.zeros(len(stations)) if rarest is None else rarest

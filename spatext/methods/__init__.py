@@ -2,7 +2,13 @@
 
 from spatext.methods._compare import compare_models
 from spatext.methods._group_check import group_check
-from spatext.methods._inspection import Fitted, is_directed, notes_of
+from spatext.methods._inspection import (
+    Fitted,
+    critical_value,
+    exceedance_check,
+    is_directed,
+    notes_of,
+)
 from spatext.methods._scorers import density_scorer, prediction_scorer
 from spatext.methods._verdict import (
     FEW_EXTREMES,

@@ -2,12 +2,17 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Places, Sites, Values, check_new_sites
+from spatext.core import Places, Sites, Values, check_new_sites, check_values
+from spatext.exceptions import DataWarning
 from spatext.inference import Results
 from spatext.methods.base import DependenceEstimator
+from spatext.methods.pairwise import Profile
 from spatext.models import DependenceModel
+from spatext.prediction import conditional_chance, match_times
+from spatext.utils import Floats, Integers, stations_named, warn
 
 
 class Fitted(NamedTuple):
@@ -27,6 +32,11 @@ class Fitted(NamedTuple):
         return Places(check_new_sites(X, self.sites), self.sites)
 
 
+def critical_value(profile: Profile, alpha: float) -> float:
+    """The statistic above which a profile rejects a value."""
+    return profile._critical_value(alpha)
+
+
 def notes_of(results: Results) -> list[str]:
     """The notes that a summary ends with."""
     return results._notes()
@@ -35,3 +45,49 @@ def notes_of(results: Results) -> list[str]:
 def is_directed(model: DependenceModel) -> bool:
     """Whether the model needs the direction of a lag, and not its length alone."""
     return model._directed
+
+
+def exceedance_check(
+    fit: DependenceEstimator, X: Any, y: Any, levels: Floats
+) -> tuple[Floats, Floats]:
+    """Observed and predicted chances of passing a level when the nearest station does."""
+    places, model = fit._places(X, needs_margins=False), fit._pair_law
+    held, training = check_values(y, places.sites), fit._values
+    columns = match_times(training.times, held.times)
+    records = fit._margins._uniform_at(places.sites, held)[:, columns >= 0]
+    given_records = fit._margins._uniform_at(fit._sites, training)
+    columns = columns[columns >= 0]
+    nearest = _nearest_other(places)
+    observed, predicted = np.full((2, len(places), len(levels)), np.nan)
+    for i, j in enumerate(nearest):
+        pair = np.array([given_records[j, columns], records[i]])
+        pair = pair[:, ~np.isnan(pair).any(axis=0)]
+        if not pair.size:
+            continue
+        limits = np.quantile(pair, levels, axis=1, method="weibull")
+        passes = pair > limits[:, :, None]
+        given, own = passes.mean(axis=2).T
+        ok = (given > 0) & (own > 0)
+        if ok.any():
+            observed[i, ok] = passes.all(axis=1).mean(axis=1)[ok] / given[ok]
+            ends = np.full(ok.sum(), j), np.full(ok.sum(), places.index[i])
+            lags = places.lags(*ends, model._directed)
+            predicted[i, ok] = conditional_chance(
+                model, lags, 1 - given[ok], 1 - own[ok]
+            )
+
+    if (unknown := np.isnan(observed)).any():
+        message = (
+            f"At {stations_named(places.sites.labels[unknown.any(axis=1)])}, too few "
+            "times are shared with the nearest training station for any to pass the "
+            f"quantile {levels[unknown.any(axis=0)][0]:g}. Ask for lower quantiles."
+        )
+        if unknown.all():
+            raise ValueError(message)
+        warn(f"{message} {unknown.sum()} points are left out.", DataWarning)
+    return observed, predicted
+
+
+def _nearest_other(places: Places) -> Integers:
+    first, second = places.neighbors(2).T
+    return np.where(first == places.station, second, first)

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Places, check_values
-from spatext.exceptions import DataWarning
-from spatext.margins import GPDTail, ParametricMargins
-from spatext.methods import DependenceEstimator
+from spatext.margins import FittedLaw, fitted_law
+from spatext.methods import DependenceEstimator, exceedance_check
 from spatext.plotting._axes import (
     GUIDE,
     MANY,
@@ -24,20 +22,17 @@ from spatext.plotting._axes import (
     ordered_colors,
     with_unit,
 )
-from spatext.prediction import conditional_chance, match_times
 from spatext.utils import (
     Floats,
-    Integers,
     check_alpha,
     check_level,
     listing,
     show,
-    stations_named,
-    warn,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
 _ENVELOPES = ["lower", "upper", "overall_lower", "overall_upper"]
 
 
@@ -83,18 +78,15 @@ def plot_qq(
     'observed (mm)'
     """
     check_alpha(alpha)
-    margins = _check_margins(margins)
-    labels, records = margins._sites.labels, margins._values
-    shown = ~np.isnan(records) & ~margins._unfitted[:, None]
-    if isinstance(margins, GPDTail):
-        shown &= records > margins._params[:, :1]
+    law = _check_margins(margins)
+    labels, records, shown = law.labels, law.values, law.covered
     counts, n_shown = (~np.isnan(records)).sum(axis=1), shown.sum(axis=1)
 
     if station is None:
         rows = np.flatnonzero(n_shown)
         if not rows.size:
             raise ValueError("No station has a fitted margin; notes_ says why.")
-        scores = -np.log(margins._exponential())
+        scores = -np.log(law.exponential)
         observed = np.concatenate([np.sort(scores[i, shown[i]]) for i in rows])
         expected = np.concatenate([_gumbel(_top(counts[i], n_shown[i])) for i in rows])
         typical = rows[np.argsort(counts[rows])[len(rows) // 2]]
@@ -112,9 +104,7 @@ def plot_qq(
                 f"Station {show(station)} has no fitted margin; notes_ says why."
             )
         levels = _band(counts[row], n_shown[row], alpha)
-        band = np.array(
-            [margins._quantile(-np.log(u), strict=False)[row] for u in levels]
-        )
+        band = np.array([law.quantile(-np.log(u))[row] for u in levels])
         observed, expected = np.sort(records[row, shown[row]]), band[0]
         title = literal(station)
 
@@ -131,16 +121,16 @@ def plot_qq(
     return ax
 
 
-def _check_margins(margins: Any) -> ParametricMargins:
+def _check_margins(margins: Any) -> FittedLaw:
     if hasattr(margins, "fit"):
         check_is_fitted(margins)
     margins = getattr(margins, "margins_", margins)
-    if not isinstance(margins, ParametricMargins):
+    if (law := fitted_law(margins)) is None:
         raise ValueError(
             f"A QQ plot needs parametric margins; got {type(margins).__name__}. Fit "
             "GEV, Gumbel, GPDTail or GEVSurface, as with margins='gev'."
         )
-    return margins
+    return law
 
 
 def _top(n: int, k: int) -> Floats:
@@ -207,7 +197,7 @@ def plot_exceedance(
             f"fit must be a fitted estimator of spatext; got {type(fit).__name__}."
         )
     levels = np.unique(check_level(quantiles, "quantiles"))
-    observed, predicted = _chances(fit, X, y, levels)
+    observed, predicted = exceedance_check(fit, X, y, levels)
 
     ax = check_axes(ax)
     ax.axline((0, 0), slope=1, **GUIDE)
@@ -222,50 +212,6 @@ def plot_exceedance(
     ax.set_title("Given an exceedance at the nearest station", fontsize="medium")
     add_legend(ax, title="quantile", title_fontsize="small", loc="upper left")
     return ax
-
-
-def _chances(
-    fit: DependenceEstimator, X: Any, y: Any, levels: Floats
-) -> tuple[Floats, Floats]:
-    """The observed and predicted chances, by station and level."""
-    places, model = fit._places(X, needs_margins=False), fit._pair_law
-    held, training = check_values(y, places.sites), fit._values
-    columns = match_times(training.times, held.times)
-    records, columns = held.array[:, columns >= 0], columns[columns >= 0]
-    nearest = _nearest_other(places)
-    observed, predicted = np.full((2, len(places), len(levels)), np.nan)
-    for i, j in enumerate(nearest):
-        pair = np.array([training.array[j, columns], records[i]])
-        pair = pair[:, ~np.isnan(pair).any(axis=0)]
-        if not pair.size:
-            continue
-        limits = np.quantile(pair, levels, axis=1, method="weibull")
-        passes = pair > limits[:, :, None]
-        given, own = passes.mean(axis=2).T
-        ok = (given > 0) & (own > 0)
-        if ok.any():
-            observed[i, ok] = passes.all(axis=1).mean(axis=1)[ok] / given[ok]
-            ends = np.full(ok.sum(), j), np.full(ok.sum(), places.index[i])
-            lags = places.lags(*ends, model._directed)
-            predicted[i, ok] = conditional_chance(
-                model, lags, 1 - given[ok], 1 - own[ok]
-            )
-
-    if (unknown := np.isnan(observed)).any():
-        message = (
-            f"At {stations_named(places.sites.labels[unknown.any(axis=1)])}, too few "
-            "times are shared with the nearest training station for any to pass the "
-            f"quantile {levels[unknown.any(axis=0)][0]:g}. Ask for lower quantiles."
-        )
-        if unknown.all():
-            raise ValueError(message)
-        warn(f"{message} {unknown.sum()} points are left out.", DataWarning)
-    return observed, predicted
-
-
-def _nearest_other(places: Places) -> Integers:
-    first, second = places.neighbors(2).T
-    return np.where(first == places.station, second, first)
 
 
 def plot_group_check(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from spatext.methods import Profile
+from spatext.methods import Profile, critical_value
 from spatext.plotting._axes import (
     GUIDE,
     add_legend,
@@ -71,7 +71,7 @@ def plot_profile(
             "profile must come from results.profile(name); got "
             f"{type(profile).__name__}."
         )
-    critical, statistic = profile._critical_value(alpha), profile.table.statistic
+    critical, statistic = critical_value(profile, alpha), profile.table.statistic
     # The statistic is 0 wherever a refit beats the fit, which must not look like a tie.
     higher = profile.table.llf > profile.table.llf[profile.estimate] + 0.01
     known = statistic[~higher].dropna()

@@ -8,13 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext.core import Lags, Pairs, Sites, Values, check_informative, check_unique
-from spatext.margins import Ranks
+from spatext.margins import Margins
 from spatext.utils import Booleans, Floats, Integers, listing
 
 # Every pair of some 300 stations.
 MAX_PAIRS = 50_000
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-Links = Pairs
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ class HeldOut:
 
 
 def join_held_out(
+    margins: Margins,
     train_sites: Sites,
     train_values: Values,
     sites: Sites,
@@ -74,7 +74,12 @@ def join_held_out(
         )
 
     joined = sites.concat(train_sites)
-    uniform = Ranks()._fit(joined, np.vstack([array, train_array]))._uniform()
+    uniform = np.vstack(
+        [
+            margins._uniform_at(where, Values(records, values.times))
+            for where, records in [(sites, array), (train_sites, train_array)]
+        ]
+    )
     rows = np.append(np.arange(len(sites)), len(sites) + np.flatnonzero(others))
     keys = [rows >= len(sites), *joined.coordinates[rows].T]
     if len(np.unique(joined.coordinates[rows], axis=0)) < len(rows):

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from spatext._kernels import Exact
-from spatext.core import Sites, Values, lagged_times, time_steps
+from spatext.core import Pairs, Sites, Values, lagged_times, time_steps
 from spatext.inference import Censoring
 from spatext.margins import Margins
 from spatext.models import DependenceModel
-from spatext.prediction._held_out import HeldOut, Links, join_held_out
+from spatext.prediction._held_out import HeldOut, join_held_out
 from spatext.utils import Booleans, Floats, Integers
 
 _LEAST_PROBABILITY = 1e-12
@@ -42,9 +42,9 @@ def tail_class_score(
     are no labels), counts only as held out. A pair weighs the geometric mean of its
     held-out stations' weights.
     """
-    train_values = margins._detrended(train_sites, train_values)
-    values = margins._detrended(sites, values)
-    held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
+    held_out = join_held_out(
+        margins, train_sites, train_values, sites, values, sample_weight
+    )
     rule = _TailClasses(model, class_edges(len(values.times)))
     return _score(rule, held_out, values.times)
 
@@ -64,9 +64,9 @@ def density_score(
     Each rank at or below the quantile level `threshold` is censored.
     """
     censoring = Censoring(threshold, "each")
-    train_values = margins._detrended(train_sites, train_values)
-    values = margins._detrended(sites, values)
-    held_out = join_held_out(train_sites, train_values, sites, values, sample_weight)
+    held_out = join_held_out(
+        margins, train_sites, train_values, sites, values, sample_weight
+    )
     censoring.check_ties(values, sites)
     return _score(_Density(model, censoring, held_out.sites), held_out, values.times)
 
@@ -82,7 +82,7 @@ def class_edges(n_times: int) -> Floats:
 class _Rule(Protocol):
     model: DependenceModel
 
-    def sums(self, one: Floats, other: Floats, links: Links) -> Iterator[Floats]:
+    def sums(self, one: Floats, other: Floats, links: Pairs) -> Iterator[Floats]:
         """For batches of pairs, each pair's total score and number of times.
 
         The pairs join the rows `first` of `one` to the rows `second` of `other`.
@@ -121,7 +121,7 @@ def _mean(
     return float(total / count)
 
 
-def _batches(links: Links, numbers_per_pair: int) -> Iterator[Links]:
+def _batches(links: Pairs, numbers_per_pair: int) -> Iterator[Pairs]:
     n, size = len(links.first), max(_BATCH // numbers_per_pair, 1)
     for start in range(0, n, size):
         yield links.take(np.arange(start, min(start + size, n)))
@@ -133,7 +133,7 @@ class _TailClasses:
     def __init__(self, model: DependenceModel, edges: Floats) -> None:
         self.model, self.edges = model, edges
 
-    def sums(self, one: Floats, other: Floats, links: Links) -> Iterator[Floats]:
+    def sums(self, one: Floats, other: Floats, links: Pairs) -> Iterator[Floats]:
         bits1 = self._bits(one)
         bits2 = bits1 if other is one else self._bits(other)
         _, n_classes, n_words = bits1.shape
@@ -156,7 +156,7 @@ class _TailClasses:
         padded = np.pad(packed, [(0, 0), (0, 0), (0, -packed.shape[2] % 8)])
         return np.ascontiguousarray(padded).view(np.uint64)
 
-    def _log_ratios(self, links: Links) -> Floats:
+    def _log_ratios(self, links: Pairs) -> Floats:
         """Classes by classes by pairs."""
         x = -np.log(self.edges)
         x1, x2 = x[:, None, None], x[None, :, None]
@@ -183,7 +183,7 @@ class _Density:
     ) -> None:
         self.model, self.censoring, self.sites = model, censoring, sites
 
-    def sums(self, one: Floats, other: Floats, links: Links) -> Iterator[Floats]:
+    def sums(self, one: Floats, other: Floats, links: Pairs) -> Iterator[Floats]:
         self._check_regular(links)
         (x1, exact1, censored1), (x2, exact2, censored2) = map(self._cut, (one, other))
         threshold = self.censoring.threshold
@@ -211,7 +211,7 @@ class _Density:
         return np.minimum(x, cut), x < cut, x >= cut
 
     def _terms(
-        self, kind: Exact, x1: Floats, x2: Floats, present: Booleans, links: Links
+        self, kind: Exact, x1: Floats, x2: Floats, present: Booleans, links: Pairs
     ) -> Floats:
         # Each pair's terms move to the front of its row, so that its law is worked
         # out once and a high threshold leaves little to do.
@@ -224,7 +224,7 @@ class _Density:
         terms = self.model._log_ratio(kind, packed1.T, packed2.T, links.lags)
         return np.array([terms.sum(axis=0, where=used.T), count])
 
-    def _check_regular(self, links: Links) -> None:
+    def _check_regular(self, links: Pairs) -> None:
         if (singular := self.model._singular(links.lags)).any():
             k = singular.argmax()
             raise ValueError(

@@ -1,7 +1,6 @@
 """Types, checks of arguments, messages and the machine, for every layer."""
 
 from spatext.utils._arguments import (
-    as_edges,
     check_alpha,
     check_count,
     check_generator,

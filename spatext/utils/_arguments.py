@@ -28,15 +28,6 @@ def check_alpha(alpha: Any) -> None:
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
 
 
-def as_edges(bins: Any) -> Floats | None:
-    """Return two or more distances that rise from 0 or above; for all else, None."""
-    edges = np.asarray(bins)
-    numeric = edges.dtype.kind in "iuf" and edges.ndim == 1 and edges.size > 1
-    if numeric and edges[0] >= 0 and (edges[1:] > edges[:-1]).all():
-        return edges.astype(float)
-    return None
-
-
 def check_generator(random_state: Seed) -> np.random.Generator:
     """Return a generator that can spawn independent streams."""
     if isinstance(random_state, np.random.RandomState):

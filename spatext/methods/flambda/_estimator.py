@@ -56,7 +56,7 @@ class FLambdaMadogramFit(DependenceEstimator):
     bins : {"auto", "distinct"}, int, array-like or None, default="auto"
         The classes of distance in which pairs are pooled. "auto" gives up to 20,
         with fewer pairs in the nearer ones, and "distinct" one for each distance.
-        A count gives equal numbers of pairs, an array gives the edges, and None
+        A count gives classes of equal width, an array gives the edges, and None
         leaves each pair alone.
     method : {"auto", "monotone", "published"}, default="auto"
         How `a` is chosen with no model. "published" fits each class to `powers`,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatext.core import Sites
+from spatext.core import Sites, Ties
 from spatext.margins import PARAMETERS, Formula
 from spatext.utils import Floats, is_count, stations_named
 
@@ -29,15 +29,15 @@ def check_records(sites: Sites, values: Floats) -> str:
             "missing. Drop those rows from X and y; predict_return_level reaches "
             "places that have no data."
         )
-    at_lowest = (values == np.nanmin(values, axis=1, keepdims=True)).sum(axis=1)
-    constant = at_lowest == count
+    ties = Ties(values)
+    constant = ties.count(ties.lowest) == count
     # A value or two still inform the fields, which the other stations pin down.
     if (refused := constant & ((count > 2) | constant.all())).any():
         raise ValueError(
             f"y is constant at {stations_named(sites.labels[refused])}, so it shows no "
             "scale. Give longer records, or drop those rows from X and y."
         )
-    if (tied := (at_lowest >= 5) & (4 * at_lowest > count)).any():
+    if (tied := ties.share(0, least=5) > 0.25).any():
         return (
             f"Over a quarter of the values at {stations_named(sites.labels[tied])} "
             "equal the lowest, which no GEV law allows. Fit block maxima, and mark "
