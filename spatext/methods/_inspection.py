@@ -50,7 +50,7 @@ def is_directed(model: DependenceModel) -> bool:
 def exceedance_check(
     fit: DependenceEstimator, X: Any, y: Any, levels: Floats
 ) -> tuple[Floats, Floats]:
-    """Observed and predicted chances of passing a level when the nearest station does."""
+    """Observed and predicted chances of passing a level with the nearest station."""
     places, model = fit._places(X, needs_margins=False), fit._pair_law
     held, training = check_values(y, places.sites), fit._values
     columns = match_times(training.times, held.times)
