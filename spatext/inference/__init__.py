@@ -3,12 +3,14 @@
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
 from spatext.inference._fit import Fit
-from spatext.inference._godambe import Godambe, Sensitivity, jackknife_pieces
+from spatext.inference._godambe import Godambe, Sensitivity
 from spatext.inference._identification import check_density, check_lags, refuse_spike
 from spatext.inference._least_squares import (
+    SQUARES,
     EmpiricalSummary,
     LeastSquaresResults,
     SquaresObjective,
+    squares_aic,
 )
 from spatext.inference._neighborhood import (
     LIKELIHOOD,
@@ -25,7 +27,8 @@ from spatext.inference._objective import (
     beyond_resolution,
     make_objective,
 )
-from spatext.inference._results import ParametricResults, Results, describe_reasons
+from spatext.inference._replicates import Jackknife, Replicate, Replicates
+from spatext.inference._results import Criteria, Results, describe_reasons
 from spatext.inference._search import climb, feels_all, refit, search
 from spatext.inference._space import Axis, Coefficient, ParameterSpace, check_fixed
 from spatext.inference._stages import (

@@ -92,6 +92,8 @@ class Godambe:
     df: float
     #: Minus the jackknife's estimate of the gradient's bias, where that can be large.
     drift: Floats | None = None
+    #: From the jackknife, the Newton step of θ without each block, in a column.
+    steps: Floats | None = None
 
     @property
     def correction(self) -> Floats:
@@ -113,10 +115,10 @@ class Godambe:
         """tr(JH⁻¹), the effective number of parameters."""
         return float(np.sum(self.influence * self.pieces[1:]))
 
+    def deviance_error(self, other: "Godambe") -> float:
+        """The standard error of twice the difference of two log-likelihoods.
 
-def jackknife_pieces(parts: Floats, share: Floats) -> Floats:
-    """Pieces from what each block adds to the totals, and its share of the data.
-
-    For equal blocks their outer products sum to the usual jackknife covariance.
-    """
-    return (parts - share * parts.sum(axis=1, keepdims=True)) / np.sqrt(1 - share)
+        Both rise and fall with the same storms, so the difference is taken piece by
+        piece, in the manner of Vuong (1989).
+        """
+        return 2 * float(np.linalg.norm(self.pieces[0] - other.pieces[0]))

@@ -1,6 +1,6 @@
 """Fit a model to an empirical summary by weighted least squares."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Sums
-from spatext.core import Lags, Sites, TimeBlocks, Values
+from spatext.core import Lags
 from spatext.inference._fit import Fit
-from spatext.inference._godambe import Godambe, jackknife_pieces
+from spatext.inference._godambe import Godambe
 from spatext.inference._objective import Objective
-from spatext.inference._results import ParametricResults
+from spatext.inference._replicates import Jackknife
+from spatext.inference._results import Criteria, Results
 from spatext.inference._space import ParameterSpace
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats
@@ -22,6 +23,8 @@ _STEP = 1e-6
 # A mean squared residual of 1e-8 counts as one unit, far below any sampling error.
 # A summary that is smaller than 0.1 has its unit shrunk with it.
 _UNITS = 1e8
+
+SQUARES = Criteria("least squares", "", ("ssr", "aic", "aicc"), "aicc", "aicc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +115,15 @@ class SquaresObjective(Objective):
         return self.summary.decorrelate(self.linearize(theta)[1]) * self._weights
 
 
-class LeastSquaresResults(ParametricResults):
+def squares_aic(ssr: float, n: int, k: int, corrected: bool = False) -> float:
+    """AIC or AICc, for n classes and k parameters."""
+    aic = float(n * np.log(ssr / n) + 2 * (k + 1))
+    if not corrected:
+        return aic
+    return aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
+
+
+class LeastSquaresResults(Results):
     """The results of a least-squares fit to an empirical summary.
 
     Standard errors come from dropping each block of time, with the margins
@@ -133,16 +144,13 @@ class LeastSquaresResults(ParametricResults):
     def __init__(
         self,
         fit: Fit,
-        fixed: Mapping[str, float],
-        sites: Sites,
-        values: Values,
-        blocks: TimeBlocks,
+        jackknife: Jackknife,
+        fixed: Mapping[str, float] | None,
+        data_doubts: Sequence[str],
     ) -> None:
-        super().__init__(fit, sites, len(values.times))
-        self._fixed, self._values, self._blocks = fixed, values, blocks
+        super().__init__(fit, jackknife, fixed)
         self._summary: EmpiricalSummary = fit.objective.summary
-        #: What the estimator found doubtful in the records, for the summary.
-        self._data_doubts: list[str] = []
+        self._data_doubts = list(data_doubts)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -172,17 +180,17 @@ class LeastSquaresResults(ParametricResults):
 
         The classes' errors are correlated, so this favours large models too much.
         """
-        if not self.converged:
-            return np.nan
-        return sum(n * np.log(ssr / n) + 2 * (k + 1) for ssr, n, k in self._parts())
+        return self._aic(corrected=False)
 
     @property
     def aicc(self) -> float:
         """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
-        return self.aic + sum(
-            2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
-            for _, n, k in self._parts()
-        )
+        return self._aic(corrected=True)
+
+    def _aic(self, corrected: bool) -> float:
+        if not self.converged:
+            return np.nan
+        return sum(squares_aic(*part, corrected) for part in self._parts())
 
     def _parts(self) -> list[tuple[float, int, int]]:
         """The sum of squares, classes and parameters of each separate fit."""
@@ -190,52 +198,42 @@ class LeastSquaresResults(ParametricResults):
         ssr = summary.ssr(summary.expected(self.model, summary.lags))
         return [(ssr, int(np.count_nonzero(summary.weights)), len(self.params))]
 
-    def _part(self, rows: pd.Series | Booleans, k: int) -> tuple[float, int, int]:
-        summary, rows = self._summary, np.asarray(rows)
-        part = replace(summary, weights=summary.weights * rows)
-        ssr = part.ssr(summary.expected(self.model, summary.lags))
-        return ssr, int(np.count_nonzero(rows)), k
-
     def _equations(self) -> tuple[Floats, Floats]:
         """H, and the derivative of the estimating equations by the summary."""
         fit = self._fit
         return fit.optimum.sums.information, fit.objective.pull(fit.optimum.theta)
 
-    def _changes(self, share: Floats) -> Floats:
-        """What each block of time adds to the flat summary, in a column."""
-        summary, labels = self._summary, self._blocks.labels
-        changes = np.zeros((summary.observed.size, len(share)))
-        for block in np.flatnonzero(share):
-            # A class that one block holds alone does not move.
-            change = np.nan_to_num(summary.observed - summary.observe(labels != block))
-            changes[:, block] = (1 - share[block]) * change.ravel()
-        return changes
-
     @cached_property
-    def _godambe(self) -> Godambe:
-        share = self._blocks.shares(self._values, len(self.params))
+    def _changes(self) -> Floats:
+        """What each block of time adds to the flat summary, in a column."""
+        return self._jackknife.of_summary(self._summary.observed, self._summary.observe)
+
+    def _estimate_godambe(self) -> Godambe:
+        self._jackknife.check(len(self.params))
         hessian, pull = self._equations()
-        parts = np.vstack([np.zeros(len(share)), pull @ self._changes(share)])
-        pieces = jackknife_pieces(parts, share)
+        parts = np.pad(pull @ self._changes, [(1, 0), (0, 0)])
         # A record's own margins take out some of its dependence in time.
         drift = parts[1:].sum(axis=1) if np.any(self._summary.lags.time) else None
-        return Godambe(
-            self._fit.invert(hessian), pieces, np.sum(share > 0) - 1.0, drift
-        )
+        return self._jackknife.godambe(self._fit.invert(hessian), parts, drift)
+
+    def _difference(self, other: Self) -> str | None:
+        mine, theirs = self._summary, other._summary
+        if mine.name != theirs.name:
+            return f"summaries (the {mine.name} and the {theirs.name})"
+        if not np.array_equal(mine.observed, theirs.observed, equal_nan=True):
+            return "lags, data or margins"
+        if not np.array_equal(mine.weights, theirs.weights, equal_nan=True):
+            return "weights"
+        return None if len(self._parts()) == len(other._parts()) else "schemes"
 
     def _notes(self) -> list[str]:
         return super()._notes() + self._data_doubts
-
-    def _method_notes(self) -> list[str]:
-        return self._blocks.notes()
 
     def _title(self) -> str:
         return f"Least-squares fit to the {self._summary.name.replace('_', ' ')}"
 
     def _facts(self) -> dict[str, str]:
-        return {
-            "Stations": f"{len(self._sites):,}",
-            "Times": f"{self.nobs:,}",
+        return self._size_facts() | {
             "Classes": f"{np.count_nonzero(self._summary.weights):,}",
             "Converged": "yes" if self.converged else "NO",
             "Sum of squares": f"{self.ssr:.4g}",

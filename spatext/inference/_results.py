@@ -3,17 +3,18 @@
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import zip_longest
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import Sites
 from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
+from spatext.inference._replicates import Jackknife, Replicate, Replicates, widen
 from spatext.utils import check_alpha, warn
 
 if TYPE_CHECKING:
@@ -63,6 +64,26 @@ def _format(rows: list[list[str]], aligns: str, below: str) -> dict[str, object]
     return style | {"table_dec_below": below}
 
 
+def describe_reasons(reasons: Mapping[str, str]) -> list[str]:
+    """One sentence for each reason, with the parameters that it holds for."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(name)
+    return [f"{', '.join(each)}: {reason}." for reason, each in names.items()]
+
+
+class Criteria(NamedTuple):
+    """How a method's fits are compared. An estimator holds them as `_criteria`."""
+
+    #: The kind of objective, and which one of that kind.
+    objective: str
+    variant: str
+    columns: tuple[str, ...]
+    #: The column to rank by, and the one that is stricter about parameters.
+    usual: str
+    strict: str
+
+
 class Results(ABC):
     """Estimates and their uncertainty, in the manner of statsmodels.
 
@@ -70,15 +91,29 @@ class Results(ABC):
     ----------
     params : Series
         The free parameters, by their nested names.
+    model : DependenceModel
+        The fitted model.
     converged : bool
         Whether the search reached an optimum.
     nobs : int
         The number of times.
     """
 
-    params: pd.Series
-    converged: bool
-    nobs: int
+    # A method gives `_title`, `_facts` and `_estimate_godambe`. Results that rest on
+    # no estimating equations give `_covariance`, `_intervals`, `_gaps` and `_notes`.
+
+    def __init__(
+        self, fit: Fit, jackknife: Jackknife, fixed: Mapping[str, float] | None
+    ) -> None:
+        self._fit, self._jackknife, self._fixed = fit, jackknife, dict(fixed or {})
+        self.model = fit.model
+        self.params = pd.Series(
+            np.fromiter(fit.values.values(), float),
+            pd.Index(list(fit.values)),
+            name="params",
+        )
+        self.converged = fit.optimum.problem is None
+        self.nobs = len(jackknife.values.times)
 
     @property
     def bse(self) -> pd.Series:
@@ -118,56 +153,61 @@ class Results(ABC):
             )
 
     @abstractmethod
-    def _covariance(self) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def _intervals(self, alpha: float) -> pd.DataFrame: ...
-
-    @abstractmethod
-    def _gaps(self) -> Mapping[str, str]:
-        """The parameters that have no standard error, and why."""
-
-    @abstractmethod
     def _title(self) -> str: ...
 
     @abstractmethod
     def _facts(self) -> dict[str, str]: ...
 
-    @abstractmethod
-    def _notes(self) -> list[str]: ...
+    def _estimate_godambe(self) -> Godambe:
+        """H and J, from the method's estimating equations on the times kept."""
+        raise NotImplementedError
 
+    @cached_property
+    def _godambe(self) -> Godambe:
+        return self._estimate_godambe()
 
-def describe_reasons(reasons: Mapping[str, str]) -> list[str]:
-    """One sentence for each reason, with the parameters that it holds for."""
-    names: dict[str, list[str]] = {}
-    for name, reason in reasons.items():
-        names.setdefault(reason, []).append(name)
-    return [f"{', '.join(each)}: {reason}." for reason, each in names.items()]
+    def _jackknife_godambe(self) -> Godambe:
+        """The same by the jackknife, for a method whose `bse` may come otherwise."""
+        return self._godambe
 
+    @cached_property
+    def _replicates(self) -> Replicates:
+        """The fit without each block of time, whatever `bse` comes from."""
+        if not self.converged:
+            raise ValueError(f"There is no interval. {self._failure()}")
+        fit, jackknife, space = self._fit, self._jackknife, self._fit.objective.space
+        steps, held, biased = np.zeros((0, len(jackknife.share))), fit.doubts, False
+        if space.names:
+            godambe = self._jackknife_godambe()
+            assert godambe.steps is not None
+            steps = godambe.steps
+            held, biased = held | godambe.sensitivity.reasons, godambe.drift is not None
+        by_block = {}
+        for block, keep in jackknife.kept().items():
+            moved = space.values(space.clip(fit.optimum.theta + steps[:, block]))
+            values = space.fixed | fit.values | moved
+            values |= {name: fit.values[name] for name in fit.doubts}
+            beta = np.array([values[name] for name in space.coefficients])
+            by_block[block] = Replicate(
+                space.model_with(values), jackknife, keep, beta if beta.size else None
+            )
+        return Replicates(Replicate(self.model, jackknife), by_block, held, biased)
 
-class ParametricResults(Results):
-    """Standard errors and intervals from an estimating equation's H and J."""
+    def _statistic(self, name: str) -> float:
+        """One of the columns that the estimator's :class:`Criteria` name."""
+        return getattr(self, name)
 
-    _fixed: Mapping[str, float]
+    def _difference(self, other: Any) -> str | None:
+        """What keeps the criteria of a fit by the same method from being compared."""
+        return None
 
-    def __init__(self, fit: Fit, sites: Sites, nobs: int) -> None:
-        self._fit, self._sites = fit, sites
-        self.model = fit.model
-        self.params = pd.Series(
-            np.fromiter(fit.values.values(), float),
-            pd.Index(list(fit.values)),
-            name="params",
-        )
-        self.converged = fit.optimum.problem is None
-        self.nobs = nobs
+    def _difference_error(self, other: Any) -> float:
+        """The standard error of the difference of two comparable fits' criteria."""
+        return np.nan
 
-    @property
-    @abstractmethod
-    def _godambe(self) -> Godambe: ...
-
-    @abstractmethod
     def _method_notes(self) -> list[str]:
         """How the standard errors were found, and any doubt about that."""
+        return self._jackknife.blocks.notes()
 
     def _notes(self) -> list[str]:
         model = self.model._with(dict.fromkeys(self.model.parameters))
@@ -175,7 +215,7 @@ class ParametricResults(Results):
         if self._fixed:
             held = ", ".join(f"{name} = {v:g}" for name, v in self._fixed.items())
             notes.append(f"Fixed: {held}")
-        if self._sites.metric == "great_circle":
+        if self._jackknife.sites.metric == "great_circle":
             notes.append("Distances are great-circle kilometres.")
         if not self.converged:
             return [*notes, self._failure()]
@@ -196,6 +236,7 @@ class ParametricResults(Results):
         ]
 
     def _gaps(self) -> Mapping[str, str]:
+        """The parameters that have no standard error, and why."""
         if not self.converged:
             return dict.fromkeys(
                 self.params.index, "no standard error without an optimum"
@@ -222,8 +263,7 @@ class ParametricResults(Results):
                 quantile = special.stdtrit(self._godambe.df, 1 - alpha / 2)
                 half = quantile * np.sqrt(self._godambe.covariance[i, i])
                 theta = axis.theta(self.params[name])
-                shift = self._godambe.correction[i]
-                steps = min(shift, 0) - half, max(shift, 0) + half
+                steps = widen(half, self._godambe.correction[i])
                 ends[name] = [axis.clip(axis.value(theta + s)) for s in steps]
         table = np.reshape(list(ends.values()), (-1, 2))
         return pd.DataFrame(table, self.params.index, ["lower", "upper"])
@@ -232,6 +272,12 @@ class ParametricResults(Results):
         """What the standard errors show, that the search did not warn of."""
         gaps = {k: v for k, v in self._gaps().items() if k not in self._fit.doubts}
         return describe_reasons(gaps)
+
+    def _size_facts(self) -> dict[str, str]:
+        return {
+            "Stations": f"{len(self._jackknife.sites):,}",
+            "Times": f"{self.nobs:,}",
+        }
 
     def _failure(self) -> str:
         return (

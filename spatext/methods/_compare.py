@@ -10,96 +10,34 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.model_selection import KFold, check_cv, cross_val_score
 
-from spatext._kernels import Sample
 from spatext.core import lazy_array
 from spatext.exceptions import ConvergenceWarning
 from spatext.methods.base import DependenceEstimator
-from spatext.methods.full_likelihood import FullLikelihood, FullLikelihoodResults
-from spatext.methods.pairwise import LikelihoodResults, PairwiseLikelihood, Problem
+from spatext.methods.pairwise import PairwiseLikelihood
 from spatext.models import DependenceModel, candidates, dependence_class
 from spatext.utils import Floats, Integers, Runner, hold_warnings, warn
 
-_LIKELIHOODS = LikelihoodResults, FullLikelihoodResults
 
-
-def check_comparable(fits: Mapping[Hashable, Any]) -> None:
-    """Refuse results whose criteria describe different data."""
-    names = list(fits)
+def _check_comparable(attempts: Mapping[Hashable, "_Attempt"]) -> None:
+    """Refuse fits whose criteria describe different data."""
+    names = list(attempts)
     for name in names[1:]:
-        one, other = fits[names[0]], fits[name]
-        if isinstance(one, _LIKELIHOODS) != isinstance(other, _LIKELIHOODS):
-            what: str | None = "methods, a likelihood and least squares"
-        elif isinstance(one, _LIKELIHOODS) and type(one) is not type(other):
-            what = "methods, a full and a pairwise likelihood"
-        elif isinstance(one, LikelihoodResults):
-            what = _difference(one._problem, other._problem)
-        elif isinstance(one, FullLikelihoodResults):
-            same = np.array_equal(one._records.x, other._records.x, equal_nan=True)
-            what = None if same else "data or margins"
+        one, other = attempts[names[0]], attempts[name]
+        mine, theirs = sorted(each.estimator._criteria for each in (one, other))
+        what: str | None
+        if mine.objective != theirs.objective:
+            what = f"methods, {mine.objective} and {theirs.objective}"
+        elif mine.variant != theirs.variant:
+            kind = mine.objective.removeprefix("a ")
+            what = f"methods, a {mine.variant} and a {theirs.variant} {kind}"
         else:
-            what = _difference_of_squares(one, other)
+            what = one.results._difference(other.results)
         if what:
             raise ValueError(
                 f"The fits {names[0]!r} and {name!r} are not comparable: they use "
                 f"different {what}. Give them the same settings, or compare them by "
                 "cross-validation with cv=."
             )
-
-
-def _difference_of_squares(one: Any, other: Any) -> str | None:
-    mine, theirs = one._summary, other._summary
-    if mine.name != theirs.name:
-        return f"summaries (the {mine.name} and the {theirs.name})"
-    for what, name in [("lags, data or margins", "observed"), ("weights", "weights")]:
-        first, second = getattr(mine, name), getattr(theirs, name)
-        if not np.array_equal(first, second, equal_nan=True):
-            return what
-    return None if len(one._parts()) == len(other._parts()) else "schemes"
-
-
-def _difference(one: Problem, other: Problem) -> str | None:
-    if str(one.censoring) != str(other.censoring):
-        return f"thresholds or censoring ({one.censoring} and {other.censoring})"
-    first, second = one.design.terms, other.design.terms
-    if not all(
-        np.array_equal(getattr(first, name), getattr(second, name))
-        for name in ("first", "second", "lag", "weight")
-    ):
-        return "pairs or weights"
-    if one.joint or other.joint:
-        same = np.array_equal(one.values.array, other.values.array, equal_nan=True)
-        return None if same and one.joint == other.joint else "data or margins"
-    mine, theirs = one.objective.sample, other.objective.sample
-    if not (isinstance(mine, Sample) and isinstance(theirs, Sample)):
-        # Values that lie on the workers are known by their sums.
-        sums = [np.append(p.activity(), p.objective.constant) for p in (one, other)]
-        same = sums[0].shape == sums[1].shape and np.allclose(*sums, rtol=1e-10)
-        return None if same else "data or margins"
-    if not (
-        np.array_equal(mine.levels, theirs.levels) and np.array_equal(mine.x, theirs.x)
-    ):
-        return "data or margins"
-    return None
-
-
-def difference_error(one: Any, other: Any) -> float:
-    """The standard error of twice the difference of two log-likelihoods.
-
-    Both rise and fall with the same storms, so the difference is taken block by
-    block, in the manner of Vuong (1989). It is NaN for least squares.
-    """
-    if isinstance(one, FullLikelihoodResults):
-        first, second = one._godambe, other._godambe
-        if not np.array_equal(one._blocks.labels, other._blocks.labels):
-            first = one._jackknife(other._blocks)
-    elif not isinstance(one, LikelihoodResults):
-        return np.nan
-    elif one._uncertainty.shares_pieces_with(other._uncertainty):
-        first, second = one._godambe, other._godambe
-    else:
-        jackknife = one._uncertainty.jackknife
-        first, second = jackknife(one._fit), jackknife(other._fit)
-    return 2 * float(np.linalg.norm(first.pieces[0] - second.pieces[0]))
 
 
 def compare_models(
@@ -180,19 +118,16 @@ def compare_models(
         # Then the fault lies with the data or the options.
         raise errors[0]
 
-    sound = {name: each.results for name, each in attempts.items() if each.results}
+    sound = {name: each for name, each in attempts.items() if each.results}
     table = pd.DataFrame(
         [attempt.row() for attempt in done], pd.Index(list(attempts), name="model")
     )
     if folds:
         order = _rank_by_score(table, done, len(folds))
     else:
-        check_comparable(sound)
-        method = next((each for each in done if each.results), done[0]).estimator
-        if isinstance(method, FullLikelihood):
-            criterion = "aic" if criterion == "clic" else "bic"
-        elif not isinstance(method, PairwiseLikelihood):
-            criterion = "aicc"
+        _check_comparable(sound)
+        criteria = next(iter(sound.values()), done[0]).estimator._criteria
+        criterion = criteria.usual if criterion == "clic" else criteria.strict
         order = _rank_by_criterion(table, done, criterion)
     table["notes"] = [" ".join(each.notes) for each in done]
     if return_estimator:
@@ -212,7 +147,7 @@ def _rank_by_criterion(
     best = attempts[order[0]].results
     table["delta"] = (table[criterion] - table[criterion].iloc[order[0]]).clip(lower=0)
     table["delta_se"] = [
-        difference_error(each.results, best) if each.results else np.nan
+        each.results._difference_error(best) if each.results else np.nan
         for each in attempts
     ]
     return order
@@ -265,18 +200,11 @@ class _Attempt:
     def row(self) -> dict[str, Any]:
         model = self.estimator.model or self.estimator._default_model()
         row: dict[str, Any] = {"class": dependence_class(model)}
-        likelihood = isinstance(self.estimator, PairwiseLikelihood)
-        names = ["llf", "clic", "clic_star"] if likelihood else ["ssr", "aic", "aicc"]
-        if isinstance(self.estimator, FullLikelihood):
-            names = ["llf", "aic", "bic"]
+        names = self.estimator._criteria.columns
         if (results := self.results) is None:
-            names += ["clbic"] * likelihood
             return row | dict.fromkeys(["n_params", *names], np.nan)
         row["n_params"] = len(results.params)
-        row |= {name: getattr(results, name) for name in names}
-        if likelihood:
-            row["clbic"] = -2 * results.llf + np.log(results.nobs) * results._penalty
-        return row
+        return row | {name: results._statistic(name) for name in names}
 
 
 def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:

@@ -1,14 +1,12 @@
 """Estimation by regression on the space-time extremogram."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from spatext.core import TimeBlocks
 from spatext.exceptions import DataWarning
-from spatext.inference import Censoring, EmpiricalSummary
+from spatext.inference import Censoring, EmpiricalSummary, Jackknife
 from spatext.margins import Margins
 from spatext.methods.extremogram._objective import (
     Exceedances,
@@ -193,8 +191,7 @@ random_state
             extremogram,
             exceedances,
         )
-        activity = partial(censoring.activity, margins)
-        blocks = TimeBlocks(self.blocks, values.times, activity)
+        jackknife = Jackknife.of(self, sites, values, margins, censoring)
         seed = int(check_generator(self.random_state).integers(2**63))
         runner = Runner(self.n_jobs, self.verbose)
         resampler = Resampler(scheme, self.n_resamples, seed, runner)
@@ -209,11 +206,9 @@ random_state
         else:
             fit = fit_squares(model, fixed, summary, design.length, "joint")
         self._keep(sites, values, margins, fit.model)
-        fixed = dict(fixed or {})
         self.results_ = ExtremogramResults(
-            fit, fixed, sites, values, blocks, exceedances, regression, resampler
+            fit, jackknife, fixed, doubts, exceedances, regression, resampler
         )
-        self.results_._data_doubts += doubts
         for doubt in doubts:
             warn(doubt, DataWarning)
         self.results_._warn_of_doubts()

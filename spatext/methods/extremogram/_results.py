@@ -9,11 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import LEAST_BLOCKS, Sites, TimeBlocks, Values
+from spatext.core import LEAST_BLOCKS, Sites
 from spatext.exceptions import InferenceWarning
-from spatext.inference import Fit, Godambe, Sensitivity, SquaresObjective, climb, refit
+from spatext.inference import (
+    Fit,
+    Godambe,
+    Jackknife,
+    LeastSquaresResults,
+    Sensitivity,
+    SquaresObjective,
+    climb,
+    refit,
+)
 from spatext.methods.extremogram._objective import Exceedances, Regression
-from spatext.methods.space_time import SpaceTimeResults
 from spatext.utils import Floats, Integers, Runner, warn
 
 _SCHEMES = ("time", "space", "both")
@@ -96,7 +104,7 @@ class _Errors(NamedTuple):
     notes: list[str]
 
 
-class ExtremogramResults(SpaceTimeResults):
+class ExtremogramResults(LeastSquaresResults):
     """The results of :class:`~spatext.ExtremogramRegression`.
 
     Standard errors and intervals come from a block bootstrap on first use, or from
@@ -115,15 +123,14 @@ class ExtremogramResults(SpaceTimeResults):
     def __init__(
         self,
         fit: Fit,
-        fixed: Mapping[str, float],
-        sites: Sites,
-        values: Values,
-        blocks: TimeBlocks,
+        jackknife: Jackknife,
+        fixed: Mapping[str, float] | None,
+        data_doubts: list[str],
         exceedances: Exceedances,
         regression: Regression | None,
         resampler: Resampler,
     ) -> None:
-        super().__init__(fit, fixed, sites, values, blocks, exceedances.design, "joint")
+        super().__init__(fit, jackknife, fixed, data_doubts)
         self._exceedances, self._regression = exceedances, regression
         self._resampler = resampler
         self.level = exceedances.extremogram.level
@@ -176,17 +183,16 @@ class ExtremogramResults(SpaceTimeResults):
     def _tallies(self) -> Floats:
         scheme, exceedances = self._resampler.scheme, self._exceedances
         periods: Integers = np.zeros(self.nobs, dtype=np.intp)
-        places: Integers = np.zeros(len(self._sites), dtype=np.intp)
+        places: Integers = np.zeros(len(self._jackknife.sites), dtype=np.intp)
         if scheme != "space":
-            self._blocks.shares(self._values, len(self.params))
-            periods = self._blocks.labels
+            self._jackknife.check(len(self.params))
+            periods = self._jackknife.blocks.labels
         if scheme != "time":
-            places = tiles(self._sites)
+            places = tiles(self._jackknife.sites)
         tallies = exceedances.tally_by_block(periods, places)
         return tallies[tallies.any(axis=(1, 2, 3))]
 
-    @cached_property
-    def _godambe(self) -> Godambe:
+    def _estimate_godambe(self) -> Godambe:
         # The draws are errors of θ already, so H is the identity.
         fit, (draws, n_blocks, _) = self._fit, self._errors
         found = fit.doubts
@@ -202,12 +208,23 @@ class ExtremogramResults(SpaceTimeResults):
         identity = Sensitivity(np.eye(draws.shape[1]), reasons)
         return Godambe(identity, pieces, n_blocks - 1.0, self._correction())
 
+    def _jackknife_godambe(self) -> Godambe:
+        # Resampled tallies keep the margins of the whole record, so they cannot serve.
+        godambe, fit = super()._estimate_godambe(), self._fit
+        if self._regression is None:
+            return godambe
+        observed = (
+            self._summary.observed - (self._changes / (1 - self._jackknife.share)).T
+        )
+        thetas = [self._regression.solve(fit.objective.space, row) for row in observed]
+        return replace(godambe, steps=(np.array(thetas) - fit.optimum.theta).T)
+
     def _correction(self) -> Floats | None:
         """The jackknife's correction of θ for margins that come from the record."""
         if not (self._exceedances.margins._estimated and self.nobs >= LEAST_BLOCKS):
             return None
         summary, theta, step = self._summary, self._fit.optimum.theta, 0.2
-        change = self._changes(self._blocks.shares(self._values, 0)).sum(axis=1)
+        change = self._changes.sum(axis=1)
         shared = self._fit.objective, theta, self._regression
         moved = _estimate(summary.observed + step * change, *shared)
         return np.nan_to_num(moved - theta) / step
@@ -232,7 +249,7 @@ class ExtremogramResults(SpaceTimeResults):
         return []
 
     def _method_notes(self) -> list[str]:
-        notes = self._errors.notes + self._blocks.doubts
+        notes = self._errors.notes + self._jackknife.blocks.doubts
         if self._at_two:
             notes.append(f"{', '.join(self._at_two)}: stopped at the upper bound 2.")
         if self._regression is not None:
@@ -246,8 +263,7 @@ class ExtremogramResults(SpaceTimeResults):
         return "Weighted regression on the extremogram"
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts()
-        del facts["Scheme"]
+        facts = super()._facts() | self._exceedances.design.facts()
         facts["Threshold"] = f"{self._exceedances.censoring.threshold:g}"
         facts["Share above it"] = f"{1 - self.level:.4g}"
         if self._regression is not None:

@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatext.core import Sites, TimeBlocks, Values, Weights, select_pairs
+from spatext.core import Weights, select_pairs
 from spatext.exceptions import DataWarning
 from spatext.inference import (
-    Censoring,
+    SQUARES,
+    Fit,
+    Jackknife,
     LeastSquaresResults,
     ParameterSpace,
     SquaresObjective,
@@ -115,6 +117,8 @@ class FLambdaMadogramFit(DependenceEstimator):
 
     results_: FLambdaResults | LeastSquaresResults
 
+    _criteria = SQUARES
+
     def __init__(
         self,
         model: DependenceModel | None = None,
@@ -176,8 +180,7 @@ class FLambdaMadogramFit(DependenceEstimator):
         self._check_options(model)
         powers = self._check_powers()
         sites, values, margins = self._prepare(X, y)
-        activity = partial(Censoring(None, "each").activity, margins)
-        blocks = TimeBlocks(self.blocks, values.times, activity)
+        jackknife = Jackknife.of(self, sites, values, margins)
         pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
         common = common_times(values, pairs)
         classes = partial(pool, sites, pairs, common, margins, powers)
@@ -192,8 +195,9 @@ class FLambdaMadogramFit(DependenceEstimator):
 
         results: FLambdaResults | LeastSquaresResults
         if model is not None:
-            results = self._fit_model(model, madograms, sites, values, blocks)
-            results._data_doubts = doubts
+            fixed = check_fixed(model, self.fixed, "fixed")
+            fit = _fit_model(model, fixed, madograms)
+            results = LeastSquaresResults(fit, jackknife, fixed, doubts)
         else:
             grid, pooled = self._grid(), None
             if published:
@@ -202,31 +206,12 @@ class FLambdaMadogramFit(DependenceEstimator):
             else:
                 _check_class_count(len(madograms.rows))
                 profile = monotone_profile(madograms, grid)
-            results = FLambdaResults(madograms, profile, pooled, values, blocks, doubts)
+            results = FLambdaResults(madograms, profile, pooled, jackknife, doubts)
         self._keep(sites, values, margins, results.model)
         self.results_ = results
         self._valid: list[DependenceModel] = []
         results._warn_of_doubts()
         return self
-
-    def _fit_model(
-        self,
-        model: DependenceModel,
-        madograms: Madograms,
-        sites: Sites,
-        values: Values,
-        blocks: TimeBlocks,
-    ) -> LeastSquaresResults:
-        fixed = check_fixed(model, self.fixed, "fixed")
-        space = ParameterSpace(model, fixed, madograms.design.length)
-        summary = madograms.summary(len(madograms.powers))
-        if (n := summary.observed.size) < len(space.names):
-            raise ValueError(
-                f"{n} madograms cannot tell {len(space.names)} parameters. Use more "
-                "stations or bins, or a simpler model."
-            )
-        fit = search(SquaresObjective(space, summary))
-        return LeastSquaresResults(fit, fixed, sites, values, blocks)
 
     @property
     def _process(self) -> DependenceModel:
@@ -277,6 +262,19 @@ class FLambdaMadogramFit(DependenceEstimator):
                 "would check the fit against itself. Choose another."
             )
         return np.array(powers + [self.check_power] * (self.model is None), float)
+
+
+def _fit_model(
+    model: DependenceModel, fixed: dict[str, float], madograms: Madograms
+) -> Fit:
+    space = ParameterSpace(model, fixed, madograms.design.length)
+    summary = madograms.summary(len(madograms.powers))
+    if (n := summary.observed.size) < len(space.names):
+        raise ValueError(
+            f"{n} madograms cannot tell {len(space.names)} parameters. Use more "
+            "stations or bins, or a simpler model."
+        )
+    return search(SquaresObjective(space, summary))
 
 
 def _is_power(value: Any) -> bool:

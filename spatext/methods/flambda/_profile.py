@@ -46,18 +46,12 @@ def _fit_monotone(
     madograms: Madograms, a: float, theta: Floats
 ) -> tuple[Floats, float, bool]:
     """Gauss and Newton's method, on the rises of θ from each class to the next."""
-    powers, n = madograms.powers, theta.shape[1]
-    beyond = np.triu(np.ones((n, n)))
+    powers = madograms.powers
     fitted = fitted_madograms(a, theta, powers)
     residuals = madograms.whiten(madograms.observed - fitted)
     value = float(np.sum(residuals**2))
     for _ in range(_MAX_STEPS):
-        slopes = madograms.whiten(_slopes(a, theta, powers, fitted))
-        target = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals
-        matrix = np.hstack(list((slopes[..., None] * beyond).reshape(2, -1, n)))
-        rises = _bounded_rises(matrix, target.ravel())
-        step = np.clip(2 - rises @ beyond.T, 1, 2) - theta
-        promised = np.sum((residuals - np.einsum("cpk,ck->pk", slopes, step)) ** 2)
+        step, promised = _monotone_step(madograms, a, theta, fitted, residuals)
         if value - promised < 5e-3 * value + 1e-6:
             return theta, value, True
         for share in 0.5 ** np.arange(12):
@@ -73,6 +67,32 @@ def _fit_monotone(
         if share >= 1 / 16 and before - value < 2e-3 * value:
             return theta, value, True
     return theta, value, False
+
+
+def _monotone_step(
+    madograms: Madograms, a: float, theta: Floats, fitted: Floats, residuals: Floats
+) -> tuple[Floats, float]:
+    """The best linearised step that keeps θ rising, and the criterion it promises."""
+    powers, n = madograms.powers, theta.shape[1]
+    beyond = np.triu(np.ones((n, n)))
+    slopes = madograms.whiten(_slopes(a, theta, powers, fitted))
+    target = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals
+    matrix = np.hstack(list((slopes[..., None] * beyond).reshape(2, -1, n)))
+    rises = _bounded_rises(matrix, target.ravel())
+    step = np.clip(2 - rises @ beyond.T, 1, 2) - theta
+    promised = np.sum((residuals - np.einsum("cpk,ck->pk", slopes, step)) ** 2)
+    return step, promised
+
+
+def follow(
+    madograms: Madograms, a: float, theta: Floats, observed: Floats, published: bool
+) -> Floats:
+    """The coefficients for madograms near those that gave `theta`, at the same a."""
+    if published:
+        return _fit_each(observed[:-1], madograms.powers[:-1], a, theta)[0]
+    fitted = fitted_madograms(a, theta, madograms.powers)
+    residuals = madograms.whiten(observed - fitted)
+    return theta + _monotone_step(madograms, a, theta, fitted, residuals)[0]
 
 
 def _bounded_rises(matrix: Floats, target: Floats) -> Floats:

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import Lags, TimeBlocks, Values
+from spatext.core import Lags
 from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
 from spatext.inference import (
     EmpiricalSummary,
+    Jackknife,
     ParameterSpace,
+    Replicate,
+    Replicates,
     Results,
     SquaresObjective,
-    jackknife_pieces,
     search,
+    squares_aic,
 )
 from spatext.methods.flambda._madograms import (
     Madograms,
@@ -27,6 +30,7 @@ from spatext.methods.flambda._profile import (
     GRID,
     MixingProfile,
     fitted_madograms,
+    follow,
     monotone_profile,
 )
 from spatext.models import DependenceModel, Inverted, MaxMixture, tabulated_mixture
@@ -60,22 +64,21 @@ class FLambdaResults(Results):
         madograms: Madograms,
         profile: MixingProfile,
         pooled: Madograms | None,
-        values: Values,
-        blocks: TimeBlocks,
+        jackknife: Jackknife,
         doubts: list[str],
     ) -> None:
         # The published method comes with `pooled` classes, for the confidence set.
         self._madograms, self._profile, self._pooled = madograms, profile, pooled
-        self._values, self._blocks, self._data_doubts = values, blocks, doubts
+        self._jackknife, self._data_doubts = jackknife, doubts
         self._a = float(profile.a[profile.best])
         self._theta = profile.theta[profile.best]
         free = {"a": self._a} if len(profile.a) > 1 else {}
         self.params = pd.Series(free, name="params", dtype=float)
-        self.converged, self.nobs = profile.converged, len(values.times)
+        self.converged, self.nobs = profile.converged, len(jackknife.values.times)
         index = pd.Index(profile.a, name="a")
         self.criterion = pd.Series(profile.criterion, index, name="criterion")
         self.coefficients = self._tabulate()
-        self.model = tabulated_mixture(self._a, *self._nodes())
+        self.model = self._interpolate(self._theta)
 
     @cached_property
     def ssr(self) -> float:
@@ -90,16 +93,12 @@ class FLambdaResults(Results):
 
         k counts ``a`` and each distinct coefficient that is not at a bound.
         """
-        n, k = self._sizes()
-        if not self.converged:
-            return np.nan
-        return float(n * np.log(self.ssr / n) + 2 * (k + 1))
+        return self._aic(corrected=False)
 
     @property
     def aicc(self) -> float:
         """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
-        n, k = self._sizes()
-        return self.aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
+        return self._aic(corrected=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ends of the set of ``a`` that the data cannot tell apart.
@@ -192,24 +191,26 @@ class FLambdaResults(Results):
         table.insert(0, "distance", madograms.distance)
         return table.fillna({"n_pairs": 0}).astype({"n_pairs": int})
 
-    def _nodes(self) -> tuple[Floats, Floats]:
-        """The coefficients to interpolate; those of many small classes are averaged."""
+    def _interpolate(self, theta: Floats) -> DependenceModel:
+        """The model of some coefficients; those of many small classes are averaged."""
         distance, weight = self._madograms.design.lags.distance, self._madograms.weight
         bins = "auto" if len(distance) > _MOST_NODES else "distinct"
         group = distance_classes(distance, bins)[0]
-        sums = [np.bincount(group, weight * row) for row in (distance, *self._theta)]
+        sums = [np.bincount(group, weight * row) for row in (distance, *theta)]
         means = np.array(sums) / np.bincount(group, weight)
-        return means[0], means[1:]
+        return tabulated_mixture(self._a, means[0], means[1:])
 
-    def _sizes(self) -> tuple[int, int]:
+    def _aic(self, corrected: bool) -> float:
+        if not self.converged:
+            return np.nan
         k = len(self.params)
         for theta in np.round(self._theta[self._present()], 9):
             inner = theta[(theta > 1 + 1e-5) & (theta < 2)]
             k += np.unique(inner).size
-        return self._madograms.observed[:-1].size, k
+        return squares_aic(self.ssr, self._madograms.observed[:-1].size, k, corrected)
 
     @cached_property
-    def _evidence(self) -> tuple[Floats, Floats, int]:
+    def _evidence(self) -> tuple[Floats, Floats, float]:
         """Each a's excess over the least criterion, its error, and the error's df."""
         madograms = self._pooled or self._madograms
         profile = monotone_profile(madograms, GRID) if self._pooled else self._profile
@@ -217,17 +218,33 @@ class FLambdaResults(Results):
             fitted_madograms(a, theta, madograms.powers)
             for a, theta in zip(profile.a, profile.theta, strict=True)
         ]
-        share = self._blocks.shares(self._values, 1)
-        parts = np.zeros((madograms.observed.size, len(share)))
-        for block in np.flatnonzero(share):
-            rest = madograms.observe(self._blocks.labels != block)
-            change = madograms.whiten(np.nan_to_num(madograms.observed - rest))
-            parts[:, block] = (1 - share[block]) * change.ravel()
+        jackknife, observed = self._jackknife, madograms.observed
+        jackknife.check(1)
+        changes = jackknife.of_summary(observed, madograms.observe)
+        changes = madograms.whiten(changes.T.reshape(-1, *observed.shape))
+        pieces = jackknife.pieces(changes.reshape(-1, observed.size).T)
         # The coefficients are optimal, so to first order only the data's change counts.
         apart = madograms.whiten(np.array(fitted) - fitted[profile.best])
-        moves = 2 * apart.reshape(len(fitted), -1) @ jackknife_pieces(parts, share)
+        moves = 2 * apart.reshape(len(fitted), -1) @ pieces
         excess = profile.criterion - profile.criterion.min()
-        return excess, np.linalg.norm(moves, axis=1), int(np.sum(share > 0)) - 1
+        return excess, np.linalg.norm(moves, axis=1), jackknife.df
+
+    @cached_property
+    def _replicates(self) -> Replicates:
+        """The coefficients without each block; a has no standard error, so is held."""
+        if not self.converged:
+            raise ValueError(f"There is no interval. {self._doubts()[0][0]}")
+        jackknife, observed = self._jackknife, self._madograms.observed
+        at = partial(follow, self._madograms, self._a, self._theta)
+        published = self._pooled is not None
+        # The search stops short of the optimum, which is no effect of a block.
+        slack, by_block = at(observed, published) - self._theta, {}
+        losses = np.nan_to_num(jackknife.losses(observed, self._madograms.observe))
+        for block, keep in jackknife.kept().items():
+            rest = observed - losses[:, block].reshape(observed.shape)
+            theta = np.clip(at(rest, published) - slack, 1, 2)
+            by_block[block] = Replicate(self._interpolate(theta), jackknife, keep)
+        return Replicates(Replicate(self.model, jackknife), by_block, self._gaps())
 
     def _intervals(self, alpha: float) -> pd.DataFrame:
         table = pd.DataFrame(np.nan, self.params.index, ["lower", "upper"])
@@ -257,9 +274,7 @@ class FLambdaResults(Results):
         return "F-lambda madogram fit with no family"
 
     def _facts(self) -> dict[str, str]:
-        return {
-            "Stations": f"{len(self._values.array):,}",
-            "Times": f"{self.nobs:,}",
+        return self._size_facts() | {
             "Classes": f"{len(self._madograms.rows):,}",
             "Method": "published" if self._pooled else "monotone",
             "Converged": "yes" if self.converged else "NO",
@@ -277,7 +292,7 @@ class FLambdaResults(Results):
                 "The published method underestimates a large a. The interval is that "
                 "of the monotone method, and need not hold this estimate."
             )
-        return notes + (self._wide(0.05) + self._blocks.notes()) * self.converged
+        return notes + (self._wide(0.05) + self._method_notes()) * self.converged
 
     def _doubts(self) -> list[tuple[str, type[Warning]]]:
         if not self.converged:

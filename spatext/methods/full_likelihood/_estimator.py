@@ -1,15 +1,16 @@
 """Estimation of a Gaussian or Student copula by its full likelihood."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from spatext.core import TimeBlocks, select_pairs
+from spatext.core import select_pairs
 from spatext.inference import (
     Censoring,
+    Criteria,
     Design,
+    Jackknife,
     ParameterSpace,
     check_density,
     check_fixed,
@@ -20,7 +21,7 @@ from spatext.methods.base import DependenceEstimator
 from spatext.methods.full_likelihood._objective import CopulaObjective, GapPatterns
 from spatext.methods.full_likelihood._results import FullLikelihoodResults
 from spatext.models import DependenceModel, GaussianCopula, StudentCopula
-from spatext.utils import Runner, Seed, require_memory
+from spatext.utils import Seed, require_memory
 
 
 class FullLikelihood(DependenceEstimator):
@@ -80,6 +81,8 @@ class FullLikelihood(DependenceEstimator):
     True
     """
 
+    _criteria = Criteria("a likelihood", "full", ("llf", "aic", "bic"), "aic", "bic")
+
     def __init__(
         self,
         model: DependenceModel | None = None,
@@ -137,8 +140,7 @@ class FullLikelihood(DependenceEstimator):
                 "No two stations have a value at the same time, so there is nothing "
                 "to fit. Check that the records overlap."
             )
-        activity = partial(uncensored.activity, margins)
-        blocks = TimeBlocks(self.blocks, values.times, activity)
+        jackknife = Jackknife.of(self, sites, values, margins)
 
         fit = search(CopulaObjective(space, design, records))
         if fit.optimum.value == -np.inf:
@@ -148,10 +150,7 @@ class FullLikelihood(DependenceEstimator):
                 "correlation in Nugget, or take a rougher one such as Exponential."
             )
         self._keep(sites, values, margins, fit.model)
-        runner = Runner(None, self.verbose)
-        self.results_ = FullLikelihoodResults(
-            fit, sites, values, margins, blocks, runner
-        )
+        self.results_ = FullLikelihoodResults(fit, jackknife, fixed)
         self.results_._warn_of_doubts()
         return self
 

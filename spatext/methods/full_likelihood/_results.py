@@ -1,17 +1,16 @@
 """The results of a copula's full likelihood fit."""
 
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from spatext.core import Sites, TimeBlocks, Values
-from spatext.inference import Fit, Godambe, ParametricResults, jackknife_pieces
-from spatext.margins import Margins
+from spatext._kernels import Sums
+from spatext.inference import Fit, Godambe, Jackknife, Results
 from spatext.methods.full_likelihood._objective import CopulaObjective, GapPatterns
-from spatext.utils import Runner
+from spatext.utils import Booleans
 
 
-class FullLikelihoodResults(ParametricResults):
+class FullLikelihoodResults(Results):
     """The results of a full likelihood fit.
 
     Standard errors are computed on first use.
@@ -30,24 +29,10 @@ class FullLikelihoodResults(ParametricResults):
 
     _fit: Fit[CopulaObjective]
 
-    def __init__(
-        self,
-        fit: Fit[CopulaObjective],
-        sites: Sites,
-        values: Values,
-        margins: Margins,
-        blocks: TimeBlocks,
-        runner: Runner,
-    ) -> None:
-        super().__init__(fit, sites, len(values.times))
-        self._values, self._margins = values, margins
-        self._blocks, self._runner = blocks, runner
-        self._fixed, self._records = fit.objective.space.fixed, fit.objective.records
-
     @property
     def llf(self) -> float:
         """The log-likelihood of the unit Fréchet values."""
-        return self._fit.optimum.value + self._records.independence_llf
+        return self._fit.optimum.value + self._fit.objective.records.independence_llf
 
     @property
     def aic(self) -> float:
@@ -59,47 +44,40 @@ class FullLikelihoodResults(ParametricResults):
         """−2 llf + k log(n_times), which is stricter than :attr:`aic`."""
         return self.aic + (float(np.log(self.nobs)) - 2) * len(self.params)
 
-    @cached_property
-    def _godambe(self) -> Godambe:
-        return self._jackknife(self._blocks)
+    def _estimate_godambe(self) -> Godambe:
+        return self._drop_blocks(self._jackknife)
 
-    def _jackknife(self, blocks: TimeBlocks) -> Godambe:
-        """Drop each block, estimate the margins afresh, and take one Newton step."""
-        fit, labels = self._fit, blocks.labels
-        share = blocks.shares(self._values, len(self.params))
-        filled, drift = np.flatnonzero(share), None
-        if self._margins._estimated:
-            space, design = fit.objective.space, fit.objective.design
-            whole = fit.by_time.sum(axis=1)
-            parts = np.zeros((len(whole), len(share)))
-            with self._runner.progress(len(filled), "jackknife") as bar:
-                for block in filled:
-                    keep = labels != block
-                    records = GapPatterns(self._margins._exponential(keep)[:, keep])
-                    rest = CopulaObjective(space, design, records)(fit.optimum.theta)
-                    parts[:, block] = whole - np.append(rest.value, rest.gradient)
-                    bar.update()
-            # Scores from a short record are too narrow, which passes for dependence.
-            drift = parts[1:].sum(axis=1) - whole[1:]
-        else:
-            parts = np.array([np.bincount(labels, row) for row in fit.by_time])
-        pieces = jackknife_pieces(parts, share)
-        return Godambe(fit.sensitivity, pieces, len(filled) - 1, drift)
+    def _drop_blocks(self, jackknife: Jackknife) -> Godambe:
+        if not self._jackknife.margins._estimated:
+            return jackknife.of_terms(self._fit, self._fit.by_time)
+        # Scores from a short record are too narrow, which passes for dependence.
+        return jackknife.of_likelihood(self._fit, self._evaluate, biased=True)
+
+    def _evaluate(self, keep: Booleans) -> Sums:
+        whole, theta = self._fit.objective, self._fit.optimum.theta
+        records = GapPatterns(self._jackknife.margins._exponential(keep)[:, keep])
+        return CopulaObjective(whole.space, whole.design, records)(theta)
+
+    def _difference(self, other: Self) -> str | None:
+        mine, theirs = self._fit.objective.records, other._fit.objective.records
+        same = np.array_equal(mine.x, theirs.x, equal_nan=True)
+        return None if same else "data or margins"
+
+    def _difference_error(self, other: Self) -> float:
+        mine, theirs = self._jackknife, other._jackknife
+        same = np.array_equal(mine.blocks.labels, theirs.blocks.labels)
+        godambe = self._godambe if same else self._drop_blocks(theirs)
+        return godambe.deviance_error(other._godambe)
 
     def _title(self) -> str:
         return "Full likelihood fit"
 
     def _facts(self) -> dict[str, str]:
-        return {
-            "Stations": f"{len(self._sites):,}",
-            "Times": f"{self.nobs:,}",
-            "Missing values": f"{np.isnan(self._values.array).sum():,}",
-            "Margins": type(self._margins).__name__,
+        return self._size_facts() | {
+            "Missing values": f"{np.isnan(self._jackknife.values.array).sum():,}",
+            "Margins": type(self._jackknife.margins).__name__,
             "Log-likelihood": f"{self.llf:,.2f}",
             "AIC": f"{self.aic:,.2f}",
             "BIC": f"{self.bic:,.2f}",
             "Converged": "yes" if self.converged else "NO",
         }
-
-    def _method_notes(self) -> list[str]:
-        return self._blocks.notes()

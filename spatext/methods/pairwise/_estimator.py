@@ -9,6 +9,7 @@ from spatext.core import LazyValues, Sites, Values, Weights, select_pairs
 from spatext.inference import (
     LIKELIHOOD,
     Censoring,
+    Criteria,
     Design,
     PairwiseObjective,
     ParameterSpace,
@@ -172,6 +173,14 @@ class PairwiseLikelihood(DependenceEstimator):
     >>> print(fit.results_.params["variogram__smoothness"].round(1))
     1.0
     """
+
+    _criteria = Criteria(
+        "a likelihood",
+        "pairwise",
+        ("llf", "clic", "clic_star", "clbic"),
+        "clic",
+        "clbic",
+    )
 
     def __init__(
         self,

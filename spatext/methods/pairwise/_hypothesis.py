@@ -1,4 +1,4 @@
-"""Wald, score and likelihood ratio tests, and a mixture's test against its edges."""
+"""Wald, score and likelihood ratio tests of a pairwise likelihood."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,29 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from spatext.core import memory
 from spatext.exceptions import InferenceWarning
-from spatext.inference import Fit, Optimum, describe_reasons, is_finite, refit, search
-from spatext.methods.pairwise._problem import Problem
+from spatext.inference import Fit, Optimum, describe_reasons, is_finite, refit
 from spatext.methods.pairwise._uncertainty import Uncertainty
-from spatext.models import DependenceModel
 from spatext.utils import (
     Floats,
-    Runner,
-    Seed,
     TestResult,
     cached_property,
-    check_count,
-    check_generator,
-    hold_warnings,
     hotelling_pvalue,
     warn,
     weighted_pvalue,
 )
 
 _ADJUSTMENTS = (None, "rotnitzky-jewell", "chandler-bate", "pace")
-# Below this χ, a max-stable component is hardly more than independent noise.
-_FAINT = 0.05
 
 
 class Blocks(NamedTuple):
@@ -242,79 +232,3 @@ def difference_test(name: str, *sides: tuple[Fit, Uncertainty]) -> TestResult:
 
 def _quadratic(vector: Floats, covariance: Floats) -> float:
     return float(vector @ np.linalg.solve(covariance, vector))
-
-
-def edge_test(
-    problem: Problem,
-    fit: Fit,
-    edge: dict[str, float],
-    n_simulations: int,
-    random_state: Seed,
-    runner: Runner,
-) -> TestResult:
-    """Compare the likelihood ratio with its values on records drawn from the edge."""
-    n_simulations = check_count(n_simulations, "n_simulations")
-    problem = problem.gathered()
-    null = search(problem.objective.holding(edge))
-    ((name, value),) = edge.items()
-    hypothesis = f"{name} = {value:g}"
-    method = f"likelihood ratio, calibrated by {n_simulations} simulations"
-    notes: list[str] = []
-
-    def result(statistic: float, pvalue: float) -> TestResult:
-        for note in notes:
-            warn(note, InferenceWarning)
-        return TestResult(statistic, pvalue, hypothesis, method, tuple(notes))
-
-    if null.optimum.problem:
-        notes.append(
-            f"There is no p-value. The search at {hypothesis} failed: "
-            f"{null.optimum.problem}."
-        )
-        return result(np.nan, np.nan)
-    statistic = _ratio(fit, null)
-    if statistic == 0:
-        return result(0.0, 1.0)
-
-    gains = problem.by_time(fit)[0] - problem.by_time(null)[0]
-    if not null.model._space_time and (span := memory(gains, problem.values.times)) > 1:
-        statistic /= span
-        notes.append(
-            f"The times are not independent, as the simulated ones are: about "
-            f"{span:.2f} of them count as one. The statistic is divided by that, so "
-            "the p-value is approximate."
-        )
-    lags = problem.design.lags
-    if value == 0 and (most := fit.model._chi(lags).max()) < _FAINT:
-        notes.append(
-            f"The fitted limit χ is at most {most:.2g} between these stations. So a "
-            "rejection points to noise at each station, which the edge lacks, rather "
-            "than to dependence that lasts. Try the edge with a Nugget."
-        )
-    streams = check_generator(random_state).spawn(n_simulations)
-    simulated = np.array(
-        runner.map(
-            _simulated_ratio, streams, problem, null.model, edge, label=hypothesis
-        )
-    )
-    if n_failed := np.isnan(simulated).sum():
-        notes.append(f"{n_failed} simulated fits failed, and count against rejection.")
-    as_large = np.count_nonzero(~(simulated < statistic))
-    return result(statistic, (1 + as_large) / (1 + len(simulated)))
-
-
-def _ratio(fit: Fit, null: Fit) -> float:
-    return float(np.maximum(2 * (fit.optimum.value - null.optimum.value), 0))
-
-
-def _simulated_ratio(
-    rng: np.random.Generator,
-    problem: Problem,
-    model: DependenceModel,
-    edge: dict[str, float],
-) -> float:
-    with hold_warnings():
-        if (simulated := problem.simulated(model, rng)) is None:
-            return np.nan
-    objective = simulated.objective
-    return _ratio(search(objective), search(objective.holding(edge)))

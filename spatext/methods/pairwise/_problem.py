@@ -120,6 +120,34 @@ class Problem:
         columns = self.design.columns
         return fit.by_time if columns is None else fit.by_time[:, columns]
 
+    def difference(self, other: "Problem") -> str | None:
+        """What makes another likelihood one of different data, if anything."""
+        if str(self.censoring) != str(other.censoring):
+            return f"thresholds or censoring ({self.censoring} and {other.censoring})"
+        first, second = self.design.terms, other.design.terms
+        if not all(
+            np.array_equal(getattr(first, name), getattr(second, name))
+            for name in ("first", "second", "lag", "weight")
+        ):
+            return "pairs or weights"
+        if self.joint or other.joint:
+            same = np.array_equal(self.values.array, other.values.array, equal_nan=True)
+            return None if same and self.joint == other.joint else "data or margins"
+        mine, theirs = self.objective.sample, other.objective.sample
+        if not (isinstance(mine, Sample) and isinstance(theirs, Sample)):
+            # Values that lie on the workers are known by their sums.
+            sums = [
+                np.append(p.activity(), p.objective.constant) for p in (self, other)
+            ]
+            same = sums[0].shape == sums[1].shape and np.allclose(*sums, rtol=1e-10)
+            return None if same else "data or margins"
+        if not (
+            np.array_equal(mine.levels, theirs.levels)
+            and np.array_equal(mine.x, theirs.x)
+        ):
+            return "data or margins"
+        return None
+
     def gathered(self) -> "Problem":
         """The same problem with all its values here, as simulation needs."""
         return self

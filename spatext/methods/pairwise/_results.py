@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spatext.core import most_times_a_year
-from spatext.inference import Fit, Godambe, ParametricResults, check_fixed
-from spatext.methods.pairwise._hypothesis import Hypothesis, difference_test, edge_test
+from spatext.inference import Fit, Godambe, Results, check_fixed
+from spatext.methods.pairwise._edge_test import edge_test
+from spatext.methods.pairwise._hypothesis import Hypothesis, difference_test
 from spatext.methods.pairwise._profile import Profile, profile
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.utils import Seed, TestResult
 
 
-class LikelihoodResults(ParametricResults):
+class LikelihoodResults(Results):
     """The results of a pairwise likelihood fit.
 
     Whatever is costly is computed on first use.
@@ -35,8 +37,9 @@ class LikelihoodResults(ParametricResults):
 
     def __init__(self, fit: Fit, uncertainty: Uncertainty) -> None:
         self._uncertainty, self._problem = uncertainty, uncertainty.problem
-        self._fixed = self._problem.objective.space.fixed
-        super().__init__(fit, self._problem.sites, len(self._problem.values.times))
+        super().__init__(
+            fit, uncertainty.jackknife, self._problem.objective.space.fixed
+        )
         self.cov_type = uncertainty.cov_type
 
     @property
@@ -226,18 +229,32 @@ class LikelihoodResults(ParametricResults):
             return np.nan
         return self._godambe.penalty if len(self.params) else 0.0
 
-    @property
-    def _godambe(self) -> Godambe:
+    def _estimate_godambe(self) -> Godambe:
         return self._uncertainty.at(self._fit)
+
+    def _jackknife_godambe(self) -> Godambe:
+        return self._uncertainty.at(self._fit, "jackknife")
+
+    def _statistic(self, name: str) -> float:
+        if name == "clbic":
+            return -2 * self.llf + np.log(self.nobs) * self._penalty
+        return super()._statistic(name)
+
+    def _difference(self, other: Self) -> str | None:
+        return self._problem.difference(other._problem)
+
+    def _difference_error(self, other: Self) -> float:
+        if self._uncertainty.shares_pieces_with(other._uncertainty):
+            return self._godambe.deviance_error(other._godambe)
+        drop_blocks = self._uncertainty.drop_blocks
+        return drop_blocks(self._fit).deviance_error(drop_blocks(other._fit))
 
     def _title(self) -> str:
         return "Pairwise likelihood fit"
 
     def _facts(self) -> dict[str, str]:
         problem = self._problem
-        return {
-            "Stations": f"{len(problem.sites):,}",
-            "Times": f"{self.nobs:,}",
+        return self._size_facts() | {
             "Pairs": f"{len(problem.design.terms):,}",
             **problem.design.facts(),
             "Margins": type(problem.margins).__name__ + ", joint" * problem.joint,

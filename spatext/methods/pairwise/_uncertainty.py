@@ -7,12 +7,11 @@ import numpy as np
 from spatext._kernels import Sums
 from spatext.core import TimeBlocks, check_enough, memory
 from spatext.exceptions import InferenceWarning
-from spatext.inference import Fit, Godambe, is_finite, jackknife_pieces
+from spatext.inference import Fit, Godambe, Jackknife, is_finite
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
     Floats,
-    Integers,
     Runner,
     Seed,
     check_generator,
@@ -41,17 +40,18 @@ class Uncertainty:
             raise ValueError("cov_type='simulation' needs scheme='joint'.")
         self.problem, self.cov_type = problem, cov_type
         self.runner, self.random_state = runner, random_state
-        self.time_blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
+        blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
+        record = problem.sites, problem.values, problem.margins
+        self.jackknife = Jackknife(blocks, *record, runner)
         self._doubts: list[str] = []
 
-    @property
-    def blocks(self) -> Integers:
-        return self.time_blocks.labels
-
-    def at(self, fit: Fit) -> Godambe:
-        if self.cov_type not in fit.godambe:
-            fit.godambe[self.cov_type] = getattr(self, self.cov_type)(fit)
-        return fit.godambe[self.cov_type]
+    def at(self, fit: Fit, cov_type: str | None = None) -> Godambe:
+        cov_type = cov_type or self.cov_type
+        if cov_type not in fit.godambe:
+            other = self.sandwich if cov_type == "sandwich" else self.simulation
+            estimate = self.drop_blocks if cov_type == "jackknife" else other
+            fit.godambe[cov_type] = estimate(fit)
+        return fit.godambe[cov_type]
 
     def shares_pieces_with(self, other: "Uncertainty") -> bool:
         """Whether the two split the same times in the same way."""
@@ -60,14 +60,14 @@ class Uncertainty:
             return False
         if self.cov_type == "jackknife" or self.problem.design.terms.lag.any():
             return self.cov_type != "simulation" and np.array_equal(
-                self.blocks, other.blocks
+                self.jackknife.blocks.labels, other.jackknife.blocks.labels
             )
         return self.cov_type == "sandwich"
 
     def notes(self) -> list[str]:
         """What the standard errors assume, for a summary."""
         if self.cov_type == "jackknife":
-            return self.time_blocks.notes()
+            return self.jackknife.blocks.notes()
         lagged = self.problem.design.terms.lag.any()
         if self.cov_type == "sandwich":
             parts = "blocks of time" if lagged else "times"
@@ -86,42 +86,22 @@ class Uncertainty:
         check_enough(len(self.problem.values.times), "times", len(fit.values))
         if self.problem.design.terms.lag.any():
             # Pairs at lags tie the times together, so only blocks are independent.
-            share = self.time_blocks.shares(self.problem.values, len(fit.values))
-            pieces = jackknife_pieces(self._by_block(fit), share)
-            return Godambe(fit.sensitivity, pieces, np.sum(share > 0) - 1.0)
+            return self.jackknife.of_terms(fit, self.problem.by_time(fit))
         by_time = self.problem.by_time(fit)
         pieces = by_time - by_time.mean(axis=1, keepdims=True)
         return Godambe(fit.sensitivity, pieces, np.inf)
 
-    def jackknife(self, fit: Fit) -> Godambe:
-        """Drop each block, estimate the margins afresh, and take one Newton step.
-
-        The step is H⁻¹ times the gradient that remains, so J needs only gradients.
-        """
-        objective, blocks = fit.objective, self.blocks
-        share = self.time_blocks.shares(self.problem.values, len(fit.values))
-        filled, drift = np.flatnonzero(share), None
-        if self.problem.margins._estimated and not self.problem.joint:
-            prepared = objective.prepare(fit.optimum.theta)
-            whole = np.append(fit.optimum.sums.value, fit.optimum.sums.gradient)
-            parts = np.zeros((len(whole), len(share)))
-            with self.runner.progress(len(filled), "jackknife") as bar:
-                for block in filled:
-                    sample = self.problem.sample_of(blocks != block)
-                    rest = objective.evaluate(prepared, sample)
-                    parts[:, block] = whole - np.append(rest.value, rest.gradient)
-                    bar.update()
-            if self.problem.design.columns is not None:
-                # A record's own margins take out some of its dependence in time.
-                drift = parts[1:].sum(axis=1) - whole[1:]
-        else:
-            parts = self._by_block(fit)
-        pieces = jackknife_pieces(parts, share)
-        return Godambe(fit.sensitivity, pieces, len(filled) - 1, drift)
-
-    def _by_block(self, fit: Fit) -> Floats:
-        rows = self.problem.by_time(fit)
-        return np.array([np.bincount(self.blocks, row) for row in rows])
+    def drop_blocks(self, fit: Fit) -> Godambe:
+        problem, objective = self.problem, fit.objective
+        if problem.joint or not problem.margins._estimated:
+            return self.jackknife.of_terms(fit, problem.by_time(fit))
+        prepared = objective.prepare(fit.optimum.theta)
+        return self.jackknife.of_likelihood(
+            fit,
+            lambda keep: objective.evaluate(prepared, problem.sample_of(keep)),
+            # A record's own margins take out some of its dependence in time.
+            biased=problem.design.columns is not None,
+        )
 
     def simulation(self, fit: Fit) -> Godambe:
         """H and J as means over records drawn from the fit (Cattelan and Sartori)."""

@@ -5,4 +5,3 @@ from spatext.methods.space_time._estimator import (
     SpaceTimeMadogramFit,
 )
 from spatext.methods.space_time._objective import LagWeights, fit_squares, given_weights
-from spatext.methods.space_time._results import SpaceTimeResults

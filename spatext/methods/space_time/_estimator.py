@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from spatext.core import Sites, TimeBlocks, Values
+from spatext.core import Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.inference import (
+    SQUARES,
     SUMMARY,
     Censoring,
     Design,
     EmpiricalSummary,
+    Fit,
+    Jackknife,
+    LeastSquaresResults,
     check_scheme,
     choose_neighborhood,
+    decoupling,
     has_directions,
+    is_temporal,
 )
 from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
@@ -27,14 +32,66 @@ from spatext.methods.space_time._objective import (
     fit_squares,
     given_weights,
     lag_classes,
+    second_step,
 )
-from spatext.methods.space_time._results import SpaceTimeResults
 from spatext.models import BrownResnick, DependenceModel, SpaceTimePower
 from spatext.utils import Floats, Seed, warn
 
 # A few large storms raise or lower every class together. That error falls with the
 # length of the record, while a model's misfit at each lag does not.
 _MOST_SHARED, _SHARED_BY_TIMES = 30.0, 6000.0
+
+
+class SpaceTimeResults(LeastSquaresResults):
+    """The results of a least-squares fit over lags in space and time.
+
+    Under the separate scheme `aic` and `aicc` add a part for the lags at one time
+    to a part for all the others, so that any two models are judged on the same
+    classes. The rest is as for :class:`LeastSquaresResults`.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        jackknife: Jackknife,
+        fixed: Mapping[str, float] | None,
+        data_doubts: list[str],
+        design: Design,
+        scheme: str,
+    ) -> None:
+        super().__init__(fit, jackknife, fixed, data_doubts)
+        self._scheme, self._extent = scheme, design.facts()
+
+    def _parts(self) -> list[tuple[float, int, int]]:
+        if self._scheme == "joint":
+            return super()._parts()
+        used, later = self.table.weight > 0, self.table.lag > 0
+        k = int(is_temporal(self._fit.objective.space).sum())
+        steps = [(used & ~later, len(self.params) - k), (used & later, k)]
+        return [self._part(rows, k) for rows, k in steps if rows.any()]
+
+    def _part(self, rows: Any, k: int) -> tuple[float, int, int]:
+        summary, rows = self._summary, np.asarray(rows)
+        part = replace(summary, weights=summary.weights * rows)
+        ssr = part.ssr(summary.expected(self.model, summary.lags))
+        return ssr, int(np.count_nonzero(rows)), k
+
+    def _equations(self) -> tuple[Floats, Floats]:
+        if self._scheme == "joint":
+            return super()._equations()
+        objective, theta = self._fit.objective, self._fit.optimum.theta
+        lags, temporal = self._summary.lags, is_temporal(objective.space)
+        pull = np.zeros((temporal.size, lags.distance.size))
+        steps = np.equal(lags.time, 0), second_step(self.model, lags)
+        for own, rows in zip((~temporal, temporal), steps, strict=True):
+            if own.any():
+                pull[np.ix_(own, rows)] = objective.at_lags(rows).pull(theta)[own]
+        slopes = objective.linearize(theta)[1].T
+        pull = decoupling(pull @ slopes, temporal) @ pull
+        return pull @ slopes, pull
+
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | self._extent | {"Scheme": self._scheme}
 
 
 class SpaceTimeEstimator(DependenceEstimator):
@@ -46,6 +103,7 @@ class SpaceTimeEstimator(DependenceEstimator):
     weights: LagWeights
     fixed: Mapping[str, float] | None
     blocks: Any
+    _criteria = SQUARES
 
     def _default_model(self) -> DependenceModel:
         return BrownResnick(SpaceTimePower())
@@ -198,14 +256,12 @@ random_state
             "madogram", design.lags, observed, weights, n_pairs, madogram, observe
         )
         summary = replace(summary, shared_error=shared)
-        activity = partial(censoring.activity, margins)
-        blocks = TimeBlocks(self.blocks, values.times, activity)
+        jackknife = Jackknife.of(self, sites, values, margins, censoring)
         fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
         self._keep(sites, values, margins, fit.model)
         self.results_ = SpaceTimeResults(
-            fit, dict(self.fixed or {}), sites, values, blocks, design, self.scheme
+            fit, jackknife, self.fixed, doubts, design, self.scheme
         )
-        self.results_._data_doubts += doubts
         for doubt in doubts:
             warn(doubt, DataWarning)
         self.results_._warn_of_doubts()
