@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +17,7 @@ from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
 from spatext.margins import Margins
 from spatext.models import DependenceModel
-from spatext.utils import Booleans, Floats, Runner, check_level
+from spatext.utils import Booleans, Floats, Runner, cached_property, check_level
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +14,7 @@ from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWar
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
 from spatext.inference._replicates import Jackknife, Replicate, Replicates, widen
-from spatext.utils import check_alpha, warn
+from spatext.utils import cached_property, check_alpha, warn
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -73,7 +72,7 @@ def describe_reasons(reasons: Mapping[str, str]) -> list[str]:
 
 
 class Criteria(NamedTuple):
-    """How a method's fits are compared. An estimator holds them as `_criteria`."""
+    """How a method's fits are compared. An estimator's `_criteria`, or SQUARES."""
 
     #: The kind of objective, and which one of that kind.
     objective: str

@@ -12,6 +12,7 @@ from sklearn.model_selection import KFold, check_cv, cross_val_score
 
 from spatext.core import lazy_array
 from spatext.exceptions import ConvergenceWarning
+from spatext.inference import SQUARES, Criteria
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise import PairwiseLikelihood
 from spatext.models import DependenceModel, candidates, dependence_class
@@ -23,7 +24,7 @@ def _check_comparable(attempts: Mapping[Hashable, "_Attempt"]) -> None:
     names = list(attempts)
     for name in names[1:]:
         one, other = attempts[names[0]], attempts[name]
-        mine, theirs = sorted(each.estimator._criteria for each in (one, other))
+        mine, theirs = sorted(each.criteria for each in (one, other))
         what: str | None
         if mine.objective != theirs.objective:
             what = f"methods, {mine.objective} and {theirs.objective}"
@@ -126,7 +127,7 @@ def compare_models(
         order = _rank_by_score(table, done, len(folds))
     else:
         _check_comparable(sound)
-        criteria = next(iter(sound.values()), done[0]).estimator._criteria
+        criteria = next(iter(sound.values()), done[0]).criteria
         criterion = criteria.usual if criterion == "clic" else criteria.strict
         order = _rank_by_criterion(table, done, criterion)
     table["notes"] = [" ".join(each.notes) for each in done]
@@ -197,10 +198,14 @@ class _Attempt:
     notes: list[str] = field(default_factory=list)
     scores: Floats | None = None
 
+    @property
+    def criteria(self) -> Criteria:
+        return getattr(self.estimator, "_criteria", SQUARES)
+
     def row(self) -> dict[str, Any]:
         model = self.estimator.model or self.estimator._default_model()
         row: dict[str, Any] = {"class": dependence_class(model)}
-        names = self.estimator._criteria.columns
+        names = self.criteria.columns
         if (results := self.results) is None:
             return row | dict.fromkeys(["n_params", *names], np.nan)
         row["n_params"] = len(results.params)

@@ -10,7 +10,6 @@ import numpy as np
 from spatext.core import Weights, select_pairs
 from spatext.exceptions import DataWarning
 from spatext.inference import (
-    SQUARES,
     Fit,
     Jackknife,
     LeastSquaresResults,
@@ -116,8 +115,6 @@ class FLambdaMadogramFit(DependenceEstimator):
     """
 
     results_: FLambdaResults | LeastSquaresResults
-
-    _criteria = SQUARES
 
     def __init__(
         self,

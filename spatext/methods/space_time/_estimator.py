@@ -9,7 +9,6 @@ import numpy as np
 from spatext.core import Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.inference import (
-    SQUARES,
     SUMMARY,
     Censoring,
     Design,
@@ -103,7 +102,6 @@ class SpaceTimeEstimator(DependenceEstimator):
     weights: LagWeights
     fixed: Mapping[str, float] | None
     blocks: Any
-    _criteria = SQUARES
 
     def _default_model(self) -> DependenceModel:
         return BrownResnick(SpaceTimePower())
