@@ -121,7 +121,7 @@ class Jackknife:
         """The margins of all the times. After a fit in pieces, this gathers them."""
         if self.margins.__sklearn_is_fitted__():
             return self.margins
-        return clone(self.margins)._fit(self.sites, self.values.array)
+        return clone(self.margins)._fit(self.sites, self.values)
 
 
 def _totals(sums: Sums) -> Floats:

@@ -151,6 +151,10 @@ class Margins(BaseEstimator, ABC):
         """
         return False
 
+    def _with_coefficients(self, beta: Floats) -> Self:
+        """A copy of joint margins, at the coefficients that a fit has found."""
+        raise NotImplementedError
+
     @property
     def _unfitted(self) -> Booleans:
         """The stations that a lenient fit left out."""

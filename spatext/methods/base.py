@@ -52,7 +52,7 @@ class DependenceEstimator(BaseEstimator):
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own reads every attribute, and its HTML all that are listed.
-        costly = {"_independent_times", "_pair_law", "_process"}
+        costly = {"_independent_times", "_pair_law", "_valid_model"}
         if not (hasattr(self, "_margins") and self._margins.__sklearn_is_fitted__()):
             costly.add("margins_")
         return [name for name in object.__dir__(self) if name not in costly]
@@ -253,7 +253,9 @@ class DependenceEstimator(BaseEstimator):
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
-        z = self._process._simulate(places.sites, check_count(n_times, "n_times"), rng)
+        z = self._valid_model._simulate(
+            places.sites, check_count(n_times, "n_times"), rng
+        )
         return self.margins_._values_at(places, special.ndtri_exp(-1 / z))
 
     def to_json(self) -> str:
@@ -326,13 +328,13 @@ class DependenceEstimator(BaseEstimator):
         return self.model_
 
     @property
-    def _process(self) -> DependenceModel:
+    def _valid_model(self) -> DependenceModel:
         """The model that speaks for many places at once."""
         return self.model_
 
     @property
     def _independent_times(self) -> bool:
-        return not self._process._space_time
+        return not self._valid_model._space_time
 
     def _scored(self) -> tuple[DependenceModel, Margins, Sites, Values]:
         """What a score needs. Stationwise margins left in pieces need no fit."""
@@ -347,7 +349,7 @@ class DependenceEstimator(BaseEstimator):
 
     def _krige(self, places: Places) -> tuple[Floats, Floats]:
         scores = special.ndtri_exp(-self.margins_._exponential())
-        return krige(self._process, places, scores)
+        return krige(self._valid_model, places, scores)
 
     def _keep_observed(self, places: Places, predicted: Floats) -> Floats:
         own = np.flatnonzero(places.station >= 0)

@@ -159,7 +159,7 @@ def fit_to_json(estimator: DependenceEstimator | LatentVariableGEV) -> str:
         values, margins = estimator._values, estimator.margins_
         fields["model"] = codec.write(estimator.model_)
         if isinstance(estimator.model_, TabulatedMixture):
-            fields["process"] = codec.write(estimator._process)
+            fields["process"] = codec.write(estimator._valid_model)
         fitted = {"fitted": write_margins(margins, codec)}
         fields["margins"] = codec.write_object(margins) | fitted
         fields["results"] = write_results(estimator.results_)

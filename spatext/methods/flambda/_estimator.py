@@ -211,7 +211,7 @@ class FLambdaMadogramFit(DependenceEstimator):
         return self
 
     @property
-    def _process(self) -> DependenceModel:
+    def _valid_model(self) -> DependenceModel:
         if not self._valid and isinstance(self.results_, FLambdaResults):
             self._valid.append(self.results_.fit_families())
         return self._valid[0] if self._valid else self.model_

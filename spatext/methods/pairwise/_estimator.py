@@ -21,7 +21,7 @@ from spatext.inference import (
     has_directions,
     make_objective,
 )
-from spatext.margins import GEVSurface, Margins
+from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise._joint import JointObjective, coefficients_of
 from spatext.methods.pairwise._piecewise import piecewise_problem
@@ -76,8 +76,8 @@ def set_up(
 
 def _joint_surface(
     margins: Margins, model: DependenceModel, censoring: Censoring
-) -> GEVSurface | None:
-    if not (isinstance(margins, GEVSurface) and margins.joint):
+) -> Margins | None:
+    if not margins._joint:
         return None
     if censoring.threshold is not None or not isinstance(model, CompiledModel):
         raise ValueError(

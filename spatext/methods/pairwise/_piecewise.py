@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from spatext._kernels import Sample, Sums
@@ -38,13 +39,15 @@ class _Piece:
         values: Floats,
         sites: Sites,
         own: Booleans,
+        times: pd.Index,
         margins: Margins,
         censoring: Censoring,
         columns: Integers | None,
     ) -> None:
         self.own, self.censoring, self.columns = own, censoring, columns
         with hold_warnings() as doubts:
-            self.margins = clone(margins)._fit(sites, np.ascontiguousarray(values))
+            records = Values(np.ascontiguousarray(values), times)
+            self.margins = clone(margins)._fit(sites, records)
         self.doubts: list[Doubt] = doubts
         self.sample = self.encode(None)
 
@@ -176,7 +179,7 @@ class PiecewiseProblem(Problem):
         return replace(sample, times=keep)
 
     def gathered(self) -> Problem:
-        margins = clone(self.margins)._fit(self.sites, self.values.array)
+        margins = clone(self.margins)._fit(self.sites, self.values)
         sample = self.censoring.encode(self.design.on_clock(margins._exponential()))
         objective = make_objective(self.objective.space, self.design, sample)
         parts = (
@@ -201,7 +204,14 @@ def piecewise_problem(
     pieces = Pieces(sites, values, design.terms.first, design.terms.second)
     settings = {"margins": margins, "censoring": censoring, "columns": design.columns}
     remote = keep(
-        task(_Piece, block, sites=sites.take(stations), own=own, **settings)
+        task(
+            _Piece,
+            block,
+            sites=sites.take(stations),
+            own=own,
+            times=values.times,
+            **settings,
+        )
         for block, stations, own in zip(
             pieces.blocks(), pieces.stations, pieces.own, strict=True
         )

@@ -25,7 +25,7 @@ from spatext.inference import (
     search_jointly,
     search_separately,
 )
-from spatext.margins import GEVSurface, Margins
+from spatext.margins import Margins
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats, cached_property
@@ -166,11 +166,11 @@ class Problem:
             z = model._simulate(self.sites, columns.max() + 1, rng)[:, columns]
         values = Values(self.margins._imitate(z), self.values.times)
         try:
-            margins = clone(self.margins)._fit(self.sites, values.array)
+            margins = clone(self.margins)._fit(self.sites, values)
         except ValueError:
             return None
         space = self.objective.space.copy()
-        if isinstance(margins, GEVSurface) and self.joint:
+        if self.joint:
             objective: PairwiseObjective = JointObjective(
                 space, design, margins, design.on_clock(values.array)
             )
@@ -184,7 +184,7 @@ class Problem:
 
         The optima of an `earlier` fit take the place of a search, if they serve.
         """
-        if not isinstance(self.margins, GEVSurface) or not self.joint:
+        if not self.joint:
             return self, self._resume(earlier) or self._search(self.objective)
         # The fit in two steps is close, and far cheaper to search from many starts.
         space = self.objective.space
