@@ -113,8 +113,9 @@ def test_margins_are_refitted_once_and_only_on_demand(y, monkeypatch):
         calls.append(keep)
         return y[0, keep].mean()
 
-    monkeypatch.setattr(GEV, "_refit", refit, raising=False)
     results = PairwiseLikelihood(margins="gev", blocks=10).fit(X, y).results_
+    assert results.bse.notna().all()
+    monkeypatch.setattr(GEV, "_refit", refit)
     errors(results)
     assert not calls
 
