@@ -38,3 +38,4 @@ from spatext.inference._stages import (
     search_jointly,
     search_separately,
 )
+from spatext.inference._stored import StoredResults

@@ -14,12 +14,21 @@ from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWar
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
 from spatext.inference._replicates import Jackknife, Replicate, Replicates, widen
-from spatext.utils import cached_property, check_alpha, warn
+from spatext.utils import (
+    cached_property,
+    check_alpha,
+    hold_warnings,
+    release_warnings,
+    warn,
+)
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _WIDTH = 78
+STORED_ALPHA = 0.05
+STORED_CRITERIA = ("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level")
+STORED_TABLES = ("table", "coefficients", "criterion")
 
 
 def make_summary(
@@ -100,6 +109,8 @@ class Results(ABC):
 
     # A method gives `_title`, `_facts` and `_estimate_godambe`. Results that rest on
     # no estimating equations give `_covariance`, `_intervals`, `_gaps` and `_notes`.
+
+    _stored: dict[str, Any] | None = None
 
     def __init__(
         self, fit: Fit, jackknife: Jackknife, fixed: Mapping[str, float] | None
@@ -290,3 +301,67 @@ class Results(ABC):
         elif doubts := self._fit.doubts:
             message = " ".join(describe_reasons(doubts))
             warn(message, BoundaryWarning)
+
+    def _state(self) -> dict[str, Any]:
+        """Everything that is reported, computing the standard errors if need be."""
+        # Standard errors warn only when first computed, but every copy must tell.
+        if self._stored is None:
+            with hold_warnings() as doubts:
+                state = self._estimates_state() | self._uncertainty_state()
+            messages = dict.fromkeys(message for message, _ in doubts)
+            state["notes"] += [each for each in messages if each not in state["notes"]]
+            self._stored = state
+            release_warnings(doubts)
+        return self._stored
+
+    def _estimates_state(self) -> dict[str, Any]:
+        criteria = {}
+        for name in STORED_CRITERIA:
+            try:
+                criteria[name] = np.array(getattr(self, name), float)
+            except AttributeError:
+                continue
+            except ValueError:
+                # CLIC needs the standard errors, whose lack is explained with them.
+                criteria[name] = np.array(np.nan)
+        tables = [name for name in STORED_TABLES if hasattr(self, name)]
+        return {
+            "title": self._title(),
+            "converged": bool(self.converged),
+            "nobs": int(self.nobs),
+            "names": self.params.index.tolist(),
+            "params": self.params.copy(),
+            "criteria": criteria,
+            "tables": {k: pd.DataFrame(getattr(self, k), copy=True) for k in tables},
+            "cov_type": getattr(self, "cov_type", None),
+            "alpha": STORED_ALPHA,
+        }
+
+    def _uncertainty_state(self) -> dict[str, Any]:
+        try:
+            covariance, limits = self._covariance(), self._intervals(STORED_ALPHA)
+            gaps, facts, notes = dict(self._gaps()), self._facts(), self._notes()
+            wide = self._wide(STORED_ALPHA)
+        except ValueError as error:
+            # A record too short for errors still predicts, so it can still be stored.
+            k, wide = len(self.params), []
+            covariance, limits = np.full((k, k), np.nan), np.full((k, 2), np.nan)
+            gaps = dict.fromkeys(self.params.index, str(error).rstrip("."))
+            converged = "yes" if self.converged else "NO"
+            facts = {"Times": f"{self.nobs:,}", "Converged": converged}
+            notes = getattr(self, "_data_doubts", [])
+            self._warn_of_doubts()
+            message = f"The fit is stored with no standard errors. {error}"
+            warn(message, InferenceWarning)
+        return {
+            "covariance": np.array(covariance, float),
+            "intervals": np.array(limits, float),
+            "no_error": gaps,
+            "interval_doubts": wide,
+            "facts": [list(fact) for fact in facts.items()],
+            "notes": list(notes),
+        }
+
+    def _wide(self, alpha: float) -> list[str]:
+        """The warnings that come with intervals too wide to be of use."""
+        return []

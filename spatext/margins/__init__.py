@@ -4,7 +4,7 @@
 
 from sklearn.base import clone
 
-from spatext.margins._base import MappedMargins, Margins, as_values, check_period
+from spatext.margins._base import MappedMargins, Margins, check_period
 from spatext.margins._formula import Formula, name_columns
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -15,7 +15,7 @@ from spatext.margins._gev_law import (
 )
 from spatext.margins._parametric import FittedLaw, ParametricMargins, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
-from spatext.margins._stationwise import GEV, GPDTail, Gumbel, StationwiseMargins
+from spatext.margins._stationwise import GEV, GPDTail, Gumbel
 from spatext.margins._surface import GEVSurface
 
 __all__ = ["GEV", "GEVSurface", "GPDTail", "Gumbel", "Ranks"]

@@ -30,10 +30,19 @@ from spatext.core import (
 )
 from spatext.exceptions import InferenceWarning
 from spatext.margins._kriging import KrigedLaw
-from spatext.utils import Booleans, Floats, check_alpha, show, stations_named, warn
+from spatext.utils import (
+    Booleans,
+    Floats,
+    State,
+    Storable,
+    check_alpha,
+    show,
+    stations_named,
+    warn,
+)
 
 
-class Margins(BaseEstimator, ABC):
+class Margins(Storable, BaseEstimator, ABC):
     """The law of each station's own values. A new kind writes the abstract methods."""
 
     #: Whether the scores depend on estimates, whose error inference must allow for.
@@ -160,10 +169,17 @@ class Margins(BaseEstimator, ABC):
         """The stations that a lenient fit left out."""
         return np.zeros(len(self._sites), dtype=bool)
 
-    def _fit(self, sites: Sites, values: Values | Floats) -> Self:
+    def _fit(self, sites: Sites, values: Values) -> Self:
         """Fit to checked input, refusing a station that cannot be fitted."""
-        self._estimate(sites, as_values(values))
+        self._estimate(sites, values)
         return self
+
+    def _state(self) -> dict[str, Any]:
+        """What was learnt beyond the values. With nothing, loading fits them again."""
+        return {}
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        self._fit(sites, values)
 
     def _hold(self, sites: Sites, values: Values) -> None:
         self._sites, self._values, self._times = sites, values.array, values.times
@@ -278,13 +294,6 @@ class MappedMargins(Margins):
 
     def _support(self) -> tuple[float, float]:
         return -np.inf, np.inf
-
-
-def as_values(values: Values | Floats) -> Values:
-    """Number the times of a bare array."""
-    if isinstance(values, Values):
-        return values
-    return Values(values, pd.RangeIndex(values.shape[1]))
 
 
 def check_period(period: float) -> float:

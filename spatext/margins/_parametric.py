@@ -110,7 +110,7 @@ class ParametricMargins(Margins):
     def _unfitted(self) -> Booleans:
         return np.isnan(self._params[:, 1])
 
-    def _fit(self, sites: Sites, values: Values | Floats) -> Self:
+    def _fit(self, sites: Sites, values: Values) -> Self:
         super()._fit(sites, values)
         if self._unfitted.any():
             notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
@@ -121,6 +121,10 @@ class ParametricMargins(Margins):
                 "margins='ranks'."
             )
         return self
+
+    def _check_stored_scale(self) -> None:
+        if not (self._params[:, 1] > 0).all():
+            raise ValueError("a station's scale is not positive")
 
     def _warn_of_reuse(self, failed: Booleans) -> None:
         """Warn if over a tenth of the stations keep the full fit, as a refit failed."""

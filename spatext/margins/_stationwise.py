@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import Sites, Values
-from spatext.margins._base import as_values
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._ranks import Ranks, value_at
-from spatext.utils import Booleans, Floats, Integers
+from spatext.utils import Booleans, Floats, Integers, State
 
 
 class StationwiseMargins(ParametricMargins):
@@ -40,20 +39,22 @@ class StationwiseMargins(ParametricMargins):
         self.llf_ = pd.Series(llf, self._sites.labels, name="llf")
         self._report(params, errors, notes)
 
-    def _restore(
-        self,
-        sites: Sites,
-        values: Values | Floats,
-        params: Floats,
-        errors: Floats,
-        llf: Floats,
-        notes: list[str],
-    ) -> None:
-        """Take the numbers of an earlier fit to these values."""
-        self._hold(sites, as_values(values))
-        self._sample, self._sample_params = self._values, params.copy()
-        self.llf_ = pd.Series(llf, self._sites.labels, name="llf")
-        self._report(params, errors, notes)
+    def _state(self) -> dict[str, Any]:
+        return {
+            "params": self._params,
+            "bse": self.bse_.to_numpy(),
+            "llf": self.llf_,
+            "notes": self.notes_.reindex(self._sites.labels, fill_value="").tolist(),
+        }
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        n = len(sites)
+        params = state.floats("params", n, 3, finite=True)
+        self._hold(sites, values)
+        self._sample, self._sample_params = values.array, params.copy()
+        self.llf_ = pd.Series(state.floats("llf", n), sites.labels, name="llf")
+        self._report(params, state.floats("bse", n, 3), state.texts("notes"))
+        self._check_stored_scale()
 
     def _test(
         self, n_resamples: int, rng: np.random.Generator
@@ -185,11 +186,17 @@ class GPDTail(StationwiseMargins):
         join, self._share, excesses = self._split(self._body._ordered)
         self._fit_sample(excesses, join[:, 0])
 
-    def _restore(self, sites: Sites, values: Values | Floats, *fitted: Any) -> None:
-        super()._restore(sites, values, *fitted)
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"tail_probability": self._share[:, 0]}
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        super()._restore(state, sites, values)
         self._body = Ranks()._fit(sites, values)
-        join, self._share, self._sample = self._split(self._body._ordered)
+        join, _, self._sample = self._split(self._body._ordered)
         self._sample_params[:, :1] -= join
+        self._share = state.floats("tail_probability", len(sites))[:, None]
+        if not ((self._share > 0) & (self._share < 1)).all():
+            raise ValueError("a 'tail_probability' is not between 0 and 1")
 
     def _split(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
         """Columns of the joins and of ζ, and the excesses, padded with NaN."""

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._kernels import gev_derivatives
 from spatext.core import Places, Sites, Values, check_stations
-from spatext.margins._base import MappedMargins, as_values, check_period, level_table
+from spatext.margins._base import MappedMargins, check_period, level_table
 from spatext.margins._distribution import anderson_darling
 from spatext.margins._formula import Formula
 from spatext.margins._gev_law import (
@@ -28,7 +28,7 @@ from spatext.margins._surface_likelihood import (
     SurfaceDensity,
     surface_params,
 )
-from spatext.utils import Booleans, Floats, check_alpha, stations_named
+from spatext.utils import Booleans, Floats, State, check_alpha, stations_named
 
 _LEAST_TIMES = 5
 
@@ -151,23 +151,33 @@ class GEVSurface(ParametricMargins, MappedMargins):
             expected = likelihood.expected_root(values.array, beta)
         self._adopt(beta, root, note, expected)
 
-    def _restore(
-        self,
-        sites: Sites,
-        values: Values | Floats,
-        coefficients: pd.Series,
-        *errors: Any,
-    ) -> None:
-        """Take the coefficients of an earlier fit, and the rest as `_adopt` does."""
-        formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
-        terms = [f"{f.parameter}__{term}" for f in formulas for term in f.terms]
-        if terms != (stored := coefficients.index.tolist()):
+    def _stored_formulas(self) -> list[tuple[str, str]]:
+        return [(name, getattr(self, name)) for name in PARAMETERS]
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "terms": self.coef_.index.tolist(),
+            "coefficients": self._beta,
+            "covariance_root": self._root,
+            "expected_covariance_root": self._expected_root,
+            "notes": self.notes_.unique().tolist(),
+        }
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        self._formulas = [Formula(*each, sites) for each in self._stored_formulas()]
+        if (terms := self._terms()) != (stored := state.texts("terms")):
             raise ValueError(f"the formulas have the terms {terms}, not {stored}")
-        designs = tuple(formula.design(sites) for formula in formulas)
-        self._formulas, self._designs = formulas, designs
-        self._likelihood = IndependenceLikelihood(designs)
-        self._hold(sites, as_values(values))
-        self._adopt(coefficients.to_numpy(copy=True), *errors)
+        self._designs = tuple(formula.design(sites) for formula in self._formulas)
+        self._likelihood = IndependenceLikelihood(self._designs)
+        self._hold(sites, values)
+        beta = state.floats("coefficients", len(terms), finite=True)
+        root = state.floats("covariance_root", len(terms), None)
+        expected = state.floats("expected_covariance_root", len(terms), None)
+        self._adopt(beta, root, "; ".join(state.texts("notes")), expected)
+        self._check_stored_scale()
+
+    def _terms(self) -> list[str]:
+        return [f"{f.parameter}__{term}" for f in self._formulas for term in f.terms]
 
     def _n_times(self) -> int:
         return int((~np.isnan(self._values)).any(axis=0).sum())
@@ -186,7 +196,7 @@ class GEVSurface(ParametricMargins, MappedMargins):
         self._beta = beta
         self._root = np.full((len(beta), 1), np.nan) if root is None else root
         self._expected_root = self._root if expected is None else expected
-        names = [f"{f.parameter}__{term}" for f in self._formulas for term in f.terms]
+        names = self._terms()
         self.coef_ = pd.Series(beta, names, copy=True)
         self.coef_bse_ = pd.Series(np.linalg.norm(self._root, axis=1), names)
         params = surface_params(self._designs, beta)

@@ -21,9 +21,9 @@ from spatext.methods._verdict import (
 )
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.extremogram import ExtremogramRegression
-from spatext.methods.flambda import FLambdaMadogramFit, FLambdaResults
+from spatext.methods.flambda import FLambdaMadogramFit
 from spatext.methods.full_likelihood import FullLikelihood
-from spatext.methods.latent import LatentVariableGEV, check_correlation, mixing_fault
+from spatext.methods.latent import LatentVariableGEV
 from spatext.methods.pairwise import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,

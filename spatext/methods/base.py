@@ -21,6 +21,7 @@ from spatext.core import (
     check_values,
     warn_of_far_places,
 )
+from spatext.inference import StoredResults
 from spatext.margins import Margins, check_period, choose_margins
 from spatext.models import DependenceModel
 from spatext.prediction import (
@@ -30,11 +31,48 @@ from spatext.prediction import (
     lags_from,
     tail_class_score,
 )
-from spatext.utils import Floats, Seed, check_count, check_generator, check_level
+from spatext.utils import (
+    Floats,
+    Seed,
+    State,
+    Storable,
+    check_count,
+    check_generator,
+    check_level,
+    text_format,
+)
 
 
-class DependenceEstimator(BaseEstimator):
+class StationEstimator(Storable, BaseEstimator):
     """Base class of the estimators, whose samples are stations."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        tags.target_tags.single_output = False
+        return tags
+
+    def to_json(self) -> str:
+        """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
+
+        It holds the training data, which prediction needs. The standard errors are
+        computed now, if they have not been yet.
+
+        Raises
+        ------
+        ValueError
+            If a formula of the margins is more than arithmetic on the columns of X.
+
+        Warns
+        -----
+        DataWarning
+            If an argument, such as a function or a Generator, cannot be stored.
+        """
+        return text_format.write(self)
+
+
+class DependenceEstimator(StationEstimator):
+    """Base class of the estimators of dependence."""
 
     model: DependenceModel | None
     margins: str | Margins
@@ -42,13 +80,8 @@ class DependenceEstimator(BaseEstimator):
     metric: str
     random_state: Seed
     feature_names_in_: np.ndarray
+    results_: Any
     _margins: Margins
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = tags.target_tags.multi_output = True
-        tags.target_tags.single_output = False
-        return tags
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own reads every attribute, and its HTML all that are listed.
@@ -258,26 +291,36 @@ class DependenceEstimator(BaseEstimator):
         )
         return self.margins_._values_at(places, special.ndtri_exp(-1 / z))
 
-    def to_json(self) -> str:
-        """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
+    def _stored_data(self) -> tuple[Sites, Values]:
+        return self._sites, self._values
 
-        It holds the training data, which prediction needs. The standard errors are
-        computed now, if they have not been yet.
+    def _state(self) -> dict[str, Any]:
+        margins, results = self.margins_, self.results_._state()
+        return {"model": self.model_, "margins": margins, "results": results}
 
-        Raises
-        ------
-        ValueError
-            If a formula of the margins is more than arithmetic on the columns of X.
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        with state.reading("values"):
+            check_informative(values, sites)
+        with state.reading("margins"):
+            if not isinstance(margins := state.object("margins"), Margins):
+                raise ValueError(f"{type(margins).__name__} is not a kind of margins")
+            margins._restore(state["margins"]["fitted"], sites, values)
+        model = self._read_model(state, "model")
+        with state.reading("results"):
+            results, known = StoredResults(state["results"], model), model.parameters
+            for name, value in results.params.items():
+                if (other := known.get(name, value)) != value:
+                    raise ValueError(f"{name} is {value} here but {other} in 'model'")
+        self._keep(sites, values, margins, model)
+        self.results_ = results
+        results._warn_of_doubts()
 
-        Warns
-        -----
-        DataWarning
-            If an argument, such as a function or a Generator, cannot be stored.
-        """
-        # The stored form knows every estimator, so it is imported after them.
-        from spatext.storage import fit_to_json
-
-        return fit_to_json(self)
+    @staticmethod
+    def _read_model(state: State, field: str) -> DependenceModel:
+        with state.reading(field):
+            model = state.model(field)
+            model._check_complete()
+        return model
 
     def _default_model(self) -> DependenceModel:
         raise NotImplementedError

@@ -8,41 +8,12 @@ import numpy as np
 import pandas as pd
 
 from spatext.exceptions import DataWarning
-from spatext.margins import (
-    GEV,
-    PARAMETERS,
-    GEVSurface,
-    GPDTail,
-    Gumbel,
-    Margins,
-    Ranks,
-    UnitFrechet,
-    name_columns,
-)
-from spatext.methods import (
-    ExtremogramRegression,
-    FLambdaMadogramFit,
-    FullLikelihood,
-    LatentVariableGEV,
-    PairwiseLikelihood,
-    PairwiseLikelihoodMaxMixture,
-    SpaceTimeMadogramFit,
-)
+from spatext.margins import Margins, name_columns
 from spatext.models import Parametrized
 from spatext.storage._formulas import check_formula
 from spatext.storage._json import Codec
 from spatext.storage._tables import read_labels, write_labels
-from spatext.utils import warn
-
-_ESTIMATORS = (
-    ExtremogramRegression,
-    FLambdaMadogramFit,
-    FullLikelihood,
-    PairwiseLikelihood,
-    PairwiseLikelihoodMaxMixture,
-    SpaceTimeMadogramFit,
-)
-_MARGINS = (GEV, GEVSurface, GPDTail, Gumbel, LatentVariableGEV, Ranks, UnitFrechet)
+from spatext.utils import Storable, stored_classes, warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,13 +42,7 @@ class FitCodec(Codec):
         self._warned: set[str] = set()
 
     def _own_classes(self) -> dict[str, type]:
-        listed = {cls.__name__: cls for cls in (*_ESTIMATORS, *_MARGINS)}
-        return super()._own_classes() | listed
-
-    def _arguments(self, value: Any) -> dict[str, Any]:
-        if isinstance(value, Parametrized):
-            return super()._arguments(value)
-        return value.get_params(deep=False)
+        return stored_classes(Storable)
 
     def write_object(self, value: Any) -> dict[str, Any]:
         return super().write_object(self._checked(value))
@@ -86,9 +51,9 @@ class FitCodec(Codec):
         return self._checked(super().read_object(node))
 
     def _checked(self, value: Any) -> Any:
-        if isinstance(value, GEVSurface | LatentVariableGEV):
-            for name in PARAMETERS:
-                check_formula(name, getattr(value, name), self.columns)
+        if isinstance(value, Storable):
+            for parameter, text in value._stored_formulas():
+                check_formula(parameter, text, self.columns)
         return value
 
     def _write_argument(self, owner: Any, name: str, value: Any) -> Any:

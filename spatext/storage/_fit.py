@@ -3,16 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Sites, Values, check_informative, check_values
-from spatext.methods import DependenceEstimator, FLambdaMadogramFit, LatentVariableGEV
-from spatext.models import DependenceModel, TabulatedMixture
+from spatext.core import Values, check_values
+from spatext.margins import Margins
+from spatext.models import DependenceModel
 from spatext.storage._arguments import FitCodec
 from spatext.storage._json import Codec, FormatError, dump, parse, reading
-from spatext.storage._margins import restore_margins, write_margins
-from spatext.storage._results import StoredResults, write_results
+from spatext.storage._states import StateReader, write_state
 from spatext.storage._tables import (
     read_floats,
     read_labels,
@@ -78,15 +76,16 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> Any:
     with reading("values"):
         array = read_floats(document, "values", len(sites), len(times))
         values = Values(check_values(array, sites).array, times)
+    state = StateReader(document, codec)
     with reading("estimator"):
-        estimator = codec.read_object(document["estimator"])
-        if not isinstance(estimator, DependenceEstimator | LatentVariableGEV):
+        estimator = state.object("estimator")
+        if not (hasattr(estimator, "fit") and hasattr(estimator, "_stored_data")):
             raise ValueError(f"{type(estimator).__name__} is not an estimator")
-    if isinstance(estimator, LatentVariableGEV):
+    if isinstance(estimator, Margins):
         with reading("posterior"):
-            restore_margins(estimator, document["posterior"], sites, array, codec)
+            estimator._restore(state["posterior"], sites, values)
     else:
-        _restore_dependence(estimator, document, sites, values, codec)
+        estimator._restore(state, sites, values)
     return estimator
 
 
@@ -101,68 +100,17 @@ def model_from_json(text: str | bytes, classes: Iterable[type]) -> DependenceMod
         return Codec(classes).read_model(document["model"])
 
 
-def to_json(value: DependenceModel | DependenceEstimator | LatentVariableGEV) -> str:
+def to_json(value: Any) -> str:
+    """The text of a model or of a fitted estimator."""
     if isinstance(value, DependenceModel):
         return dump("model", {"model": Codec().write(value)})
-    return fit_to_json(value)
-
-
-def _restore_dependence(
-    estimator: DependenceEstimator,
-    document: dict[str, Any],
-    sites: Sites,
-    values: Values,
-    codec: FitCodec,
-) -> None:
-    with reading("values"):
-        check_informative(values, sites)
-    with reading("margins"):
-        node = document["margins"]
-        margins = codec.read_object(node)
-        restore_margins(margins, node["fitted"], sites, values.array, codec)
-    model = _read_fitted_model(document, "model", codec)
-    with reading("results"):
-        results = StoredResults(document["results"], model)
-        known = model.parameters
-        for name, value in results.params.items():
-            if known.get(name, value) != value:
-                raise ValueError(f"{name} is {value} here but {known[name]} in 'model'")
-    estimator._keep(sites, values, margins, model)
-    estimator.results_ = results
-    if isinstance(estimator, FLambdaMadogramFit):
-        estimator._valid = []
-        if isinstance(model, TabulatedMixture):
-            estimator._valid.append(_read_fitted_model(document, "process", codec))
-    results._warn_of_doubts()
-
-
-def _read_fitted_model(
-    document: dict[str, Any], field: str, codec: FitCodec
-) -> DependenceModel:
-    with reading(field):
-        model = codec.read_model(document[field])
-        model._check_complete()
-    return model
-
-
-def fit_to_json(estimator: DependenceEstimator | LatentVariableGEV) -> str:
-    """The text of a fitted estimator."""
-    check_is_fitted(estimator)
-    sites = estimator._sites
+    check_is_fitted(value)
+    sites, values = value._stored_data()
     codec = FitCodec(sites.table)
-    fields: dict[str, Any] = {"estimator": codec.write_object(estimator)}
-    if isinstance(estimator, LatentVariableGEV):
-        # It takes the times as exchangeable, and keeps no labels of them.
-        values = Values(estimator._values, pd.RangeIndex(estimator._values.shape[1]))
-        fields["posterior"] = write_margins(estimator, codec)
-    else:
-        values, margins = estimator._values, estimator.margins_
-        fields["model"] = codec.write(estimator.model_)
-        if isinstance(estimator.model_, TabulatedMixture):
-            fields["process"] = codec.write(estimator._valid_model)
-        fitted = {"fitted": write_margins(margins, codec)}
-        fields["margins"] = codec.write_object(margins) | fitted
-        fields["results"] = write_results(estimator.results_)
+    fields = {"estimator": codec.write_object(value)}
+    state = write_state(value._state(), codec)
+    # Margins that are an estimator too keep their state in one field.
+    fields |= {"posterior": state} if isinstance(value, Margins) else state
     fields["stations"] = write_stations(sites)
     fields["times"] = write_labels(values.times)
     fields["values"] = write_floats(values.array)

@@ -11,7 +11,7 @@ import numpy as np
 
 from spatext._version import __version__
 from spatext.models import DependenceModel, Parametrized
-from spatext.utils import Storable, stored_classes
+from spatext.utils import stored_classes
 
 FORMAT, VERSION = "spatext", 1
 
@@ -133,7 +133,7 @@ class Codec:
             return {"mapping": {key: self.write(each) for key, each in value.items()}}
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
             return {"array": self.write(value.tolist())}
-        if isinstance(value, Storable):
+        if isinstance(value, Parametrized):
             return self.write_object(value)
         return self._write_other(value)
 
@@ -143,12 +143,9 @@ class Codec:
         mark = {} if type(value) in self._names else {"user_written": True}
         arguments = {
             key: self._write_argument(value, key, each)
-            for key, each in self._arguments(value).items()
+            for key, each in value._stored_arguments().items()
         }
         return {"class": name, **mark, "arguments": arguments}
-
-    def _arguments(self, value: Any) -> dict[str, Any]:
-        return value._stored_arguments()
 
     def _write_argument(self, owner: Any, name: str, value: Any) -> Any:
         try:

@@ -51,13 +51,6 @@ def read_floats(
     return array
 
 
-def read_texts(node: dict[str, Any], key: str) -> list[str]:
-    texts = node[key]
-    if not (isinstance(texts, list) and all(isinstance(each, str) for each in texts)):
-        raise ValueError(f"{key!r} is not a list of texts")
-    return texts
-
-
 def write_table(table: pd.DataFrame) -> dict[str, Any]:
     return {
         "rows": write_labels(table.index),
@@ -73,7 +66,7 @@ def read_table(node: dict[str, Any]) -> pd.DataFrame:
 
 
 def write_stations(sites: Sites) -> dict[str, Any]:
-    source = sites._source
+    source = sites._source  # noqa: SLF001
     return write_geometry(sites) | {
         "given_as": "frame" if isinstance(source, pd.DataFrame) else "array",
         "table": write_table(pd.DataFrame(source)),

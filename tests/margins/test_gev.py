@@ -7,6 +7,7 @@ from scipy.differentiate import hessian
 from scipy.optimize import minimize
 from scipy.stats import genextreme
 
+from spatext.core import check_values
 from spatext.exceptions import InferenceWarning
 from spatext.margins import GEV, Gumbel
 
@@ -75,7 +76,7 @@ def test_station_that_cannot_be_fitted_is_named_and_spares_the_rest(record, reas
     assert_allclose(margins.params_.iloc[:1], fit(GEV(), good).params_)
     # An estimator cannot go on without the station.
     with pytest.raises(ValueError, match=f"Chur.*{reason}"):
-        GEV()._fit(margins._sites, y.to_numpy().copy())
+        GEV()._fit(margins._sites, check_values(y, margins._sites))
 
 
 def test_gumbel_matches_scipy():

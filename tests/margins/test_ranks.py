@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm, quantile_test, rankdata
 
+from spatext.core import check_values
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.margins import Ranks
 
@@ -47,7 +48,9 @@ def test_pooled_intervals_allow_for_dependent_stations(correlation):
     for _ in range(300):
         common, own = rng.normal(size=100), rng.normal(size=(8, 100))
         y = correlation**0.5 * common + (1 - correlation) ** 0.5 * own
-        lower, upper = Ranks(pooled=True)._fit(sites, y)._limits(x, 0.05)[0]
+        lower, upper = (
+            Ranks(pooled=True)._fit(sites, check_values(y, sites))._limits(x, 0.05)[0]
+        )
         covered.append(lower < norm.isf(0.1) < upper)
     # Three standard errors of a share of 300.
     assert np.mean(covered) == pytest.approx(0.95, abs=0.038)

@@ -1,4 +1,3 @@
 """Estimation by least squares on F^λ-madograms."""
 
 from spatext.methods.flambda._estimator import FLambdaMadogramFit
-from spatext.methods.flambda._results import FLambdaResults

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from spatext.core import Weights, select_pairs
+from spatext.core import Sites, Values, Weights, select_pairs
 from spatext.exceptions import DataWarning
 from spatext.inference import (
     Fit,
@@ -28,8 +28,8 @@ from spatext.methods.flambda._madograms import (
 )
 from spatext.methods.flambda._profile import GRID, monotone_profile, published_profile
 from spatext.methods.flambda._results import FLambdaResults
-from spatext.models import DependenceModel, MaxMixture
-from spatext.utils import Floats, Seed, warn
+from spatext.models import DependenceModel, MaxMixture, TabulatedMixture
+from spatext.utils import Floats, Seed, State, warn
 
 _METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published"), 200
 
@@ -65,22 +65,8 @@ class FLambdaMadogramFit(DependenceEstimator):
         all those powers at once, weighted by their sampling covariance, with
         coefficients that rise with distance. "auto" is "published" for
         ``bins=None`` and else "monotone", which is more accurate.
-    blocks : int, {"year", "season", "month"} or array-like, optional
-        The jackknife's blocks: a count, a calendar unit, or a label for each time.
-        By default whole years if there are ten, and else 10 to 20 equal runs.
-    margins : str or margins object, default="ranks"
-        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
-        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
-    coordinates : sequence of str or int, optional
-        The columns of X that are coordinates. By default those named lon/lat, x/y
-        or easting/northing, or else all.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle km for longitude and latitude, and else Euclidean.
-    max_distance : float or str, optional
-        Use the pairs at most this far apart. ``"25%"`` is that quantile of the
-        distances.
-    n_neighbors : int, optional
-        Pair each station with this many of its nearest.
+    blocks, margins, coordinates, metric, max_distance, n_neighbors
+        As for :class:`PairwiseLikelihood`.
     weights : {"inverse_distance", "exponential"} or callable, optional
         The weight m/h or exp(−h/m) at distance h, with m the median distance; or a
         function of the array of distances. A pair also counts by its common times.
@@ -215,6 +201,17 @@ class FLambdaMadogramFit(DependenceEstimator):
         if not self._valid and isinstance(self.results_, FLambdaResults):
             self._valid.append(self.results_.fit_families())
         return self._valid[0] if self._valid else self.model_
+
+    def _state(self) -> dict[str, Any]:
+        state = {"model": self.model_}
+        if isinstance(self.model_, TabulatedMixture):
+            state["process"] = self._valid_model
+        return state | super()._state()
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        super()._restore(state, sites, values)
+        tabulated = isinstance(self.model_, TabulatedMixture)
+        self._valid = [self._read_model(state, "process")] if tabulated else []
 
     def _grid(self) -> Floats:
         if isinstance(self.fixed, Mapping) and set(self.fixed) - {"a"}:

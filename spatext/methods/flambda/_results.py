@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -262,6 +263,11 @@ class FLambdaResults(Results):
             for lower, upper in self._intervals(alpha).to_numpy()
             if upper - lower > _WIDE + 1e-9
         ]
+
+    def _uncertainty_state(self) -> dict[str, Any]:
+        state = super()._uncertainty_state()
+        self.fit_families()  # for its doubts about the stored process
+        return state
 
     def _covariance(self) -> pd.DataFrame:
         return pd.DataFrame(np.nan, self.params.index, self.params.index)

@@ -38,23 +38,8 @@ class FullLikelihood(DependenceEstimator):
     model : GaussianCopula or StudentCopula, default=GaussianCopula()
         On a purely spatial correlation. A number in it is one of the starts; see
         `fixed` to hold it.
-    blocks : int, {"year", "season", "month"} or array-like, optional
-        The blocks of time that the jackknife drops, estimating the margins afresh:
-        a count, a calendar unit, or a label for each time. By default whole years if
-        there are ten, and else 10 to 20 equal runs.
-    margins : str or margins object, default="ranks"
-        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
-        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
-    coordinates : sequence of str or int, optional
-        The columns of X that are coordinates. By default those named lon/lat, x/y
-        or easting/northing, or else all.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle km for longitude and latitude, and else Euclidean.
-    fixed : dict, optional
-        Parameters to hold, by their names in ``model.parameters``.
-    verbose : bool, optional
-        Whether long work shows a progress bar. By default it does on a terminal or
-        in a notebook.
+    blocks, margins, coordinates, metric, fixed, verbose
+        As for :class:`PairwiseLikelihood`.
     random_state : int, Generator or RandomState, optional
         The default for `simulate`. The fit itself is not random.
 

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import (
@@ -21,12 +20,12 @@ from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from spatext.margins import (
     PARAMETERS,
     MappedMargins,
-    as_values,
     by_station,
     check_period,
     gev_exponential,
     gev_quantile,
 )
+from spatext.methods.base import StationEstimator
 from spatext.methods.latent._checks import check_designs, check_records, check_settings
 from spatext.methods.latent._fields import Correlations, check_correlation, make_grid
 from spatext.methods.latent._posterior import (
@@ -46,6 +45,7 @@ from spatext.utils import (
     Floats,
     Runner,
     Seed,
+    State,
     check_count,
     check_generator,
     check_level,
@@ -54,8 +54,10 @@ from spatext.utils import (
     warn,
 )
 
+_FIELDS = ("location", "log_scale", "shape")
 
-class LatentVariableGEV(MappedMargins):
+
+class LatentVariableGEV(MappedMargins, StationEstimator):
     """GEV margins whose parameters vary smoothly in space, fitted by MCMC.
 
     The location, the log scale and the shape are each a trend plus a Gaussian field,
@@ -140,12 +142,6 @@ class LatentVariableGEV(MappedMargins):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = tags.target_tags.multi_output = True
-        tags.target_tags.single_output = False
-        return tags
 
     def fit(self, X: Any, y: Any) -> Self:
         """Sample the posterior, and warn if the chains have not mixed.
@@ -284,12 +280,69 @@ class LatentVariableGEV(MappedMargins):
             )
         return float(scores.mean())
 
-    def to_json(self) -> str:
-        """Return the fit, draws and all, as JSON for :func:`spatext.from_json`."""
-        # The stored form knows every estimator, so it is imported after them.
-        from spatext.storage import fit_to_json
+    def _stored_formulas(self) -> list[tuple[str, str]]:
+        formulas = [(name, getattr(self, name)) for name in PARAMETERS]
+        if self.__sklearn_is_fitted__():
+            formulas += zip(PARAMETERS, self._chains["texts"], strict=True)
+        return formulas
 
-        return fit_to_json(self)
+    def _stored_data(self) -> tuple[Sites, Values]:
+        # The times are taken as exchangeable, so their labels are not stored.
+        return self._sites, Values(self._values, pd.RangeIndex(len(self._times)))
+
+    def _state(self) -> dict[str, Any]:
+        posterior = self._posterior
+        fields = {
+            name: {
+                "formula": posterior.texts[k],
+                "values": posterior.fields[:, k],
+                "grid_row": posterior.points[:, k].tolist(),
+                "sd": posterior.sds[:, k],
+                "noise": posterior.noise[:, k],
+            }
+            for k, name in enumerate(_FIELDS)
+        }
+        return {
+            "sites": posterior.sites,
+            "correlation": posterior.correlation,
+            "grid": posterior.grid,
+            "fields": fields,
+            "information": posterior.information,
+            "draws": self._draws,
+            "diagnostics": self._diagnostics,
+            "notes": self._notes,
+        }
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        sites = state.sites(sites._source)
+        draws, grid, diagnostics = map(state.table, ("draws", "grid", "diagnostics"))
+        fields = [state["fields"][name] for name in _FIELDS]
+        named = zip(fields, PARAMETERS, strict=True)
+        texts = [field.formula("formula", name) for field, name in named]
+
+        def stack(key: str, *shape: int) -> Floats:
+            parts = [f.floats(key, len(draws), *shape, finite=True) for f in fields]
+            return np.stack(parts, axis=1)
+
+        points = stack("grid_row")
+        if not np.isin(points, np.arange(-1, len(grid))).all():
+            raise ValueError("a 'grid_row' is not a row of 'grid'")
+        correlation = check_correlation(self, state.object("correlation"))
+        for row in range(len(grid)):
+            correlation._with(grid.iloc[row].to_dict())._check_complete()
+        chains = {
+            "texts": texts,
+            "grid": grid,
+            "fields": stack("values", len(sites)),
+            "points": points.astype(int),
+            "sds": stack("sd"),
+            "noise": stack("noise"),
+            "information": state.floats("information", len(sites), 3, 3),
+        }
+        notes = state.texts("notes")
+        self._keep(sites, values, correlation, chains, (draws, diagnostics), notes)
+        if fault := mixing_fault(diagnostics):
+            warn(fault, ConvergenceWarning)
 
     def _estimate(self, sites: Sites, values: Values) -> None:
         own_choice = self.coordinates is not None or self.metric != "auto"
@@ -308,10 +361,8 @@ class LatentVariableGEV(MappedMargins):
         values = records.array
         check_settings(self.n_chains, self.n_draws, self.constant_shape)
         correlation = check_correlation(self, self.correlation)
-        rng, runner = (
-            check_generator(self.random_state),
-            Runner(self.n_jobs, self.verbose),
-        )
+        rng = check_generator(self.random_state)
+        runner = Runner(self.n_jobs, self.verbose)
         doubt = check_records(sites, values)
         grid = make_grid(correlation, sites)
         texts = [self.location, self.scale, self.shape]
@@ -329,7 +380,7 @@ class LatentVariableGEV(MappedMargins):
                 *model, self.n_chains, self.n_draws, runner, rng
             )
         back, n = np.argsort(order), self.n_chains * self.n_draws
-        state: dict[str, Any] = {
+        chains: dict[str, Any] = {
             "texts": texts,
             "grid": grid,
             "fields": draws.fields.reshape(n, 3, -1).take(back, axis=2),
@@ -338,26 +389,26 @@ class LatentVariableGEV(MappedMargins):
             "noise": rng.standard_normal((n, 3)),
             "information": information[back],
         }
-        tables = Posterior(sites, correlation, **state).tabulate(self.n_chains, rng)
+        tables = Posterior(sites, correlation, **chains).tabulate(self.n_chains, rng)
         if fault := mixing_fault(tables[1]):
             warn(fault, ConvergenceWarning)
         notes = [note for note in (doubt, fault) if note]
-        return self._keep(sites, records, correlation, state, tables, notes)
+        return self._keep(sites, records, correlation, chains, tables, notes)
 
     def _keep(
         self,
         sites: Sites,
-        values: Values | Floats,
+        values: Values,
         correlation: Structure,
-        state: dict[str, Any],
+        chains: dict[str, Any],
         tables: tuple[pd.DataFrame, pd.DataFrame],
         notes: list[str],
     ) -> Self:
         """Take a posterior, whether just sampled or stored."""
-        self._hold(sites, as_values(values))
-        self._state, (self._draws, self._diagnostics) = state, tables
+        self._hold(sites, values)
+        self._chains, (self._draws, self._diagnostics) = chains, tables
         self._correlation, self._notes = correlation, notes
-        fields = state["fields"]
+        fields = chains["fields"]
         self._params = as_params(fields.mean(axis=0))
         errors = fields.std(axis=0).T
         errors[:, 1] = np.exp(fields[:, 1]).std(axis=0)
@@ -368,10 +419,10 @@ class LatentVariableGEV(MappedMargins):
 
     @property
     def _posterior(self) -> Posterior:
-        state, fields = self._state, self._state["fields"]
+        chains, fields = self._chains, self._chains["fields"]
         if self._centre is not None:
-            state = state | {"fields": fields - fields.mean(axis=0) + self._centre}
-        return Posterior(self._sites, self._correlation, **state)
+            chains = chains | {"fields": fields - fields.mean(axis=0) + self._centre}
+        return Posterior(self._sites, self._correlation, **chains)
 
     def _places(self, X: Any) -> Sites:
         check_is_fitted(self)

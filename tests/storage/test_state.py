@@ -1,0 +1,43 @@
+import json
+
+import numpy as np
+import pytest
+
+from spatext import PairwiseLikelihood, from_json
+from spatext.margins import GEV, Ranks
+from spatext.utils import _state
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+
+
+@pytest.mark.parametrize("base", [Ranks, GEV])
+@pytest.mark.parametrize("module", ["spatext.new", "user"])
+def test_new_classes_need_no_edit_in_storage(module, base, data, monkeypatch):
+    monkeypatch.setattr(_state, "_CLASSES", dict(_state._CLASSES))
+    estimator = type("NewFit", (PairwiseLikelihood,), {"__module__": module})
+    margins = type("NewMargins", (base,), {"__module__": module})
+    fit = estimator(margins=margins()).fit(*data)
+    text, classes = fit.to_json(), []
+    for field in ("estimator", "margins"):
+        assert ("user_written" in json.loads(text)[field]) == (module == "user")
+    if module == "user":
+        with pytest.raises(ValueError, match="user-written class 'NewFit'"):
+            from_json(text)
+        classes = [estimator, margins]
+    loaded = from_json(text, classes)
+    assert (type(loaded), type(loaded.margins_)) == (estimator, margins)
+    assert np.array_equal(loaded.predict(data[0]), fit.predict(data[0]))
+
+
+@pytest.mark.parametrize("name", ["DependenceEstimator", "GEV"])
+def test_a_base_or_a_margin_is_no_estimator(name, fitted):
+    document = json.loads(fitted("pairwise").to_json())
+    document["estimator"] = {"class": name, "arguments": {}}
+    with pytest.raises(ValueError, match=f"{name} is not an estimator"):
+        from_json(json.dumps(document))
+
+
+def test_a_loaded_fit_says_that_it_has_no_replicates(fitted):
+    results = from_json(fitted("pairwise").to_json()).results_
+    with pytest.raises(ValueError, match=r"no replicates.*Refit"):
+        _ = results._replicates
