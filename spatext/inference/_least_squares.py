@@ -128,17 +128,8 @@ class LeastSquaresResults(Results):
 
     Standard errors come from dropping each block of time, with the margins
     estimated afresh. They are computed on first use.
-
-    Attributes
-    ----------
-    params : Series
-        The free parameters, by their nested names.
-    model : DependenceModel
-        The fitted model.
-    converged : bool
-        Whether the search reached an optimum.
-    nobs : int
-        The number of times.
+    ``params``, ``model``, ``converged`` and ``nobs`` are as for
+    :class:`LikelihoodResults`.
     """
 
     def __init__(

@@ -21,7 +21,8 @@ class StoredResults(Results):
 
     It has the estimates, their covariance, the 95% intervals, the summary, and the
     criteria and tables that the original had. Tests, profiles and intervals of
-    another level need a refit. The attributes are those of :class:`Results`.
+    another level need a refit. ``params``, ``model``, ``converged`` and ``nobs`` are as
+    for :class:`LikelihoodResults`.
     """
 
     def __init__(self, state: State, model: DependenceModel) -> None:
@@ -71,7 +72,7 @@ class StoredResults(Results):
     profile = fit_families = _needs_refit
 
     @property
-    def _replicates(self) -> NoReturn:  # type: ignore[override]
+    def _replicates(self) -> NoReturn:
         raise ValueError(
             "A loaded fit holds no replicates, which this interval needs. Refit it "
             "with fit(X, y)."

@@ -13,7 +13,7 @@ from spatext.margins._gev_law import (
     gev_quantile,
     gev_terms,
 )
-from spatext.margins._parametric import FittedLaw, ParametricMargins, fitted_law
+from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
 from spatext.margins._stationwise import GEV, GPDTail, Gumbel
 from spatext.margins._surface import GEVSurface

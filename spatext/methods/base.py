@@ -21,7 +21,7 @@ from spatext.core import (
     check_values,
     warn_of_far_places,
 )
-from spatext.inference import StoredResults
+from spatext.inference import Results, StoredResults
 from spatext.margins import Margins, check_period, choose_margins
 from spatext.models import DependenceModel
 from spatext.prediction import (
@@ -43,7 +43,7 @@ from spatext.utils import (
 )
 
 
-class StationEstimator(Storable, BaseEstimator):
+class StationEstimator(Storable, BaseEstimator, stored=False):
     """Base class of the estimators, whose samples are stations."""
 
     def __sklearn_tags__(self) -> Tags:
@@ -71,7 +71,7 @@ class StationEstimator(Storable, BaseEstimator):
         return text_format.write(self)
 
 
-class DependenceEstimator(StationEstimator):
+class DependenceEstimator(StationEstimator, stored=False):
     """Base class of the estimators of dependence."""
 
     model: DependenceModel | None
@@ -97,6 +97,27 @@ class DependenceEstimator(StationEstimator):
         if not self._margins.__sklearn_is_fitted__():
             self._margins = clone(self._margins)._fit(self._sites, self._values)
         return self._margins
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the margins, and then the dependence.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_stations, n_columns)
+            Coordinates, and perhaps covariates.
+        y : array-like or DataFrame of shape (n_stations, n_times)
+            The records on their own scale, with NaN for missing. Time lags come from
+            its columns if they are dates or years, so none spans a gap.
+            :class:`PairwiseLikelihood` fits a Dask array, or a DataArray of one, in
+            pieces that stay on the workers.
+
+        Returns
+        -------
+        self
+        """
+        self._estimate(X, y)
+        self.results_._warn_of_doubts()
+        return self
 
     def set_params(self, **params: Any) -> Self:
         """Set arguments. Nested names reach into the default model too."""
@@ -311,8 +332,7 @@ class DependenceEstimator(StationEstimator):
             for name, value in results.params.items():
                 if (other := known.get(name, value)) != value:
                     raise ValueError(f"{name} is {value} here but {other} in 'model'")
-        self._keep(sites, values, margins, model)
-        self.results_ = results
+        self._keep(sites, values, margins, results)
         results._warn_of_doubts()
 
     @staticmethod
@@ -321,6 +341,10 @@ class DependenceEstimator(StationEstimator):
             model = state.model(field)
             model._check_complete()
         return model
+
+    def _estimate(self, X: Any, y: Any) -> None:
+        """Fit by the estimator's own method, and `_keep` the fit."""
+        raise NotImplementedError
 
     def _default_model(self) -> DependenceModel:
         raise NotImplementedError
@@ -351,11 +375,11 @@ class DependenceEstimator(StationEstimator):
         return sites, values, margins._fit(sites, values)
 
     def _keep(
-        self, sites: Sites, values: Values, margins: Margins, model: DependenceModel
+        self, sites: Sites, values: Values, margins: Margins, results: Results
     ) -> None:
         """Store a finished fit, so that one that fails leaves nothing behind."""
         self._sites, self._values = sites, values
-        self._margins, self.model_ = margins, model
+        self._margins, self.model_, self.results_ = margins, results.model, results
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):

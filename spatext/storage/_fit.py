@@ -79,7 +79,7 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> Any:
     state = StateReader(document, codec)
     with reading("estimator"):
         estimator = state.object("estimator")
-        if not (hasattr(estimator, "fit") and hasattr(estimator, "_stored_data")):
+        if not hasattr(estimator, "_stored_data"):
             raise ValueError(f"{type(estimator).__name__} is not an estimator")
     if isinstance(estimator, Margins):
         with reading("posterior"):

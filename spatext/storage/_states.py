@@ -46,7 +46,7 @@ def write_state(state: dict[str, Any], codec: FitCodec) -> dict[str, Any]:
     return node
 
 
-@dataclass(frozen=True)
+@dataclass
 class StateReader:
     """The `State` that an object restores itself from."""
 

@@ -47,14 +47,17 @@ class Storable:
     Each subclass in spatext is registered as it is defined, under its bare name, so
     its file can move. One that is renamed keeps the old name by `stored_as`. A user's
     subclass is never registered: a text can name no code but ours and the caller's.
+    Nor is a mere base class, which says ``stored=False``.
 
     What a fit has learnt is given by `_state()`, as a dict of arrays, DataFrames,
     plain lists and objects, and taken back by `_restore(state, sites, values)`.
     """
 
-    def __init_subclass__(cls, stored_as: str | None = None, **kwargs: Any) -> None:
+    def __init_subclass__(
+        cls, stored_as: str | None = None, stored: bool = True, **kwargs: Any
+    ) -> None:
         super().__init_subclass__(**kwargs)
-        if cls.__module__.startswith("spatext."):
+        if stored and cls.__module__.startswith("spatext."):
             name = stored_as or cls.__name__
             # A module that is reloaded defines its classes again.
             if _CLASSES.get(name, cls).__module__ != cls.__module__:

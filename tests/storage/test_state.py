@@ -29,11 +29,14 @@ def test_new_classes_need_no_edit_in_storage(module, base, data, monkeypatch):
     assert np.array_equal(loaded.predict(data[0]), fit.predict(data[0]))
 
 
-@pytest.mark.parametrize("name", ["DependenceEstimator", "GEV"])
-def test_a_base_or_a_margin_is_no_estimator(name, fitted):
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("DependenceEstimator", "no class"), ("GEV", "not an estimator")],
+)
+def test_a_base_or_a_margin_is_no_estimator(name, cause, fitted):
     document = json.loads(fitted("pairwise").to_json())
     document["estimator"] = {"class": name, "arguments": {}}
-    with pytest.raises(ValueError, match=f"{name} is not an estimator"):
+    with pytest.raises(ValueError, match=cause):
         from_json(json.dumps(document))
 
 

@@ -1,7 +1,7 @@
 """Estimation by regression on the space-time extremogram."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -142,21 +142,7 @@ random_state
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the dependence.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records, with NaN for missing. Lags come from its columns if they
-            are dates or years, so none spans a gap.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         self._check_options()
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
         sites, values, margins = self._prepare(X, y)
@@ -205,14 +191,12 @@ random_state
             doubts += regression.notes(fit.objective.space)[1]
         else:
             fit = fit_squares(model, fixed, summary, design.length, "joint")
-        self._keep(sites, values, margins, fit.model)
-        self.results_ = ExtremogramResults(
+        results = ExtremogramResults(
             fit, jackknife, fixed, doubts, exceedances, regression, resampler
         )
+        self._keep(sites, values, margins, results)
         for doubt in doubts:
             warn(doubt, DataWarning)
-        self.results_._warn_of_doubts()
-        return self
 
     def _check_options(self) -> None:
         if self.threshold is None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -145,20 +145,7 @@ class FLambdaMadogramFit(DependenceEstimator):
             "Give one as model=, or hold a with fixed={'a': ...}."
         )
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the dependence.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records on their own scale, with NaN for missing.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         model = None if self.model is None else self._check_model()
         self._check_options(model)
         powers = self._check_powers()
@@ -190,11 +177,8 @@ class FLambdaMadogramFit(DependenceEstimator):
                 _check_class_count(len(madograms.rows))
                 profile = monotone_profile(madograms, grid)
             results = FLambdaResults(madograms, profile, pooled, jackknife, doubts)
-        self._keep(sites, values, margins, results.model)
-        self.results_ = results
+        self._keep(sites, values, margins, results)
         self._valid: list[DependenceModel] = []
-        results._warn_of_doubts()
-        return self
 
     @property
     def _valid_model(self) -> DependenceModel:

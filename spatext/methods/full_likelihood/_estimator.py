@@ -1,7 +1,7 @@
 """Estimation of a Gaussian or Student copula by its full likelihood."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -92,20 +92,7 @@ class FullLikelihood(DependenceEstimator):
     def _default_model(self) -> DependenceModel:
         return GaussianCopula()
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the copula.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records on their own scale, with NaN for missing.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_copula()
         fixed = check_fixed(model, self.fixed, "fixed")
         sites, values, margins = self._prepare(X, y)
@@ -134,10 +121,7 @@ class FullLikelihood(DependenceEstimator):
                 "at these stations, so they have no joint density. Wrap the "
                 "correlation in Nugget, or take a rougher one such as Exponential."
             )
-        self._keep(sites, values, margins, fit.model)
-        self.results_ = FullLikelihoodResults(fit, jackknife, fixed)
-        self.results_._warn_of_doubts()
-        return self
+        self._keep(sites, values, margins, FullLikelihoodResults(fit, jackknife, fixed))
 
     def _check_copula(self) -> DependenceModel:
         model = self._check_model()

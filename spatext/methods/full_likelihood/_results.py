@@ -13,18 +13,8 @@ from spatext.utils import Booleans
 class FullLikelihoodResults(Results):
     """The results of a full likelihood fit.
 
-    Standard errors are computed on first use.
-
-    Attributes
-    ----------
-    params : Series
-        The free parameters, by their nested names.
-    model : DependenceModel
-        The fitted model.
-    converged : bool
-        Whether the search reached an optimum.
-    nobs : int
-        The number of times.
+    Standard errors are computed on first use. ``params``, ``model``, ``converged``
+    and ``nobs`` are as for :class:`LikelihoodResults`.
     """
 
     _fit: Fit[CopulaObjective]

@@ -1,7 +1,7 @@
 """Estimation by pairwise likelihood."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -228,21 +228,7 @@ class PairwiseLikelihood(DependenceEstimator):
     def _default_model(self) -> DependenceModel:
         return BrownResnick()
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the dependence.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records on their own scale, with NaN for missing. A Dask array, or a
-            DataArray of one, is fitted in pieces that stay on the workers.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_model()
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y, not self._needs_pilot(model))
@@ -256,10 +242,7 @@ class PairwiseLikelihood(DependenceEstimator):
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
         )
-        self._keep(sites, values, problem.margins, fit.model)
-        self.results_ = LikelihoodResults(fit, uncertainty)
-        self.results_._warn_of_doubts()
-        return self
+        self._keep(sites, values, problem.margins, LikelihoodResults(fit, uncertainty))
 
     def _needs_pilot(self, model: DependenceModel) -> bool:
         """Whether the data are to say how far the pairs reach."""

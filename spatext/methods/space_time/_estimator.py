@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class SpaceTimeResults(LeastSquaresResults):
         return super()._facts() | self._extent | {"Scheme": self._scheme}
 
 
-class SpaceTimeEstimator(DependenceEstimator):
+class SpaceTimeEstimator(DependenceEstimator, stored=False):
     """Base class of the estimators that fit a summary by classes of lags."""
 
     max_distance: float | str | None
@@ -218,21 +218,7 @@ random_state
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the dependence.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records, with NaN for missing. Lags come from its columns if they
-            are dates or years, so none spans a gap.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
         check_scheme(self.scheme)
         sites, values, margins = self._prepare(X, y)
@@ -256,14 +242,12 @@ random_state
         summary = replace(summary, shared_error=shared)
         jackknife = Jackknife.of(self, sites, values, margins, censoring)
         fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
-        self._keep(sites, values, margins, fit.model)
-        self.results_ = SpaceTimeResults(
+        results = SpaceTimeResults(
             fit, jackknife, self.fixed, doubts, design, self.scheme
         )
+        self._keep(sites, values, margins, results)
         for doubt in doubts:
             warn(doubt, DataWarning)
-        self.results_._warn_of_doubts()
-        return self
 
 
 def _default_weights(share: Floats, counts: Floats) -> Floats:
