@@ -1,7 +1,7 @@
 """Estimation of a Gaussian or Student copula by its full likelihood."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -38,23 +38,8 @@ class FullLikelihood(DependenceEstimator):
     model : GaussianCopula or StudentCopula, default=GaussianCopula()
         On a purely spatial correlation. A number in it is one of the starts; see
         `fixed` to hold it.
-    blocks : int, {"year", "season", "month"} or array-like, optional
-        The blocks of time that the jackknife drops, estimating the margins afresh:
-        a count, a calendar unit, or a label for each time. By default whole years if
-        there are ten, and else 10 to 20 equal runs.
-    margins : str or margins object, default="ranks"
-        "ranks" (the mean rank over n + 1), "gev", "gumbel", "gpd", "frechet" (the
-        values are unit Fréchet already), or an object of :mod:`spatext.margins`.
-    coordinates : sequence of str or int, optional
-        The columns of X that are coordinates. By default those named lon/lat, x/y
-        or easting/northing, or else all.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle km for longitude and latitude, and else Euclidean.
-    fixed : dict, optional
-        Parameters to hold, by their names in ``model.parameters``.
-    verbose : bool, optional
-        Whether long work shows a progress bar. By default it does on a terminal or
-        in a notebook.
+    blocks, margins, coordinates, metric, fixed, verbose
+        As for :class:`PairwiseLikelihood`.
     random_state : int, Generator or RandomState, optional
         The default for `simulate`. The fit itself is not random.
 
@@ -107,20 +92,7 @@ class FullLikelihood(DependenceEstimator):
     def _default_model(self) -> DependenceModel:
         return GaussianCopula()
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the margins, and then the copula.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_stations, n_columns)
-            Coordinates, and perhaps covariates.
-        y : array-like or DataFrame of shape (n_stations, n_times)
-            The records on their own scale, with NaN for missing.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_copula()
         fixed = check_fixed(model, self.fixed, "fixed")
         sites, values, margins = self._prepare(X, y)
@@ -149,10 +121,7 @@ class FullLikelihood(DependenceEstimator):
                 "at these stations, so they have no joint density. Wrap the "
                 "correlation in Nugget, or take a rougher one such as Exponential."
             )
-        self._keep(sites, values, margins, fit.model)
-        self.results_ = FullLikelihoodResults(fit, jackknife, fixed)
-        self.results_._warn_of_doubts()
-        return self
+        self._keep(sites, values, margins, FullLikelihoodResults(fit, jackknife, fixed))
 
     def _check_copula(self) -> DependenceModel:
         model = self._check_model()
