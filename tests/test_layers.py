@@ -73,7 +73,7 @@ def imported_file(name):
     for n in range(len(name), 0, -1):
         for parts in (tuple(name[:n]), (*name[:n], "__init__")):
             path = PACKAGE.parent.joinpath(*parts)
-            if path.with_suffix(".py").exists():
+            if any(path.with_suffix(kind).exists() for kind in (".py", ".pyx")):
                 return parts
     return None
 
@@ -93,6 +93,8 @@ def test_a_folder_is_used_through_its_init(imports):
         if name[0] == "spatext"
         and is_private((file := imported_file(name))[-1])
         and file[:-1] not in (module[:-1], ("spatext",))
+        # The kernels' subfolders hold only compiled sources, and have no `__init__`.
+        and not file[1] == module[1] == "_kernels"
     ]
     assert reaching == []
 
