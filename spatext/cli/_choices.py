@@ -71,9 +71,7 @@ def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str,
     margins, neighbors = args.margins, args.neighbors
     if margins == "gpd" and args.threshold is not None:
         margins = GPDTail(args.threshold)
-    if neighbors is None and (
-        neighbors := _neighbors(len(y), y.shape[1], args.threshold)
-    ):
+    if neighbors is None and (neighbors := _neighbors(*y.shape, args.threshold)):
         console.note(
             f"Each of the {len(y):,} stations is paired with its {neighbors} nearest, "
             "to save time. --neighbors all uses every pair."

@@ -9,10 +9,7 @@ import pandas as pd
 
 from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
 from spatext.cli._console import Console, in_flags
-from spatext.cli._findings import (
-    mixing_sentences,
-    rank_models,
-)
+from spatext.cli._findings import mixing_sentences, rank_models
 from spatext.cli._inputs import read_fit, read_network, read_places
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render

@@ -92,9 +92,8 @@ class Console:
 
     def warn(self, message: str) -> None:
         """Say a doubt, once."""
-        if (
-            message := self._subject + _one_line(in_flags(message))
-        ) not in self.warnings:
+        message = self._subject + _one_line(in_flags(message))
+        if message not in self.warnings:
             self.warnings.append(message)
             self.say(f"warning: {message}")
 

@@ -95,7 +95,7 @@ def emit(
     if kind == "csv":
         text = as_csv(table)
     elif kind == "json":
-        text = as_json(table)
+        text = _as_json(table)
     else:
         text = (as_text(table) if text is None else text) + "\n"
 
@@ -125,7 +125,7 @@ def as_csv(table: pd.DataFrame) -> str:
     )
 
 
-def as_json(table: pd.DataFrame) -> str:
+def _as_json(table: pd.DataFrame) -> str:
     """A list of rows. The writer of pandas would round the numbers."""
     rows = [
         json.dumps({name: _finite(cell) for name, cell in row.items()}, default=str)

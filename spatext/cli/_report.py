@@ -98,13 +98,12 @@ def _chances(findings: Findings) -> pd.DataFrame:
 
 def _stations(findings: Findings) -> dict[str, Any]:
     y, sites = findings.y, findings.sites
-    missing = y.isna().mean(axis=1)
     times = time_labels(y.columns.sort_values())
     flat = sites.coordinates.shape[1] == 2
     return {
         "first": times[0],
         "last": times[-1],
-        "missing": missing,
+        "missing": y.isna().mean(axis=1),
         "counts": y.count(axis=1),
         "largest": y.max(axis=1),
         "map": flat and image(station_map, findings),

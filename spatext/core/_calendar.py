@@ -9,6 +9,7 @@ from spatext.core._times import (
     are_monthly,
     as_dates,
     elapsed,
+    month_numbers,
     steady_dates,
     time_steps,
 )
@@ -48,7 +49,7 @@ def time_step(dates: Dates) -> pd.Timedelta:
     """The length of a step, with 28 days for a month."""
     n_steps = int(_steps(dates).max())
     if are_monthly(dates):
-        return 28 * DAY * (_n_months(dates) // n_steps)
+        return 28 * DAY * (int(np.ptp(month_numbers(dates))) // n_steps)
     since = elapsed(dates)
     return (since.max() - since.min()) / n_steps
 
@@ -103,7 +104,3 @@ def season(clock: Dates, seen: Booleans, step: pd.Timedelta) -> Booleans:
 
 def _steps(dates: Dates) -> Integers:
     return time_steps(dates.values if isinstance(dates, ModelDates) else dates)
-
-
-def _n_months(dates: Dates) -> int:
-    return int(np.ptp(12 * dates.year + dates.month))

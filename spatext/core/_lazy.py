@@ -88,11 +88,9 @@ def whole_records(array: Any) -> Any:
     if array.numblocks[1] == 1:
         return array
     fitting = array.rechunk(("auto", -1))
-    return (
-        array.rechunk({1: -1})
-        if array.chunksize[0] <= fitting.chunksize[0]
-        else fitting
-    )
+    if array.chunksize[0] > fitting.chunksize[0]:
+        return fitting
+    return array.rechunk({1: -1})
 
 
 def task(function: Callable[..., Any], *remote: Any, **local: Any) -> Any:

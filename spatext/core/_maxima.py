@@ -132,11 +132,9 @@ def block_maxima(
     maxima = np.where(short, np.nan, maxima)
     if not isinstance(values, LazyValues):
         return pd.DataFrame(maxima, stations, blocks.labels)
-    return (
-        labelled_lazy(maxima, stations, blocks.labels)
-        if is_labelled_array(y)
-        else maxima
-    )
+    if is_labelled_array(y):
+        return labelled_lazy(maxima, stations, blocks.labels)
+    return maxima
 
 
 def _maxima(array: Floats, blocks: _Blocks) -> Floats:
@@ -351,12 +349,9 @@ def coarsen_maxima(
         table[name] = lowest + step * (index * size + (size - 1) / 2)
     table = table[kept].reset_index(drop=True)
     maxima = np.where(enough, groups.max(), np.nan)[kept]
-    return (
-        table if isinstance(X, pd.DataFrame) else table.to_numpy(),
-        pd.DataFrame(maxima, columns=values.times)
-        if isinstance(y, pd.DataFrame) or is_labelled_array(y)
-        else maxima,
-    )
+    if isinstance(y, pd.DataFrame) or is_labelled_array(y):
+        maxima = pd.DataFrame(maxima, columns=values.times)
+    return table if isinstance(X, pd.DataFrame) else table.to_numpy(), maxima
 
 
 def _grid_positions(coordinate: Floats, name: Hashable) -> tuple[Integers, float]:

@@ -27,10 +27,8 @@ class SpatialBlockKFold(BaseCrossValidator):
     ----------
     n_splits : int, default=5
         The number of blocks, at least 2.
-    coordinates : sequence of str or int, optional
-        Names or positions of the coordinate columns, as for an estimator.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle distance for columns named as longitude and latitude.
+    coordinates, metric : optional
+        As for the estimators.
     random_state : int, Generator or RandomState, optional
         Draws other blocks, a little less compact. By default they are always the same.
 

@@ -198,7 +198,7 @@ def as_times(labels: Any) -> pd.Index:
 def are_monthly(dates: Dates) -> bool:
     """Whether the dates are whole calendar months apart."""
     # Ends and middles of months wander by up to three days.
-    return _months(dates).is_unique and np.ptp(dates.day) <= 3
+    return month_numbers(dates).is_unique and np.ptp(dates.day) <= 3
 
 
 def steady_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -226,11 +226,11 @@ def elapsed(dates: Dates) -> pd.TimedeltaIndex:
 
 def _date_steps(dates: Dates) -> Integers:
     if are_monthly(dates):
-        return _whole_steps(_months(dates).to_numpy())
+        return _whole_steps(month_numbers(dates).to_numpy())
     return _whole_steps(elapsed(dates).asi8)
 
 
-def _months(dates: Dates) -> pd.Index:
+def month_numbers(dates: Dates) -> pd.Index:
     return 12 * dates.year + dates.month
 
 

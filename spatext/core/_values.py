@@ -141,20 +141,7 @@ def _finite_floats(chunk: np.ndarray) -> Floats:
 
 
 def check_informative(values: Values, sites: Sites) -> None:
-    """Refuse stations whose records can say nothing about dependence.
-
-    Parameters
-    ----------
-    values : Values
-        The records.
-    sites : Sites
-        Their stations.
-
-    Raises
-    ------
-    ValueError
-        If a station is empty or constant.
-    """
+    """Refuse empty or constant stations, which can say nothing about dependence."""
     lowest, highest = values.by_station(_min_and_max).T
     if (empty := np.isnan(lowest)).any():
         raise ValueError(

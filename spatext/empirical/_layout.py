@@ -53,13 +53,10 @@ class Layout:
             if not limited:
                 n_rows = len(sites) ** 2 * (2 * max_lag + 1) // 2
                 check_pair_count(n_rows, len(sites))
-            chunks = [
-                (each.first, each.second, each.distance) for each in self._chunks()
-            ]
+            chunks = [(p.first, p.second, p.distance) for p in self._chunks()]
             first, second, distance = map(np.concatenate, zip(*chunks, strict=True))
-            both = self._now_and_later(
-                Pairs.of(first, second, Lags(distance)), own=True
-            )
+            pairs = Pairs.of(first, second, Lags(distance))
+            both = self._now_and_later(pairs, own=True)
             self._kept = [both]
             now = self._pair_rows(both[0], 1)
             later = self._pair_rows(both[1], 2) if max_lag else now

@@ -39,10 +39,8 @@ def tally_in_pieces(
         for k, (_, local) in enumerate(pieces.split(pairs)):
             if len(local):
                 touched, group = np.unique(local.group, return_inverse=True)
-                local, start = (
-                    replace(local, group=group.astype(np.int32)),
-                    _end(own[k]),
-                )
+                local = replace(local, group=group.astype(np.int32))
+                start = _end(own[k])
                 own[k].append((slice(start, start + len(touched)), local))
                 places[k].append(rows.start + touched)
 

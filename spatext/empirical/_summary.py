@@ -48,7 +48,7 @@ _LEAST_DEFINED = 0.9  # the share of resamples that a band needs
 _LEAST_TO_SMOOTH = 4
 
 
-def time_blocks(record: Record, blocks: Any) -> TimeBlocks:
+def _time_blocks(record: Record, blocks: Any) -> TimeBlocks:
     """Blocks of the record's times, as the user asks or as suits its memory."""
     if np.shape(blocks) == record.order.shape:
         blocks = np.asarray(blocks)[record.order]
@@ -61,7 +61,7 @@ def time_blocks(record: Record, blocks: Any) -> TimeBlocks:
     return TimeBlocks(blocks, record.times, activity)
 
 
-def bootstrap_band(
+def _bootstrap_band(
     statistic: Callable[[Floats, Integers], Floats],
     estimate: Floats,
     record: Record,
@@ -102,7 +102,7 @@ def bootstrap_band(
     return estimate - half, estimate + half
 
 
-def null_band(
+def _null_band(
     statistic: Callable[[Floats, Floats | None], Floats],
     record: Record,
     n_permutations: int,
@@ -157,7 +157,19 @@ def summarize(
     random_state: Seed = None,
 ) -> pd.DataFrame:
     """Tabulate a summary; `madogram` describes the arguments."""
-    _check_options(max_lag, smooth, n_bootstrap, blocks, n_permutations, alpha)
+    check_alpha(alpha)
+    check_count(max_lag, "max_lag", 0)
+    if n_bootstrap not in (None, 0):
+        check_count(n_bootstrap, "n_bootstrap", 10)
+    elif blocks is not None:
+        raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
+    if n_permutations not in (None, 0):
+        check_count(n_permutations, "n_permutations", math.ceil(2 / float(alpha)) - 1)
+    if not (smooth is None or (isinstance(smooth, Real) and 0 <= float(smooth) <= 1)):
+        raise ValueError(
+            "smooth must be True, or the share of the points in each local fit, "
+            f"between 0 and 1; got {smooth!r}."
+        )
     if margins is None and summary.name != "variogram":
         raise ValueError(f"{summary.name} needs margins, such as 'ranks'; got None.")
     sites = check_sites(X, coordinates, metric)
@@ -201,12 +213,12 @@ def summarize(
     if smooth:
         table["smooth"] = _smooth(table, summary.name, smooth)
     if n_bootstrap:
-        labels = time_blocks(record, blocks).labels
-        table["lower"], table["upper"] = bootstrap_band(
+        labels = _time_blocks(record, blocks).labels
+        table["lower"], table["upper"] = _bootstrap_band(
             statistic, estimate, record, labels, n_bootstrap, alpha, bootstrap_rng
         )
     if n_permutations:
-        table["null_lower"], table["null_upper"] = null_band(
+        table["null_lower"], table["null_upper"] = _null_band(
             lambda now, later: statistic(now, record.columns, later),
             record, n_permutations, alpha, null_rng,
         )  # fmt: skip
@@ -288,28 +300,3 @@ def _report(
         )
         warn(notes[-1], InferenceWarning)
     return notes
-
-
-def _check_options(
-    max_lag: Any,
-    smooth: Any,
-    n_bootstrap: Any,
-    blocks: Any,
-    n_permutations: Any,
-    alpha: Any,
-) -> None:
-    check_alpha(alpha)
-    check_count(max_lag, "max_lag", 0)
-    if n_bootstrap not in (None, 0):
-        check_count(n_bootstrap, "n_bootstrap", 10)
-    elif blocks is not None:
-        raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
-    if n_permutations not in (None, 0):
-        check_count(n_permutations, "n_permutations", math.ceil(2 / float(alpha)) - 1)
-    if smooth is not None and not (
-        isinstance(smooth, Real) and 0 <= float(smooth) <= 1
-    ):
-        raise ValueError(
-            "smooth must be True, or the share of the points in each local fit, "
-            f"between 0 and 1; got {smooth!r}."
-        )

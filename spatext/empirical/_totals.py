@@ -12,10 +12,11 @@ from spatext.margins import Margins, choose_margins
 from spatext.utils import Booleans, Floats, Integers, stations_named
 
 _HEAVY_TIES = 0.25  # the share of a record at one value
+FEW_TIMES = 10
+
 Moment = tuple[Operation, Floats, Floats]
 #: Rows of the table, with pairs of one time lag whose groups count within them.
 PairsByRows = Iterable[tuple[slice, Pairs]]
-FEW_TIMES = 10
 
 
 class Record:

@@ -92,8 +92,7 @@ def falk_michel_test(
     Parameters
     ----------
     x1, x2 : array-like of shape (n_times,)
-        Maxima over the same long blocks, on any scale, with NaN for missing. Two
-        Series are matched by their index.
+        As for :func:`madogram_test`.
     method : {"neyman_pearson", "kolmogorov_smirnov", "chi_square"}
         The statistic: −Σ log U, the default and the most powerful; the largest gap
         between the empirical and uniform distribution functions; or Pearson's χ²
@@ -212,8 +211,7 @@ def level_curves(
     Parameters
     ----------
     x1, x2 : array-like of shape (n_times,)
-        Maxima over the same long blocks, on any scale, with NaN for missing. Two
-        Series are matched by their index.
+        As for :func:`madogram_test`.
     levels : array-like, default=(1, 2, 3, 4, 5)
         The positive values c. The lowest looks furthest into the tail.
     threshold : float, default=0.9

@@ -121,10 +121,8 @@ def spatial_test(
         The false discovery rate, among the pairs of a class and among the classes.
     n_resamples : int, default=999
         The number of shuffles. A single realisation needs none.
-    coordinates : sequence of str or int, optional
-        The columns of X that are coordinates. By default they are found by name.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle km for longitude and latitude, and else Euclidean.
+    coordinates, metric : optional
+        As for the estimators.
     random_state : int, Generator or RandomState, optional
         The seed of the shuffles.
 
@@ -183,7 +181,13 @@ def spatial_test(
         by_pair, null = _test_pairs(
             sites, values, pairs.take(inside), classes[inside], shuffles, fdr
         )
-        notes += _note_untested(by_pair)
+        if count := by_pair["pvalue"].isna().sum():
+            notes.append(
+                f"{count} of {len(by_pair)} pairs are not tested: they have under "
+                f"{MIN_VALUES} common times, or do not vary in them. They are NaN in "
+                "`pairs`."
+            )
+            warn(notes[-1], DataWarning)
         table = _summarize_pairs(table, by_pair, null)
 
     tested = table["pvalue"].dropna()
@@ -274,9 +278,8 @@ def _test_pairs(
     null = {}
     for k in np.unique(classes[usable]):
         rows = usable & (classes == k)
-        tests = pair_tests(values, pairs.take(rows), shuffles, fdr)
-        figures[rows] = np.column_stack([tests.madogram, tests.statistic, tests.pvalue])
-        reject[rows], null[k] = tests.reject, tests.null_rejections
+        own = pairs.take(rows)
+        figures[rows], reject[rows], null[k] = pair_tests(values, own, shuffles, fdr)
     columns = {
         "first": sites.labels[pairs.first],
         "second": sites.labels[pairs.second],
@@ -287,17 +290,6 @@ def _test_pairs(
         "reject": reject,
     }
     return pd.DataFrame(columns), pd.DataFrame(null).rename_axis(columns="class")
-
-
-def _note_untested(by_pair: pd.DataFrame) -> list[str]:
-    if not (count := by_pair["pvalue"].isna().sum()):
-        return []
-    note = (
-        f"{count} of {len(by_pair)} pairs are not tested: they have under {MIN_VALUES} "
-        "common times, or do not vary in them. They are NaN in `pairs`."
-    )
-    warn(note, DataWarning)
-    return [note]
 
 
 def _summarize_pairs(

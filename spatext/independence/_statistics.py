@@ -1,7 +1,5 @@
 """The test of a distance class, from many realisations of the field or from one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.stats import false_discovery_control
 
@@ -13,17 +11,6 @@ from spatext.utils import Booleans, Floats, Integers
 _BATCH = 2**18  # values held at once
 # |u − v|, centred, has eigenvalues λ ∝ −1/k². This is Σλ³/(Σλ²)^1.5.
 _KERNEL_SKEWNESS = -(np.pi**6 / 945) / (np.pi**4 / 90) ** 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class PairTests:
-    """The madogram tests of a class's pairs, and its rejections when shuffled."""
-
-    madogram: Floats
-    statistic: Floats
-    pvalue: Floats
-    reject: Booleans
-    null_rejections: Integers
 
 
 def testable(values: Floats, pairs: Pairs) -> tuple[Booleans, Integers]:
@@ -39,11 +26,12 @@ def testable(values: Floats, pairs: Pairs) -> tuple[Booleans, Integers]:
 
 def pair_tests(
     values: Floats, pairs: Pairs, shuffles: Integers, fdr: float
-) -> PairTests:
+) -> tuple[Floats, Booleans, Integers]:
     """Test each pair, and count the rejections under each shuffle of the times.
 
-    Every pair's first station is shuffled alike, so pairs whose ends are close stay
-    as correlated as they are in the data.
+    Returns each pair's madogram, statistic and p-value; whether it is rejected; and
+    the counts. Every pair's first station is shuffled alike, so pairs whose ends are
+    close stay as correlated as they are in the data.
     """
     ranks = np.empty((2, len(pairs), values.shape[1]), np.int32)
     parts = []
@@ -66,13 +54,8 @@ def pair_tests(
         null_rejections[rows] = _discoveries(pvalues, fdr).sum(axis=-1)
     total = np.abs(first - second).sum(axis=1)
     pvalue = moments.pvalue(total)
-    return PairTests(
-        total / (4 * n * (n + 1)),
-        moments.standardize(total),
-        pvalue,
-        _discoveries(pvalue, fdr),
-        null_rejections,
-    )
+    figures = total / (4 * n * (n + 1)), moments.standardize(total), pvalue
+    return np.column_stack(figures), _discoveries(pvalue, fdr), null_rejections
 
 
 def _shuffled_totals(first: Integers, second: Integers, shuffles: Integers) -> Integers:

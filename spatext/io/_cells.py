@@ -56,11 +56,6 @@ def role(header: Any) -> str | None:
     return match.lastgroup if match else None
 
 
-def is_geographic(header: Any) -> bool:
-    """Whether a header names a longitude or a latitude."""
-    return usual_axis(header) in GEOGRAPHIC
-
-
 def has_coordinates(headers: Iterable[Any]) -> bool:
     """Whether two of the headers name a pair of coordinates."""
     axes = set(map(usual_axis, headers))
@@ -106,10 +101,9 @@ class Table:
         header = self.header[column]
         if not (self.from_file and isinstance(header, str)):
             return header
-        capitals = all(str(h).isupper() for h in self.header) and self.find(
-            "coordinate"
-        )
-        return header.lower() if capitals or role(header) else header
+        capitals = all(str(h).isupper() for h in self.header)
+        lower = role(header) or (capitals and self.find("coordinate"))
+        return header.lower() if lower else header
 
     def find(self, *roles: str) -> list[int]:
         """Return the positions of the columns that have some roles."""

@@ -89,9 +89,8 @@ def row_times(table: Table, columns: list[int], dayfirst: bool | None) -> pd.Ind
     elif "hour" in parts and not whole.str.contains(":").any():
         hours = parts["hour"]
         minutes = parts["minute"].str.zfill(2) if "minute" in parts else "00"
-        whole = (
-            whole + " " + hours.where(hours.str.contains(":"), hours + ":" + minutes)
-        )
+        clock = hours.where(hours.str.contains(":"), hours + ":" + minutes)
+        whole = whole + " " + clock
     return read_times(whole, dayfirst, where).rename("date")
 
 
@@ -99,11 +98,10 @@ def time_columns(table: Table) -> list[int]:
     """Return the columns whose headers name a time or a part of one."""
     columns = table.find(*TIME_ROLES)
     roles = {role(table.header[j]) for j in columns}
-    if not {"year", "day"} <= roles or "month" in [
-        str(table.header[j]).lower() for j in columns
-    ]:
+    headers = {j: str(table.header[j]).lower() for j in columns}
+    if not {"year", "day"} <= roles or "month" in headers.values():
         # Away from a year and a day, these are rain and wind direction.
-        return [j for j in columns if str(table.header[j]).lower() not in ("mm", "dd")]
+        return [j for j in columns if headers[j] not in ("mm", "dd")]
     return columns
 
 

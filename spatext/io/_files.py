@@ -21,6 +21,8 @@ from spatext.exceptions import DataWarning
 from spatext.io._cells import Table, from_frame, from_grid, no_rows, role
 from spatext.utils import listing, warn
 
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,7 +39,6 @@ _NOT_WESTERN = re.compile(
     rf"[^\0-\x7f{_WESTERN}{_WESTERN.upper()}°ºµ²©€–—‘’“”«»\xa0]|[À-ÿ]{{3}}"
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _SAVE = "Save the table as CSV, Excel or Parquet."
 _NETCDF = "Read it with spatext.from_xarray(xarray.open_dataset(path))."

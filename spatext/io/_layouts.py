@@ -45,10 +45,8 @@ class Records:
 
     def positions(self, row: int, column: int) -> tuple[int, int]:
         """Return the positions of a cell's station and time."""
-        return (
-            column if self.layout == "across" else row,
-            column if self.layout == "down" else row,
-        )
+        station = column if self.layout == "across" else row
+        return station, column if self.layout == "down" else row
 
 
 def mentioned_labels(table: Table) -> set[str]:
@@ -78,9 +76,8 @@ def find_records(
             f"value={value!r} chooses a column of a long table, but the {table.name} "
             f"has its stations {layout}. Leave it out, or pass layout='long'."
         )
-    return (_read_times_in_columns if layout == "across" else _read_times_in_rows)(
-        table, known, dayfirst
-    )
+    read = _read_times_in_columns if layout == "across" else _read_times_in_rows
+    return read(table, known, dayfirst)
 
 
 def _is_station(table: Table, column: int, known: set[str]) -> bool:
@@ -94,6 +91,10 @@ def _time_columns(table: Table, known: set[str]) -> list[int]:
 def _holds_times(table: Table, column: int) -> bool:
     cells = table.body.iloc[:_SAMPLE, column]
     return sum(map(looks_like_time, cells)) > len(cells) / 2
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    return any(map(is_number, table.labels(column).unique()))
 
 
 def _station_column(table: Table, known: set[str]) -> int | None:
@@ -146,16 +147,11 @@ def _read_times_in_columns(
             f"The {table.name} has no times. Put years or dates in its first column."
         )
     columns = columns or [0]
-    notes = [
-        j
-        for j in range(len(table.header))
-        if known
-        and j not in columns
-        and not _is_station(table, j, known)
-        and not any(map(is_number, table.labels(j).unique()))
-    ]
+    others = [j for j in range(len(table.header)) if j not in columns]
+    unknown = [j for j in others if known and not _is_station(table, j, known)]
+    notes = [j for j in unknown if not _holds_numbers(table, j)]
     # With any station unaccounted for, a column of text is more likely a mistake.
-    if notes and len(table.header) - len(columns) - len(notes) >= len(known):
+    if notes and len(others) - len(notes) >= len(known):
         warn(
             f"The columns {listing([table.header[j] for j in notes])} of the "
             f"{table.name} are left out: they hold no number, and are not among the "
@@ -164,9 +160,7 @@ def _read_times_in_columns(
         )
         kept = [j for j in range(len(table.header)) if j not in notes]
         return _read_times_in_columns(table.take(columns=kept), known, dayfirst)
-    cells = table.take(
-        columns=[j for j in range(len(table.header)) if j not in columns]
-    )
+    cells = table.take(columns=others)
     stations = pd.Index([as_label(header) for header in cells.header], dtype=str)
 
     # Rows of coordinates and covariates may stand between the header and the times.
@@ -252,7 +246,7 @@ def _read_long_table(
     steady = [j for j in rest if _is_steady(table, j, groups)]
     if not chosen:
         free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
-        numeric = [j for j in free if any(map(is_number, table.labels(j).unique()))]
+        numeric = [j for j in free if _holds_numbers(table, j)]
         chosen = [j for j in numeric if j not in steady] or numeric or free
     if len(chosen) != 1:
         found = listing([headers[j] for j in chosen]) or "none"

@@ -10,15 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype
 
-from spatext.core import check_unique
-from spatext.io._cells import (
-    LABEL_ROLES,
-    Table,
-    as_label,
-    counts_rows,
-    is_geographic,
-    role,
-)
+from spatext.core import GEOGRAPHIC, check_unique, usual_axis
+from spatext.io._cells import LABEL_ROLES, Table, as_label, counts_rows, role
 from spatext.io._numbers import Missing, decimal_mark, is_number, to_numbers
 from spatext.utils import show, stations_named
 
@@ -113,7 +106,7 @@ def read_station_list(
     titles = pd.Index([table.title(j) for j in range(len(table.header))])
     check_unique(titles, f"The columns of the {table.name}")
     # Degrees have no thousands, so they settle the meaning of 47,378.
-    degrees = table.take(columns=[is_geographic(title) for title in titles])
+    degrees = table.take(columns=[usual_axis(each) in GEOGRAPHIC for each in titles])
     marks = re.findall("[.,]", "".join(map(str, degrees.body.to_numpy().ravel())))
     mark = decimal_mark(table, marks[0] if marks else decimal)
     columns = {

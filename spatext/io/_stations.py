@@ -20,11 +20,6 @@ from spatext.io._station_list import (
 from spatext.utils import Booleans, Floats, listing, show, stations_named
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
-_CHOICES: dict[str, tuple[Any, ...]] = {
-    "layout": ("auto", "across", "down", "long"),
-    "decimal": (None, ".", ","),
-    "dayfirst": (None, True, False),
-}
 
 
 def read_stations(
@@ -92,7 +87,15 @@ def read_stations(
     >>> y.loc["A"].to_dict()
     {2001: 1.0, 2002: nan}
     """
-    _check_choices(layout=layout, decimal=decimal, dayfirst=dayfirst)
+    for name, given, choices in [
+        ("layout", layout, ("auto", "across", "down", "long")),
+        ("decimal", decimal, (None, ".", ",")),
+        ("dayfirst", dayfirst, (None, True, False)),
+    ]:
+        if given not in choices:
+            raise ValueError(
+                f"{name} must be one of {listing(choices)}; got {given!r}."
+            )
     marks = Missing.of(missing)
     sheets = sheet if isinstance(sheet, tuple | list) else (sheet, None)
     if len(sheets) != 2:
@@ -111,14 +114,6 @@ def read_stations(
         X = read_station_list(places, labels, decimal, marks)
     _check_no_repeats(records)
     return X, _arrange(_read_values(records, decimal, marks), records, X.index)
-
-
-def _check_choices(**arguments: Any) -> None:
-    for name, given in arguments.items():
-        if given not in _CHOICES[name]:
-            raise ValueError(
-                f"{name} must be one of {listing(_CHOICES[name])}; got {given!r}."
-            )
 
 
 def _own_places(

@@ -1,7 +1,6 @@
 """Read a grid or a network of stations from an xarray object."""
 
 from collections.abc import Hashable
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -99,20 +98,15 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     return X, pd.DataFrame(values, X.index, times, copy=False)
 
 
-def _require_xarray() -> ModuleType:
+def _one_variable(source: Any) -> Any:
+    """The decoded variable that runs in time, with all else as its coordinates."""
     try:
-        import xarray
+        import xarray as xr
     except ImportError as error:
         raise ImportError(
             "from_xarray needs xarray and a NetCDF reader. In a clone of spatext, "
             'run: pip install ".[netcdf]"'
         ) from error
-    return xarray
-
-
-def _one_variable(source: Any) -> Any:
-    """The decoded variable that runs in time, with all else as its coordinates."""
-    xr = _require_xarray()
     if isinstance(source, xr.DataArray):
         return _decoded(source.to_dataset(name="__values__"))["__values__"]
     if not isinstance(source, xr.Dataset):
@@ -142,13 +136,13 @@ def _one_variable(source: Any) -> Any:
             f"Choose one, as with dataset[{series[0]!r}]. Keep any coordinates that "
             "are stored as variables with dataset.set_coords."
         )
-    return dataset.set_coords([n for n in dataset.data_vars if n != series[0]])[
-        series[0]
-    ]
+    (name,) = series
+    return dataset.set_coords([n for n in dataset.data_vars if n != name])[name]
 
 
 def _decoded(dataset: Any) -> Any:
-    xr = _require_xarray()
+    import xarray as xr
+
     dataset = dataset.copy()
     for variable in dataset.variables.values():
         # Decoding refuses a key that is in both places.

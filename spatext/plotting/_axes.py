@@ -15,7 +15,7 @@ GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
 MANY = 2000
 
 
-def require_matplotlib() -> ModuleType:
+def _matplotlib() -> ModuleType:
     try:
         import matplotlib
     except ImportError as error:
@@ -28,7 +28,7 @@ def require_matplotlib() -> ModuleType:
 
 def check_axes(ax: Any) -> "Axes":
     """Return the given axes, or new ones. Only new ones bring in pyplot."""
-    require_matplotlib()
+    _matplotlib()
     from matplotlib.axes import Axes
 
     if ax is None:
@@ -45,7 +45,7 @@ def check_axes(ax: Any) -> "Axes":
 
 def check_panels(axes: Any, n: int) -> np.ndarray:
     """Return `n` axes in a flat array: the given ones, or those of a new figure."""
-    require_matplotlib()
+    _matplotlib()
     if axes is None:
         import matplotlib.pyplot as plt
 
@@ -61,7 +61,7 @@ def check_panels(axes: Any, n: int) -> np.ndarray:
 
 def literal(text: object) -> str:
     """Escape a user's text, so that dollar signs never start mathtext."""
-    if not require_matplotlib().rcParams["text.parse_math"]:
+    if not _matplotlib().rcParams["text.parse_math"]:
         return str(text)
     return str(text).replace("$", r"\$")
 
@@ -83,7 +83,7 @@ def add_legend(ax: "Axes", **options: Any) -> None:
 
 def ordered_colors(n: int) -> Sequence[Any]:
     """Colours for ordered groups, from dark to light."""
-    return list(require_matplotlib().colormaps["viridis"](np.linspace(0, 0.85, n)))
+    return list(_matplotlib().colormaps["viridis"](np.linspace(0, 0.85, n)))
 
 
 def check_table(table: Any, columns: Sequence[str], source: str) -> None:

@@ -22,13 +22,7 @@ from spatext.plotting._axes import (
     ordered_colors,
     with_unit,
 )
-from spatext.utils import (
-    Floats,
-    check_alpha,
-    check_level,
-    listing,
-    show,
-)
+from spatext.utils import Floats, check_alpha, check_level, listing, show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,9 +82,10 @@ def plot_qq(
             raise ValueError("No station has a fitted margin; notes_ says why.")
         scores = -np.log(law.exponential)
         observed = np.concatenate([np.sort(scores[i, shown[i]]) for i in rows])
-        expected = np.concatenate([_gumbel(_top(counts[i], n_shown[i])) for i in rows])
+        positions = [_plotting_positions(counts[i], n_shown[i]) for i in rows]
+        expected = _gumbel(np.concatenate(positions))
         typical = rows[np.argsort(counts[rows])[len(rows) // 2]]
-        band = _gumbel(_band(counts[typical], n_shown[typical], alpha))
+        band = _gumbel(_positions_with_limits(counts[typical], n_shown[typical], alpha))
         of = "" if len(rows) == len(labels) else f" of {len(labels)}"
         title, unit = f"{len(rows)}{of} stations", "Gumbel scale"
     else:
@@ -103,7 +98,7 @@ def plot_qq(
             raise ValueError(
                 f"Station {show(station)} has no fitted margin; notes_ says why."
             )
-        levels = _band(counts[row], n_shown[row], alpha)
+        levels = _positions_with_limits(counts[row], n_shown[row], alpha)
         band = np.array([law.quantile(-np.log(u))[row] for u in levels])
         observed, expected = np.sort(records[row, shown[row]]), band[0]
         title = literal(station)
@@ -133,16 +128,16 @@ def _check_margins(margins: Any) -> FittedLaw:
     return law
 
 
-def _top(n: int, k: int) -> Floats:
+def _plotting_positions(n: int, k: int) -> Floats:
     """The plotting positions of the k largest of n values."""
     return np.arange(n - k + 1, n + 1) / (n + 1)
 
 
-def _band(n: int, k: int, alpha: float) -> Floats:
+def _positions_with_limits(n: int, k: int, alpha: float) -> Floats:
     """Rows of those positions, and of their lower and upper limits."""
     rank = np.arange(n - k + 1, n + 1)
     limits = special.betaincinv(rank, n + 1 - rank, [[alpha / 2], [1 - alpha / 2]])
-    return np.vstack([_top(n, k), limits])
+    return np.vstack([_plotting_positions(n, k), limits])
 
 
 def _gumbel(u: Floats) -> Floats:
@@ -251,14 +246,14 @@ def plot_group_check(
     groups = table.groupby("statistic", sort=False)
     panels = check_panels(ax, len(groups))
     for panel, (name, rows) in zip(panels, groups, strict=True):
-        _draw(panel, rows)
+        _draw_envelopes(panel, rows)
         panel.set_xlabel(with_unit(f"simulated {literal(name)}", unit))
         panel.set_ylabel(with_unit(f"observed {literal(name)}", unit))
     add_legend(panels[0], loc="upper left")
     return panels
 
 
-def _draw(ax: "Axes", rows: pd.DataFrame) -> None:
+def _draw_envelopes(ax: "Axes", rows: pd.DataFrame) -> None:
     expected, observed = rows.expected.to_numpy(), rows.observed.to_numpy()
     lower, upper, least, most = rows[_ENVELOPES].to_numpy().T
     ax.fill_between(expected, least, most, color="0.91", lw=0, label="overall band")

@@ -1,5 +1,6 @@
 """The layers of a summary's plot: its directions, points, bands and model."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from spatext.utils import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
 _COMPASS = {0: "east", 45: "north-east", 90: "north", 135: "north-west"}
 
 
@@ -67,64 +69,6 @@ def signed_label(label: str, axis: float | None) -> str:
     return f"{label} towards {towards}"
 
 
-def draw_points(
-    ax: "Axes",
-    rows: pd.DataFrame,
-    quantity: Quantity,
-    against: str,
-    color: Any,
-    name: str,
-    n_points: int,
-) -> None:
-    x, y = rows[against], rows[quantity.column]
-    if n_points > MANY and not name:
-        from matplotlib import colormaps, colors
-
-        blues = colors.ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.85, 64)))
-        cells = ax.hexbin(x, y, gridsize=60, bins="log", mincnt=1, cmap=blues, lw=0.1)
-        ax.figure.colorbar(cells, cax=ax.inset_axes((1.02, 0, 0.03, 1)), label="pairs")
-        return
-    size = np.clip(90 / np.sqrt(n_points), 1, 5)
-    opacity = float(np.clip(20 / np.sqrt(n_points), 0.1, 1))
-    style = {"color": color, "mew": 0, "rasterized": n_points > MANY}
-    ax.plot(x, y, "o", ms=size, alpha=opacity, **style)
-    if x.is_unique and ("first" not in rows or against != "distance"):
-        ax.plot(x, y, ":", color=color, linewidth=1)
-    ax.plot([], [], "o", ms=5, label=name or "empirical", **style)
-
-
-def draw_bands(
-    ax: "Axes",
-    rows: pd.DataFrame,
-    quantity: Quantity,
-    against: str,
-    color: Any,
-    alone: bool,
-) -> None:
-    x = rows[against]
-    smooth = quantity.companion(rows, "smooth")
-    if smooth is not None and against == "distance":
-        ax.plot(x, smooth, "--", color="C3" if alone else color, zorder=3)
-        ax.plot([], [], "--", color="C3" if alone else "0.3", label="smoothed")
-    for prefix, shade, label in [
-        ("null_", "0.5", "band under independence"),
-        ("", color, "bootstrap band"),
-    ]:
-        lower, upper = (
-            quantity.companion(rows, prefix + s) for s in ("lower", "upper")
-        )
-        if lower is None or upper is None:
-            continue
-        many = len(rows) > MANY
-        if "first" in rows and against == "distance":
-            # Each pair has its own limits, which no line should join.
-            ax.vlines(x, lower, upper, color=shade, alpha=0.2, rasterized=many)
-        else:
-            ax.fill_between(x, lower, upper, color=shade, alpha=0.2, lw=0)
-        key = shade if alone else "0.3"
-        ax.fill_between([], [], color=key, alpha=0.2, lw=0, label=label)
-
-
 def distance_grid(seen: pd.Series, n: int) -> Floats:
     """Distances from just beside 0, where a nugget makes a curve jump."""
     share = np.linspace(0.01, 1, n) ** 2
@@ -132,30 +76,73 @@ def distance_grid(seen: pd.Series, n: int) -> Floats:
     return np.sort(np.outer(ends or [0], share), axis=None)
 
 
-def _grid(x: pd.Series, against: str) -> Floats:
-    if against == "lag":
-        return np.arange(x.min(), x.max() + 1, dtype=float)
-    if against == "distance":
-        return distance_grid(x, 150)
-    return np.linspace(x.min(), x.max(), 40)
+@dataclass(frozen=True)
+class Curve:
+    """The layers of one colour; `alone` if the plot has no other."""
 
+    ax: "Axes"
+    quantity: Quantity
+    against: str
+    color: Any
+    alone: bool
 
-def draw_model(
-    ax: "Axes",
-    model: DependenceModel,
-    quantity: Quantity,
-    against: str,
-    seen: pd.Series,
-    at: dict[str, Any],
-    color: Any,
-) -> None:
-    x = _grid(seen, against)
-    curves = quantity.by_direction(model, at, against, x)
-    ax.plot(x, curves.mean(axis=0), color=color, linewidth=1.6, zorder=4)
-    if not np.allclose(curves, curves[0]):
-        ends = curves.min(axis=0), curves.max(axis=0)
-        label = "model, over directions"
-        ax.fill_between(x, *ends, color=color, alpha=0.12, lw=0, label=label)
+    def draw_points(self, rows: pd.DataFrame, name: str, n_points: int) -> None:
+        ax, x, y = self.ax, rows[self.against], rows[self.quantity.column]
+        if n_points > MANY and not name:
+            from matplotlib import colormaps, colors
+
+            cmap = colors.ListedColormap(colormaps["Blues"](np.linspace(0.2, 0.85, 64)))
+            cells = ax.hexbin(
+                x, y, gridsize=60, bins="log", mincnt=1, cmap=cmap, lw=0.1
+            )
+            bar = ax.inset_axes((1.02, 0, 0.03, 1))
+            ax.figure.colorbar(cells, cax=bar, label="pairs")
+            return
+        size = np.clip(90 / np.sqrt(n_points), 1, 5)
+        opacity = float(np.clip(20 / np.sqrt(n_points), 0.1, 1))
+        style = {"color": self.color, "mew": 0, "rasterized": n_points > MANY}
+        ax.plot(x, y, "o", ms=size, alpha=opacity, **style)
+        if x.is_unique and ("first" not in rows or self.against != "distance"):
+            ax.plot(x, y, ":", color=self.color, linewidth=1)
+        ax.plot([], [], "o", ms=5, label=name or "empirical", **style)
+
+    def draw_bands(self, rows: pd.DataFrame) -> None:
+        ax, x, color = self.ax, rows[self.against], self.color
+        smooth = self.quantity.companion(rows, "smooth")
+        if smooth is not None and self.against == "distance":
+            ax.plot(x, smooth, "--", color="C3" if self.alone else color, zorder=3)
+            ax.plot([], [], "--", color="C3" if self.alone else "0.3", label="smoothed")
+        for prefix, shade, label in [
+            ("null_", "0.5", "band under independence"),
+            ("", color, "bootstrap band"),
+        ]:
+            lower = self.quantity.companion(rows, prefix + "lower")
+            upper = self.quantity.companion(rows, prefix + "upper")
+            if lower is None or upper is None:
+                continue
+            many = len(rows) > MANY
+            if "first" in rows and self.against == "distance":
+                # Each pair has its own limits, which no line should join.
+                ax.vlines(x, lower, upper, color=shade, alpha=0.2, rasterized=many)
+            else:
+                ax.fill_between(x, lower, upper, color=shade, alpha=0.2, lw=0)
+            key = shade if self.alone else "0.3"
+            ax.fill_between([], [], color=key, alpha=0.2, lw=0, label=label)
+
+    def draw_model(self, model: DependenceModel, seen: pd.Series, at: Any) -> None:
+        ax, color = self.ax, "black" if self.alone else self.color
+        if self.against == "lag":
+            x = np.arange(seen.min(), seen.max() + 1, dtype=float)
+        elif self.against == "distance":
+            x = distance_grid(seen, 150)
+        else:
+            x = np.linspace(seen.min(), seen.max(), 40)
+        curves = self.quantity.by_direction(model, at, self.against, x)
+        ax.plot(x, curves.mean(axis=0), color=color, linewidth=1.6, zorder=4)
+        if not np.allclose(curves, curves[0]):
+            ends = curves.min(axis=0), curves.max(axis=0)
+            label = "model, over directions"
+            ax.fill_between(x, *ends, color=color, alpha=0.12, lw=0, label=label)
 
 
 def free_corner(rows: pd.DataFrame, quantity: Quantity, against: str) -> str:

@@ -113,11 +113,9 @@ def _by_place(values: Any, sites: Sites) -> pd.Series:
     name: Hashable = getattr(values, "name", None)
     if isinstance(values, pd.Series) and sites.labelled:
         absent = sites.labels.difference(values.index, sort=False)
-        if absent.empty:
-            values = (
-                values if values.index.equals(sites.labels) else values[sites.labels]
-            )
-        elif not isinstance(values.index, pd.RangeIndex):
+        if absent.empty and not values.index.equals(sites.labels):
+            values = values[sites.labels]
+        elif len(absent) and not isinstance(values.index, pd.RangeIndex):
             raise ValueError(f"values has no entry for {stations_named(absent)}.")
     if np.shape(values) != (len(sites),):
         raise ValueError(
@@ -190,6 +188,11 @@ def _lattice(x: Floats) -> tuple[Floats, Integers] | None:
     return edges, np.rint(position).astype(np.intp)
 
 
+def _coordinate_names(sites: Sites) -> list[str]:
+    columns = sites.coordinate_columns
+    return [c if isinstance(c, str) else f"column {c} of X" for c in columns]
+
+
 def _frame(ax: "Axes", sites: Sites) -> None:
     if sites.metric == "great_circle":
         latitude = sites.coordinates[:, 1]
@@ -197,10 +200,7 @@ def _frame(ax: "Axes", sites: Sites) -> None:
         ax.set(xlabel="longitude (°E)", ylabel="latitude (°N)")
         ax.set_aspect(1 / np.cos(np.radians(middle)))
     else:
-        east, north = (
-            literal(name) if isinstance(name, str) else f"column {name} of X"
-            for name in sites.coordinate_columns
-        )
+        east, north = map(literal, _coordinate_names(sites))
         ax.set(xlabel=east, ylabel=north, aspect="equal")
     ax.locator_params(nbins=5)
     ax.ticklabel_format(useOffset=False)
@@ -261,7 +261,7 @@ def plot_conditional_probability(
 
     level = f"the {quantile:g}" if np.ndim(quantile) == 0 else "its"
     defaults = {"label": f"chance of passing {level} quantile", "vmin": 0}
-    return _draw(fit, X, given, lag, predict, ax, defaults | style)
+    return _map_by_lag(fit, X, given, lag, predict, ax, defaults | style)
 
 
 def plot_conditional_return_level(
@@ -309,10 +309,10 @@ def plot_conditional_return_level(
         return fit.predict_return_level(X, period, given, given_quantile, steps)
 
     defaults = {"label": f"level passed once in {period} events"}
-    return _draw(fit, X, given, lag, predict, ax, defaults | style)
+    return _map_by_lag(fit, X, given, lag, predict, ax, defaults | style)
 
 
-def _draw(
+def _map_by_lag(
     fit: DependenceEstimator,
     X: Any,
     given: Any,
@@ -336,10 +336,7 @@ def _draw(
     # By their coordinates alone, measured as the fit measures them.
     fitted = Fitted.of(fit)
     sites = fitted.places(X).sites
-    names = [
-        name if isinstance(name, str) else f"column {name} of X"
-        for name in sites.coordinate_columns
-    ]
+    names = _coordinate_names(sites)
     places = pd.DataFrame(sites.coordinates, columns=names)
     origin = pd.DataFrame(_origin(fitted, given), columns=names)
     panels = check_panels(ax, len(lags))

@@ -135,12 +135,8 @@ class Quantity:
         A negative distance is against the direction.
         """
         if against == "u":
-            points = [
-                self.by_direction(
-                    model, at | {against: v}, "lag", np.array([at["lag"]])
-                )
-                for v in x
-            ]
+            lag = np.array([at["lag"]])
+            points = [self.by_direction(model, at | {"u": u}, "lag", lag) for u in x]
             return np.hstack(points)
         at = at | {against: x}
         distance, lag = np.broadcast_arrays(at["distance"], at["lag"])

@@ -15,11 +15,9 @@ from spatext.plotting._axes import (
     ordered_colors,
 )
 from spatext.plotting._layers import (
+    Curve,
     axes_of,
     distance_grid,
-    draw_bands,
-    draw_model,
-    draw_points,
     free_corner,
     on_axis,
     select_axis,
@@ -32,11 +30,7 @@ from spatext.utils import Floats, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AXES = {
-    "distance": "distance",
-    "lag": "time lag (steps)",
-    "u": "quantile level u",
-}
+_AXES = {"distance": "distance", "lag": "time lag (steps)", "u": "quantile level u"}
 _MOST_CURVES = 12
 _MOST_DISTANCES = 200
 
@@ -122,29 +116,20 @@ def plot_summary(
         first, is_held = group.iloc[0], group.held
         name = _describe({key: first[key] for key in varying}, quantity)
         own, held = group[~is_held], group[is_held]
+        curve = Curve(ax, quantity, against, color, alone)
         if len(own):
-            draw_points(ax, own, quantity, against, color, name, len(both) - n_held)
-            draw_bands(ax, own, quantity, against, color, alone)
+            curve.draw_points(own, name, len(both) - n_held)
+            curve.draw_bands(own)
         if len(held):
             size = np.clip(3000 / n_held, 0.5, 24)
             points = held[against], held[quantity.column]
-            style: dict[str, Any] = {
-                "color": "C1" if alone else color,
-                "rasterized": len(held) > MANY,
-            }
+            shade, many = "C1" if alone else color, len(held) > MANY
+            style: dict[str, Any] = {"color": shade, "rasterized": many}
             ax.scatter(*points, size, marker="x", lw=0.8, zorder=2.5, **style)
         if model is not None:
             # The first row may be a station with itself, which has no direction.
             at = {key: group[key].max() for key in keys}
-            draw_model(
-                ax,
-                model,
-                quantity,
-                against,
-                group[against],
-                at,
-                "black" if alone else color,
-            )
+            curve.draw_model(model, group[against], at)
 
     if held_out is not None:
         ax.plot([], [], "x", color="C1" if alone else "0.3", label="held out")
@@ -216,11 +201,9 @@ def plot_directions(
             title = _describe({"direction": direction}, quantity)
             panel.set_title(f"{title}: no pairs", fontsize="medium")
     limits = np.array([[each.get_xlim(), each.get_ylim()] for each in drawn])
-    xlim, ylim = zip(
-        limits[..., 0].min(axis=0), limits[..., 1].max(axis=0), strict=True
-    )
+    low, high = limits[..., 0].min(axis=0), limits[..., 1].max(axis=0)
     for panel in panels:
-        panel.set(xlim=xlim, ylim=ylim)
+        panel.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         panel.grid(alpha=0.3)
     return panels
 
@@ -346,9 +329,7 @@ def plot_surface(
         ax.clabel(lines, fontsize="small")
         bar.add_lines(lines)
         ax.set_title("Cells: empirical. Lines: model", fontsize="medium")
-    ax.set(
-        xlabel=signed_label(quantity.distance_label, axis), ylabel="time lag (steps)"
-    )
+    ax.set(xlabel=signed_label(quantity.distance_label, axis), ylabel=_AXES["lag"])
     ax.locator_params(axis="y", integer=True)
     return ax
 

@@ -59,9 +59,8 @@ def conditional_level(
     high = np.full(lags.distance.shape, 34.0)
     for _ in range(48):
         middle = (low + high) / 2
-        likelier = (
-            conditional_chance(model, lags, given_level, special.expit(middle)) > chance
-        )
+        level = special.expit(middle)
+        likelier = conditional_chance(model, lags, given_level, level) > chance
         low, high = np.where(likelier, middle, low), np.where(likelier, high, middle)
     return -special.log_expit((low + high) / 2)
 

@@ -74,12 +74,9 @@ def join_held_out(
         )
 
     joined = sites.concat(train_sites)
-    uniform = np.vstack(
-        [
-            margins._uniform_at(where, Values(records, values.times))
-            for where, records in [(sites, array), (train_sites, train_array)]
-        ]
-    )
+    own = margins._uniform_at(sites, Values(array, values.times))
+    training = margins._uniform_at(train_sites, Values(train_array, values.times))
+    uniform = np.vstack([own, training])
     rows = np.append(np.arange(len(sites)), len(sites) + np.flatnonzero(others))
     keys = [rows >= len(sites), *joined.coordinates[rows].T]
     if len(np.unique(joined.coordinates[rows], axis=0)) < len(rows):

@@ -1,7 +1,7 @@
 """How well a model foresees the joint extremes of held-out stations."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,10 @@ from spatext.utils import Booleans, Floats, Integers
 _LEAST_PROBABILITY = 1e-12
 # Numbers in a batch of pairs: few enough to stay in the cache.
 _BATCH = 2**17
+
+# A rule's `sums` joins the rows `first` of `one` to the rows `second` of `other`, and
+# yields each pair's total score and number of times, in batches.
+_Rule: TypeAlias = "_TailClasses | _Density"
 
 
 def tail_class_score(
@@ -79,16 +83,6 @@ def class_edges(n_times: int) -> Floats:
     return 1 - np.array(above)
 
 
-class _Rule(Protocol):
-    model: DependenceModel
-
-    def sums(self, one: Floats, other: Floats, links: Pairs) -> Iterator[Floats]:
-        """For batches of pairs, each pair's total score and number of times.
-
-        The pairs join the rows `first` of `one` to the rows `second` of `other`.
-        """
-
-
 def _score(rule: _Rule, held_out: HeldOut, times: pd.Index) -> float:
     uniform = held_out.uniform
     score = _mean(rule, held_out, uniform, uniform, 0)
@@ -138,12 +132,9 @@ class _TailClasses:
         bits2 = bits1 if other is one else self._bits(other)
         _, n_classes, n_words = bits1.shape
         for batch in _batches(links, n_classes**2):
-            counts = np.concatenate(
-                [
-                    _count_common(bits1[part.first], bits2[part.second])
-                    for part in _batches(batch, n_classes**2 * n_words)
-                ]
-            )
+            parts = _batches(batch, n_classes**2 * n_words)
+            common = [_count_common(bits1[p.first], bits2[p.second]) for p in parts]
+            counts = np.concatenate(common)
             scores = np.einsum("pij,ijp->p", counts, self._log_ratios(batch))
             yield np.array([scores, counts.sum(axis=(1, 2))])
 

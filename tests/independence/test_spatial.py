@@ -46,7 +46,7 @@ def test_shuffled_counts_are_those_of_shuffled_data():
     pvalues = [[madogram_test(a[k], b).pvalue for a, b in ends] for k in shuffles]
     expected = (stats.false_discovery_control(pvalues, axis=1) <= 0.6).sum(axis=1)
     assert expected.any()
-    assert_allclose(pair_tests(values, pairs, shuffles, 0.6).null_rejections, expected)
+    assert_allclose(pair_tests(values, pairs, shuffles, 0.6)[2], expected)
 
 
 def test_shuffles_stay_within_the_common_times():

@@ -28,7 +28,7 @@ _DISTANCES = np.logspace(-12, 15, 433)
 _N_BISECTIONS, _N_ANGLES, _N_ZOOMS = 36, 19, 4
 
 
-def distance_at_level(
+def _distance_at_level(
     coefficient: Callable[[Floats], Floats], level: float, directed: bool
 ) -> tuple[float, float]:
     """The shortest and the longest distance over the directions.
@@ -184,7 +184,7 @@ class DependenceModel(Parametrized, ABC):
         if not (u is None or isinstance(u, Real)):
             raise ValueError(f"u must be one quantile level; got {u!r}.")
         rows = [
-            distance_at_level(lambda h: 2 - self.chi(h, u), level, self._directed)
+            _distance_at_level(lambda h: 2 - self.chi(h, u), level, self._directed)
             for level in levels
         ]
         return pd.DataFrame(rows, ["h_minus", "h_plus"], ["shortest", "longest"])

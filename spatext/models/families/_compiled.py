@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from spatext._kernels import Component, Exact, PairLaw, each_term
 from spatext.core import Lags, Sites
 from spatext.models.families._base import DependenceModel
 from spatext.models.simulation import Process, check_joint, check_memory
-from spatext.models.structures import Structure
+from spatext.models.structures import PoweredExponential, Structure, check_structure
 from spatext.utils import Booleans, Floats
 
 # Complete dependence has no formula of its own. This far from it, every family
@@ -161,6 +162,18 @@ class CompiledModel(DependenceModel):
 
     def _singular(self, lags: Lags) -> Booleans:
         return (self._numbers()[0].at(lags) <= spread(np.zeros(1))) & self._linked(lags)
+
+
+class CorrelationModel(CompiledModel):
+    """A model that is built on a Gaussian process with some correlation."""
+
+    correlation: Structure = field(default_factory=PoweredExponential)
+
+    def _check_arguments(self) -> None:
+        check_structure(self, self.correlation, "correlation")
+
+    def _numbers(self) -> list[Number]:
+        return [correlation_gap(self.correlation)]
 
 
 def _reciprocal(z: ArrayLike) -> Floats:

@@ -7,15 +7,15 @@ from scipy import special
 
 from spatext._kernels import Component, Exact, Family, invert_scale
 from spatext.core import Lags, Sites
-from spatext.models.families._compiled import CompiledModel, Number, correlation_gap
+from spatext.models.families._compiled import (
+    CompiledModel,
+    CorrelationModel,
+    Number,
+    correlation_gap,
+)
 from spatext.models.families._max_stable import BrownResnick, MaxStable
 from spatext.models.simulation import GaussianProcess, check_axes
-from spatext.models.structures import (
-    PoweredExponential,
-    Separable,
-    Structure,
-    check_structure,
-)
+from spatext.models.structures import Separable
 from spatext.utils import Floats
 
 # The kernel adds a correction to independence. Below this share of independence,
@@ -97,7 +97,7 @@ class Inverted(AsymptoticallyIndependent):
         return 1 / invert_scale(1 / self.model._simulate(sites, n_times, rng))
 
 
-class GaussianCopula(AsymptoticallyIndependent):
+class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):
     """A Gaussian process on unit Fréchet margins, for which η = (1 + ρ)/2.
 
     Parameters
@@ -107,20 +107,13 @@ class GaussianCopula(AsymptoticallyIndependent):
 
     Examples
     --------
+    >>> from spatext.models import PoweredExponential
     >>> GaussianCopula(PoweredExponential(10.0, 1.0)).eta([5, 500]).round(2)
     array([0.8, 0.5])
     """
 
-    correlation: Structure = field(default_factory=PoweredExponential)
-
-    def _check_arguments(self) -> None:
-        check_structure(self, self.correlation, "correlation")
-
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return None, Component(Family.GAUSSIAN), 0.0
-
-    def _numbers(self) -> list[Number]:
-        return [correlation_gap(self.correlation)]
 
     def _at_one_time(self) -> tuple[Component, list[Number]]:
         gap = correlation_gap(self.correlation)

@@ -10,6 +10,7 @@ from spatext._kernels import Component, Exact, Family
 from spatext.core import Lags, Sites, lag_vectors
 from spatext.models.families._compiled import (
     CompiledModel,
+    CorrelationModel,
     Number,
     correlation_gap,
     spread,
@@ -27,7 +28,6 @@ from spatext.models.simulation import (
 from spatext.models.structures import (
     Exponential,
     Power,
-    PoweredExponential,
     Structure,
     check_structure,
     parameter,
@@ -137,7 +137,7 @@ class BrownResnick(_HuslerReiss):
         return simulate_additive(BrownResnick(variogram), nugget, sites, n_times, rng)
 
 
-class GeometricGaussian(_HuslerReiss):
+class GeometricGaussian(_HuslerReiss, CorrelationModel):
     """The geometric Gaussian process: Brown–Resnick with γ = sill × (1 − ρ(h)).
 
     Parameters
@@ -150,9 +150,6 @@ class GeometricGaussian(_HuslerReiss):
 
     correlation: Structure = field(default_factory=Exponential)
     sill: float = parameter(start=3.0)
-
-    def _check_arguments(self) -> None:
-        check_structure(self, self.correlation, "correlation")
 
     def _semivariogram(self, lags: Lags) -> Floats:
         return self.sill * (1 - self.correlation._at(lags))
@@ -177,9 +174,7 @@ class Smith(_HuslerReiss):
     cov12: float = parameter(-np.inf, start=0.0, length_power=2)
     cov22: float = parameter(start=0.2, length_power=2)
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     def _check_arguments(self) -> None:
         entries = self.cov11, self.cov12, self.cov22
@@ -200,13 +195,8 @@ class Smith(_HuslerReiss):
         return (east**2 / self.cov11 + (north - slope * east) ** 2 / rest) / 2
 
 
-class ExtremalGaussian(MaxStable):
+class ExtremalGaussian(CorrelationModel, MaxStable):
     """The models whose spectral functions are the positive part of a Gaussian."""
-
-    correlation: Structure = field(default_factory=PoweredExponential)
-
-    def _check_arguments(self) -> None:
-        check_structure(self, self.correlation, "correlation")
 
 
 class Schlather(ExtremalGaussian):
@@ -228,9 +218,6 @@ class Schlather(ExtremalGaussian):
 
     def _component(self) -> Component:
         return Component(Family.SCHLATHER)
-
-    def _numbers(self) -> list[Number]:
-        return [correlation_gap(self.correlation)]
 
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
         return ExtremalTProcess(self.correlation._at, sites, n_steps, self._directed)

@@ -101,9 +101,7 @@ class TruncatedStorm(ExtremalGaussian):
     velocity_x: float = _speed()
     velocity_y: float = _speed()
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     @property
     def _velocities(self) -> list[tuple[float, float]]:
@@ -169,9 +167,7 @@ class MaxAutoregressive(MaxStable):
     tau_x: float = _speed()
     tau_y: float = _speed()
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     @property
     def _velocities(self) -> list[tuple[float, float]]:

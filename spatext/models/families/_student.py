@@ -1,24 +1,17 @@
 """Student's copula, whose extremes strike together though it is not max-stable."""
 
-from dataclasses import field
-
 import numpy as np
 from scipy import special
 
 from spatext._kernels import Component, Family
 from spatext.core import Lags, Sites
-from spatext.models.families._compiled import CompiledModel, Number, correlation_gap
+from spatext.models.families._compiled import CorrelationModel, Number, correlation_gap
 from spatext.models.families._independent import GaussianCopula
-from spatext.models.structures import (
-    PoweredExponential,
-    Structure,
-    check_structure,
-    parameter,
-)
+from spatext.models.structures import parameter
 from spatext.utils import Floats
 
 
-class StudentCopula(CompiledModel):
+class StudentCopula(CorrelationModel):
     """A Gaussian process over one random scale, on unit Fréchet margins.
 
     The shared scale ties the extremes together at any distance. With T Student's law
@@ -35,15 +28,12 @@ class StudentCopula(CompiledModel):
 
     Examples
     --------
+    >>> from spatext.models import PoweredExponential
     >>> StudentCopula(PoweredExponential(10.0, 1.0), 4.0).chi([5, 500]).round(2)
     array([0.32, 0.08])
     """
 
-    correlation: Structure = field(default_factory=PoweredExponential)
     df: float = parameter(start=6.0, search=(0.5, 1000))
-
-    def _check_arguments(self) -> None:
-        check_structure(self, self.correlation, "correlation")
 
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return None, Component(Family.STUDENT, df=float(self.df)), 0.0
@@ -53,11 +43,8 @@ class StudentCopula(CompiledModel):
 
     def _chi(self, lags: Lags) -> Floats:
         rho, df = self.correlation._at(lags), self.df + 1
-        return (
-            2
-            * special.stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
-            * self._linked(lags)
-        )
+        tail = special.stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
+        return 2 * tail * self._linked(lags)
 
     def _eta(self, lags: Lags) -> Floats:
         return np.where(self._linked(lags), 1.0, 0.5)

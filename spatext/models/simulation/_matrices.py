@@ -22,9 +22,6 @@ from spatext.utils import Floats, Integers, one_blas_thread, require_memory
 MAX_POINTS = 10_000
 # A matrix, its factor and a mask; the fields and two working copies.
 _BYTES_PER_ENTRY, _BYTES_PER_VALUE = 17, 24
-LagFunction: TypeAlias = Callable[[Lags], Floats]
-PairLags: TypeAlias = Callable[[Integers, Integers], Lags]
-
 PAIRS_PER_BLOCK = 2**18
 # As shares of the largest variance: a conditional variance that counts as zero, and
 # an error of the factor that rounding cannot explain.
@@ -35,6 +32,8 @@ INDEPENDENT_SEMIVARIANCE = 2 * ndtri(1e-20) ** 2
 # How far leaving the sphere may move an extremal coefficient or a correlation.
 FLATTENING_TOLERANCE = 0.02
 
+LagFunction: TypeAlias = Callable[[Lags], Floats]
+PairLags: TypeAlias = Callable[[Integers, Integers], Lags]
 T = TypeVar("T")
 
 
@@ -87,7 +86,7 @@ def _gigabytes(n_entries: int) -> str:
     return f"{_BYTES_PER_ENTRY * int(n_entries) / 1e9:,.1f} GB"
 
 
-def pair_matrix(
+def _pair_matrix(
     structure: LagFunction, lags: PairLags, n_sites: int, *, diagonal: float
 ) -> Floats:
     """Evaluate a structure once for each pair of distinct sites."""
@@ -116,7 +115,7 @@ def time_matrix(structure: LagFunction, n_times: int, *, diagonal: float) -> Flo
     return toeplitz(np.append(diagonal, values[1:]))
 
 
-def over_time(lags: PairLags, n_steps: int) -> PairLags:
+def _over_time(lags: PairLags, n_steps: int) -> PairLags:
     """Lags between points that are numbered by site and then by time."""
     if n_steps == 1:
         return lags
@@ -172,10 +171,8 @@ def factor_variogram(variogram: Floats) -> list[Factor]:
     Huge semivariances would drown the small ones in rounding. So where there are any,
     each group of sites that is independent of the rest gets a factor of its own.
     """
-    groups: list[Integers]
-    if variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
-        groups = [np.arange(len(variogram))]
-    else:
+    groups: list[Integers] = [np.arange(len(variogram))]
+    if not variogram.max() < 100 * INDEPENDENT_SEMIVARIANCE:
         groups = list(_dependent_groups(variogram))
 
     factors = []
@@ -237,8 +234,8 @@ def use_valid_matrix(
     the result, and the warning that is due.
     """
     n_points = len(sites) * n_steps
-    evaluate = partial(pair_matrix, structure, n_sites=n_points, diagonal=diagonal)
-    matrix = evaluate(over_time(partial(sites.lags, directed=directed), n_steps))
+    evaluate = partial(_pair_matrix, structure, n_sites=n_points, diagonal=diagonal)
+    matrix = evaluate(_over_time(partial(sites.lags, directed=directed), n_steps))
     try:
         return use(matrix), None
     except IndefiniteError as error:
@@ -249,7 +246,7 @@ def use_valid_matrix(
                 "in this number of dimensions."
             ) from None
 
-    flat = evaluate(over_time(flat_lags(sites, directed=directed), n_steps))
+    flat = evaluate(_over_time(flat_lags(sites, directed=directed), n_steps))
     change = max(
         np.abs(summary(flat[rows]) - summary(matrix[rows])).max()
         for rows in row_blocks(n_points)

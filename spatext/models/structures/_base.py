@@ -48,9 +48,7 @@ class Correlation(_Isotropic):
     class then works in every model and estimator, at compiled speed.
     """
 
-    @property
-    def _kind(self) -> str:
-        return "correlation"
+    _kind = "correlation"
 
 
 class Semivariogram(_Isotropic):
@@ -60,9 +58,7 @@ class Semivariogram(_Isotropic):
     is half the variance of an increment.
     """
 
-    @property
-    def _kind(self) -> str:
-        return "semivariogram"
+    _kind = "semivariogram"
 
 
 def check_structure(owner: object, structure: Any, kind: str | None = None) -> None:
@@ -113,9 +109,7 @@ class Anisotropic(_Wrapper):
     ratio: float = parameter(1, closed="left", start=1.5)
     angle: float = parameter(0, 180, start=(20.0, 80.0, 140.0), periodic=True)
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     def _at(self, lags: Lags) -> Floats:
         east, north = lag_vectors(lags, self).T

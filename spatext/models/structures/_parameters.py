@@ -248,9 +248,7 @@ class Parametrized(Storable, BaseEstimator):
     def _check(self) -> None:
         for name in Parametrized._specs(self):
             value = getattr(self, name)
-            if value is not None and (
-                not isinstance(value, Real) or isinstance(value, bool)
-            ):
+            if isinstance(value, bool) or not isinstance(value, Real | None):
                 raise ValueError(
                     f"{name} of {type(self).__name__} must be a number or None; got "
                     f"{value!r}."

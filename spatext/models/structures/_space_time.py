@@ -38,9 +38,7 @@ class SpaceTimePower(Structure):
     scale_time: float = parameter(start=0.3, temporal=True)
     smoothness_time: float = parameter(0, 2, temporal=True)
 
-    @property
-    def _kind(self) -> str:
-        return "semivariogram"
+    _kind = "semivariogram"
 
     def _at(self, lags: Lags) -> Floats:
         space = self.scale_space * lags.distance**self.smoothness_space
@@ -53,9 +51,7 @@ class _SpaceAndTime(Structure):
     space: Structure
     time: Structure
 
-    @property
-    def _space_time(self) -> bool:
-        return True
+    _space_time = True
 
     def _check_arguments(self) -> None:
         for name, part in [("space", self.space), ("time", self.time)]:
@@ -97,9 +93,7 @@ class Additive(_SpaceAndTime):
     space: Structure = field(default_factory=Power)
     time: Structure = field(default_factory=Power)
 
-    @property
-    def _kind(self) -> str:
-        return "semivariogram"
+    _kind = "semivariogram"
 
     def _at(self, lags: Lags) -> Floats:
         return np.add(*self._both(lags))
@@ -117,9 +111,7 @@ class Separable(_SpaceAndTime):
     space: Structure = field(default_factory=PoweredExponential)
     time: Structure = field(default_factory=PoweredExponential)
 
-    @property
-    def _kind(self) -> str:
-        return "correlation"
+    _kind = "correlation"
 
     def _at(self, lags: Lags) -> Floats:
         return np.multiply(*self._both(lags))
@@ -147,9 +139,7 @@ class Gneiting(Structure):
     smoothness_time: float = parameter(0, 2, temporal=True)
     interaction: float = parameter(0, 1, closed="both", start=0.5, temporal=True)
 
-    @property
-    def _kind(self) -> str:
-        return "correlation"
+    _kind = "correlation"
 
     def _at(self, lags: Lags) -> Floats:
         psi = 1 + (np.abs(lags.time) / self.range_time) ** self.smoothness_time

@@ -51,13 +51,8 @@ class AxisPower(Structure):
     range_y: float = parameter(length_power=1)
     smoothness_y: float = parameter(0, 2)
 
-    @property
-    def _kind(self) -> str:
-        return "semivariogram"
-
-    @property
-    def _directed(self) -> bool:
-        return True
+    _kind = "semivariogram"
+    _directed = True
 
     def _at(self, lags: Lags) -> Floats:
         east, north = abs(lag_vectors(lags, self)).T
@@ -79,9 +74,7 @@ class Bounded(Structure):
     correlation: Structure = field(default_factory=Exponential)
     sill: float = parameter(start=3.0)
 
-    @property
-    def _kind(self) -> str:
-        return "semivariogram"
+    _kind = "semivariogram"
 
     def _check_arguments(self) -> None:
         check_structure(self, self.correlation, "correlation")
