@@ -154,18 +154,10 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
 
 
 def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
-    parser.add_argument(
-        "values",
-        type=Path,
-        metavar="VALUES",
-        help="the records: CSV, TSV, Excel, Parquet or NetCDF; wide or long",
-    )
-    parser.add_argument(
-        "stations",
-        type=Path,
-        nargs="?",
-        metavar="STATIONS",
-        help="each station's name and coordinates, unless VALUES has them",
+    _add_files(
+        parser,
+        values="the records: CSV, TSV, Excel, Parquet or NetCDF; wide or long",
+        stations="each station's name and coordinates, unless VALUES has them",
     )
     add = parser.add_argument_group("fitting").add_argument
     add(
@@ -244,17 +236,19 @@ def _add_reading(parser: ArgumentParser) -> None:
 
 
 def _add_places(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("fit", type=Path, metavar="FIT", help="a file from `spatext fit --save`")
-    add(
-        "places",
-        type=Path,
-        nargs="?",
-        metavar="PLACES",
-        help="a table of names and coordinates, like the stations' (default: the "
+    _add_files(
+        parser,
+        fit="a file from `spatext fit --save`",
+        places="a table of names and coordinates, like the stations' (default: the "
         "stations of the fit)",
     )
     _add_text_options(parser.add_argument_group("reading PLACES").add_argument)
+
+
+def _add_files(parser: ArgumentParser, **helps: str) -> None:
+    """A file that is needed, and then an optional one."""
+    for (name, text), n in zip(helps.items(), [None, "?"], strict=True):
+        parser.add_argument(name, type=Path, nargs=n, metavar=name.upper(), help=text)
 
 
 def _add_text_options(add: Callable[..., Any]) -> None:

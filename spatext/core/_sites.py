@@ -67,10 +67,6 @@ class Sites:
         directed : bool, default=False
             Whether to give lag vectors too. On the sphere they are km east and
             north, by the bearing halfway along the great circle.
-
-        Returns
-        -------
-        Lags
         """
         if self.metric == "great_circle":
             return Lags(*great_circle(self.coordinates, first, second, directed))
@@ -145,10 +141,6 @@ def check_sites(X: Any, coordinates: Any = None, metric: str = "auto") -> Sites:
     metric : {"auto", "euclidean", "great_circle"}, default="auto"
         "auto" is great-circle km for columns named as longitude and latitude,
         and Euclidean distance otherwise.
-
-    Returns
-    -------
-    Sites
 
     Examples
     --------

@@ -39,11 +39,6 @@ class SpatialBlockKFold(BaseCrossValidator):
     [[0, 2], [1, 3]]
     """
 
-    n_splits: int
-    coordinates: Any
-    metric: str
-    random_state: Seed
-
     def __init__(
         self,
         n_splits: int = 5,

@@ -78,13 +78,10 @@ def as_floats(table: Any, name: str, locate: Callable[[int, int], str]) -> Float
 
 def row_labels(table: Any, name: str) -> pd.Index | None:
     """Return a table's station labels; a default RangeIndex is no label."""
-    if not isinstance(table, pd.DataFrame):
+    if not isinstance(table, pd.DataFrame) or are_row_numbers(table.index):
         return None
-    index = table.index
-    if are_row_numbers(index):
-        return None
-    check_unique(index, f"The station labels of {name}")
-    return index
+    check_unique(table.index, f"The station labels of {name}")
+    return table.index
 
 
 def check_unique(labels: pd.Index, what: str) -> None:

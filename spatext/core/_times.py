@@ -142,10 +142,9 @@ def time_steps(times: Any) -> Integers:
         ticks = times.asi8 - times.asi8.min()
         return ticks // np.gcd.reduce(ticks, initial=times.freq.n)
 
-    if isinstance(times, pd.DatetimeIndex):
-        steps = _date_steps(times)
-    elif (dates := ModelDates.of(times)) is not None:
-        steps = _date_steps(dates)
+    if (dates := as_dates(times)) is not None:
+        ticks = month_numbers(dates) if are_monthly(dates) else elapsed(dates).asi8
+        steps = _whole_steps(np.asarray(ticks))
     elif isinstance(times, pd.TimedeltaIndex):
         steps = _whole_steps(times.asi8)
     elif times.dtype.kind in "iuf":
@@ -222,12 +221,6 @@ def elapsed(dates: Dates) -> pd.TimedeltaIndex:
         return dates.elapsed
     steady = steady_dates(dates)
     return steady - steady.min().normalize()
-
-
-def _date_steps(dates: Dates) -> Integers:
-    if are_monthly(dates):
-        return _whole_steps(month_numbers(dates).to_numpy())
-    return _whole_steps(elapsed(dates).asi8)
 
 
 def month_numbers(dates: Dates) -> pd.Index:

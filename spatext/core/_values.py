@@ -79,13 +79,8 @@ def check_values(y: Any, sites: Sites) -> Values:
     sites : Sites
         The stations.
 
-    Returns
-    -------
-    Values
-
     Examples
     --------
-    >>> from spatext.core._sites import check_sites
     >>> sites = check_sites(pd.DataFrame({"x": [0, 1], "y": 0}, index=["A", "B"]))
     >>> check_values(pd.DataFrame([[3, 4], [1, None]], index=["B", "A"]), sites).array
     array([[ 1., nan],

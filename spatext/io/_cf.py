@@ -99,12 +99,11 @@ def station_labels(array: Any, dimension: Hashable) -> tuple[Hashable, pd.Index]
 
 def as_text(values: Any) -> list[str]:
     """NetCDF 3 holds text as padded bytes."""
-    return [
-        (
-            v.decode(errors="backslashreplace") if isinstance(v, bytes) else str(v)
-        ).strip()
+    texts = (
+        v.decode(errors="backslashreplace") if isinstance(v, bytes) else str(v)
         for v in values
-    ]
+    )
+    return [text.strip() for text in texts]
 
 
 def unbroken(longitude: Floats) -> Floats:

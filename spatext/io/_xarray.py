@@ -149,7 +149,7 @@ def _decoded(dataset: Any) -> Any:
         for key in variable.attrs.keys() & variable.encoding.keys():
             del variable.encoding[key]
     # A duration in days, such as a dry spell, is a number like any other.
-    options = {"decode_timedelta": False}
+    options: dict[str, Any] = {"decode_timedelta": False}
     try:
         return xr.decode_cf(dataset, **options)
     except ValueError:

@@ -82,8 +82,8 @@ def plot_qq(
             raise ValueError("No station has a fitted margin; notes_ says why.")
         scores = -np.log(law.exponential)
         observed = np.concatenate([np.sort(scores[i, shown[i]]) for i in rows])
-        positions = [_plotting_positions(counts[i], n_shown[i]) for i in rows]
-        expected = _gumbel(np.concatenate(positions))
+        ranks = [np.arange(n - k, n) + 1 for n, k in zip(counts, n_shown, strict=True)]
+        expected = _gumbel(np.concatenate(ranks) / np.repeat(counts + 1, n_shown))
         typical = rows[np.argsort(counts[rows])[len(rows) // 2]]
         band = _gumbel(_positions_with_limits(counts[typical], n_shown[typical], alpha))
         of = "" if len(rows) == len(labels) else f" of {len(labels)}"
@@ -128,16 +128,11 @@ def _check_margins(margins: Any) -> FittedLaw:
     return law
 
 
-def _plotting_positions(n: int, k: int) -> Floats:
-    """The plotting positions of the k largest of n values."""
-    return np.arange(n - k + 1, n + 1) / (n + 1)
-
-
 def _positions_with_limits(n: int, k: int, alpha: float) -> Floats:
-    """Rows of those positions, and of their lower and upper limits."""
+    """Rows of the k largest of n plotting positions, and of their two limits."""
     rank = np.arange(n - k + 1, n + 1)
     limits = special.betaincinv(rank, n + 1 - rank, [[alpha / 2], [1 - alpha / 2]])
-    return np.vstack([_plotting_positions(n, k), limits])
+    return np.vstack([rank / (n + 1), limits])
 
 
 def _gumbel(u: Floats) -> Floats:

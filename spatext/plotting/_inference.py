@@ -21,13 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # AICc comes before AIC, since least squares have both and are ranked by the former.
-_CRITERIA = {
-    "clic": "CLIC",
-    "clbic": "CLBIC",
-    "aicc": "AICc",
-    "aic": "AIC",
-    "bic": "BIC",
-}
+_CRITERIA = "CLIC", "CLBIC", "AICc", "AIC", "BIC"
 
 
 def plot_profile(
@@ -93,9 +87,8 @@ def plot_profile(
         if len(at := statistic.index[odd]):
             ax.plot(at, np.zeros(len(at)), marker, color="C3", label=label)
     ax.axhline(critical, label="critical value", **GUIDE)
-    _mark_estimate(
-        ax, profile.estimate, profile.conf_int(alpha), statistic.index, alpha
-    )
+    limits = profile.conf_int(alpha)
+    _mark_estimate(ax, profile.estimate, limits, statistic.index, alpha)
     ax.set_ylim(-0.1 * critical, max(min(known.max(), 4 * critical), critical) * 1.1)
     ax.set_xlabel(with_unit(literal(profile.name), unit))
     ax.set_ylabel("adjusted likelihood ratio statistic")
@@ -214,8 +207,8 @@ def _shortfall(table: pd.DataFrame) -> str:
     """Name what `delta` measures: the criterion that differs from it by a constant."""
     if "cv_score" in table:
         return "held-out score below the best"
-    for column, name in _CRITERIA.items():
-        if column in table:
+    for name in _CRITERIA:
+        if (column := name.lower()) in table:
             best = table[column] - table.delta
             if best.max() - best.min() < 0.02:
                 return f"{name} above the best"

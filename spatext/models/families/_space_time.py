@@ -120,14 +120,10 @@ class TruncatedStorm(ExtremalGaussian):
         return disk_overlap(apart, self.radius) * alive
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        rho, velocity = self.correlation._at, np.array(self._velocities[0])
+        points = in_plane(self.chi, sites, n_times)
         return simulate_moving_disks(
-            self.correlation._at,
-            self.radius,
-            self.duration,
-            np.array([self.velocity_x, self.velocity_y]),
-            in_plane(self.chi, sites, n_times),
-            n_times,
-            rng,
+            rho, self.radius, self.duration, velocity, points, n_times, rng
         )
 
 
