@@ -71,7 +71,9 @@ def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str,
     margins, neighbors = args.margins, args.neighbors
     if margins == "gpd" and args.threshold is not None:
         margins = GPDTail(args.threshold)
-    if neighbors is None and (neighbors := _neighbors(y, args.threshold)):
+    if neighbors is None and (
+        neighbors := _neighbors(len(y), y.shape[1], args.threshold)
+    ):
         console.note(
             f"Each of the {len(y):,} stations is paired with its {neighbors} nearest, "
             "to save time. --neighbors all uses every pair."
@@ -89,9 +91,8 @@ def _short(name: str) -> str:
     return _MIXTURE if short == "mixture" else short
 
 
-def _neighbors(y: pd.DataFrame, threshold: float | None) -> int | None:
+def _neighbors(n_stations: int, n_times: int, threshold: float | None) -> int | None:
     """By size and not by the clock, so that every machine gives the same answer."""
-    n_stations, n_times = y.shape
     uncensored = n_times * min(2 * (1 - (threshold or 0)), 1)
     most = min(_MOST_PAIRS, _MOST_TERMS / uncensored)
     k = max(round(most / (_PAIRS_PER_NEIGHBOR * n_stations)), _LEAST_NEIGHBORS)
