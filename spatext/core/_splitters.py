@@ -27,10 +27,8 @@ class SpatialBlockKFold(BaseCrossValidator):
     ----------
     n_splits : int, default=5
         The number of blocks, at least 2.
-    coordinates : sequence of str or int, optional
-        Names or positions of the coordinate columns, as for an estimator.
-    metric : {"auto", "euclidean", "great_circle"}, default="auto"
-        "auto" is great-circle distance for columns named as longitude and latitude.
+    coordinates, metric : optional
+        As for the estimators.
     random_state : int, Generator or RandomState, optional
         Draws other blocks, a little less compact. By default they are always the same.
 
@@ -40,11 +38,6 @@ class SpatialBlockKFold(BaseCrossValidator):
     >>> sorted(test.tolist() for _, test in SpatialBlockKFold(2).split(X))
     [[0, 2], [1, 3]]
     """
-
-    n_splits: int
-    coordinates: Any
-    metric: str
-    random_state: Seed
 
     def __init__(
         self,

@@ -142,10 +142,9 @@ def time_steps(times: Any) -> Integers:
         ticks = times.asi8 - times.asi8.min()
         return ticks // np.gcd.reduce(ticks, initial=times.freq.n)
 
-    if isinstance(times, pd.DatetimeIndex):
-        steps = _date_steps(times)
-    elif (dates := ModelDates.of(times)) is not None:
-        steps = _date_steps(dates)
+    if (dates := as_dates(times)) is not None:
+        ticks = month_numbers(dates) if are_monthly(dates) else elapsed(dates).asi8
+        steps = _whole_steps(np.asarray(ticks))
     elif isinstance(times, pd.TimedeltaIndex):
         steps = _whole_steps(times.asi8)
     elif times.dtype.kind in "iuf":
@@ -198,7 +197,7 @@ def as_times(labels: Any) -> pd.Index:
 def are_monthly(dates: Dates) -> bool:
     """Whether the dates are whole calendar months apart."""
     # Ends and middles of months wander by up to three days.
-    return _months(dates).is_unique and np.ptp(dates.day) <= 3
+    return month_numbers(dates).is_unique and np.ptp(dates.day) <= 3
 
 
 def steady_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -224,13 +223,7 @@ def elapsed(dates: Dates) -> pd.TimedeltaIndex:
     return steady - steady.min().normalize()
 
 
-def _date_steps(dates: Dates) -> Integers:
-    if are_monthly(dates):
-        return _whole_steps(_months(dates).to_numpy())
-    return _whole_steps(elapsed(dates).asi8)
-
-
-def _months(dates: Dates) -> pd.Index:
+def month_numbers(dates: Dates) -> pd.Index:
     return 12 * dates.year + dates.month
 
 

@@ -79,13 +79,8 @@ def check_values(y: Any, sites: Sites) -> Values:
     sites : Sites
         The stations.
 
-    Returns
-    -------
-    Values
-
     Examples
     --------
-    >>> from spatext.core._sites import check_sites
     >>> sites = check_sites(pd.DataFrame({"x": [0, 1], "y": 0}, index=["A", "B"]))
     >>> check_values(pd.DataFrame([[3, 4], [1, None]], index=["B", "A"]), sites).array
     array([[ 1., nan],
@@ -141,20 +136,7 @@ def _finite_floats(chunk: np.ndarray) -> Floats:
 
 
 def check_informative(values: Values, sites: Sites) -> None:
-    """Refuse stations whose records can say nothing about dependence.
-
-    Parameters
-    ----------
-    values : Values
-        The records.
-    sites : Sites
-        Their stations.
-
-    Raises
-    ------
-    ValueError
-        If a station is empty or constant.
-    """
+    """Refuse empty or constant stations, which can say nothing about dependence."""
     lowest, highest = values.by_station(_min_and_max).T
     if (empty := np.isnan(lowest)).any():
         raise ValueError(

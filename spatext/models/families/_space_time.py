@@ -101,9 +101,7 @@ class TruncatedStorm(ExtremalGaussian):
     velocity_x: float = _speed()
     velocity_y: float = _speed()
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     @property
     def _velocities(self) -> list[tuple[float, float]]:
@@ -122,14 +120,10 @@ class TruncatedStorm(ExtremalGaussian):
         return disk_overlap(apart, self.radius) * alive
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        rho, velocity = self.correlation._at, np.array(self._velocities[0])
+        points = in_plane(self.chi, sites, n_times)
         return simulate_moving_disks(
-            self.correlation._at,
-            self.radius,
-            self.duration,
-            np.array([self.velocity_x, self.velocity_y]),
-            in_plane(self.chi, sites, n_times),
-            n_times,
-            rng,
+            rho, self.radius, self.duration, velocity, points, n_times, rng
         )
 
 
@@ -169,9 +163,7 @@ class MaxAutoregressive(MaxStable):
     tau_x: float = _speed()
     tau_y: float = _speed()
 
-    @property
-    def _directed(self) -> bool:
-        return True
+    _directed = True
 
     @property
     def _velocities(self) -> list[tuple[float, float]]:
