@@ -11,7 +11,6 @@ from spatext.margins._gev_law import (
     by_station,
     gev_exponential,
     gev_quantile,
-    gev_terms,
 )
 from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at

@@ -23,7 +23,7 @@ def test_every_public_class_is_drawn(templates):
     public = {
         value
         for name, value in vars(models).items()
-        if name[0] != "_"
+        if name in models.__all__
         and isinstance(value, type)
         and issubclass(value, Parametrized)
     }

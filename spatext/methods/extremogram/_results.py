@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import LEAST_BLOCKS, Sites
+from spatext.core import LEAST_BLOCKS, cut_tiles
 from spatext.exceptions import InferenceWarning
 from spatext.inference import (
     Fit,
@@ -39,27 +39,6 @@ def check_resampling(scheme: str, n_stations: int) -> None:
             f"resampling={scheme!r} needs at least {least} stations to cut into "
             f"blocks; got {n_stations}. Use resampling='time'."
         )
-
-
-def tiles(sites: Sites) -> Integers:
-    """Number compact blocks of stations, by halving along the widest axis."""
-    points, labels = sites.points, np.zeros(len(sites), dtype=np.intp)
-
-    def cut(rows: Integers, first: int, count: int) -> None:
-        if count == 1:
-            labels[rows] = first
-            return
-        extent = np.ptp(points[rows], axis=0)
-        # Rounding must not choose between the equal sides of a square.
-        widest = np.argmax(extent >= extent.max() * (1 - 1e-9))
-        rows = rows[np.lexsort([*points[rows].T, points[rows, widest]])]
-        half = count // 2
-        middle = len(rows) * half // count
-        cut(rows[:middle], first, half)
-        cut(rows[middle:], first + half, count - half)
-
-    cut(np.arange(len(sites)), 0, min(len(sites) // _LEAST_IN_TILE, _MOST_TILES))
-    return labels
 
 
 @dataclass(frozen=True)
@@ -188,7 +167,8 @@ class ExtremogramResults(LeastSquaresResults):
             self._jackknife.check(len(self.params))
             periods = self._jackknife.blocks.labels
         if scheme != "time":
-            places = tiles(self._jackknife.sites)
+            sites = self._jackknife.sites
+            places = cut_tiles(sites, min(len(sites) // _LEAST_IN_TILE, _MOST_TILES))
         tallies = exceedances.tally_by_block(periods, places)
         return tallies[tallies.any(axis=(1, 2, 3))]
 

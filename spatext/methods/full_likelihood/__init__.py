@@ -1,4 +1,3 @@
 """Estimation of a copula by its full likelihood."""
 
 from spatext.methods.full_likelihood._estimator import FullLikelihood
-from spatext.methods.full_likelihood._results import FullLikelihoodResults
