@@ -11,10 +11,10 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, cross_val_score
 
 from spatext import ExtremogramRegression, compare_models
+from spatext.core import cut_tiles
 from spatext.exceptions import BoundaryWarning, DataWarning, InferenceWarning
 from spatext.margins import Ranks
 from spatext.methods.extremogram._objective import Extremogram
-from spatext.methods.extremogram._results import tiles
 from spatext.models import (
     Additive,
     BrownResnick,
@@ -133,7 +133,8 @@ def test_blocks_share_out_every_pair_across_gaps(y):
     found = fit.fit(X, pd.DataFrame(y, columns=days).iloc[:, order]).results_
     whole = found._exceedances.tally(fit.margins_._exponential())
     assert_allclose(found._tallies().sum(axis=(0, 1)), whole)
-    assert set(np.bincount(tiles(fit._sites))) == {3, 4}
+    n_tiles = found._tallies().shape[1]
+    assert set(np.bincount(cut_tiles(fit._sites, n_tiles))) == {3, 4}
     own = found.table.eval("distance == 0 and lag == 1")
     assert whole[2, own].item() == len(X) * 598
 
