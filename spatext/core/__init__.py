@@ -1,6 +1,6 @@
 """Sites, times, values, pairs, distance classes, blocks and ties: one of each."""
 
-from spatext.core._anomalies import deseasonalize
+from spatext.core._anomalies import deseasonalize, dry_anomalies, with_dry_ties
 from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
 from spatext.core._calendar import most_times_a_year
 from spatext.core._classes import DistanceClasses, check_directions, nearest_direction

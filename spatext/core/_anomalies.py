@@ -1,5 +1,7 @@
-"""Remove the mean cycle from records."""
+"""Remove the mean cycle from records, and find the dry values that this hides."""
 
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,30 @@ from spatext.core._times import (
     steady_dates,
     time_steps,
 )
-from spatext.core._values import as_length, check_records
+from spatext.core._values import Values, as_length, check_records
 from spatext.exceptions import DataWarning
-from spatext.utils import Integers, is_count, stations_named, warn
+from spatext.utils import (
+    Floats,
+    Integers,
+    hold_warnings,
+    is_count,
+    stations_named,
+    warn,
+)
+
+_N_PROBES = 20
+# A tenth of dry values make a hundredth that equal the value one cycle before.
+_LEAST_DRY, _LEAST_TIED = 0.1, 10
+# The share of the dry values that a threshold must censor.
+_MOST_OF_THEM = 0.9
 
 
 def deseasonalize(y: Any, period: Any = None) -> Any:
     """Subtract each station's mean at the same position of the cycle.
 
     This is equation (5.25) of Abu-Awwad (2019). Means are over the values present.
+    Dry values then differ by their position, but a fit still finds them, and asks for a
+    threshold above them.
 
     Parameters
     ----------
@@ -69,6 +86,59 @@ def deseasonalize(y: Any, period: Any = None) -> Any:
     if isinstance(y, pd.DataFrame):
         return pd.DataFrame(anomalies, y.index, y.columns)
     return labelled_like(y, anomalies)
+
+
+def dry_anomalies(values: Values) -> Floats | None:
+    """The dry values that a removed cycle hides, or None if there are few.
+
+    A station's row has their share, their top, and the quantile level of that top.
+    Dry values stay equal at one position of the cycle, and are the lowest there. So
+    the records themselves show the cycle, however they were made or stored.
+    """
+    with hold_warnings(), suppress(ValueError):
+        probes = values.by_station(_commonest_gap)
+        first, second = probes[probes[:, 0].argmax(), 1:].astype(int)
+        if first == second:
+            return None
+        steps = time_steps(values.times)
+        if (period := abs(int(steps[second] - steps[first]))) == 1:
+            return None
+        cycles = [_counted_positions(steps, period)]
+        with suppress(ValueError):
+            cycles.append(_positions(values.times, None))
+        found = [values.by_station(partial(_dry, position=each)) for each in cycles]
+        dry = max(found, key=lambda each: each[:, 0].sum())
+        return dry if dry[:, 0].max() > _LEAST_DRY else None
+    return None
+
+
+def with_dry_ties(values: Values) -> Floats:
+    """The values, with those up to the top of any hidden dry ones made equal again."""
+    dry = dry_anomalies(values)
+    return values.array if dry is None else np.maximum(values.array, dry[:, 1:2])
+
+
+def _commonest_gap(array: Floats) -> Floats:
+    """How often equal values are the commonest gap apart, and two such columns."""
+    some = array[:: -(-len(array) // _N_PROBES)]
+    order = np.argsort(some, axis=1, kind="stable")
+    equal = np.diff(np.take_along_axis(some, order, axis=1)) == 0
+    first, second = order[:, :-1][equal], order[:, 1:][equal]
+    counts = np.bincount(second - first, minlength=1)
+    if counts.max() < max(_LEAST_TIED, _LEAST_DRY**2 / 2 * np.isfinite(some).sum()):
+        return np.zeros((1, 3))
+    example = (second - first == counts.argmax()).argmax()
+    return np.array([[counts.max(), first[example], second[example]]], dtype=float)
+
+
+def _dry(array: Floats, position: Integers) -> Floats:
+    table = pd.DataFrame(array.T)
+    lowest = table == table.groupby(position).transform("min")
+    dry = lowest & (lowest.groupby(position).transform("sum") > 1)
+    share = np.where(dry.sum() >= _LEAST_TIED, dry.sum() / table.count(), 0)
+    top = table[dry].quantile(_MOST_OF_THEM, interpolation="higher")
+    top = np.where(share > _LEAST_DRY, top, -np.inf)
+    return np.column_stack([share, top, (table <= top).sum() / table.count()])
 
 
 def _positions(times: pd.Index, period: Any) -> Integers:

@@ -10,8 +10,7 @@ from spatext.utils import Floats, Integers
 class Ties:
     """The equal values within each row of some records, with NaN for missing.
 
-    Ties belong to the values as they were measured. A transform that varies in time
-    would hide them, so it is for the caller to pass the values from before it.
+    Removing a cycle hides the ties of dry values; `with_dry_ties` shows them again.
     """
 
     def __init__(self, values: Floats, *, is_sorted: bool = False) -> None:

@@ -17,6 +17,7 @@ from spatext.core import (
     check_sites,
     check_values,
     select_pairs,
+    with_dry_ties,
 )
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.independence._input import (
@@ -241,7 +242,7 @@ def _check_data(
             f"{MIN_VALUES}, or a single realisation such as y.max(axis=1)."
         )
     check_informative(checked, sites)
-    if (tied := heavily_tied(values)).any():
+    if (tied := heavily_tied(with_dry_ties(checked))).any():
         notes.append(warn_of_ties(f"y at {stations_named(sites.labels[tied])}"))
     # West to east, so that the shuffled station of a pair is not up to the user's
     # order, and is on the same side in neighbouring pairs.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Sample
-from spatext.core import Sites, Ties, Values
+from spatext.core import Sites, Ties, Values, dry_anomalies
 from spatext.exceptions import DataWarning
 from spatext.margins import Margins
 from spatext.utils import Booleans, Floats, stations_named, warn
@@ -133,9 +133,16 @@ def _lowest_and_share(values: Floats) -> Floats:
 
 
 def _dry_share(values: Values, sites: Sites) -> tuple[float, str]:
-    """The largest share of a record that is tied at its bottom, or 0 if slight."""
+    """The highest quantile level that a record's dry values reach, or 0 if slight."""
     lowest, share = values.by_station(_lowest_and_share).T
     worst = int(share.argmax())
+    dry = dry_anomalies(values)
+    if dry is not None and dry[:, 0].max() > share[worst] + 0.05:
+        worst = int(dry[:, 2].argmax())
+        return float(dry[worst, 2]), (
+            f"{dry[worst, 0]:.0%} of the values of station {sites.name(worst)} were "
+            "equal before a cycle was taken out"
+        )
     fact = (
         f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal its "
         f"smallest, {lowest[worst]:g}"

@@ -9,7 +9,15 @@ import numpy as np
 from scipy import special
 
 from spatext._kernels import Operation, sum_by_class
-from spatext.core import DistanceClasses, Lags, Pairs, Sites, Ties, Values
+from spatext.core import (
+    DistanceClasses,
+    Lags,
+    Pairs,
+    Sites,
+    Ties,
+    Values,
+    with_dry_ties,
+)
 from spatext.inference import Design, EmpiricalSummary
 from spatext.margins import Margins
 from spatext.models import DependenceModel, Inverted, MaxMixture
@@ -157,7 +165,7 @@ def data_doubts(
             f"{sites.name(pairs.second[k])} with {common[k]:.0f}. Each pair counts by "
             "its times. Check that the records overlap."
         )
-    shares = Ties(values.array).share(None, least=10)
+    shares = Ties(with_dry_ties(values)).share(None, least=10)
     if shares[worst := int(shares.argmax())] > 0.1:
         doubts.append(
             f"{shares[worst]:.0%} of the values of station {sites.name(worst)} are "
