@@ -1,3 +1,4 @@
+import os
 from functools import cache
 from pathlib import Path
 
@@ -21,7 +22,8 @@ def real_data():
 
     def load(name):
         if not DATA.is_dir():
-            pytest.skip("The real data are absent: ../shared/data does not exist.")
+            stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+            stop("The real data are absent: ../shared/data does not exist.")
         X, y = read(name)
         return X.copy(), y.copy()
 

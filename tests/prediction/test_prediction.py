@@ -6,7 +6,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
 from spatext import PairwiseLikelihood
-from spatext.core import Lags
+from spatext.core import Lags, check_sites
 from spatext.exceptions import DataWarning
 from spatext.margins import GEVSurface
 from spatext.models import (
@@ -52,26 +52,31 @@ def test_implied_correlation_matches_simulation(model):
     np.testing.assert_allclose(implied, np.corrcoef(scores)[0, 1:], atol=0.008)
 
 
+def inverse_distance_weighting(X, y, train, test):
+    """The mean of the training stations that report, by inverse squared distance."""
+    first, second = np.meshgrid(test, train, indexing="ij")
+    distance = check_sites(X).lags(first.ravel(), second.ravel()).distance
+    weights, known = distance.reshape(first.shape) ** -2.0, y.iloc[train]
+    total = weights @ known.notna().to_numpy()
+    return weights @ known.fillna(0).to_numpy() / np.where(total > 0, total, np.nan)
+
+
 @pytest.mark.parametrize("name", ["swiss_rain", "us_summer_heat", "dutch_wind"])
 def test_beats_inverse_distance_weighting_and_covers(name, real_data):
     X, y = real_data(name)
-    distance_weighting = {
-        "swiss_rain": 6.19,
-        "us_summer_heat": 2.63,
-        "dutch_wind": 24.1,
-    }
-    middle, lower, upper = np.empty((3, *y.shape))
+    middle, lower, upper, weighted = np.empty((4, *y.shape))
     for train, test in KFold(5, shuffle=True, random_state=0).split(X):
         fit = PairwiseLikelihood().fit(X.iloc[train], y.iloc[train])
         middle[test] = fit.predict(X.iloc[test])
         lower[test], upper[test] = fit.predict_interval(X.iloc[test])
+        weighted[test] = inverse_distance_weighting(X, y, train, test)
     present = y.notna().to_numpy()
     error, coverage = (
         np.abs(middle - y).stack().mean(),
         ((lower <= y) & (y <= upper)).to_numpy()[present].mean(),
     )
     print(f"{name}: mean absolute error {error:.3f}, coverage {coverage:.3f}")
-    assert error < distance_weighting[name]
+    assert error < np.abs(weighted - y).stack().mean()
     assert 0.85 <= coverage <= 0.95
 
 
