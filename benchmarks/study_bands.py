@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from spatext import empirical
 
 
-def band_levels(memory: float, runs: int = 100) -> pd.Series:
+def band_levels(memory: float, runs: int = 400) -> pd.Series:
     """How often 95% bands hold, on Gaussian series of 6 stations and 400 times."""
     X, rows = np.arange(6.0)[:, None], []
     for seed in range(runs):
@@ -16,7 +16,7 @@ def band_levels(memory: float, runs: int = 100) -> pd.Series:
         noise = lfilter([1], [1, -memory], rng.normal(size=(7, 450)))[:, 50:]
         options = {"bins": [0, 5], "max_lag": 1, "random_state": rng}
         band = empirical.madogram(X, noise[1:] + noise[0], n_bootstrap=50, **options)
-        null = empirical.madogram(X, noise[1:], n_permutations=39, **options)
+        null = empirical.madogram(X, noise[1:], n_permutations=99, **options)
         # E|Φ(A) − Φ(B)|/2 for standard normals of correlation ρ.
         truth = np.arccos((1 + np.array([0.5, memory, memory / 2])) / 2) / (2 * np.pi)
         covered = (band["lower"] <= truth) & (truth <= band["upper"])

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spatext._kernels import Operation, PairSums
-from spatext.core import Pairs, Sites, Ties, Values, clock_columns, on_clock
+from spatext.core import (
+    Pairs,
+    Sites,
+    Ties,
+    Values,
+    clock_columns,
+    dry_anomalies,
+    on_clock,
+)
 from spatext.margins import Margins, choose_margins
 from spatext.utils import Booleans, Floats, Integers, stations_named
 
@@ -43,7 +51,7 @@ class Record:
             self.order = np.argsort(columns)
             self.columns, self.times = columns[self.order], self.times[self.order]
             self.values = self.values.take(self.order, axis=1)
-        self._uniform = uniform
+        self.uniform = uniform
         self._fitted = self._fit(Values(self.values, self.times))
         self.scores = self._scores(self._fitted, self.values)
 
@@ -60,14 +68,17 @@ class Record:
     def _scores(self, fitted: Margins | None, values: Floats) -> Floats:
         if fitted is None:
             return values
-        return fitted._uniform() if self._uniform else fitted._exponential()
+        return fitted._uniform() if self.uniform else fitted._exponential()
 
     def heavy_ties(self, levels: Sequence[float] | None) -> Booleans:
         """The stations whose ties span one of these quantile levels; None is any."""
         heavy = np.zeros(len(self.values), dtype=bool)
         if self._fitted is None:
             return heavy
-        ties = Ties(self._fitted._sorted(self.values), is_sorted=True)
+        ordered = self._fitted._sorted(self.values)
+        if (dry := dry_anomalies(Values(self.values, self.times))) is not None:
+            ordered = np.maximum(ordered, dry[:, 1:2])
+        ties = Ties(ordered, is_sorted=True)
         if levels is None:
             return ties.share(None, least=3) > _HEAVY_TIES
         for level in levels:
@@ -142,20 +153,15 @@ def moment_sums(
     chunks: PairsByRows,
     n_rows: int,
     scores: Floats,
-    later: Floats | None = None,
 ) -> Floats:
-    """`later` stands in for `scores` at lags above 0."""
-    now = [PairSums(*moment) for moment in summary.moments(scores)]
-    lagged = now
-    if later is not None:
-        lagged = [PairSums(*moment) for moment in summary.moments(later)]
-    totals = np.zeros((len(now), 2, n_rows))
+    adders = [PairSums(*moment) for moment in summary.moments(scores)]
+    totals = np.zeros((len(adders), 2, n_rows))
     for rows, pairs in chunks:
         ways = [pairs]
         # Else the order of the stations would decide which end is the first.
         if summary.both_ways and not pairs.lag[0]:
             ways.append(replace(pairs, first=pairs.second, second=pairs.first))
-        for total, add in zip(totals, lagged if pairs.lag[0] else now, strict=True):
+        for total, add in zip(totals, adders, strict=True):
             for way in ways:
                 total[:, rows] += add(way, rows.stop - rows.start)
     return totals

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.stats import rankdata
 
 from spatext import empirical
@@ -190,3 +191,18 @@ def test_rows_keep_their_pairs_among_many_stations():
     table = empirical.variogram(X, y)
     expected = np.mean((y[table["first"]] - y[table["second"]]) ** 2, axis=1) / 2
     assert_allclose(table["variogram"], expected, rtol=1e-12)
+
+
+def test_lagged_null_band_allows_for_memory():
+    def draw(seed):
+        noise = np.random.default_rng(seed).normal(size=(4, 350))
+        return lfilter([1], [1, -0.8], noise)[:, 50:]
+
+    def lagged(y, **options):
+        X = np.arange(4.0)[:, None]
+        return empirical.madogram(X, y, [0, 5], max_lag=1, **options).iloc[-1]
+
+    spread = np.std([lagged(draw(seed))["madogram"] for seed in range(60)])
+    row = lagged(draw(60), n_permutations=199, random_state=0)
+    # A permutation of the times alone gives less than half this width.
+    assert row.null_upper - row.null_lower == pytest.approx(3.92 * spread, rel=0.3)
