@@ -1,6 +1,7 @@
 """Fitted margins: maxima beside SciPy's, coverage of intervals, and size of tests."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from common import repeat, show, study_options
 from scipy.stats import genextreme, genpareto
 
+from spatext import PairwiseLikelihood
 from spatext.exceptions import SpatextWarning
 from spatext.margins import GEV, GEVSurface, GPDTail, Gumbel
 from spatext.models import BrownResnick, Power
@@ -68,27 +70,37 @@ def stationwise(options: Any) -> None:
     show("95% intervals and 5% tests, by station", table)
 
 
-def fit_surface(rng: np.random.Generator, n_times: int) -> tuple[GEVSurface, Any]:
+def fit_surface(
+    rng: np.random.Generator, n_times: int, joint: bool = False
+) -> tuple[GEVSurface, Any]:
     """A trend fitted to a dependent field of 20 stations, and the true law."""
     X = rng.uniform(0, 100, (20, 2))
     z = BrownResnick(Power(30.0, 1.0)).simulate(X, n_times, rng)
     law = genextreme(-0.15, 25 + 0.1 * X[:, :1], 8 + 0.03 * X[:, 1:])
-    return GEVSurface("x0", "x1").fit(X, law.ppf(np.exp(-1 / z))), law
+    margins, y = GEVSurface("x0", "x1", joint=joint), law.ppf(np.exp(-1 / z))
+    if joint:
+        return PairwiseLikelihood(margins=margins).fit(X, y).margins_, law
+    return margins.fit(X, y), law
 
 
-def one_surface(rng: np.random.Generator, n_times: int) -> dict[str, float]:
-    margins, law = fit_surface(rng, n_times)
+def one_surface(
+    rng: np.random.Generator, n_times: int, joint: bool
+) -> dict[str, float]:
+    margins, law = fit_surface(rng, n_times, joint)
     errors = (margins.coef_ - [25, 0.1, 8, 0.03, 0.15]) / margins.coef_bse_
-    row = {"coefficients covered": (errors.abs() < 1.96).mean()}
+    covered = errors.abs() < 1.96
+    row = {"coefficients covered": covered.mean(), **covered.astype(float)}
     for period in (2, 100):
         shares = misses(margins.return_level(period), law.isf(1 / period)[:, 0])
         row |= {f"period {period}, {name}": share for name, share in shares.items()}
     return row
 
 
-def surface(options: Any) -> None:
-    table = {f"{n} times": repeat(one_surface, options, n).mean() for n in (30, 100)}
-    show("95% intervals, for a surface", pd.DataFrame(table))
+def surface(options: Any, joint: bool = False) -> None:
+    table = {
+        f"{n} times": repeat(one_surface, options, n, joint).mean() for n in (30, 100)
+    }
+    show(f"95% intervals, for a surface with joint={joint}", pd.DataFrame(table))
 
 
 def one_test(rng: np.random.Generator, n_times: int) -> dict[str, float]:
@@ -106,6 +118,7 @@ def main() -> None:
         "maxima": maxima,
         "stationwise": stationwise,
         "surface": surface,
+        "joint": partial(surface, joint=True),
         "surface-test": surface_test,
     }
     options = study_options(__doc__, 1000, *studies)

@@ -5,6 +5,7 @@
 from sklearn.base import clone
 
 from spatext.margins._base import MappedMargins, Margins, check_period
+from spatext.margins._coefficients import Coefficients
 from spatext.margins._formula import Formula, name_columns
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -15,7 +16,8 @@ from spatext.margins._gev_law import (
 from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
 from spatext.margins._stationwise import GEV, GPDTail, Gumbel
-from spatext.margins._surface import GEVSurface
+from spatext.margins._surface import GEVSurface, SurfaceErrors
+from spatext.margins._surface_likelihood import unit_scores
 
 __all__ = ["GEV", "GEVSurface", "GPDTail", "Gumbel", "Ranks"]
 

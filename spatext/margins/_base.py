@@ -6,6 +6,7 @@ x = −log F(y), the reciprocal of unit Fréchet, or as its uniform or normal sc
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from numbers import Real
 from typing import Any, Self
@@ -156,12 +157,17 @@ class Margins(Storable, BaseEstimator, ABC):
     def _joint(self) -> bool:
         """Whether they are to be fitted together with the dependence.
 
-        If so, they have `_density()` and `_with_coefficients(beta)`.
+        If so, they have `_coefficients()`, `_terms_at(values, surfaces)`,
+        `_with_coefficients(beta)` and `_take_errors_from(source)`.
         """
         return False
 
     def _with_coefficients(self, beta: Floats) -> Self:
         """A copy of joint margins, at the coefficients that a fit has found."""
+        raise NotImplementedError
+
+    def _take_errors_from(self, source: Callable[[], Any]) -> None:
+        """Let such a copy ask the fit for its errors, when they are first needed."""
         raise NotImplementedError
 
     @property

@@ -64,6 +64,18 @@ class ParametricMargins(Margins):
             warn(message, InferenceWarning)
         return self
 
+    @property
+    def bse_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return self._by_station(self._error_report()[0])
+
+    @property
+    def notes_(self) -> pd.Series:
+        check_is_fitted(self)
+        notes = self._error_report()[1]
+        notes = pd.Series(notes, self._sites.labels, dtype=object, name="note")
+        return notes[notes != ""]
+
     def goodness_of_fit(
         self, n_resamples: int = 999, random_state: Seed = 0
     ) -> pd.DataFrame:
@@ -100,11 +112,15 @@ class ParametricMargins(Margins):
 
     def _report(self, params: Floats, errors: Floats, notes: Any) -> None:
         """Keep the tables. `notes` has a text for each station, most often empty."""
-        sites, self._params = self._sites, params
-        self.params_ = pd.DataFrame(params, sites.labels, PARAMETERS, copy=True)
-        self.bse_ = pd.DataFrame(errors, sites.labels, PARAMETERS)
-        notes = pd.Series(notes, sites.labels, dtype=object, name="note")
-        self.notes_ = notes[notes != ""]
+        self._params, self._reported = params, (errors, notes)
+        self.params_ = self._by_station(params)
+
+    def _error_report(self) -> tuple[Floats, Any]:
+        """The errors and the notes, which a subclass may find on first use."""
+        return self._reported
+
+    def _by_station(self, table: Floats) -> pd.DataFrame:
+        return pd.DataFrame(table, self._sites.labels, PARAMETERS, copy=True)
 
     @property
     def _unfitted(self) -> Booleans:

@@ -1,8 +1,10 @@
 """GEV margins whose parameters are linear in the stations' covariates."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 from spatext._kernels import gev_derivatives
 from spatext.core import Places, Sites, Values, check_stations
 from spatext.margins._base import MappedMargins, check_period, level_table
+from spatext.margins._coefficients import Coefficients
 from spatext.margins._distribution import anderson_darling
 from spatext.margins._formula import Formula
 from spatext.margins._gev_law import (
     PARAMETERS,
+    GEVTerms,
     by_station,
     gev_exponential,
     gev_quantile,
@@ -25,7 +29,6 @@ from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._surface_likelihood import (
     IndependenceLikelihood,
     NoMaximumError,
-    SurfaceDensity,
     surface_params,
 )
 from spatext.utils import Booleans, Floats, State, check_alpha, stations_named
@@ -33,13 +36,38 @@ from spatext.utils import Booleans, Floats, State, check_alpha, stations_named
 _LEAST_TIMES = 5
 
 
+class SurfaceErrors(NamedTuple):
+    """The coefficients' covariance root @ root.T, with `df` degrees of freedom."""
+
+    root: Floats
+    #: The root of a second estimate, which is a floor for every error.
+    expected: Floats
+    df: float
+    note: str = ""
+
+    @classmethod
+    def unknown(cls, n_coefficients: int, note: str) -> Self:
+        root = np.full((n_coefficients, 1), np.nan)
+        return cls(root, root, 1.0, note)
+
+    def of(self, function: Callable[[Floats], Floats]) -> Floats:
+        """The standard error of a linear function of the coefficients."""
+        # A record with no widespread event has both a low shape and a small sandwich.
+        first, second = (
+            np.linalg.norm([function(column) for column in root.T], axis=0)
+            for root in (self.root, self.expected)
+        )
+        return np.maximum(first, second)
+
+
 class GEVSurface(ParametricMargins, MappedMargins):
     """GEV margins whose location, scale and shape are linear in the columns of X.
 
     F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)), with each parameter a
     design matrix times its coefficients. They maximise the likelihood that takes the
-    stations as independent. The standard errors do not: they are the sandwich
-    H⁻¹JH⁻¹, where J sums the scores of all the stations within each time.
+    stations as independent. The standard errors do not. Each is the larger of two
+    sandwiches H⁻¹JH⁻¹: one whose J sums the scores of all the stations within each
+    time, and one that the fitted laws imply, given the stations' correlation.
 
     Parameters
     ----------
@@ -49,7 +77,8 @@ class GEVSurface(ParametricMargins, MappedMargins):
         as Python code, so take none from a source that you do not trust.
     joint : bool, default=False
         Whether an estimator that is given these margins goes on to fit the
-        coefficients together with the dependence. It does not change `fit`.
+        coefficients together with the dependence. The errors and intervals of its
+        ``margins_`` then come from that fit's covariance. It does not change `fit`.
 
     Attributes
     ----------
@@ -96,10 +125,8 @@ class GEVSurface(ParametricMargins, MappedMargins):
         """The level that each place passes once in `period` time steps.
 
         It solves F(level) = 1 − 1/period. The interval is by the delta method, for
-        the reciprocal of the level's height above the bulk of the law. Its error is
-        the larger of the sandwich's and of the one that the fitted laws imply, given
-        the stations' correlation. An upper limit that the data cannot tell is NaN,
-        with a warning.
+        the reciprocal of the level's height above the bulk of the law. An upper limit
+        that the data cannot tell is NaN, with a warning.
 
         Parameters
         ----------
@@ -125,6 +152,10 @@ class GEVSurface(ParametricMargins, MappedMargins):
         return level_table(level, limits, sites)
 
     @property
+    def coef_bse_(self) -> pd.Series:
+        return pd.Series(self._errors.of(np.asarray), self.coef_.index)
+
+    @property
     def _joint(self) -> bool:
         return bool(self.joint)
 
@@ -141,15 +172,17 @@ class GEVSurface(ParametricMargins, MappedMargins):
 
         self._formulas, self._designs, self._likelihood = formulas, designs, likelihood
         self._hold(sites, values)
-        root, expected, note = None, None, ""
-        if surface_params(designs, beta)[:, 2].min() < -0.5:
-            note = IRREGULAR
-        elif self._n_times() < _LEAST_TIMES:
+        self._adopt(beta, self._own_errors(beta))
+
+    def _own_errors(self, beta: Floats) -> SurfaceErrors:
+        if surface_params(self._designs, beta)[:, 2].min() < -0.5:
+            return SurfaceErrors.unknown(len(beta), IRREGULAR)
+        if self._n_times() < _LEAST_TIMES:
             note = f"standard errors need values at {_LEAST_TIMES} times or more"
-        else:
-            root = likelihood.covariance_root(values.array, beta)
-            expected = likelihood.expected_root(values.array, beta)
-        self._adopt(beta, root, note, expected)
+            return SurfaceErrors.unknown(len(beta), note)
+        root = self._likelihood.covariance_root(self._values, beta)
+        expected = self._likelihood.expected_root(self._values, beta)
+        return SurfaceErrors(root, expected, self._n_times() - 1)
 
     def _stored_formulas(self) -> list[tuple[str, str]]:
         return [(name, getattr(self, name)) for name in PARAMETERS]
@@ -158,8 +191,9 @@ class GEVSurface(ParametricMargins, MappedMargins):
         return {
             "terms": self.coef_.index.tolist(),
             "coefficients": self._beta,
-            "covariance_root": self._root,
-            "expected_covariance_root": self._expected_root,
+            "covariance_root": self._errors.root,
+            "expected_covariance_root": self._errors.expected,
+            "df": np.array(self._errors.df, dtype=float),
             "notes": self.notes_.unique().tolist(),
         }
 
@@ -173,7 +207,9 @@ class GEVSurface(ParametricMargins, MappedMargins):
         beta = state.floats("coefficients", len(terms), finite=True)
         root = state.floats("covariance_root", len(terms), None)
         expected = state.floats("expected_covariance_root", len(terms), None)
-        self._adopt(beta, root, "; ".join(state.texts("notes")), expected)
+        df = state.floats("df") if "df" in state.node else self._n_times() - 1
+        note = "; ".join(state.texts("notes"))
+        self._adopt(beta, SurfaceErrors(root, expected, float(df), note))
         self._check_stored_scale()
 
     def _terms(self) -> list[str]:
@@ -182,37 +218,43 @@ class GEVSurface(ParametricMargins, MappedMargins):
     def _n_times(self) -> int:
         return int((~np.isnan(self._values)).any(axis=0).sum())
 
-    def _adopt(
-        self,
-        beta: Floats,
-        root: Floats | None,
-        note: str,
-        expected: Floats | None = None,
-    ) -> None:
-        """Keep coefficients whose covariance is root @ root.T, or else unknown.
+    def _adopt(self, beta: Floats, errors: SurfaceErrors) -> None:
+        self._beta, self._params = beta, surface_params(self._designs, beta)
+        self._error_source: SurfaceErrors | Callable[[], SurfaceErrors] = errors
+        self.coef_ = pd.Series(beta, self._terms(), copy=True)
+        self.params_ = self._by_station(self._params)
+        self.llf_ = float(gev_derivatives(self._values, self._params)[0].sum())
 
-        `expected` is the root of a second estimate, a floor for the levels' errors.
-        """
-        self._beta = beta
-        self._root = np.full((len(beta), 1), np.nan) if root is None else root
-        self._expected_root = self._root if expected is None else expected
-        names = self._terms()
-        self.coef_ = pd.Series(beta, names, copy=True)
-        self.coef_bse_ = pd.Series(np.linalg.norm(self._root, axis=1), names)
-        params = surface_params(self._designs, beta)
-        self.llf_ = float(gev_derivatives(self._values, params)[0].sum())
-        errors = np.linalg.norm(_deviations(self._designs, self._root), axis=0)
-        self._report(params, errors, note)
+    @property
+    def _errors(self) -> SurfaceErrors:
+        check_is_fitted(self)
+        if callable(self._error_source):
+            self._error_source = self._error_source()
+        return self._error_source
 
-    def _density(self) -> SurfaceDensity:
-        return SurfaceDensity(self._designs, self._values, self.coef_)
+    def _error_report(self) -> tuple[Floats, Any]:
+        errors = self._errors
+        return errors.of(partial(surface_params, self._designs)), errors.note
+
+    def _coefficients(self) -> Coefficients:
+        scale = self._params[:, 1].mean()
+        # Steps that make a modest change.
+        sizes = scale, scale / 3, 0.1
+        return Coefficients(self.coef_.to_dict(), self._designs, sizes, self._values)
+
+    def _terms_at(self, values: Floats, surfaces: Floats) -> GEVTerms:
+        """The parts of each value's log density; NaN if missing or impossible."""
+        return gev_terms(values, *surfaces[:, :, None])
 
     def _with_coefficients(self, beta: Floats) -> Self:
         """A fitted copy at other coefficients, with no errors."""
         note = "the coefficients were fitted elsewhere, with their errors"
         other = copy(self)
-        other._adopt(np.array(beta, dtype=float), None, note)
+        other._adopt(np.array(beta, float), SurfaceErrors.unknown(len(beta), note))
         return other
+
+    def _take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
+        self._error_source = source
 
     def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:
         """The design matrices and the parameters at any places."""
@@ -243,13 +285,10 @@ class GEVSurface(ParametricMargins, MappedMargins):
         level = gev_quantile(np.array(x), location, scale, shape)
         terms = gev_terms(level, location, scale, shape)
         gradient = terms.d_log_x / np.exp(terms.log_slope)
-        # A record with no widespread event has both a low level and a small sandwich.
-        components = [
-            np.einsum("csk,ks->cs", _deviations(designs, root), gradient)
-            for root in (self._root, self._expected_root)
-        ]
-        error = np.maximum(*(np.linalg.norm(each, axis=0) for each in components))
-        half_width = stdtrit(self._n_times() - 1, 1 - alpha / 2) * error
+        error = self._errors.of(
+            lambda change: np.sum(surface_params(designs, change) * gradient.T, axis=1)
+        )
+        half_width = stdtrit(self._errors.df, 1 - alpha / 2) * error
         # The error grows with the level: a station's profile likelihood is about
         # symmetric in 1/height. The floor eases that skew for levels in the bulk.
         share = half_width / np.maximum(level - location, 3 * scale)
@@ -291,8 +330,3 @@ class GEVSurface(ParametricMargins, MappedMargins):
                 as_bad += anderson_darling(gev_exponential(values, *laws)) >= statistic
                 total += 1
         return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
-
-
-def _deviations(designs: tuple[Floats, ...], root: Floats) -> Floats:
-    """The parameters' uncorrelated components of error, along the first axis."""
-    return np.array([surface_params(designs, column) for column in root.T])

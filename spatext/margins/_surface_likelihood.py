@@ -1,13 +1,11 @@
 """The likelihood of GEV trend surfaces that takes the stations as independent."""
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import block_diag
 
 from spatext._kernels import gev_derivatives
 from spatext.margins._distribution import Distribution
 from spatext.margins._gev_law import (
-    GEVTerms,
     by_station,
     gev_exponential,
     gev_quantile,
@@ -28,6 +26,16 @@ def surface_params(designs: tuple[Floats, ...], beta: Floats) -> Floats:
     """Location, scale and shape by station, from all the coefficients in order."""
     parts = np.split(beta, np.cumsum([design.shape[1] for design in designs[:-1]]))
     return np.column_stack([d @ part for d, part in zip(designs, parts, strict=True)])
+
+
+def unit_scores(x: Floats) -> Floats:
+    """Rows whose products are the correlations of F(y), from x = −log F(y).
+
+    A missing value counts as 0, so records that share no time are uncorrelated.
+    """
+    centred = np.nan_to_num(np.exp(-x) - 0.5)
+    lengths = np.linalg.norm(centred, axis=1, keepdims=True)
+    return centred / np.where(lengths > 0, lengths, np.inf)
 
 
 class IndependenceLikelihood:
@@ -101,9 +109,7 @@ class IndependenceLikelihood:
         """
         params = self._params(self._to_basis @ beta)
         laws, counts = by_station(params), (~np.isnan(y)).sum(axis=1, keepdims=True)
-        centred = np.nan_to_num(np.exp(-gev_exponential(y, *laws)) - 0.5)
-        lengths = np.linalg.norm(centred, axis=1, keepdims=True)
-        centred *= np.sqrt(counts) / np.where(lengths > 0, lengths, np.inf)
+        centred = unit_scores(gev_exponential(y, *laws)) * np.sqrt(counts)
 
         scores = _scores(gev_quantile(_NODES, *laws), params) * np.sqrt(_WEIGHTS)
         # By coefficient, node and station.
@@ -163,53 +169,6 @@ class IndependenceLikelihood:
             "No GEV surfaces were found with a positive scale at every station. Check "
             "that the values vary, and give the scale formula an intercept."
         )
-
-
-class SurfaceDensity:
-    """The training values' log densities, as functions of the coefficients."""
-
-    def __init__(
-        self, designs: tuple[Floats, ...], values: Floats, start: pd.Series
-    ) -> None:
-        self._designs, self._values, self.start = designs, values, start
-        # The GEV parameter that each coefficient feeds, and its covariate.
-        self._feeds = np.repeat(np.arange(3), [matrix.shape[1] for matrix in designs])
-        self._covariates = np.hstack(designs).T
-
-    def units(self) -> list[float]:
-        """For each coefficient, a step that makes a modest change."""
-        spread = surface_params(self._designs, self.start.to_numpy())[:, 1].mean()
-        units: list[float] = []
-        for design, size in zip(self._designs, (spread, spread / 3, 0.1), strict=True):
-            deviation = design.std(axis=0)
-            varies = deviation > 1e-12 * np.abs(design).max(axis=0)
-            # A slope's step moves the intercept by the covariate's distance from zero.
-            lever = 1 + np.sum(np.abs(design.mean(axis=0))[varies] / deviation[varies])
-            units += list(size / np.where(varies, deviation, np.abs(design[0]) / lever))
-        return units
-
-    def terms(self, beta: Floats) -> GEVTerms:
-        """The parts of each value's log density; NaN if missing or impossible."""
-        parts = beta[:, None] * self._covariates
-        laws = [parts[self._feeds == k].sum(axis=0)[:, None] for k in range(3)]
-        return gev_terms(self._values, *laws)
-
-    def by_coefficient(
-        self,
-        score: Floats,
-        own: Floats,
-        weights: Floats,
-        free: list[int],
-        units: Floats,
-    ) -> tuple[Floats, Floats]:
-        """Carry derivatives like those of `terms` to the `free` coefficients.
-
-        Return the sum of `score` at each time, and the weighted sum of `own`'s squares.
-        """
-        feeds, covariates = self._feeds[free], self._covariates[free] * units[:, None]
-        outer = np.einsum("ist,jst->ijs", weights * own, own)[np.ix_(feeds, feeds)]
-        by_time = np.einsum("ks,kst->kt", covariates, score[feeds])
-        return by_time, np.einsum("ks,ls,kls->kl", covariates, covariates, outer)
 
 
 def _scores(y: Floats, params: Floats) -> Floats:

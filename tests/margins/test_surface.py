@@ -43,7 +43,10 @@ def test_maximum_sandwich_and_limits_match_numerical_derivatives(data):
         lambda b: by_time(b).sum(axis=-1), beta, initial_step=1e-3, order=4, maxiter=1
     )
     influence = np.linalg.solve(curvature.ddf, scores)
-    assert_allclose(errors, np.linalg.norm(influence, axis=1), rtol=1e-3)
+    sandwich = np.linalg.norm(influence, axis=1)
+    root, expected = np.linalg.norm(margins._errors[:2], axis=2)
+    assert_allclose(root, sandwich, rtol=1e-3)
+    assert_allclose(errors, np.maximum(sandwich, expected), rtol=1e-3)
 
     new = pd.DataFrame({"y": [10.0, 90.0], "x": [50.0, 120.0]})
     level, lower, upper = margins.return_level(100, X=new).to_numpy().T
@@ -63,7 +66,7 @@ def test_maximum_sandwich_and_limits_match_numerical_derivatives(data):
 def test_expected_errors_of_one_record_are_those_of_fisher(data, copies):
     record = data[1].to_numpy()[:1]
     margins = GEVSurface().fit(np.zeros((copies, 1)), np.tile(record, (copies, 1)))
-    beta, root = margins.coef_.to_numpy(), margins._expected_root
+    beta, root = margins.coef_.to_numpy(), margins._errors.expected
     y = genextreme.ppf((np.arange(50_000) + 0.5) / 50_000, -beta[2], *beta[:2])
     scores = slopes(lambda b: genextreme.logpdf(y, -b[2], b[0], b[1]), beta)
     information = scores @ scores.T / len(y) * np.isfinite(record).sum()
@@ -199,3 +202,12 @@ def test_intervals_cover_on_a_dependent_field(network):
         covered.append((lower < truth) & (truth < upper))
     # Three standard errors of a share of 100, since the stations err together.
     assert 0.95 - 0.065 < np.mean(covered) < 0.995
+
+
+def test_the_shapes_error_covers_on_a_short_dependent_record(network):
+    hits = []
+    for seed in range(150):
+        X, z = network(n_stations=12, n_times=30, seed=seed)
+        margins = GEVSurface().fit(X, (z**0.15 - 1) / 0.15)
+        hits.append(abs(margins.coef_ - [0, 1, 0.15]) < 1.96 * margins.coef_bse_)
+    assert np.mean(hits, axis=0).min() > 0.897  # three standard errors below 95%
