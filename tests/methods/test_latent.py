@@ -254,3 +254,23 @@ def test_bad_data(fit, data):
 def test_swiss_rain_mixes_by_default(real_data):
     results = LatentVariableGEV(random_state=0).fit(*real_data("swiss_rain")).results_
     assert results.diagnostics["r_hat"].max() < 1.05
+
+
+def test_copies_of_a_record_add_no_precision(data):
+    # Fourteen stations that share every storm know what one station knows.
+    X, record = data[0], stats.genextreme(-0.1, 30, 6).rvs((1, 200), 0)
+    fit = LatentVariableGEV(random_state=0).fit(X, np.tile(record, (len(X), 1)))
+    alone = GEV().fit([[0]], record).bse_.iloc[0]
+    np.testing.assert_allclose(fit.bse_.mean(), alone, rtol=0.2)
+
+
+def test_a_covariates_origin_does_not_matter(data):
+    X, y = data
+    near, far = (
+        LatentVariableGEV("c", "c", random_state=0).fit(X.assign(c=X.x + origin), y)
+        for origin in (0, 1e6)
+    )
+    np.testing.assert_allclose(far.return_level(25), near.return_level(25), rtol=0.02)
+    slopes = ["location__c", "scale__c"]
+    gap = (far.results_.params - near.results_.params) / near.results_.bse
+    assert gap[slopes].abs().max() < 0.15

@@ -27,6 +27,7 @@ from spatext.margins import (
 )
 from spatext.methods.base import StationEstimator
 from spatext.methods.latent._checks import check_designs, check_records, check_settings
+from spatext.methods.latent._dependence import allow_for_dependence
 from spatext.methods.latent._fields import Correlations, check_correlation, make_grid
 from spatext.methods.latent._posterior import (
     Posterior,
@@ -62,6 +63,9 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
 
     The location, the log scale and the shape are each a trend plus a Gaussian field,
     and the values are independent given those (Davison, Padoan and Ribatet 2012).
+    Real stations share their storms, so the draws are then spread about their mean to
+    allow for the correlation of the values in one column of y.
+
     Alone, it maps return levels. As ``margins=`` of an estimator of dependence, it
     gives that estimator its posterior mean maps. It takes up to 1,000 stations, or 496
     when two of the correlation's parameters are sampled.
@@ -164,8 +168,9 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
     def results_(self) -> LatentResults:
         check_is_fitted(self)
         nobs = int(np.isfinite(self._values).sum())
+        tables, n_stations = (self._draws, self._diagnostics), len(self._sites)
         return LatentResults(
-            self._draws, self._diagnostics, nobs, len(self._sites), self._notes
+            *tables, nobs, n_stations, self._notes, self._allows_for_dependence
         )
 
     def predict_return_level(
@@ -311,6 +316,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             "draws": self._draws,
             "diagnostics": self._diagnostics,
             "notes": self._notes,
+            "allows_for_dependence": self._allows_for_dependence,
         }
 
     def _restore(self, state: State, sites: Sites, values: Values) -> None:
@@ -341,6 +347,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         }
         notes = state.texts("notes")
         self._keep(sites, values, correlation, chains, (draws, diagnostics), notes)
+        self._allows_for_dependence = state.node.get("allows_for_dependence") is True
         if fault := mixing_fault(diagnostics):
             warn(fault, ConvergenceWarning)
 
@@ -375,15 +382,17 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         order = np.lexsort([np.nanmean(values, axis=1), *sites.coordinates.T])
         among = Correlations(correlation, grid, sites.take(order))
         model = values[order], [design[order] for design in designs], varying, among
+        back, n = np.argsort(order), self.n_chains * self.n_draws
         with one_blas_thread():
             draws, information = sample(
                 *model, self.n_chains, self.n_draws, runner, rng
             )
-        back, n = np.argsort(order), self.n_chains * self.n_draws
+            fields = draws.fields.reshape(n, 3, -1)
+            fields = allow_for_dependence(fields, values[order], information)
         chains: dict[str, Any] = {
             "texts": texts,
             "grid": grid,
-            "fields": draws.fields.reshape(n, 3, -1).take(back, axis=2),
+            "fields": fields.take(back, axis=2),
             "points": np.where(varying, draws.points.reshape(n, 3), -1),
             "sds": np.where(varying, draws.sds.reshape(n, 3), 0),
             "noise": rng.standard_normal((n, 3)),
@@ -393,6 +402,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         if fault := mixing_fault(tables[1]):
             warn(fault, ConvergenceWarning)
         notes = [note for note in (doubt, fault) if note]
+        self._allows_for_dependence = True
         return self._keep(sites, records, correlation, chains, tables, notes)
 
     def _keep(

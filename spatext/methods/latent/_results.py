@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
 
 _MAX_R_HAT, _MIN_ESS = 1.05, 100
+_ASSUMPTIONS = {
+    True: "The intervals allow for stations that share storms, but not for a trend.",
+    False: "The intervals take the stations as independent, given the fields.",
+}
 
 
 def diagnose(draws: Floats, names: list[str]) -> pd.DataFrame:
@@ -69,6 +73,7 @@ class LatentResults:
     nobs: int
     n_stations: int
     notes: list[str]
+    _allows_for_dependence: bool = True
 
     @property
     def params(self) -> pd.Series:
@@ -118,7 +123,6 @@ class LatentResults:
         summary.add_title("Latent variable GEV model")
         summary.add_dict(facts)
         summary.add_df(table)
-        caveat = "The intervals take the stations as independent, given the fields."
-        for note in [*self.notes, caveat]:
+        for note in [*self.notes, _ASSUMPTIONS[self._allows_for_dependence]]:
             summary.add_text(textwrap.fill(note, 78))
         return summary
