@@ -259,7 +259,8 @@ class Results(ABC):
         gaps = self._gaps()
         if sound := [i for i, name in enumerate(space.names) if name not in gaps]:
             slopes = space.slopes(self._fit.optimum.theta)
-            natural = self._godambe.covariance * np.outer(slopes, slopes)
+            influence = slopes[:, None] * (space.to_axes @ self._godambe.influence)
+            natural = influence @ influence.T
             at = [list(names).index(space.names[i]) for i in sound]
             covariance[np.ix_(at, at)] = natural[np.ix_(sound, sound)]
         return pd.DataFrame(covariance, names, names)
@@ -271,9 +272,10 @@ class Results(ABC):
         for i, (name, axis) in enumerate(zip(space.names, space.axes, strict=True)):
             if name not in gaps:
                 quantile = special.stdtrit(self._godambe.df, 1 - alpha / 2)
-                half = quantile * np.sqrt(self._godambe.covariance[i, i])
+                along = space.to_axes[i]
+                half = quantile * np.linalg.norm(along @ self._godambe.influence)
                 theta = axis.theta(self.params[name])
-                steps = widen(half, self._godambe.correction[i])
+                steps = widen(half, along @ self._godambe.correction)
                 ends[name] = [axis.clip(axis.value(theta + s)) for s in steps]
         table = np.reshape(list(ends.values()), (-1, 2))
         return pd.DataFrame(table, self.params.index, ["lower", "upper"])

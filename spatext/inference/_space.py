@@ -4,17 +4,18 @@ import itertools
 import math
 from collections.abc import Collection, Mapping
 from numbers import Real
-from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from spatext.models import DependenceModel, Parameter, Slot
+from spatext.margins import Coefficients
+from spatext.models import DependenceModel, Parameter
 from spatext.utils import Floats
 
 # How many times its unit an open-ended parameter may be, either way.
 _SPAN, _LENGTH_SPAN = 1e4, 1e6
 _MOST_STARTS = 81
+_NO_COEFFICIENTS = Coefficients()
 
 
 class Axis:
@@ -93,17 +94,12 @@ class Axis:
         return value
 
 
-class Coefficient(NamedTuple):
-    """A parameter of the margins, which may be any real number."""
-
-    start: float
-    unit: float
-
-    def axis(self) -> Axis:
-        ends, start = (-math.inf, math.inf), (self.start,)
-        axis = Axis(Parameter(*ends, "neither", start, 0, ends, False), 1.0)
-        axis._kind, axis._scale = "linear", self.unit
-        return axis
+def _coefficient_axis(unit: float) -> Axis:
+    """For a parameter of the margins, which may be any real number."""
+    ends = -math.inf, math.inf
+    axis = Axis(Parameter(*ends, "neither", (0.0,), 0, ends, False), 1.0)
+    axis._kind, axis._scale = "linear", unit
+    return axis
 
 
 def check_fixed(
@@ -139,6 +135,8 @@ class ParameterSpace:
     `model` is a working copy that `assign` changes in place; `model_with` gives one
     to keep. `length` is the typical distance that stands for the unit of length.
     `coefficients` are those of margins that are fitted together with the model.
+    They come last, at `of_margins`, and each of their θ moves several of them. So an
+    error on the θ scale is one of a named parameter only after `to_axes`.
     """
 
     def __init__(
@@ -146,22 +144,25 @@ class ParameterSpace:
         model: DependenceModel,
         fixed: Mapping[str, float],
         length: float,
-        coefficients: Mapping[str, Coefficient] | None = None,
+        coefficients: Coefficients = _NO_COEFFICIENTS,
     ) -> None:
         self.given, self.fixed, self.length = model, dict(fixed), length
-        self.coefficients = dict(coefficients or {})
+        self.coefficients = coefficients.holding(fixed)
         # Only fixed values can make a parameter inactive; the others are mere starts.
         self.model = model._with({name: fixed.get(name) for name in model.parameters})
         slots = self.model._slots()
-        axes = {name: Axis(slot.spec, length) for name, slot in slots.items()}
-        self._held = SimpleNamespace(**{k: fixed.get(k) for k in self.coefficients})
-        for name, coefficient in self.coefficients.items():
-            axes[name] = coefficient.axis()
-            slots[name] = Slot(self._held, name, axes[name].spec)
         inactive = self.model._inactive()
         self.names = [n for n in slots if n not in fixed and n not in inactive]
         self._slots = [slots[name] for name in self.names]
-        self.axes = [axes[name] for name in self.names]
+        self.axes = [Axis(slot.spec, length) for slot in self._slots]
+        self.of_margins = at = slice(len(self.names), None)
+        self.names += self.coefficients.free
+        #: Takes a step in θ to the steps along `axes`.
+        self.to_axes = np.eye(len(self.names))
+        if self.coefficients:
+            units = np.linalg.norm(self.coefficients.slopes, axis=1)
+            self.axes += map(_coefficient_axis, units.tolist())
+            self.to_axes[at, at] = self.coefficients.slopes / units[:, None]
         self.lower = np.array([axis.theta(axis.least) for axis in self.axes])
         self.upper = np.array([axis.theta(axis.most) for axis in self.axes])
         self.assign(self.default_starts()[0])
@@ -176,7 +177,7 @@ class ParameterSpace:
         return self.holding({})
 
     def assign(self, theta: Floats) -> None:
-        for index, coordinate in enumerate(theta.tolist()):
+        for index, coordinate in enumerate(theta.tolist()[: len(self._slots)]):
             self.assign_one(index, coordinate)
 
     def assign_one(self, index: int, coordinate: float) -> None:
@@ -184,12 +185,13 @@ class ParameterSpace:
         setattr(slot.owner, slot.attribute, self.axes[index].value(coordinate))
 
     def values(self, theta: Floats) -> dict[str, float]:
-        return {
+        values = {
             name: axis.report(coordinate)
             for name, axis, coordinate in zip(
                 self.names, self.axes, theta.tolist(), strict=True
             )
         }
+        return values | self.coefficients.values(theta[self.of_margins])
 
     def slopes(self, theta: Floats) -> Floats:
         return np.array([a.slope(t) for a, t in zip(self.axes, theta, strict=True)])
@@ -201,9 +203,6 @@ class ParameterSpace:
             {k: values[k] for k in values.keys() - self.coefficients}
         )
 
-    def coefficient_values(self) -> dict[str, float]:
-        return vars(self._held)
-
     def locate(self, values: Mapping[str, float | None], default: Floats) -> Floats:
         """θ at the given values, with `default` for the parameters left out."""
         theta = default.copy()
@@ -211,6 +210,8 @@ class ParameterSpace:
             if (value := values.get(name)) is not None:
                 axis = self.axes[index]
                 theta[index] = axis.theta(axis.nearest(value, axis.value(theta[index])))
+        at = self.of_margins
+        theta[at] = self.coefficients.locate(values, default[at])
         return theta
 
     def clip(self, theta: Floats) -> Floats:
@@ -232,5 +233,6 @@ class ParameterSpace:
         values = {
             name: axis.value(t) * factors.get(name, 1) ** axis.spec.length_power
             for name, axis, t in zip(self.names, self.axes, theta, strict=True)
+            if name not in self.coefficients
         }
         return self.clip(self.locate(values, theta))

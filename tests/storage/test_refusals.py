@@ -76,7 +76,8 @@ def test_no_field_can_go_missing(name, fitted):
     document = json.loads(fitted(name).to_json())
     parts = [document.get(key, {}) for key in ("stations", "results", "posterior")]
     for part in [document, document.get("margins", {}).get("fitted", {}), *parts]:
-        for key in part.keys() - {"library_version"}:
+        # The first release's latent fits lack the second.
+        for key in part.keys() - {"library_version", "allows_for_dependence"}:
             value = part.pop(key)
             with pytest.raises(ValueError, match=key):
                 spatext.from_json(json.dumps(document))

@@ -1,6 +1,7 @@
 """Estimation by pairwise likelihood."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from spatext.inference import (
     has_directions,
     make_objective,
 )
-from spatext.margins import Margins
+from spatext.margins import Coefficients, Margins
 from spatext.methods.base import DependenceEstimator
-from spatext.methods.pairwise._joint import JointObjective, coefficients_of
+from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._piecewise import piecewise_problem
 from spatext.methods.pairwise._problem import Problem, check_overlap
 from spatext.methods.pairwise._results import LikelihoodResults
+from spatext.methods.pairwise._surface_errors import surface_errors
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.models import BrownResnick, CompiledModel, DependenceModel, MaxMixture
 from spatext.utils import Runner, Seed
@@ -44,7 +46,7 @@ def set_up(
 ) -> Problem:
     """Margins that are not fitted yet are for records that stay in pieces."""
     surface = _joint_surface(margins, model, censoring)
-    coefficients = coefficients_of(surface) if surface else {}
+    coefficients = surface._coefficients() if surface else Coefficients()
     fixed = check_fixed(model, fixed, "fixed", coefficients)
     space = ParameterSpace(model, fixed, design.length, coefficients)
     check_density(space.model, sites, design)
@@ -242,6 +244,8 @@ class PairwiseLikelihood(DependenceEstimator):
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
         )
+        if problem.joint:
+            problem.margins._take_errors_from(partial(surface_errors, fit, uncertainty))
         self._keep(sites, values, problem.margins, LikelihoodResults(fit, uncertainty))
 
     def _needs_pilot(self, model: DependenceModel) -> bool:

@@ -48,11 +48,10 @@ def blocks_at(
         return None
     if j_at is not None and fit.objective is j_at.objective:
         godambe = replace(uncertainty.at(j_at), sensitivity=godambe.sensitivity)
-    at = [fit.objective.space.names.index(name) for name in names]
-    block = np.ix_(at, at)
-    return Blocks(
-        godambe.sensitivity.inverse[block], godambe.covariance[block], godambe.df
-    )
+    space = fit.objective.space
+    along = space.to_axes[[space.names.index(name) for name in names]]
+    naive, robust = godambe.sensitivity.inverse, godambe.covariance
+    return Blocks(along @ naive @ along.T, along @ robust @ along.T, godambe.df)
 
 
 class Hypothesis:
@@ -91,7 +90,7 @@ class Hypothesis:
     def score(self) -> TestResult:
         if (blocks := self._blocks(under_null=True)) is None:
             return self._unavailable("score")
-        step = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+        step = blocks.naive @ self._null_gradient()
         return self._chi_squared("score", _quadratic(step, blocks.robust), blocks)
 
     def likelihood_ratio(self, adjustment: str | None) -> TestResult:
@@ -114,7 +113,7 @@ class Hypothesis:
             return self._result(method, statistic, pvalue)
         # Both scale by the ratio of the two curvatures along one direction.
         if adjustment == "pace":
-            direction = blocks.naive @ self.null.optimum.sums.gradient[self.at]
+            direction = blocks.naive @ self._null_gradient()
         else:
             direction = self._difference(natural=False)
         if naive := _quadratic(direction, blocks.naive):
@@ -139,6 +138,12 @@ class Hypothesis:
         j_at = self.null if under_null else None
         blocks = blocks_at(self.fit, self.uncertainty, self.names, j_at)
         return blocks or blocks_at(self.null, self.uncertainty, self.names)
+
+    def _null_gradient(self) -> Floats:
+        """Along the tested parameters' axes, as Lagrange's multipliers."""
+        along = self.objective.space.to_axes[self.at]
+        multipliers = np.linalg.lstsq(along.T, self.null.optimum.sums.gradient)[0]
+        return np.asarray(multipliers, dtype=float)
 
     def _ratio(self) -> float:
         ratio = 2 * (self.fit.optimum.value - self.null.optimum.value)

@@ -104,7 +104,10 @@ def profile(
     for side in (below, sorted({value for value in grid if value > estimate})):
         last = fit
         for value in side:
-            last = refit(objective.holding({name: value}), [last.values, *last.rivals])
+            # With the value that was held, so that an intercept can follow its slope.
+            held = last.objective.space.fixed
+            starts = [held | each for each in (last.values, *last.rivals)]
+            last = refit(objective.holding({name: value}), starts)
             heights[value] = np.nan if last.optimum.problem else last.optimum.value
             if (
                 values is None
