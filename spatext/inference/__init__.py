@@ -12,6 +12,7 @@ from spatext.inference._least_squares import (
     SquaresObjective,
     squares_aic,
 )
+from spatext.inference._misfit import Residuals, SummaryResults
 from spatext.inference._neighborhood import (
     LIKELIHOOD,
     SUMMARY,

@@ -12,9 +12,10 @@ from spatext._kernels import Sums
 from spatext.core import Lags
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
+from spatext.inference._misfit import Residuals, SummaryResults
 from spatext.inference._objective import Objective
 from spatext.inference._replicates import Jackknife
-from spatext.inference._results import Criteria, Results
+from spatext.inference._results import Criteria
 from spatext.inference._space import ParameterSpace
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats
@@ -23,6 +24,8 @@ _STEP = 1e-6
 # A mean squared residual of 1e-8 counts as one unit, far below any sampling error.
 # A summary that is smaller than 0.1 has its unit shrunk with it.
 _UNITS = 1e8
+# A true model's mean square seldom passes twice the classes' nominal variance.
+_APPROXIMATE = 5.0
 
 SQUARES = Criteria("least squares", "", ("ssr", "aic", "aicc"), "aicc", "aicc")
 
@@ -47,25 +50,60 @@ class EmpiricalSummary:
     #: How many times cheaper, less one, is an error that multiplies all the classes
     #: at one time alike, or all those at later lags.
     shared_error: float = 0.0
+    #: Each class's nominal sampling variance, if the weights suit only a true model.
+    variance: Floats | None = None
 
-    def decorrelate(self, flat: Floats) -> Floats:
-        """Multiply flat residuals, or each row of them, by the precision."""
+    @cached_property
+    def shares(self) -> Floats:
+        """The weights, flat and with a sum of 1."""
+        return self.weights.ravel() / self.weights.sum()
+
+    def weigh(self, flat: Floats) -> Floats:
+        """Multiply flat residuals, or each row of them, by weights and precision."""
         if self.shared_error:
             observed, same_time = np.nan_to_num(self.observed), self.lags.time == 0
             for level in (observed * same_time, observed * np.logical_not(same_time)):
                 if size := (pull := level * self.weights) @ level:
                     share = self.shared_error / (1 + self.shared_error) / size
                     flat = flat - np.multiply.outer(flat @ pull * share, level)
-        if self.precision is None or not flat.size:
-            return flat
-        rows = flat.reshape(-1, *self.observed.shape)
-        return (self.precision @ rows).reshape(flat.shape)
+        if self.precision is not None and flat.size:
+            rows = flat.reshape(-1, *self.observed.shape)
+            flat = (self.precision @ rows).reshape(flat.shape)
+        return flat * self.shares
+
+    def mean_square(
+        self, residuals: Floats
+    ) -> tuple[float, Callable[[Floats], Floats]]:
+        """The criterion, and the linear map that takes residuals to half its gradient.
+
+        Weights that are efficient for a true model stake all on the contrasts with
+        least error, and an approximate model would leave the data to match those. So
+        as their mean square E outgrows chance, the plain one P joins it: E + g(E) P.
+        """
+        efficient = float(residuals @ self.weigh(residuals))
+        if self.variance is None:
+            return efficient, self.weigh
+        used = self.shares > 0
+        limit = _APPROXIMATE * self.shares[used] @ self.variance[used]
+        shares = used / self.variance / np.sum(used / self.variance)
+        plain, excess = shares @ residuals**2, efficient / limit
+        gate, slope = excess**4 / (1 + excess**4), 4 * excess**3 / (1 + excess**4) ** 2
+        factor = 1 + plain * slope / limit
+        return (
+            float(efficient + gate * plain),
+            lambda flat: factor * self.weigh(flat) + gate * shares * flat,
+        )
 
     def ssr(self, fitted: Floats) -> float:
         """The sum of squared residuals, with weights of mean 1."""
-        weights = self.weights.ravel() / self.weights[self.weights > 0].mean()
-        residuals = np.nan_to_num(self.observed - fitted).ravel()
-        return max(float(weights @ (residuals * self.decorrelate(residuals))), 1e-300)
+        mean, _ = self.mean_square(np.nan_to_num(self.observed - fitted).ravel())
+        return max(mean * int(np.count_nonzero(self.weights)), 1e-300)
+
+    def residuals(self, fitted: Floats, slopes: Floats) -> Residuals:
+        """What a fit leaves, given its derivatives in a row for each parameter."""
+        values = np.nan_to_num(self.observed.ravel() - fitted.ravel())
+        n_pairs = (self.n_pairs * (self.weights > 0)).ravel()
+        return Residuals(self.name, values, n_pairs, np.nan_to_num(slopes), self.weigh)
 
 
 class SquaresObjective(Objective):
@@ -74,16 +112,18 @@ class SquaresObjective(Objective):
     def __init__(self, space: ParameterSpace, summary: EmpiricalSummary) -> None:
         self.space, self.summary = space, summary
         self._observed = np.nan_to_num(summary.observed).ravel()
-        shares = summary.weights.ravel() / summary.weights.sum()
-        smallness = np.clip(shares @ self._observed**2 / 0.1**2, 1e-12, 1)
-        self._weights = shares * (_UNITS / smallness)
+        smallness = np.clip(summary.shares @ self._observed**2 / 0.1**2, 1e-12, 1)
+        self._units = _UNITS / smallness
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
-        expected, jacobian = self.linearize(theta)
-        residuals, decorrelate = self._observed - expected, self.summary.decorrelate
-        pull = decorrelate(jacobian) * self._weights
-        value = -0.5 * float(self._weights @ (residuals * decorrelate(residuals)))
+        residuals, jacobian, value, pull = self._expand(theta)
         return Sums(value, pull @ residuals, pull @ jacobian.T)
+
+    def _expand(self, theta: Floats) -> tuple[Floats, Floats, float, Floats]:
+        expected, jacobian = self.linearize(theta)
+        residuals, units = self._observed - expected, self._units
+        mean, weigh = self.summary.mean_square(residuals)
+        return residuals, jacobian, -0.5 * units * mean, units * weigh(jacobian)
 
     def at_lags(self, mask: Booleans) -> Self:
         rows, summary = np.flatnonzero(mask), self.summary
@@ -92,6 +132,7 @@ class SquaresObjective(Objective):
             lags=summary.lags.take(rows),
             observed=summary.observed[..., rows],
             weights=summary.weights[..., rows],
+            variance=None if summary.variance is None else summary.variance[rows],
         )
         return type(self)(self.space, part)
 
@@ -112,7 +153,7 @@ class SquaresObjective(Objective):
 
     def pull(self, theta: Floats) -> Floats:
         """The gradient's derivative by the observed summary."""
-        return self.summary.decorrelate(self.linearize(theta)[1]) * self._weights
+        return self._expand(theta)[-1]
 
 
 def squares_aic(ssr: float, n: int, k: int, corrected: bool = False) -> float:
@@ -123,7 +164,7 @@ def squares_aic(ssr: float, n: int, k: int, corrected: bool = False) -> float:
     return aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
 
 
-class LeastSquaresResults(Results):
+class LeastSquaresResults(SummaryResults):
     """The results of a least-squares fit to an empirical summary.
 
     Standard errors come from dropping each block of time, with the margins
@@ -195,8 +236,14 @@ class LeastSquaresResults(Results):
         return fit.optimum.sums.information, fit.objective.pull(fit.optimum.theta)
 
     @cached_property
+    def _residuals(self) -> Residuals:
+        fit = self._fit
+        fitted, slopes = fit.objective.linearize(fit.optimum.theta)
+        free = [name not in fit.doubts for name in fit.objective.space.names]
+        return self._summary.residuals(fitted, slopes[free])
+
+    @cached_property
     def _changes(self) -> Floats:
-        """What each block of time adds to the flat summary, in a column."""
         return self._jackknife.of_summary(self._summary.observed, self._summary.observe)
 
     def _estimate_godambe(self) -> Godambe:
@@ -218,7 +265,7 @@ class LeastSquaresResults(Results):
         return None if len(self._parts()) == len(other._parts()) else "schemes"
 
     def _notes(self) -> list[str]:
-        return super()._notes() + self._data_doubts
+        return super()._notes() + self._misfit_notes() + self._data_doubts
 
     def _title(self) -> str:
         return f"Least-squares fit to the {self._summary.name.replace('_', ' ')}"
@@ -230,4 +277,5 @@ class LeastSquaresResults(Results):
             "Sum of squares": f"{self.ssr:.4g}",
             "AIC": f"{self.aic:,.2f}",
             "AICc": f"{self.aicc:,.2f}",
+            **self._misfit_facts(),
         }

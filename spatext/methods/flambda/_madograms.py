@@ -62,6 +62,12 @@ class Madograms:
         root, scale = self._whitening
         return root @ errors * scale
 
+    def weigh(self, flat: Floats) -> Floats:
+        """Multiply each row of flat errors by the inverse of that covariance."""
+        root, scale = self._whitening
+        white = self.whiten(flat.reshape(-1, *self.observed.shape))
+        return (root.T @ white * scale).reshape(flat.shape)
+
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
         return _inverse_root(self.powers), np.sqrt(

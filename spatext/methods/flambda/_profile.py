@@ -109,6 +109,29 @@ def _bounded_rises(matrix: Floats, target: Floats) -> Floats:
     return solution[0][:-2].reshape(2, n)
 
 
+def free_slopes(a: float, theta: Floats, powers: Floats, with_a: bool) -> Floats:
+    """The flat madograms' derivatives, in a row for each number that was fitted.
+
+    Classes that share a coefficient move together, and one at a bound stays there.
+    """
+    fitted = fitted_madograms(a, theta, powers)
+    slopes = _slopes(a, theta, powers, fitted)
+    rows = [
+        slope * (own == value)
+        for own, slope in zip(np.round(theta, 9), slopes, strict=True)
+        for value in inner_values(own)
+    ]
+    if with_a and 0 < a < 1:
+        rows.append((fitted_madograms(a + _STEP, theta, powers) - fitted) / _STEP)
+    return np.reshape(rows, (-1, fitted.size))
+
+
+def inner_values(theta: Floats) -> Floats:
+    """The distinct coefficients that are not at a bound."""
+    theta = np.round(theta, 9)
+    return np.unique(theta[(theta > 1 + 1e-5) & (theta < 2)])
+
+
 def _slopes(a: float, theta: Floats, powers: Floats, fitted: Floats) -> Floats:
     """The madograms' derivatives by θ_X and θ_Y; 0 for a component that vanishes."""
     slopes = np.zeros((2, *fitted.shape))

@@ -17,8 +17,9 @@ from spatext.inference import (
     ParameterSpace,
     Replicate,
     Replicates,
-    Results,
+    Residuals,
     SquaresObjective,
+    SummaryResults,
     search,
     squares_aic,
 )
@@ -32,6 +33,8 @@ from spatext.methods.flambda._profile import (
     MixingProfile,
     fitted_madograms,
     follow,
+    free_slopes,
+    inner_values,
     monotone_profile,
 )
 from spatext.models import DependenceModel, Inverted, MaxMixture, tabulated_mixture
@@ -40,7 +43,7 @@ from spatext.utils import Floats, check_alpha, warn
 _WIDE, _MOST_NODES = 0.4, 50
 
 
-class FLambdaResults(Results):
+class FLambdaResults(SummaryResults):
     """The mixing parameter and the extremal coefficients, with no family assumed.
 
     Attributes
@@ -205,24 +208,41 @@ class FLambdaResults(Results):
         if not self.converged:
             return np.nan
         k = len(self.params)
-        for theta in np.round(self._theta[self._present()], 9):
-            inner = theta[(theta > 1 + 1e-5) & (theta < 2)]
-            k += np.unique(inner).size
+        k += sum(inner_values(theta).size for theta in self._theta[self._present()])
         return squares_aic(self.ssr, self._madograms.observed[:-1].size, k, corrected)
+
+    @cached_property
+    def _monotone(self) -> tuple[Madograms, MixingProfile]:
+        """The monotone fit, by which a published one is judged too."""
+        if self._pooled is None:
+            return self._madograms, self._profile
+        return self._pooled, monotone_profile(self._pooled, self._profile.a)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        madograms, profile = self._monotone
+        at = profile.a[profile.best], profile.theta[profile.best], madograms.powers
+        values = (madograms.observed - fitted_madograms(*at)).ravel()
+        n_pairs = np.tile(madograms.n_pairs.astype(float), len(madograms.powers))
+        slopes = free_slopes(*at, with_a=not self.params.empty)
+        return Residuals("madograms", values, n_pairs, slopes, madograms.weigh)
+
+    @cached_property
+    def _changes(self) -> Floats:
+        madograms, _ = self._monotone
+        return self._jackknife.of_summary(madograms.observed, madograms.observe)
 
     @cached_property
     def _evidence(self) -> tuple[Floats, Floats, float]:
         """Each a's excess over the least criterion, its error, and the error's df."""
-        madograms = self._pooled or self._madograms
-        profile = monotone_profile(madograms, GRID) if self._pooled else self._profile
+        madograms, profile = self._monotone
         fitted = [
             fitted_madograms(a, theta, madograms.powers)
             for a, theta in zip(profile.a, profile.theta, strict=True)
         ]
         jackknife, observed = self._jackknife, madograms.observed
         jackknife.check(1)
-        changes = jackknife.of_summary(observed, madograms.observe)
-        changes = madograms.whiten(changes.T.reshape(-1, *observed.shape))
+        changes = madograms.whiten(self._changes.T.reshape(-1, *observed.shape))
         pieces = jackknife.pieces(changes.reshape(-1, observed.size).T)
         # The coefficients are optimal, so to first order only the data's change counts.
         apart = madograms.whiten(np.array(fitted) - fitted[profile.best])
@@ -287,10 +307,12 @@ class FLambdaResults(Results):
             "Sum of squares": f"{self.ssr:.4g}",
             "AIC": f"{self.aic:,.2f}",
             "AICc": f"{self.aicc:,.2f}",
+            **self._misfit_facts(),
         }
 
     def _notes(self) -> list[str]:
-        notes = [doubt for doubt, _ in self._doubts()] + self._data_doubts
+        notes = [doubt for doubt, _ in self._doubts()]
+        notes += self._misfit_notes() + self._data_doubts
         if not len(self.params):
             return [f"Fixed: a = {self._a:g}", *notes]
         if self._pooled:

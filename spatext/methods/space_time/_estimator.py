@@ -151,10 +151,12 @@ class SpaceTimeMadogramFit(SpaceTimeEstimator):
         model alike. Set it above the share of dry times, which are ties.
     weights : str or callable, optional
         By default a class weighs by its count of values and its dependence, and an
-        error that all the classes share costs less. With h in typical spacings of the
-        stations, "exponential" is exp(−h − l), "gaussian" exp(−h² − l²),
-        "inverse_distance" 1/(h + l), and "equal" 1. A function takes the arrays of
-        distances and time lags.
+        error that all the classes share costs less. If the model misses by more than
+        chance allows, the squares weighted by count alone are added, which keeps its
+        curve among the data. With h in typical spacings of the stations,
+        "exponential" is exp(−h − l), "gaussian" exp(−h² − l²), "inverse_distance"
+        1/(h + l), and "equal" 1. A function takes the arrays of distances and time
+        lags.
     max_distance : float or str, optional
         Use the stations at most this far apart. By default, where the dependence has
         fallen to a third, within 20 to 120 neighbours.
@@ -230,16 +232,17 @@ random_state
         design, n_pairs = self._classes(model, sites, values, scores)
         observe = ObservedMadogram(margins, design, madogram)
         observed, counts = observe.of(scores)
-        shared = 0.0
+        shared, variance = 0.0, None
         if self.weights is None:
             weights = _default_weights(observed / madogram.independent, counts)
             shared = min(_MOST_SHARED, _SHARED_BY_TIMES / len(values.times))
+            variance = madogram.variance(counts)
         else:
             weights = given_weights(self.weights, design) * (counts > 0)
         summary = EmpiricalSummary(
             "madogram", design.lags, observed, weights, n_pairs, madogram, observe
         )
-        summary = replace(summary, shared_error=shared)
+        summary = replace(summary, shared_error=shared, variance=variance)
         jackknife = Jackknife.of(self, sites, values, margins, censoring)
         fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
         results = SpaceTimeResults(

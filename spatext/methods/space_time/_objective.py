@@ -60,6 +60,15 @@ class CensoredMadogram:
     def independent(self) -> float:
         return (1 - self.level**2) / 2 - (1 - self.level**3) / 3
 
+    def variance(self, counts: Floats) -> Floats:
+        """A nominal sampling variance, from so many pairs of values.
+
+        From the ranks of independent pairs it is 1/(90 n). A level shrinks the
+        madogram, and leaves only the values above it to count.
+        """
+        one = (6 * self.independent) ** 2 / (90 * (1 - self.level))
+        return one / np.maximum(counts, 1)
+
     def scores(self, x: Floats) -> Floats:
         """Values on the scale −log F as uniform scores, raised to the level."""
         scores = np.exp(-x)
