@@ -8,7 +8,7 @@ from common import repeat, show, study_options
 
 from spatext import ExtremogramRegression
 from spatext.margins import Ranks
-from spatext.models import BrownResnick, SpaceTimePower
+from spatext.models import BrownResnick, Inverted, SpaceTimePower
 
 TRUTH = BrownResnick(SpaceTimePower(0.4, 1.5, 0.2, 1.0))
 VALUES = pd.Series(TRUTH.parameters).rename(lambda name: name.split("__")[1])
@@ -64,6 +64,13 @@ def covers(rng: np.random.Generator) -> dict:
     return row
 
 
+def misfits(rng: np.random.Generator) -> dict:
+    X, y = field(rng, 5, 300)
+    fits = {k: ExtremogramRegression(margins=MARGINS[k]) for k in ("known", "ranks")}
+    fits["inverted"] = ExtremogramRegression(Inverted(BrownResnick(SpaceTimePower())))
+    return {label: fit.fit(X, y).results_.misfit_pvalue for label, fit in fits.items()}
+
+
 def table(column: pd.Series) -> pd.DataFrame:
     """Spread a statistic by parameter, which is the last part of its keys."""
     column.index = pd.MultiIndex.from_tuples(column.index)
@@ -72,8 +79,13 @@ def table(column: pd.Series) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    options = study_options(__doc__, 100, "time", "coverage", "space")
+    options = study_options(__doc__, 100, "time", "coverage", "space", "misfit")
     for case in options.only:
+        if case == "misfit":
+            runs = repeat(misfits, options)
+            shares = {level: (runs < level).mean() for level in (0.05, 0.01)}
+            show("Share of p-values for lack of fit below", pd.DataFrame(shares))
+            continue
         if case == "coverage":
             runs = repeat(covers, options)
             means = table(runs.mean())

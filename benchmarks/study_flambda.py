@@ -1,10 +1,14 @@
-"""How well each variant of FLambdaMadogramFit recovers a in model M1."""
+"""How well each variant of FLambdaMadogramFit recovers a in model M1.
+
+`misfit` gives the share of p-values for lack of fit below a level.
+"""
 
 import numpy as np
 import pandas as pd
 from common import m1, repeat, show, study_options
 
 from spatext import FLambdaMadogramFit
+from spatext.models import BrownResnick, MaxAutoregressive, Power
 
 VARIANTS = {
     "default": FLambdaMadogramFit(),
@@ -27,10 +31,31 @@ def run(rng: np.random.Generator, a: float, names: list[str]) -> dict[str, float
     return row
 
 
+def misfits(rng: np.random.Generator) -> dict[str, float]:
+    X, storms = rng.uniform(0, 3, (30, 2)), BrownResnick(Power(1.0, 1.0))
+    mixed, stable = m1(0.5).simulate(X, 1000, rng), storms.simulate(X, 300, rng)
+    serial = MaxAutoregressive(storms, 0.6, 0.0, 0.0).simulate(X, 1000, rng)
+    cases = {
+        "no family, M1": (None, mixed),
+        "no family, serial": (None, serial),
+        "true family": (BrownResnick(), stable),
+        "true family, serial": (BrownResnick(), serial),
+        "wrong family, M1": (BrownResnick(), mixed),
+    }
+    return {
+        name: FLambdaMadogramFit(model).fit(X, y).results_.misfit_pvalue
+        for name, (model, y) in cases.items()
+    }
+
+
 if __name__ == "__main__":
-    options = study_options(__doc__, 100, *VARIANTS)
-    names = list(options.only)
-    for a in (0, 0.25, 0.5, 0.75, 1):
+    options = study_options(__doc__, 100, *VARIANTS, "misfit")
+    if "misfit" in options.only:
+        runs = repeat(misfits, options)
+        shares = {level: (runs < level).mean() for level in (0.05, 0.01)}
+        show("Share of p-values for lack of fit below", pd.DataFrame(shares))
+    names = [name for name in options.only if name in VARIANTS]
+    for a in (0, 0.25, 0.5, 0.75, 1) if names else ():
         runs = repeat(run, options, a, names)
         table = {
             "mean": runs[names].mean(),

@@ -1,7 +1,8 @@
 """The published space-time studies, with known margins and with ranks.
 
-`coverage` gives the share of 95% intervals that hold the truth, and `weights` sets the
-default weights beside the others. Run i of every study has the seed i.
+`covers` is the share of 95% intervals that hold the truth, and `misfit` the share of
+p-values for lack of fit below a level. `weights` sets the default weights beside the
+others. Run i of every study has the seed i.
 """
 
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ class Study(NamedTuple):
     n_times: int
     estimator: Any
     published: list[float]
+    scattered: bool = False
 
 
 MADOGRAM, SEPARATE = SpaceTimeMadogramFit(), SpaceTimeMadogramFit(scheme="separate")
@@ -53,6 +55,8 @@ STUDIES = {
         MADOGRAM,
         [0.081, 0.077, 0.039, 0.056, 0.043],
     ),
+    "censored": Study(POWER, 5, 300, SpaceTimeMadogramFit(threshold=0.9), [np.nan] * 4),
+    "scattered": Study(POWER, 6, 500, MADOGRAM, [np.nan] * 4, scattered=True),
     "steinkohl": Study(
         BrownResnick(SpaceTimePower(0.06, 1.0, 0.04, 1.0)),
         10,
@@ -68,6 +72,8 @@ def run(
     rng: np.random.Generator, study: Study, variants: dict[str, Any], intervals: bool
 ) -> dict[tuple[str, ...], float]:
     X = np.indices((study.side, study.side)).reshape(2, -1).T
+    if study.scattered:
+        X = rng.uniform(0, study.side, X.shape)
     y, truth = study.truth.simulate(X, study.n_times, rng), study.truth.parameters
     # No fit starts at the truth.
     blank = clone(study.truth).set_params(**dict.fromkeys(truth))
@@ -80,6 +86,9 @@ def run(
             short = name.rpartition("__")[2]
             row[variant, "error", short] = results.params[name] - value
             row[variant, "converged", short] = results.converged
+            if isinstance(estimator, SpaceTimeMadogramFit):
+                row[variant, "misfit, 5%", short] = results.misfit_pvalue < 0.05
+                row[variant, "misfit, 1%", short] = results.misfit_pvalue < 0.01
             if ends is not None:
                 lower, upper = ends.loc[name]
                 row[variant, "covers", short] = lower <= value <= upper

@@ -31,8 +31,9 @@ def misfit_pvalue(residuals: Residuals, changes: Floats, jackknife: Jackknife) -
     """Set the sum of squares against the jackknife's estimate of its mean.
 
     `changes` has what each block adds to the summary, in a column. The blocks are too
-    few to invert the classes' covariance, so the ratio is referred to an F law with
-    Satterthwaite's degrees of freedom. It is NaN if no residual is free to vary.
+    few to invert the classes' covariance, so the ratio is referred to an F law, with
+    Satterthwaite's degrees of freedom above and the jackknife's below. It is NaN if no
+    residual is free to vary.
     """
     slopes, weigh, df = residuals.slopes, residuals.weigh, jackknife.df
     corrected = residuals.values + changes.sum(axis=1)
@@ -52,7 +53,8 @@ def misfit_pvalue(residuals: Residuals, changes: Floats, jackknife: Jackknife) -
     spread = np.sum(chance**2) / mean**2
     dimension = ((df + 1) - 2 * spread) / max(df * spread - 1, 1e-9)
     dimension = np.clip(dimension, 1, np.count_nonzero(residuals.n_pairs))
-    return float(special.fdtrc(dimension, dimension * df, max(squares, 0) / mean))
+    # A large storm swells all of a block's errors, so the block counts only once.
+    return float(special.fdtrc(dimension, df, max(squares, 0) / mean))
 
 
 class SummaryResults(Results):

@@ -37,6 +37,24 @@ def y():
     return TRUTH.simulate(X, 600, random_state=0)
 
 
+def long_record(X, n_times):
+    """16 records of so many times, with gaps between them."""
+    days = pd.date_range("1980", periods=16 * 700)[np.arange(16 * 700) % 700 < n_times]
+    records = [TRUTH.simulate(X, n_times, random_state=i) for i in range(16)]
+    return pd.DataFrame(np.hstack(records), columns=days)
+
+
+@pytest.fixture(scope="module")
+def long():
+    return long_record(X, 600)
+
+
+def assert_near(params, truth, bias, sd, n_records=1):
+    """Within 3 standard deviations and the bias, measured on 25 to 40 other records."""
+    bound = np.abs(bias) / n_records + 3 * np.array(sd) / np.sqrt(n_records)
+    np.testing.assert_array_less(np.abs(params - truth), bound)
+
+
 @pytest.fixture(scope="module")
 def fit(y):
     return ExtremogramRegression(random_state=0).fit(X, y)
@@ -53,6 +71,17 @@ def test_recovers_the_truth_within_its_errors(fit):
     # Errors so large that zero is within reach would make that empty.
     assert (3.5 * found.bse < VALUES).all()
     assert "200 bootstrap samples" in str(found.summary())
+
+
+def test_recovers_the_truth_from_a_long_record(long):
+    bias, sd = [0.044, -0.059, 0.048, 0.011], [0.085, 0.131, 0.045, 0.051]
+    assert_near(results(long).params, VALUES, bias, sd, 16)
+
+
+def test_a_wrong_model_is_noted(long):
+    assert "Lack of fit" not in str(results(long).summary())
+    wrong = results(long, fixed={"variogram__smoothness_space": 0.7})
+    assert "Lack of fit" in str(wrong.summary())
 
 
 def test_extremogram_is_a_plain_count_with_gaps_and_all(y):
@@ -98,10 +127,11 @@ def test_regression_against_a_numerical_minimum(y, fixed):
     assert_allclose(found.params, best, rtol=1e-4)
 
 
-def test_correction_removes_the_bias_of_a_low_threshold(y):
-    corrected = results(y, threshold=0.5).params
-    plain = results(y, threshold=0.5, bias_correction=False).params
-    assert_allclose(corrected, VALUES, rtol=0.2)
+def test_correction_removes_the_bias_of_a_low_threshold(long):
+    corrected = results(long, threshold=0.5).params
+    plain = results(long, threshold=0.5, bias_correction=False).params
+    bias, sd = [0.015, -0.025, 0.012, 0.013], [0.040, 0.057, 0.019, 0.032]
+    assert_near(corrected, VALUES, bias, sd, 16)
     assert plain.iloc[0] < 0.6 * VALUES[0]
 
 
@@ -207,18 +237,24 @@ def test_asymptotically_independent_model(y):
     found = results(inverted, model=model, threshold=0.8, n_resamples=40)
     assert (np.abs(found.params - VALUES) < 3.5 * found.bse).all()
     assert (found.bse < 0.3 * VALUES).all()
+    bias, sd = [0.009, -0.016, 0.012, 0.013], [0.031, 0.113, 0.014, 0.051]
+    assert_near(found.params, VALUES, bias, sd)
 
 
 def test_moving_storms():
     y = MaxAutoregressive(Smith(1.0, 0.0, 1.0), 0.7, 1.0, -1.0).simulate(X, 500, 0)
     params = results(y, model=MaxAutoregressive(Smith())).params
-    assert_allclose(params[["delta", "tau_x", "tau_y"]], [0.7, 1, -1], atol=0.15)
+    bias = [0.006, 0.015, 0.026, 0.003, -0.006, -0.002]
+    sd = [0.145, 0.038, 0.146, 0.034, 0.025, 0.019]
+    assert_near(params, [1, 0, 1, 0.7, 1, -1], bias, sd)
 
 
 def test_irregular_stations():
     X = np.random.default_rng(0).uniform(0, 6, (40, 2))
-    found = results(TRUTH.simulate(X, 500, random_state=0), X, threshold=0.7)
-    assert_allclose(found.params, VALUES, rtol=0.25)
+    found = results(long_record(X, 500), X, threshold=0.7)
+    bias, sd = [-0.004, -0.031, 0.020, -0.015], [0.061, 0.110, 0.032, 0.053]
+    # Pooling the lags leaves a bias that no length of record takes away.
+    assert_near(found.params, VALUES, 16 * np.array(bias), sd, 16)
 
 
 def test_prediction_with_a_lag(fit):

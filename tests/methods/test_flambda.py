@@ -22,6 +22,8 @@ STORMS = BrownResnick(Power(5, 1))
 TRUTH = MaxMixture(STORMS, Inverted(BrownResnick(Power(100, 1))), 0.4)
 X = np.random.default_rng(0).uniform(0, 100, (24, 2))
 HELD = {"fixed": {"a": 0.4}}
+# A bound on an error is three standard deviations beyond its mean, as measured on 30
+# other records of the same design.
 
 
 @pytest.fixture(scope="module")
@@ -38,11 +40,16 @@ def test_recovers_the_mixture(fit):
     results, table = fit.results_, fit.results_.coefficients
     lower, upper = results.conf_int().loc["a"]
     assert lower <= 0.4 <= upper
-    assert results.criterion.idxmin() == results.params["a"] == pytest.approx(0.4, 0.25)
+    assert upper - lower < 0.228 + 3 * 0.029
+    assert results.criterion.idxmin() == results.params["a"]
+    assert abs(results.params["a"] - 0.4) < 0.005 + 3 * 0.024
     assert table.n_pairs.sum() == 276
     assert table.theta_y.is_monotonic_increasing
-    truth = TRUTH.independent.model.extremal_coefficient(table.distance.to_numpy())
-    assert np.abs(table.theta_y - truth).mean() < 0.1
+    h = table.distance.to_numpy()
+    theta_y = TRUTH.independent.model.extremal_coefficient(h)
+    assert np.abs(table.theta_y - theta_y).mean() < 0.027 + 3 * 0.018
+    theta_x = STORMS.extremal_coefficient(h)
+    assert np.abs(table.theta_x - theta_x).mean() < 0.049 + 3 * 0.036
     assert "monotone" in str(results.summary())
     assert results.aic < results.aicc
 
@@ -94,13 +101,28 @@ def test_max_stable_model_fits_extremal_coefficients():
     fit = FLambdaMadogramFit(BrownResnick(), powers=[1], bins=None).fit(X, y)
     results = pickle.loads(pickle.dumps(fit)).results_
     np.testing.assert_allclose(results.params, expected, rtol=1e-4)
-    assert (np.abs(results.params - [30, 1]) < 4 * results.bse).all()
+    assert (np.abs(results.params - [30, 1]) < [0.4 + 3 * 2.35, 3 * 0.063]).all()
+    assert (np.abs(results.bse - [2.53, 0.054]) < [3 * 0.54, 3 * 0.008]).all()
 
 
 def test_finds_a_direction():
-    y = Smith(900.0, 0.0, 200.0).simulate(X, 1000, random_state=0)
-    model = FLambdaMadogramFit(Smith()).fit(X, y).model_
-    assert [model.cov11, model.cov22] == pytest.approx([900, 200], rel=0.25)
+    y = Smith(900.0, 0.0, 200.0).simulate(X, 4000, random_state=0)
+    errors = FLambdaMadogramFit(Smith()).fit(X, y).results_.params - [900, 0, 200]
+    assert (errors.abs() < [4 + 3 * 30.7, 2 + 3 * 6.2, 1 + 3 * 6.1]).all()
+
+
+def test_a_wrong_family_is_noted(fit, y):
+    assert "Lack of fit" not in str(fit.results_.summary())
+    wrong = FLambdaMadogramFit(BrownResnick()).fit(X, y).results_
+    assert "It misses the extremal coefficient" in " ".join(
+        str(wrong.summary()).split()
+    )
+
+
+@pytest.mark.parametrize("bins", ["auto", None])
+def test_a_wrong_mixing_is_noted_with_no_family(y, bins):
+    wrong = FLambdaMadogramFit(bins=bins, fixed={"a": 1}).fit(X, y).results_
+    assert "Lack of fit" in str(wrong.summary())
 
 
 @pytest.mark.filterwarnings("ignore::spatext.exceptions.BoundaryWarning")

@@ -7,7 +7,12 @@ from scipy import optimize, stats
 from sklearn.base import clone
 from sklearn.model_selection import KFold, cross_val_score
 
-from spatext import PairwiseLikelihood, SpaceTimeMadogramFit, compare_models
+from spatext import (
+    PairwiseLikelihood,
+    SpaceTimeMadogramFit,
+    compare_models,
+    from_json,
+)
 from spatext.exceptions import ConvergenceWarning, DataWarning
 from spatext.models import (
     BrownResnick,
@@ -69,6 +74,41 @@ def test_finds_the_track_of_storms(estimator, storms):
     assert levels[0] > 3 * levels[1]
 
 
+@pytest.fixture(scope="module")
+def long():
+    """16 records like y, with gaps between them."""
+    days = pd.date_range("1980", periods=16 * 700)[np.arange(16 * 700) % 700 < 600]
+    records = [TRUTH.simulate(GRID, 600, random_state=i) for i in range(16)]
+    return pd.DataFrame(np.hstack(records), columns=days)
+
+
+# The biases and standard deviations below are those of 25 other records.
+@pytest.mark.parametrize(
+    ("estimator", "bias", "sd"),
+    [
+        (ESTIMATORS[0], [0.012, 0.008, 0.014, 0.010], [0.063, 0.072, 0.027, 0.034]),
+        (ESTIMATORS[1], [0.013, 0.003, 0.014, 0.011], [0.057, 0.064, 0.028, 0.033]),
+        (ESTIMATORS[2], [0.016, 0.002, 0.019, 0.003], [0.070, 0.080, 0.034, 0.040]),
+    ],
+    ids=["joint", "separate", "censored"],
+)
+def test_least_squares_on_a_long_record(estimator, bias, sd, long):
+    results, error = clone(estimator).fit(GRID, long).results_, np.array(sd) / 4
+    errors = results.params - pd.Series(TRUTH.parameters)
+    np.testing.assert_array_less(errors.abs(), np.array(bias) / 16 + 3 * error)
+    # The jackknife's error and the measured one are each uncertain by a sixth.
+    np.testing.assert_array_less(np.abs(np.log(results.bse / error)), 3 * 2**0.5 / 6)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS[:2], ids=repr)
+def test_least_squares_track_storms_closely(estimator, storms):
+    fit = clone(estimator).set_params(model=MaxAutoregressive(Smith()), max_lag=2)
+    errors = fit.fit(GRID, storms).results_.params - pd.Series(MOVING.parameters)
+    bias = np.array([0.015, 0.002, 0.021, 0.002, 0.000, 0.004])
+    sd = np.array([0.067, 0.034, 0.059, 0.020, 0.012, 0.012])
+    np.testing.assert_array_less(errors.abs(), bias + 3 * sd)
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS[::3], ids=repr)
 def test_irregular_stations_with_gaps(estimator):
     rng = np.random.default_rng(0)
@@ -127,6 +167,54 @@ def test_madogram_fit_is_the_published_least_squares(y):
     n = len(table)
     aic = n * np.log(2 * best.cost / n) + 10
     assert results.aicc == pytest.approx(aic + 60 / (n - 6), abs=1e-3)
+
+
+@pytest.fixture(scope="module")
+def rough():
+    """A field that Smith's smooth storms can only approximate."""
+    truth = MaxAutoregressive(BrownResnick(Power(8.0, 0.7)), 0.6, 0.0, 0.0)
+    return truth.simulate(GRID, 300, random_state=0)
+
+
+@pytest.mark.parametrize("scheme", ["joint", "separate"])
+def test_an_approximate_model_stays_among_the_data_and_is_noted(scheme, rough):
+    fit = SpaceTimeMadogramFit(MaxAutoregressive(Smith()), scheme=scheme)
+    results = fit.fit(GRID, rough).results_
+    equal = clone(fit).set_params(weights="equal").fit(GRID, rough).results_
+    table = results.table
+    residuals = table.madogram - table.fitted
+    assert residuals[table.lag == 0].min() < 0 < residuals[table.lag == 0].max()
+    assert results.misfit < 1.25 * equal.misfit
+    squares = np.average(residuals**2, weights=table.n_pairs)
+    assert results.misfit == pytest.approx(np.sqrt(squares))
+    assert "cannot pass through the data" in str(results.summary())
+    assert str(from_json(fit.to_json()).results_.summary()).count("Lack of fit") == 1
+
+
+@pytest.mark.parametrize("scale", [0.003, 0.01, 0.03])
+def test_gradient_as_the_plain_squares_come_in(scale, y):
+    fit = SpaceTimeMadogramFit().fit(GRID, y).results_._fit
+    theta, steps = fit.optimum.theta + 20 * scale, 1e-5 * np.eye(4)
+    at = fit.objective
+    slopes = [(at(theta + s).value - at(theta - s).value) / 2e-5 for s in steps]
+    np.testing.assert_allclose(at(theta).gradient, slopes, rtol=1e-3)
+
+
+def test_a_true_model_is_seldom_refused():
+    X = GRID[(GRID < 4).all(axis=1)]
+    fits = (SpaceTimeMadogramFit().fit(X, TRUTH.simulate(X, 300, i)) for i in range(40))
+    pvalues = np.array([fit.results_.misfit_pvalue for fit in fits])
+    # For uniform p-values, each of these fails less than once in 200 times.
+    assert np.sum(pvalues < 0.05) <= 6
+    assert 11 <= np.sum(pvalues < 0.5) <= 29
+
+
+def test_no_misfit_pvalue_without_blocks(y):
+    fit = SpaceTimeMadogramFit(fixed=TRUTH.parameters, margins="frechet", max_lag=1)
+    results = fit.fit(GRID, y[:, :4]).results_
+    assert results.misfit > 0
+    assert np.isnan(results.misfit_pvalue)
+    assert "Misfit" in str(results.summary())
 
 
 def test_space_first_takes_its_spatial_fit_from_one_time(y):
