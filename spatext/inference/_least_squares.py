@@ -113,7 +113,7 @@ class SquaresObjective(Objective):
         self.space, self.summary = space, summary
         self._observed = np.nan_to_num(summary.observed).ravel()
         smallness = np.clip(summary.shares @ self._observed**2 / 0.1**2, 1e-12, 1)
-        self._units = _UNITS / smallness
+        self._units = float(_UNITS / smallness)
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
         residuals, jacobian, value, pull = self._expand(theta)
