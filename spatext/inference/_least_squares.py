@@ -24,8 +24,8 @@ _STEP = 1e-6
 # A mean squared residual of 1e-8 counts as one unit, far below any sampling error.
 # A summary that is smaller than 0.1 has its unit shrunk with it.
 _UNITS = 1e8
-# A true model's mean square seldom passes twice the classes' nominal variance.
-_APPROXIMATE = 5.0
+# A true model's mean square can be several times the classes' nominal variance.
+_APPROXIMATE = 12.0
 
 SQUARES = Criteria("least squares", "", ("ssr", "aic", "aicc"), "aicc", "aicc")
 
@@ -87,7 +87,7 @@ class EmpiricalSummary:
         limit = _APPROXIMATE * self.shares[used] @ self.variance[used]
         shares = used / self.variance / np.sum(used / self.variance)
         plain, excess = shares @ residuals**2, efficient / limit
-        gate, slope = excess**4 / (1 + excess**4), 4 * excess**3 / (1 + excess**4) ** 2
+        gate, slope = excess**8 / (1 + excess**8), 8 * excess**7 / (1 + excess**8) ** 2
         factor = 1 + plain * slope / limit
         return (
             float(efficient + gate * plain),
