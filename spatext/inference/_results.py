@@ -27,7 +27,10 @@ if TYPE_CHECKING:
 
 _WIDTH = 78
 STORED_ALPHA = 0.05
-STORED_CRITERIA = ("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level")
+STORED_CRITERIA = (
+    *("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level"),
+    *("misfit", "misfit_pvalue"),
+)
 STORED_TABLES = ("table", "coefficients", "criterion")
 
 
