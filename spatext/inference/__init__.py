@@ -29,7 +29,7 @@ from spatext.inference._objective import (
 )
 from spatext.inference._replicates import Jackknife, Replicate, Replicates
 from spatext.inference._results import Criteria, Results, describe_reasons
-from spatext.inference._search import climb, feels_all, refit, search
+from spatext.inference._search import beats, climb, feels_all, refit, search
 from spatext.inference._space import Axis, Coefficient, ParameterSpace, check_fixed
 from spatext.inference._stages import (
     check_scheme,

@@ -11,8 +11,9 @@ from spatext.inference._godambe import (
     invert_sensitivity,
     observed_hessian,
 )
-from spatext.inference._newton import Optimum
+from spatext.inference._newton import Optimum, influence
 from spatext.inference._objective import Objective
+from spatext.inference._space import ON_BOUND
 from spatext.models import DependenceModel
 from spatext.utils import Floats, cached_property
 
@@ -46,12 +47,20 @@ class Fit(Generic[AnyObjective]):
     def doubts(self) -> dict[str, str]:
         """Why some parameters are no ordinary interior estimates."""
         space, doubts = self.objective.space, {}
-        for name, low, theta, high in zip(
-            space.names, space.lower, self.optimum.theta, space.upper, strict=True
+        theta = self.optimum.theta
+        for name, axis, below, above in zip(
+            space.names,
+            space.axes,
+            theta - space.lower,
+            space.upper - theta,
+            strict=True,
         ):
-            if min(theta - low, high - theta) < 1e-8:
-                side = "lower" if theta - low < high - theta else "upper"
-                doubts[name] = f"stopped at its {side} bound"
+            if min(below, above) < ON_BOUND:
+                doubts[name] = axis.describe_end(upper=above < below)
+        if space.mixes and not self.optimum.problem:
+            why = "not identified: it has no effect at these stations' distances"
+            for name in np.array(space.names)[~influence(self.optimum.sums)].tolist():
+                doubts.setdefault(name, why)
         for edge in self.model._edges():
             ((name, end),) = edge.items()
             if name in self.values and abs(self.values[name] - end) <= _NEAR_EDGE:

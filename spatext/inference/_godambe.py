@@ -28,7 +28,42 @@ class Sensitivity:
 
 
 def observed_hessian(objective: Objective, at: Optimum, moving: Booleans) -> Floats:
-    """Minus the Hessian over the `moving` parameters, from the exact gradient."""
+    """Minus the Hessian over the `moving` parameters."""
+    space = objective.space
+    kinked = moving & np.array([axis.spec.kinked for axis in space.axes], dtype=bool)
+    # A joint fit's information is only a guide for the search.
+    if not kinked.any() or space.coefficients:
+        return _differenced(objective, at, moving)
+    smooth = moving & ~kinked
+    hessian = _differenced(objective, at, smooth)
+    return _across_kinks(hessian, at.sums.information, smooth, kinked)
+
+
+def _across_kinks(
+    hessian: Floats, information: Floats, smooth: Booleans, kinked: Booleans
+) -> Floats:
+    """Extend the smooth parameters' H to those with kinks, by the information.
+
+    The curvature in a disk's radius has a spike for each pair near the edge, so at
+    any one point it is mostly noise. The information holds first derivatives alone.
+    It splits a radius's effect into what the smooth parameters can mimic, whose
+    curvature is known, and a rest, whose information stands for its curvature.
+    """
+    own, cross = np.ix_(smooth, smooth), np.ix_(smooth, kinked)
+    mimic = np.linalg.pinv(information[own], rcond=1e-10) @ information[cross]
+    rest = information[np.ix_(kinked, kinked)] - information[cross].T @ mimic
+    # Under a wrong model the two differ, and mostly by one factor.
+    if (observed := np.trace(hessian[own])) > 0:
+        rest *= observed / np.trace(information[own])
+    whole = hessian.copy()
+    whole[cross] = hessian[own] @ mimic
+    whole[np.ix_(kinked, smooth)] = whole[cross].T
+    whole[np.ix_(kinked, kinked)] = mimic.T @ whole[cross] + rest
+    return whole
+
+
+def _differenced(objective: Objective, at: Optimum, moving: Booleans) -> Floats:
+    """Minus the Hessian, from differences of the exact gradient."""
     space, p = objective.space, len(at.theta)
     hessian = np.zeros((p, p))
     if not moving.any():

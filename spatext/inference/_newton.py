@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatext._kernels import Sums
-from spatext.utils import Floats
+from spatext.utils import Booleans, Floats
 
 _LONGEST_STEP = 2.0
 _MAX_EVALUATIONS = 200
@@ -33,6 +33,11 @@ class Optimum(NamedTuple):
 
 def is_finite(sums: Sums) -> bool:
     return math.isfinite(sums.value + sums.information.sum() + sums.gradient.sum())
+
+
+def influence(sums: Sums) -> Booleans:
+    """Whether the likelihood feels each parameter."""
+    return is_finite(sums) & (np.diag(sums.information) > 1e-9)
 
 
 def on_lattice(theta: Floats) -> Floats:
@@ -128,6 +133,7 @@ def _best_step(
     if not failed and step @ step <= radius**2 and ((down < step) & (step < up)).all():
         return step, float(step @ gradient) / 2
     free = ~(((down >= 0) & (gradient < 0)) | ((up <= 0) & (gradient > 0)))
+    free &= down < up
     step = np.zeros(len(gradient))
     while free.any():
         slope = (gradient - curvature @ step)[free]

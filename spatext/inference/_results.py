@@ -3,6 +3,7 @@
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -294,6 +295,22 @@ class Results(ABC):
             f"The search did not converge: {self._fit.optimum.problem}. These values "
             "are not estimates. Try a simpler model, other starts, or fixed=."
         )
+
+    def _give_way(self, better: Fit) -> str:
+        """Count as failed from now on, since a higher optimum has been found."""
+        fit, gain = self._fit, better.optimum.value - self._fit.optimum.value
+        problem = (
+            f"it missed an optimum that is higher by {gain:.4g}. To reach it, fit "
+            f"again with model={better.model!r}"
+        )
+        self._fit = replace(
+            fit,
+            optimum=fit.optimum._replace(problem=problem),
+            rivals=(better.values, *fit.rivals),
+        )
+        self.converged, self._stored = False, None
+        vars(self).pop("_replicates", None)
+        return self._failure()
 
     def _warn_of_doubts(self) -> None:
         if not self.converged:

@@ -5,15 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatext._kernels import Sums
 from spatext.inference._fit import Fit
-from spatext.inference._newton import Optimum, is_finite, maximize
+from spatext.inference._newton import Optimum, influence, is_finite, maximize
 from spatext.inference._objective import Objective
-from spatext.inference._space import ParameterSpace
+from spatext.inference._space import ON_BOUND, ParameterSpace
 from spatext.utils import Booleans, Floats
 
 # What may be left to gain, in log-likelihood units of a pair of mean weight.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 0.02
+# A climb may stall this far below a kink's top, so a smaller gain is no new optimum.
+_SAME_HEIGHT = 0.1
+# This far in θ from its usual start, a parameter may be on its way to a limit.
+_FAR = 2.5
+# Lengths so many times their usual start leave the stations all but independent.
+_NOISE = 0.01
 
 
 def search(objective: Objective) -> Fit:
@@ -29,7 +34,7 @@ def search(objective: Objective) -> Fit:
     rough = objective.rough(len(starts) + len(defaults))
     starts += _most_promising(rough, defaults, 3 if len(defaults) < 27 else 5)
     best, *rivals = _explore(objective, rough, starts)
-    if best.problem or not np.all(_influence(best.sums)):
+    if best.problem or not np.all(influence(best.sums)):
         # The starts may all lie where the model is nearly independent, or nearly
         # equal, at every distance of the network.
         far = [
@@ -39,7 +44,9 @@ def search(objective: Objective) -> Fit:
         retry = _explore(objective, rough, far)[0]
         if retry.value > best.value:
             best, starts = retry, far
-    best = _refuse_unmoved(space, best, starts)
+    if (escaped := _escape(objective, rough, best)) is not best:
+        best, rivals = escaped, [best, *rivals]
+    best = _refuse_unmoved(space, _run_out(objective, best), starts)
 
     others = tuple(space.values(rival.theta) for rival in rivals)
     estimate = Fit(objective, best, space.values(best.theta), others)
@@ -53,9 +60,24 @@ def search(objective: Objective) -> Fit:
     return estimate
 
 
+def improve(fit: Fit) -> Fit:
+    """Do for a fit from few starts what `search` does for one that ends far out."""
+    objective, space = fit.objective, fit.objective.space
+    best = _run_out(objective, _escape(objective, objective, fit.optimum))
+    if best is fit.optimum:
+        return fit
+    return Fit(objective, best, space.values(best.theta), (fit.values, *fit.rivals))
+
+
+def beats(other: Fit, fit: Fit) -> bool:
+    """Whether one search has ended clearly higher than another."""
+    gain = other.optimum.value - fit.optimum.value
+    return gain > _SAME_HEIGHT * fit.objective.weight
+
+
 def feels_all(fit: Fit) -> bool:
     """Whether the likelihood changes with every parameter there."""
-    return bool(np.all(_influence(fit.optimum.sums)))
+    return bool(np.all(influence(fit.optimum.sums)))
 
 
 def refit(objective: Objective, starts: Iterable[Mapping[str, float]]) -> Fit:
@@ -84,7 +106,7 @@ def climb(objective: Objective, start: Floats) -> Optimum:
 
 def _edge_fits(objective: Objective) -> list[tuple[dict[str, float], Fit]]:
     space = objective.space
-    if space.model._inactive():
+    if not space.mixes:
         return []
     return [(held, search(objective.holding(held))) for held in space.model._edges()]
 
@@ -102,6 +124,7 @@ def _starts_from_edges(
     """Starts along the mixing parameter, with either component the local one.
 
     A mixture's optima differ mostly in which component explains the short range.
+    Either may also shrink to noise at each station, and leave the other all ranges.
     """
     if not edges:
         return []
@@ -117,11 +140,21 @@ def _starts_from_edges(
         )
         for one, other in [(1, 1), (0.25, 3), (5, 0.4)]
     ]
+    noises = [
+        space.stretch(
+            space.locate(other.values, default), dict.fromkeys(one.values, _NOISE)
+        )
+        for one, other in [(first, second), (second, first)]
+    ]
     (name,) = held
     shares: Iterable[float | None] = [None]
     if name in space.names:
         shares = space.axes[space.names.index(name)].spec.starts
-    return [space.locate({name: a}, shape) for a in shares for shape in shapes]
+    starts = [space.locate({name: a}, shape) for a in shares for shape in shapes]
+    return starts + [
+        space.locate({name: a}, noise)
+        for a, noise in zip((0.2, 0.8), noises, strict=True)
+    ]
 
 
 def _most_promising(objective: Objective, starts: list[Floats], n: int) -> list[Floats]:
@@ -165,17 +198,90 @@ def _distinct_optima(
     return optima
 
 
-def _influence(sums: Sums) -> Booleans:
-    """Whether the likelihood feels each parameter."""
-    return is_finite(sums) & (np.diag(sums.information) > 1e-9)
+def _escape(objective: Objective, rough: Objective, best: Optimum) -> Optimum:
+    """Look for a higher optimum, if this one lies at a limit or on a plateau.
+
+    A parameter that has run off cannot come back, since the slope vanishes out
+    there. So it is held at a few other values while the rest adapt, and then freed.
+    """
+    space = objective.space
+    if not is_finite(best.sums):
+        return best
+    lost = _rising(space, best.theta) | ~influence(best.sums)
+    lost[list(space.runaways(best.theta))] = True
+    if not lost.any():
+        return best
+    # The others that have run off come back too, or they would hide its effect.
+    home = np.where(lost, space.default_starts()[0], best.theta)
+    loose, starts = _ROUGH_TOLERANCE * rough.weight, []
+    for index in np.flatnonzero(lost):
+        for shift in (-1.5, 0.5, _FAR):
+            start = home.copy()
+            start[index] += shift
+            starts.append(_climb_holding(rough, start, index, loose))
+    starts.sort(key=lambda end: -end.value)
+    found = _explore(objective, rough, [end.theta for end in starts[:3]])[0]
+    slack = 10 * _TOLERANCE * objective.weight
+    sound = not found.problem or best.problem
+    return found if sound and found.value > best.value + slack else best
+
+
+def _run_out(objective: Objective, best: Optimum) -> Optimum:
+    """Take to its bound each parameter that is as good there as where it stopped.
+
+    A climb towards infinity ends wherever the slope fades, at a value that means
+    nothing and leaves H singular. On its bound the parameter is held.
+    """
+    space = objective.space
+    if not is_finite(best.sums):
+        return best
+    tolerance = _TOLERANCE * objective.weight
+    # Of two on one ridge, the one with a named limit says more.
+    rising = np.flatnonzero(_rising(space, best.theta))
+    for index in sorted(rising, key=lambda index: not space.axes[index].spec.limit):
+        if (left := space.upper[index] - best.theta[index]) < ON_BOUND:
+            continue
+        # Along a ridge, the others must move with it.
+        others = (space.lower < best.theta) & (best.theta < space.upper)
+        others[index] = False
+        information, start = best.sums.information, best.theta.copy()
+        inverse = np.linalg.pinv(information[np.ix_(others, others)], rcond=1e-9)
+        start[others] -= left * inverse @ information[others, index]
+        start[index] = space.upper[index]
+        end = _climb_holding(objective, start, index, tolerance)
+        if not end.problem and end.value >= best.value - 10 * tolerance:
+            best = end
+    return best
+
+
+def _rising(space: ParameterSpace, theta: Floats) -> Booleans:
+    """Which parameters may be on their way to infinity."""
+    rising = np.zeros(len(theta), dtype=bool)
+    for index, axis in enumerate(space.axes):
+        if axis.spec.limit:
+            start = axis.theta(axis.spec.starts[0] * axis.unit)
+            rising[index] = theta[index] > start + _FAR
+        elif axis.spec.upper == np.inf:
+            rising[index] = theta[index] > space.upper[index] - 2 * _FAR
+    return rising
+
+
+def _climb_holding(
+    objective: Objective, start: Floats, index: int, tolerance: float
+) -> Optimum:
+    space = objective.space
+    start, lower, upper = space.clip(start), space.lower.copy(), space.upper.copy()
+    lower[index] = upper[index] = start[index]
+    return maximize(objective, start, lower, upper, tolerance)
 
 
 def _refuse_unmoved(
     space: ParameterSpace, best: Optimum, starts: list[Floats]
 ) -> Optimum:
     """A flat likelihood has a zero gradient too, but its start is no estimate."""
-    unmoved = (np.array(starts) == best.theta).any(axis=0) & ~_influence(best.sums)
-    if best.problem or not unmoved.any():
+    unmoved = (np.array(starts) == best.theta).any(axis=0) & ~influence(best.sums)
+    # Some of a mixture's starts are flat on purpose, and may be its best optimum.
+    if best.problem or space.mixes or not unmoved.any():
         return best
     names = ", ".join(np.array(space.names)[unmoved])
     return best._replace(

@@ -15,6 +15,8 @@ from spatext.utils import Floats
 # How many times its unit an open-ended parameter may be, either way.
 _SPAN, _LENGTH_SPAN = 1e4, 1e6
 _MOST_STARTS = 81
+#: This near to a bound in θ, a parameter is on it.
+ON_BOUND = 1e-8
 
 
 class Axis:
@@ -58,6 +60,8 @@ class Axis:
         return self._scale * math.sinh(min(max(theta, -700), 700))
 
     def theta(self, value: float) -> float:
+        if value == math.inf:
+            value = self.most
         if self._kind == "log":
             return math.log(value / self._scale) if value > 0 else -math.inf
         ratio = value / self._scale
@@ -68,6 +72,16 @@ class Axis:
         if self._kind == "log":
             return self.value(theta)
         return self._scale * (1 if self._kind == "linear" else math.cosh(theta))
+
+    def describe_end(self, upper: bool) -> str:
+        """What it means that a search has stopped at one of its bounds."""
+        spec, side = self.spec, "upper" if upper else "lower"
+        if not upper or math.isfinite(spec.upper):
+            return f"stopped at its {side} bound"
+        if spec.contains(math.inf):
+            return f"infinite, which means {spec.limit}"
+        meaning = f" and means {spec.limit}" if spec.limit else ""
+        return f"stopped at its upper bound, which stands for infinity{meaning}"
 
     def nearest(self, value: float, to: float) -> float:
         """Of the values that mean the same, the one nearest another."""
@@ -87,6 +101,8 @@ class Axis:
         spec, value = self.spec, self.value(theta)
         if spec.periodic:
             return spec.lower + (value - spec.lower) % (spec.upper - spec.lower)
+        if spec.contains(math.inf) and value > self.most * (1 - 1e-8):
+            return math.inf
         for end in (spec.lower, spec.upper):
             if math.isclose(value, end, rel_tol=1e-12):
                 return end
@@ -123,7 +139,10 @@ def check_fixed(
                 f"{what} names {name!r}, which is not a parameter of the model.{hint} "
                 f"Its parameters are {names}."
             )
-        if not (isinstance(value, Real) and math.isfinite(value)):
+        # The model's own check says which of its parameters may be infinite.
+        if not isinstance(value, Real) or not (
+            math.isfinite(value) or (value == math.inf and name not in others)
+        ):
             raise ValueError(f"{what}[{name!r}] must be a number; got {value!r}.")
     values = {name: float(value) for name, value in fixed.items()}
     try:
@@ -165,6 +184,11 @@ class ParameterSpace:
         self.lower = np.array([axis.theta(axis.least) for axis in self.axes])
         self.upper = np.array([axis.theta(axis.most) for axis in self.axes])
         self.assign(self.default_starts()[0])
+
+    @property
+    def mixes(self) -> bool:
+        """Whether the model is a mixture in which neither component has vanished."""
+        return bool(self.model._edges()) and not self.model._inactive()
 
     def holding(self, values: Mapping[str, float]) -> "ParameterSpace":
         """The space with more parameters fixed."""
@@ -215,6 +239,17 @@ class ParameterSpace:
 
     def clip(self, theta: Floats) -> Floats:
         return np.minimum(np.maximum(theta, self.lower), self.upper)
+
+    def runaways(self, theta: Floats) -> dict[int, float]:
+        """The parameters at a bound that is only the search's, with their other one."""
+        found = {}
+        for index, axis in enumerate(self.axes):
+            low, high, spec = self.lower[index], self.upper[index], axis.spec
+            if theta[index] - low < ON_BOUND and axis.least > spec.lower:
+                found[index] = high
+            elif high - theta[index] < ON_BOUND and axis.most < spec.upper:
+                found[index] = low
+        return found
 
     def default_starts(self) -> list[Floats]:
         """Combinations of the parameters' own starts, with the first ones first."""

@@ -1,5 +1,7 @@
 """Fit a space-time model: first in space, then in time, then in both."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from spatext.inference._fit import Fit
 from spatext.inference._newton import Optimum
 from spatext.inference._objective import Objective
-from spatext.inference._search import refit, search
+from spatext.inference._search import beats, improve, refit, search
 from spatext.inference._space import ParameterSpace
 from spatext.utils import Booleans, Floats
 
@@ -27,15 +29,41 @@ def is_temporal(space: ParameterSpace) -> Booleans:
 def search_separately(
     objective: AnyObjective, same_time: Booleans, later: Booleans
 ) -> Fit[AnyObjective]:
-    """Fit the spatial parameters at some lags, then the temporal ones at others."""
-    space = objective.space
-    values = space.values(space.default_starts()[0])
+    """Fit the spatial parameters at some lags, then the temporal ones at others.
+
+    If the first step runs a parameter to a bound of the search, its lags have not
+    determined it. Its two limits are then judged by both steps together.
+    """
+    best = _two_steps(objective, same_time, later)
+    space = best.objective.space
+    temporal = is_temporal(space)
+    if not (temporal.any() and later.any()):
+        return best
+    for index, end in space.runaways(best.optimum.theta).items():
+        name, axis = space.names[index], space.axes[index]
+        if temporal[index] or not axis.spec.limit:
+            continue
+        other = _two_steps(objective, same_time, later, {name: axis.report(end)})
+        if not other.optimum.problem and beats(other, best):
+            best = replace(other, rivals=(best.values, *other.rivals))
+    return best
+
+
+def _two_steps(
+    objective: AnyObjective,
+    same_time: Booleans,
+    later: Booleans,
+    limits: Mapping[str, float] | None = None,
+) -> Fit[AnyObjective]:
+    space, limits = objective.space, dict(limits or {})
+    values = space.values(space.default_starts()[0]) | limits
     temporal = dict(zip(space.names, is_temporal(space), strict=True))
     rivals: tuple[dict[str, float], ...] = ()
     problem = None
     for in_time, rows in [(False, same_time), (True, later)]:
         free = objective.space.names
         held = {name: values[name] for name in free if temporal[name] != in_time}
+        held |= limits
         if len(held) == len(free) or not rows.any():
             continue
         step = search(objective.at_lags(rows).holding(held))
@@ -65,7 +93,7 @@ def search_jointly(
     starts = [first.values, *first.rivals]
     if given := {k: v for k, v in space.given.parameters.items() if v is not None}:
         starts.append(first.values | given)
-    return refit(objective, starts)
+    return improve(refit(objective, starts))
 
 
 def decoupling(information: Floats, temporal: Booleans) -> Floats:

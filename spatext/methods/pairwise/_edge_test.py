@@ -5,6 +5,7 @@ import numpy as np
 from spatext.core import memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, search
+from spatext.methods.pairwise._hypothesis import Challenge
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
@@ -25,6 +26,7 @@ def edge_test(
     problem: Problem,
     fit: Fit,
     edge: dict[str, float],
+    challenge: Challenge,
     n_simulations: int,
     random_state: Seed,
     runner: Runner,
@@ -48,6 +50,9 @@ def edge_test(
             f"There is no p-value. The search at {hypothesis} failed: "
             f"{null.optimum.problem}."
         )
+        return result(np.nan, np.nan)
+    if overturned := challenge(null):
+        notes.append(f"There is no p-value. {overturned}")
         return result(np.nan, np.nan)
     statistic = _ratio(fit, null)
     if statistic == 0:

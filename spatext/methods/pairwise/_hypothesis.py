@@ -1,13 +1,22 @@
 """Wald, score and likelihood ratio tests of a pairwise likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import linalg, special
 
 from spatext.exceptions import InferenceWarning
-from spatext.inference import Fit, Optimum, describe_reasons, is_finite, refit
+from spatext.inference import (
+    Fit,
+    Optimum,
+    beats,
+    describe_reasons,
+    is_finite,
+    refit,
+    search,
+)
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.utils import (
     Floats,
@@ -19,6 +28,8 @@ from spatext.utils import (
 )
 
 _ADJUSTMENTS = (None, "rotnitzky-jewell", "chandler-bate", "pace")
+#: Takes a fit with parameters held. If a climb from it beats the estimate, says so.
+Challenge: TypeAlias = Callable[[Fit], str | None]
 
 
 class Blocks(NamedTuple):
@@ -59,8 +70,13 @@ class Hypothesis:
     """That some parameters of a fit have given values."""
 
     def __init__(
-        self, fit: Fit, uncertainty: Uncertainty, values: dict[str, float]
+        self,
+        fit: Fit,
+        uncertainty: Uncertainty,
+        values: dict[str, float],
+        challenge: Challenge,
     ) -> None:
+        self.challenge = challenge
         self.fit, self.uncertainty, self.values = fit, uncertainty, values
         self.names = list(values)
         self.objective = uncertainty.problem.objective
@@ -125,29 +141,34 @@ class Hypothesis:
     def null(self) -> Fit:
         """The best fit under the hypothesis, as a point of the whole space."""
         starts = [self.fit.values, *self.fit.rivals]
-        return within(
-            self.uncertainty, refit(self.objective.holding(self.values), starts)
-        )
+        held = self.objective.holding(self.values)
+        best = refit(held, starts)
+        # A mixture's optima trade places as a parameter moves. A poor one here would
+        # reject a true value.
+        if self.fit.model._edges() and not held.space.coefficients:
+            other = search(held)
+            if not other.optimum.problem and beats(other, best):
+                best = other
+        return within(self.uncertainty, best)
+
+    @cached_property
+    def _overturned(self) -> str | None:
+        """Why the estimate is none, if the null has led to a higher optimum."""
+        return self.challenge(self.null)
 
     def _blocks(self, under_null: bool) -> Blocks | None:
         """H at the estimate, where it is best behaved, and J there or under the null.
 
         If the estimate is on a bound, the fit under the hypothesis serves for both.
         """
-        if self.null.optimum.problem:
+        if self.null.optimum.problem or self._overturned:
             return None
         j_at = self.null if under_null else None
         blocks = blocks_at(self.fit, self.uncertainty, self.names, j_at)
         return blocks or blocks_at(self.null, self.uncertainty, self.names)
 
     def _ratio(self) -> float:
-        ratio = 2 * (self.fit.optimum.value - self.null.optimum.value)
-        if ratio < -0.02 * self.objective.design.mean_weight:
-            self.notes.append(
-                "The fit under the hypothesis is the better one, so the first search "
-                f"missed an optimum. Start it from {self.null.model!r}."
-            )
-        return max(ratio, 0.0)
+        return max(2 * (self.fit.optimum.value - self.null.optimum.value), 0.0)
 
     def _difference(self, natural: bool) -> Floats:
         """Estimates less values, in units of θ; `natural` maps them linearly."""
@@ -172,6 +193,8 @@ class Hypothesis:
     def _unavailable(self, method: str) -> TestResult:
         if "null" in vars(self) and (problem := self.null.optimum.problem):
             why = [f"The search under the hypothesis failed: {problem}."]
+        elif "null" in vars(self) and self._overturned:
+            why = [self._overturned]
         else:
             reasons = self.uncertainty.at(self.fit).sensitivity.reasons
             why = describe_reasons({n: reasons[n] for n in self.names if n in reasons})

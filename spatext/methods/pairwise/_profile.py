@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Axis, Fit, check_fixed, refit
-from spatext.methods.pairwise._hypothesis import Blocks, blocks_at, within
+from spatext.methods.pairwise._hypothesis import Blocks, Challenge, blocks_at, within
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.utils import check_alpha, warn
 
@@ -46,11 +46,17 @@ class Profile:
     def conf_int(self, alpha: float = 0.05) -> pd.Series:
         """Return the least and the greatest value that the data do not reject."""
         limit = np.sqrt(self._critical_value(alpha))
-        table = self.table.dropna()
+        if (table := self.table.dropna()).empty:
+            warn(
+                f"The profile of {self.name} has no statistics, so its limits are NaN. "
+                "See the fit's summary().",
+                InferenceWarning,
+            )
+            return pd.Series(np.nan, ["lower", "upper"], name=self.name)
         theta = np.array([self._axis.theta(value) for value in table.index])
         # The signed root of the statistic is nearly a straight line.
         root = np.sqrt(table.statistic.to_numpy()) * np.sign(
-            table.index - self.estimate
+            theta - self._axis.theta(self.estimate)
         )
         fine = np.linspace(theta[0], theta[-1], 4001)
         inside = fine[np.abs(PchipInterpolator(theta, root)(fine)) <= limit]
@@ -65,7 +71,8 @@ class Profile:
         ]:
             if abs(root[at]) > limit:
                 continue
-            if np.isclose(table.index[at], searched, rtol=1e-6, atol=2e-4 * axis.unit):
+            reached = min(table.index[at], axis.most)
+            if np.isclose(reached, searched, rtol=1e-6, atol=2e-4 * axis.unit):
                 ends[side] = bound
             else:
                 ends[side] = np.nan
@@ -78,7 +85,11 @@ class Profile:
 
 
 def profile(
-    fit: Fit, uncertainty: Uncertainty, name: str, values: ArrayLike | None
+    fit: Fit,
+    uncertainty: Uncertainty,
+    name: str,
+    values: ArrayLike | None,
+    challenge: Challenge,
 ) -> Profile:
     """Follow the optimum outwards from the estimate, on either side."""
     objective, estimate = uncertainty.problem.objective, fit.values[name]
@@ -92,6 +103,7 @@ def profile(
         steps = first * np.cumsum(1.15 ** np.arange(_MOST_STEPS))
         grid = [axis.value(axis.theta(estimate) + s) for s in (*steps, *-steps)]
         grid = np.clip(grid, axis.least, axis.most).tolist()
+        grid = [value for value in grid if axis.theta(value) != axis.theta(estimate)]
     else:
         grid = np.ravel(values).tolist()
         for value in grid:
@@ -100,11 +112,15 @@ def profile(
             )
 
     heights = {estimate: fit.optimum.value}
+    rises: list[Fit] = []
     below = sorted({value for value in grid if value < estimate}, reverse=True)
     for side in (below, sorted({value for value in grid if value > estimate})):
         last = fit
         for value in side:
+            before = last
             last = refit(objective.holding({name: value}), [last.values, *last.rivals])
+            if not last.optimum.problem and last.optimum.value > before.optimum.value:
+                rises.append(last)
             heights[value] = np.nan if last.optimum.problem else last.optimum.value
             if (
                 values is None
@@ -114,6 +130,10 @@ def profile(
 
     height = pd.Series(heights).sort_index().rename_axis(name)
     statistic = np.maximum(2 * (fit.optimum.value - height) / scale, 0)
+    # Where the profile rises again, it is on the slope of another optimum.
+    if rises and (overturned := challenge(max(rises, key=lambda f: f.optimum.value))):
+        warn(f"The profile has no statistics. {overturned}", InferenceWarning)
+        statistic *= np.nan
     table = {
         "llf": height + fit.objective.constant,
         "statistic": statistic,

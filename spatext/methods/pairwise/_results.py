@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spatext.core import most_times_a_year
-from spatext.inference import Fit, Godambe, Results, check_fixed
+from spatext.inference import (
+    Fit,
+    Godambe,
+    Results,
+    beats,
+    check_fixed,
+    refit,
+    refuse_spike,
+)
 from spatext.methods.pairwise._edge_test import edge_test
 from spatext.methods.pairwise._hypothesis import Hypothesis, difference_test
 from spatext.methods.pairwise._profile import Profile, profile
@@ -155,6 +163,7 @@ class LikelihoodResults(Results):
             self._problem,
             self._fit,
             {"a": float(a0)},
+            self._challenge,
             n_simulations,
             seed if random_state is None else random_state,
             runner if n_jobs is None else replace(runner, n_jobs=n_jobs),
@@ -191,7 +200,7 @@ class LikelihoodResults(Results):
             With a `table` and ``conf_int(alpha)``.
         """
         self._check_free([name])
-        return profile(self._fit, self._uncertainty, name, values)
+        return profile(self._fit, self._uncertainty, name, values, self._challenge)
 
     def _hypothesis(
         self, values: Mapping[str, float], refits: bool = True
@@ -199,7 +208,18 @@ class LikelihoodResults(Results):
         coefficients = self._problem.objective.space.coefficients
         values = check_fixed(self.model, values, "values", coefficients)
         self._check_free(list(values), refits)
-        return Hypothesis(self._fit, self._uncertainty, values)
+        return Hypothesis(self._fit, self._uncertainty, values, self._challenge)
+
+    def _challenge(self, held: Fit) -> str | None:
+        """Free a restricted fit, and give way if it climbs above the estimate."""
+        start = held.objective.space.fixed | held.values
+        freed = refit(self._problem.objective, [start])
+        if freed.model._space_time:
+            freed = refuse_spike(freed, self._problem.design)
+        for rival in (freed, held):
+            if not rival.optimum.problem and beats(rival, self._fit):
+                return self._give_way(rival)
+        return None
 
     def _check_free(self, names: list[str], refits: bool = True) -> None:
         if refits and self._problem.scheme == "separate":

@@ -149,7 +149,7 @@ class GeometricGaussian(_HuslerReiss, CorrelationModel):
     """
 
     correlation: Structure = field(default_factory=Exponential)
-    sill: float = parameter(start=3.0)
+    sill: float = parameter(start=3.0, search=(1e-4, 1e4), limit="no sill")
 
     def _semivariogram(self, lags: Lags) -> Floats:
         return self.sill * (1 - self.correlation._at(lags))
@@ -238,7 +238,7 @@ class ExtremalT(ExtremalGaussian):
         large values it nears :class:`BrownResnick`.
     """
 
-    df: float = parameter(start=2.5, search=(0.2, 1000))
+    df: float = parameter(start=2.5, search=(0.2, 1000), limit="a Brown-Resnick model")
 
     def _component(self) -> Component:
         return Component(Family.EXTREMAL_T, df=float(self.df))
@@ -263,7 +263,7 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
     correlation : correlation, default=Exponential()
         The correlation within a storm.
     radius : float, optional
-        The disk's positive radius.
+        The disk's positive radius. At ``np.inf`` this is :class:`Schlather`.
     overlap : {"disk", "linear"}, default="disk"
         With x = h/(2 radius), "disk" is the exact (2/π)(arccos x − x√(1 − x²)).
         "linear" is the approximation 1 − x of Davison and Gholamrezaee (2012). No
@@ -277,7 +277,9 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
     """
 
     correlation: Structure = field(default_factory=Exponential)
-    radius: float = parameter(start=(0.7, 0.2, 3.0), length_power=1)
+    radius: float = parameter(
+        start=(0.7, 0.2, 3.0), length_power=1, limit="no truncation", kinked=True
+    )
     overlap: str = "disk"
 
     def _check_arguments(self) -> None:
@@ -299,6 +301,8 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
         return disk_overlap(lags.distance, self.radius)
 
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        if self.radius == np.inf:
+            return Schlather(self.correlation)._process(sites, n_steps)
         if self.overlap == "linear":
             raise ValueError(
                 "overlap='linear' approximates the pairs of a process but defines none "

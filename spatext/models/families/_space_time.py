@@ -96,8 +96,16 @@ class TruncatedStorm(ExtremalGaussian):
     """
 
     correlation: Structure = field(default_factory=Separable)
-    radius: float = parameter(start=(1.5, 0.5), length_power=1)
-    duration: float = parameter(start=6.5, temporal=True)
+    radius: float = parameter(
+        start=(1.5, 0.5),
+        length_power=1,
+        search=(1e-6, 1e6),
+        limit="no truncation",
+        kinked=True,
+    )
+    duration: float = parameter(
+        start=6.5, search=(1e-4, 1e4), temporal=True, limit="storms that never end"
+    )
     velocity_x: float = _speed()
     velocity_y: float = _speed()
 

@@ -33,7 +33,7 @@ class StudentCopula(CorrelationModel):
     array([0.32, 0.08])
     """
 
-    df: float = parameter(start=6.0, search=(0.5, 1000))
+    df: float = parameter(start=6.0, search=(0.5, 1000), limit="a Gaussian copula")
 
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return None, Component(Family.STUDENT, df=float(self.df)), 0.0

@@ -7,6 +7,8 @@ from spatext.models.structures._bessel import scaled_j, scaled_k
 from spatext.models.structures._parameters import parameter
 from spatext.utils import Floats
 
+_SMOOTHEST = "a squared exponential correlation"
+
 
 class Exponential(Correlation):
     """The correlation exp(−h/range).
@@ -89,7 +91,7 @@ class Matern(Correlation):
     """
 
     range: float = parameter(length_power=1)
-    smoothness: float = parameter(start=0.5, search=(0.01, 30))
+    smoothness: float = parameter(start=0.5, search=(0.01, 30), limit=_SMOOTHEST)
 
     def formula(self, h: Floats) -> Floats:
         return scaled_k(self.smoothness, h / self.range)
@@ -107,7 +109,7 @@ class Cauchy(Correlation):
     """
 
     range: float = parameter(start=0.3, length_power=1)
-    smoothness: float = parameter(start=0.5)
+    smoothness: float = parameter(start=0.5, search=(1e-4, 1e4), limit=_SMOOTHEST)
 
     def formula(self, h: Floats) -> Floats:
         return np.exp(-self.smoothness * np.log1p((h / self.range) ** 2))
@@ -125,7 +127,9 @@ class Bessel(Correlation):
     """
 
     range: float = parameter(start=(0.2, 0.05, 0.01, 0.8), length_power=1)
-    smoothness: float = parameter(closed="left", start=2.0, search=(0, 100))
+    smoothness: float = parameter(
+        closed="left", start=2.0, search=(0, 100), limit=_SMOOTHEST
+    )
 
     def formula(self, h: Floats) -> Floats:
         return scaled_j(self.smoothness, h / self.range)

@@ -25,6 +25,8 @@ class Parameter:
     search: tuple[float, float] | None
     periodic: bool
     temporal: bool = False
+    limit: str | None = None
+    kinked: bool = False
 
     def in_time(self, unit: float) -> "Parameter":
         """The same parameter of a function of time, with `unit` steps for a length."""
@@ -39,7 +41,7 @@ class Parameter:
 
     def contains(self, value: float) -> bool:
         if not math.isfinite(value):
-            return False
+            return value == self.upper and bool(self.limit) and self.search is None
         if self.periodic or self.lower < value < self.upper:
             return True
         return (value == self.lower and self.closed in ("left", "both")) or (
@@ -64,6 +66,8 @@ def parameter(
     search: tuple[float, float] | None = None,
     periodic: bool = False,
     temporal: bool = False,
+    limit: str | None = None,
+    kinked: bool = False,
 ) -> Any:
     """Declare a numeric parameter of a structure or a model.
 
@@ -86,6 +90,12 @@ def parameter(
     temporal : bool, default=False
         Whether it acts only between different times. A model with such a parameter
         is a space-time model.
+    limit : str, optional
+        What an infinite value means, such as "no truncation". The formula must then
+        take infinity, unless the upper end of `search` stands for it.
+    kinked : bool, default=False
+        Whether the formula's second derivative by it is unbounded at some distance,
+        as at a disk's edge. Standard errors then do without that derivative.
 
     Examples
     --------
@@ -100,7 +110,16 @@ def parameter(
     """
     starts = tuple(start) if isinstance(start, Sequence) else (start,)
     spec = Parameter(
-        lower, upper, closed, starts, length_power, search, periodic, temporal
+        lower,
+        upper,
+        closed,
+        starts,
+        length_power,
+        search,
+        periodic,
+        temporal,
+        limit,
+        kinked,
     )
     if not length_power and not all(map(spec.contains, starts)):
         raise ValueError(f"start={start} is outside the range {spec.describe()}.")

@@ -72,7 +72,7 @@ class Bounded(Structure):
     """
 
     correlation: Structure = field(default_factory=Exponential)
-    sill: float = parameter(start=3.0)
+    sill: float = parameter(start=3.0, search=(1e-4, 1e4), limit="no sill")
 
     _kind = "semivariogram"
 
