@@ -214,7 +214,7 @@ def _escape(objective: Objective, rough: Objective, best: Optimum) -> Optimum:
     # The others that have run off come back too, or they would hide its effect.
     home = np.where(lost, space.default_starts()[0], best.theta)
     loose, starts = _ROUGH_TOLERANCE * rough.weight, []
-    for index in np.flatnonzero(lost):
+    for index in np.flatnonzero(lost).tolist():
         for shift in (-1.5, 0.5, _FAR):
             start = home.copy()
             start[index] += shift
@@ -237,7 +237,7 @@ def _run_out(objective: Objective, best: Optimum) -> Optimum:
         return best
     tolerance = _TOLERANCE * objective.weight
     # Of two on one ridge, the one with a named limit says more.
-    rising = np.flatnonzero(_rising(space, best.theta))
+    rising = np.flatnonzero(_rising(space, best.theta)).tolist()
     for index in sorted(rising, key=lambda index: not space.axes[index].spec.limit):
         if (left := space.upper[index] - best.theta[index]) < ON_BOUND:
             continue

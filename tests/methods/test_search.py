@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import spatext
-from spatext import PairwiseLikelihood, storage
+from spatext import PairwiseLikelihood
 from spatext.exceptions import BoundaryWarning, InferenceWarning
 from spatext.inference import Optimum, refit
 from spatext.inference._godambe import _across_kinks
@@ -41,7 +41,7 @@ def test_a_radius_that_runs_off_means_no_truncation():
     assert fit.model_.radius == np.inf
     whole = PairwiseLikelihood(Schlather(Exponential()), fixed={RANGE: 30.0}).fit(X, y)
     assert fit.results_.llf == pytest.approx(whole.results_.llf, abs=0.01)
-    loaded = storage.from_json(storage.to_json(fit))
+    loaded = spatext.from_json(fit.to_json())
     assert loaded.results_.params["radius"] == np.inf
     assert "no truncation" in str(loaded.results_.summary())
     np.testing.assert_allclose(loaded.predict(X + 1), whole.predict(X + 1), rtol=1e-6)
