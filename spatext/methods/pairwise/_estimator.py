@@ -112,6 +112,12 @@ class PairwiseLikelihood(DependenceEstimator):
     scheme : {"joint", "separate"}, default="joint"
         For a space-time model, "separate" fits the spatial parameters to the pairs
         at one time, and then the temporal ones to the rest.
+    bias_correction : bool, default=True
+        For a space-time model, whether to take out the bias that comes of estimating
+        the margins from a record that is short beside its memory. The estimate is
+        then the one whose simulated records have the observed maximum on average.
+        They are drawn with `random_state` or else the seed 0. ``summary()`` gives
+        the plain maximum too, and the criteria are those of that maximum.
     cov_type : {"jackknife", "sandwich", "simulation"}, default="jackknife"
         How the J of Godambe's covariance H⁻¹JH⁻¹ is estimated. "jackknife" drops
         each block of time and estimates the margins afresh, so it allows for their
@@ -190,6 +196,7 @@ class PairwiseLikelihood(DependenceEstimator):
         censoring: str = "each",
         max_lag: int | None = None,
         scheme: str = "joint",
+        bias_correction: bool = True,
         cov_type: str = "jackknife",
         blocks: Any = None,
         margins: str | Margins = "ranks",
@@ -210,6 +217,7 @@ class PairwiseLikelihood(DependenceEstimator):
         self.censoring = censoring
         self.max_lag = max_lag
         self.scheme = scheme
+        self.bias_correction = bias_correction
         self.cov_type = cov_type
         self.blocks = blocks
         self.margins = margins
@@ -230,6 +238,10 @@ class PairwiseLikelihood(DependenceEstimator):
 
     def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_model()
+        if not isinstance(self.bias_correction, bool | np.bool_):
+            raise ValueError(
+                f"bias_correction must be True or False; got {self.bias_correction!r}."
+            )
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y, not self._needs_pilot(model))
         design = self._design(model, sites, values, margins, censoring)
@@ -242,6 +254,8 @@ class PairwiseLikelihood(DependenceEstimator):
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
         )
+        if self.bias_correction:
+            fit = uncertainty.correct(fit)
         self._keep(sites, values, problem.margins, LikelihoodResults(fit, uncertainty))
 
     def _needs_pilot(self, model: DependenceModel) -> bool:

@@ -28,7 +28,7 @@ from spatext.inference import (
 from spatext.margins import Margins
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.models import DependenceModel
-from spatext.utils import Booleans, Floats, cached_property
+from spatext.utils import Booleans, Floats, Integers, cached_property
 
 
 class TwoStepObjective(PairwiseObjective):
@@ -151,6 +151,25 @@ class Problem:
     def gathered(self) -> "Problem":
         """The same problem with all its values here, as simulation needs."""
         return self
+
+    def part(self, stations: Integers, times: Integers) -> "Problem":
+        """A space-time problem at some stations and times, with margins of its own."""
+        sites, design = self.sites.take(stations), self.design
+        array = np.ascontiguousarray(self.values.take(stations).array[:, times])
+        values = Values(array, self.values.times[times])
+        margins = clone(self.margins)._fit(sites, values)
+        place = np.full(len(self.sites), -1, dtype=np.int32)
+        place[stations] = np.arange(len(stations))
+        first, second = place[design.terms.first], place[design.terms.second]
+        terms = replace(design.terms, first=first, second=second)
+        assert design.columns is not None
+        design = replace(
+            design.of_terms(terms.take(np.flatnonzero((first >= 0) & (second >= 0)))),
+            columns=design.columns[times] - design.columns[times].min(),
+        )
+        sample = self.censoring.encode(design.on_clock(margins._exponential()))
+        objective = make_objective(self.objective.space.copy(), design, sample)
+        return Problem(sites, values, margins, self.censoring, objective, self.scheme)
 
     def simulated(
         self, model: DependenceModel, rng: np.random.Generator

@@ -8,6 +8,11 @@ from spatext._kernels import Sums
 from spatext.core import TimeBlocks, check_enough, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, Godambe, Jackknife, is_finite
+from spatext.methods.pairwise._correction import (
+    CorrectedObjective,
+    Correction,
+    correct,
+)
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
@@ -44,13 +49,35 @@ class Uncertainty:
         record = problem.sites, problem.values, problem.margins
         self.jackknife = Jackknife(blocks, *record, runner)
         self._doubts: list[str] = []
+        self._corrected: Fit | None = None
+        self._correction_notes: list[str] = []
+
+    def correct(self, fit: Fit) -> Fit:
+        """The fit without the bias from its margins. `problem` then peaks there."""
+        self.problem, fit, self._correction_notes = correct(
+            self.problem, fit, self.runner, self.random_state
+        )
+        if self._correction:
+            self._corrected = fit
+        return fit
+
+    @property
+    def _correction(self) -> Correction | None:
+        objective = self.problem.objective
+        return (
+            objective.correction if isinstance(objective, CorrectedObjective) else None
+        )
 
     def at(self, fit: Fit, cov_type: str | None = None) -> Godambe:
         cov_type = cov_type or self.cov_type
         if cov_type not in fit.godambe:
             other = self.sandwich if cov_type == "sandwich" else self.simulation
             estimate = self.drop_blocks if cov_type == "jackknife" else other
-            fit.godambe[cov_type] = estimate(fit)
+            godambe = estimate(fit)
+            if (correction := self._correction) and self._corrected:
+                at = godambe if fit is self._corrected else estimate(self._corrected)
+                godambe = correction.complete(godambe, at, cov_type == "jackknife")
+            fit.godambe[cov_type] = godambe
         return fit.godambe[cov_type]
 
     def shares_pieces_with(self, other: "Uncertainty") -> bool:
@@ -65,9 +92,14 @@ class Uncertainty:
         return self.cov_type == "sandwich"
 
     def notes(self) -> list[str]:
-        """What the standard errors assume, for a summary."""
+        """What the estimates and their errors rest on, for a summary."""
+        return self._error_notes() + self._correction_notes
+
+    def _error_notes(self) -> list[str]:
         if self.cov_type == "jackknife":
-            return self.jackknife.blocks.notes()
+            floor = ["None is less than the simulated records show."]
+            first, *doubts = self.jackknife.blocks.notes()
+            return [" ".join([first, *floor * bool(self._correction)]), *doubts]
         lagged = self.problem.design.terms.lag.any()
         if self.cov_type == "sandwich":
             parts = "blocks of time" if lagged else "times"
@@ -114,8 +146,8 @@ class Uncertainty:
             )
         streams = check_generator(self.random_state).spawn(_N_SIMULATIONS)
         at = fit.model, fit.objective.space.fixed, fit.optimum.theta
-        problem = self.problem.gathered()
-        draws = self.runner.map(_draw, streams, problem, *at, label="simulation")
+        problem, line = self.problem.gathered(), self._correction
+        draws = self.runner.map(_draw, streams, problem, *at, line, label="simulation")
         kept = [sums for sums in draws if sums is not None and is_finite(sums)]
         check_enough(len(kept), "simulations with sound margins", len(fit.values))
         if len(kept) < len(draws):
@@ -134,8 +166,12 @@ def _draw(
     model: DependenceModel,
     fixed: dict[str, float],
     theta: Floats,
+    correction: Correction | None,
 ) -> Sums | None:
     with hold_warnings():
         if (simulated := problem.simulated(model, rng)) is None:
             return None
-    return simulated.objective.holding(fixed)(theta)
+    objective = simulated.objective.holding(fixed)
+    if correction:
+        objective = CorrectedObjective(objective, correction)
+    return objective(theta)

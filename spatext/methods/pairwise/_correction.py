@@ -1,0 +1,420 @@
+"""Take out the bias that a record's own margins give a space-time likelihood.
+
+A record that is short beside its memory shows only a part of each station's law, and
+its margins stretch that part over the whole. So dependence looks too weak. The cure
+is indirect inference (Gouriéroux, Monfort and Renault 1993): find the θ whose
+simulated records, with their own margins, give the observed maximum on average.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import linalg
+
+from spatext._kernels import Sample, Sums
+from spatext.core import memory
+from spatext.exceptions import InferenceWarning
+from spatext.inference import (
+    Fit,
+    Godambe,
+    Optimum,
+    PairwiseObjective,
+    ParameterSpace,
+    is_finite,
+)
+from spatext.methods.pairwise._problem import Problem, TwoStepObjective
+from spatext.models import DependenceModel
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Integers,
+    Runner,
+    Seed,
+    check_generator,
+    hold_warnings,
+    warn,
+)
+
+# Small rounds of records come near the answer, and a large one gives it and its slope.
+_SMALL_ROUND, _MOST_SMALL_ROUNDS, _LARGE_ROUND = 8, 3, 48
+# On the θ scale: a step that ends the small rounds, the widest scatter of the large
+# one, and the correction past which a straight line no longer describes the bias.
+_NEAR, _WIDEST, _LARGE = 0.4, 0.5, 0.5
+_LEAST_SLOPE = 0.3
+_MOST_STEPS, _SETTLED = 5, 0.05
+# A bias below this many standard errors costs an interval under 1% of its coverage.
+_NEGLIGIBLE = 0.25
+# In a record of so many times its memory, the bias falls as one over the length.
+_LONG = 30
+_LEAST_TIMES, _LEAST_EXCEEDANCES = 300, 30
+_FEW_STATIONS, _LEAST_STATIONS, _MOST_STATIONS = 150, 100, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Records drawn at θ have their mean maximum at maximum + slope (θ − estimate)."""
+
+    maximum: Floats
+    estimate: Floats
+    slope: Floats
+    #: The estimate's covariance if the model is true, and its degrees of freedom. It is
+    #: a lower bound if only some of the stations were simulated.
+    covariance: Floats
+    df: float
+    #: The covariance of its Monte Carlo error.
+    noise: Floats
+    n_records: int
+    #: The parameters for which the line cannot be trusted.
+    doubtful: Booleans
+
+    def complete(self, godambe: Godambe, at: Godambe, floor: bool) -> Godambe:
+        """H and J with the Monte Carlo error, which is added `at` the estimate.
+
+        Blocks of a short record miss the storms that it happens to lack, so with
+        `floor` no error is less than the simulated records show.
+        """
+        inverse, df = at.sensitivity.inverse, godambe.df
+        moving = (np.diag(inverse) > 0) & (np.diag(self.covariance) > 0)
+        block = np.ix_(moving, moving)
+        own = target = at.covariance[block]
+        if not moving.any():
+            return godambe
+        if floor:
+            ratio = np.diag(own) / np.diag(self.covariance[block])
+            factor = np.sqrt(np.maximum(ratio, 1))
+            target = self.covariance[block] * np.outer(factor, factor)
+            df = 1 / np.where(ratio > 1, 1 / df, 1 / self.df).mean()
+        # Stretching the blocks' own pieces keeps them paired with other fits'.
+        stretch, of_gradient = np.eye(len(inverse)), np.eye(len(inverse))
+        stretch[block] = _root(target + self.noise[block]) @ linalg.pinvh(_root(own))
+        hessian = linalg.pinvh(inverse[block])
+        of_gradient[block] = hessian @ stretch[block] @ inverse[block]
+        pieces = np.vstack([godambe.pieces[0], of_gradient @ godambe.pieces[1:]])
+        steps = None if godambe.steps is None else stretch @ godambe.steps
+        return _Completed(godambe.sensitivity, pieces, df, None, steps, plain=godambe)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Completed(Godambe):
+    plain: Godambe
+
+    @property
+    def penalty(self) -> float:
+        # As for a model that cannot be corrected, so that the two can be compared.
+        return self.plain.penalty
+
+
+class CorrectedObjective(PairwiseObjective):
+    """The likelihood at the maximum that records drawn at θ would have.
+
+    It peaks at the corrected estimate, as high as the plain one does. So errors,
+    tests and profiles follow as for any other fit, and the criteria do not change.
+    """
+
+    def __init__(
+        self,
+        plain: PairwiseObjective,
+        correction: Correction,
+        space: ParameterSpace | None = None,
+    ) -> None:
+        super().__init__(space or plain.space, plain.design, plain.sample)
+        self.plain, self.correction = plain, correction
+
+    @property
+    def constant(self) -> float:
+        return self.plain.constant
+
+    def _expected(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The plain objective's θ, and its derivatives by this one's."""
+        whole, line = self.plain.space, self.correction
+        free = [whole.names.index(name) for name in self.space.names]
+        full = whole.locate(self.space.fixed, line.estimate)
+        full[free] = theta
+        expected = line.maximum + line.slope @ (full - line.estimate)
+        inside = whole.clip(expected)
+        return inside, line.slope[:, free] * (inside == expected)[:, None]
+
+    def prepare(self, theta: Floats) -> tuple[Any, Floats]:
+        expected, slope = self._expected(theta)
+        return self.plain.prepare(expected), slope
+
+    def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
+        inner, slope = prepared
+        sums = self.plain.evaluate(inner, sample, **wanted)
+        if (by_time := sums.by_time) is not None:
+            by_time = np.vstack([by_time[0], slope.T @ by_time[1:]])
+        information = slope.T @ sums.information @ slope
+        return Sums(sums.value, slope.T @ sums.gradient, information, by_time)
+
+    def holding(self, values: Mapping[str, float]) -> Self:
+        return type(self)(self.plain, self.correction, self.space.holding(values))
+
+    def at_lags(self, mask: Booleans) -> Self:
+        return type(self)(self.plain.at_lags(mask), self.correction, self.space)
+
+    def rough(self, n_starts: int) -> Self:
+        return type(self)(self.plain.rough(n_starts), self.correction, self.space)
+
+    def is_spurious(self, theta: Floats) -> bool:
+        return self.plain.is_spurious(self._expected(theta)[0])
+
+
+class _Uncorrectable(Exception):
+    """Why there can be no correction."""
+
+
+def correct(
+    problem: Problem, fit: Fit, runner: Runner, random_state: Seed
+) -> tuple[Problem, Fit, list[str]]:
+    """The problem and its fit without the bias, and what a summary is to say of it."""
+    space = fit.objective.space
+    exempt = problem.design.columns is None or not problem.margins._estimated
+    if exempt or fit.optimum.problem or not space.names:
+        return problem, fit, []
+    n_times = len(problem.values.times)
+    span = memory(problem.activity(), problem.values.times)
+    rng = check_generator(0 if random_state is None else random_state)
+    try:
+        correction = _Simulator(problem, fit, span, runner, rng).solve()
+    except _Uncorrectable as reason:
+        if span == 1 or n_times >= _LONG * span:
+            return problem, fit, []
+        doubt = (
+            f"The record of {n_times} times is short beside its memory of about "
+            f"{span:.0f}, so its own margins make the dependence look too weak, and "
+            f"intervals may miss. That bias is not corrected, since {reason}. Use a "
+            "longer record or known margins, or accept it with bias_correction=False."
+        )
+        warn(doubt, InferenceWarning)
+        return problem, fit, [doubt]
+    if correction is None:
+        return problem, fit, ["The bias from the margins is too small to correct."]
+
+    whole = objective = CorrectedObjective(problem.objective, correction)
+    if fit.objective is not problem.objective:
+        objective = CorrectedObjective(fit.objective, correction)
+    theta = correction.estimate
+    corrected = replace(
+        fit,
+        objective=objective,
+        optimum=Optimum(theta, objective(theta)),
+        values=fit.values | space.values(theta),
+    )
+    plain = ", ".join(f"{name} = {value:.4g}" for name, value in fit.values.items())
+    notes = [
+        f"The bias from the margins is corrected by {correction.n_records} simulated "
+        "records, whose noise is in the standard errors. The log-likelihood is that "
+        f"of the maximum, which bias_correction=False gives: {plain}."
+    ]
+    if correction.doubtful.any():
+        notes.append(
+            "The record is too short for its own margins to tell "
+            f"{', '.join(np.array(space.names)[correction.doubtful])}: the correction "
+            "of their bias is large or did not settle. The estimates are rough, and "
+            "intervals and tests may miss. Use a longer record or known margins."
+        )
+        warn(notes[-1], InferenceWarning)
+    return replace(problem, objective=whole), corrected, notes
+
+
+class _Simulator:
+    """Draws records like a part of the data, and finds where their maxima lie."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        fit: Fit,
+        span: float,
+        runner: Runner,
+        rng: np.random.Generator,
+    ) -> None:
+        if problem.joint:
+            raise _Uncorrectable("the margins are fitted jointly")
+        if fit.model._edges():
+            raise _Uncorrectable("the model is a max-mixture")
+        if not fit.model._quick_to_simulate:
+            raise _Uncorrectable("long records of this model are slow to simulate")
+        self.runner, self.rng, self.n_records = runner, rng, 0
+        self.space, self.maximum = fit.objective.space, fit.optimum.theta
+        held = fit.sensitivity.reasons
+        self.moving = np.array([name not in held for name in self.space.names])
+        if not self.moving.any():
+            raise _Uncorrectable("no parameter is identified")
+
+        stations, times = _central_stations(problem), _fullest_times(problem, span)
+        counts = problem.values.counts
+        self.time_share = counts[times].sum() / counts.sum()
+        self.station_share = len(stations) / len(problem.sites)
+        try:
+            with hold_warnings():
+                self.part = problem.part(stations, times)
+        except ValueError as error:
+            raise _Uncorrectable("no part of the data can stand for all") from error
+        self.objective = self.part.objective
+        if not len(terms := self.part.design.terms):
+            raise _Uncorrectable("no part of the data can stand for all")
+        share = terms.weight.sum() / problem.design.terms.weight.sum()
+        self.inverse = fit.sensitivity.inverse / (share * self.time_share)
+        if problem.scheme == "separate":
+            self.objective = TwoStepObjective(self.objective, self.maximum)
+
+    def solve(self) -> Correction | None:
+        """The correction, or None if the bias is negligible."""
+        space, moving, centre = self.space, self.moving, self.maximum
+        variances = []
+        for _ in range(_MOST_SMALL_ROUNDS):
+            _, misses = self.misses(centre, np.zeros((_SMALL_ROUND, len(centre))))
+            if not variances and self._is_negligible(misses):
+                return None
+            variances.append(misses.var(axis=0, ddof=1))
+            step = np.clip(misses.mean(axis=0), -1, 1)
+            centre = space.clip(centre - step)
+            if abs(step).max() < _NEAR:
+                break
+
+        # Two standard errors show the slope, and keep the curvature from mattering.
+        width = 2 * np.sqrt(np.mean(variances, axis=0)) / self.time_share
+        width = np.minimum(width, _WIDEST)
+        signs = _balanced_signs(len(centre))
+        shifts, misses = self.misses(centre, signs * width)
+        plane = _Plane(
+            shifts[:, moving] / width[moving], misses[:, moving] / width[moving]
+        )
+
+        def embedded(matrix: Floats, rest: float) -> Floats:
+            whole = rest * np.eye(len(centre))
+            whole[np.ix_(moving, moving)] = matrix
+            return whole
+
+        unit = np.where(moving, width, 1.0)
+        slope = embedded(plane.slope, 1.0) * unit[:, None] / unit
+        back = np.linalg.inv(plane.slope) * width[moving, None]
+        step = np.zeros(len(centre))
+        step[moving] = back @ plane.intercept
+        reach = np.minimum(2 * width, 1)
+        estimate = space.clip(centre - np.clip(step, -reach, reach))
+        scatter = embedded(back @ plane.scatter @ back.T, 0.0)
+        return Correction(
+            self.maximum,
+            estimate,
+            slope,
+            scatter * self.station_share / self.time_share,
+            plane.df,
+            scatter / len(misses),
+            self.n_records,
+            (abs(step) > reach) | (abs(estimate - self.maximum) > _LARGE),
+        )
+
+    def misses(self, centre: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+        """Draw a record at each shift from `centre`, and find its maximum.
+
+        Returns the shifts that served, and how far each record's maximum is from the
+        observed one so shifted.
+        """
+        space = self.space
+        thetas = space.clip(centre + shifts)
+        models = [space.model_with(space.values(theta)) for theta in thetas]
+        jobs = list(zip(models, self.rng.spawn(len(models)), strict=True))
+        samples = self.runner.map(_draw, jobs, self.part, label="bias correction")
+        wanted = thetas + (self.maximum - centre) / self.time_share
+        misses = np.array(list(map(self._climb, samples, wanted))) - wanted
+        sound = np.isfinite(misses).all(axis=1)
+        if sound.mean() < 0.75 or not misses[sound].std(axis=0)[self.moving].all():
+            raise _Uncorrectable("records simulated from the fit could not be fitted")
+        self.n_records += int(sound.sum())
+        return thetas[sound] - centre, self.time_share * misses[sound]
+
+    def _climb(self, sample: Sample | None, start: Floats) -> Floats:
+        """A record's maximum, or NaN. From so near, the data's curvature serves."""
+        objective, theta = self.objective, self.space.clip(start)
+        if sample is None:
+            return theta * np.nan
+        for _ in range(_MOST_STEPS):
+            sums = objective.evaluate(objective.prepare(theta), sample)
+            if not is_finite(sums):
+                return theta * np.nan
+            step = self.inverse @ sums.gradient
+            last, theta = theta, self.space.clip(theta + step / max(abs(step).max(), 1))
+            if abs(theta - last).max() < _SETTLED:
+                break
+        return theta
+
+    def _is_negligible(self, misses: Floats) -> bool:
+        spread = misses.std(axis=0, ddof=1)
+        most = abs(misses.mean(axis=0)) + 2 * spread / np.sqrt(len(misses))
+        error = spread * np.sqrt(self.station_share / self.time_share)
+        return bool(np.all(most <= _NEGLIGIBLE * error))
+
+
+class _Plane:
+    """The regression of the records' misses on their shifts, in like units."""
+
+    def __init__(self, shifts: Floats, misses: Floats) -> None:
+        design = np.column_stack([np.ones(len(shifts)), shifts])
+        solver = np.linalg.pinv(design)
+        coefficients = solver @ misses
+        residuals = misses - design @ coefficients
+        self.df = len(design) - design.shape[1]
+        self.scatter = residuals.T @ residuals / self.df
+        # Most parameters leave each other's bias alone, so noise is shrunk to zero.
+        slopes = coefficients[1:].T
+        noise = np.outer(np.diag(self.scatter), (solver[1:] ** 2).sum(axis=1))
+        slopes = slopes * (1 - noise / np.maximum(slopes**2, noise))
+        self.intercept = misses.mean(axis=0) - slopes @ shifts.mean(axis=0)
+        left, values, right = np.linalg.svd(np.eye(len(slopes)) + slopes)
+        self.slope = left * np.maximum(values, _LEAST_SLOPE) @ right
+
+
+def _draw(
+    job: tuple[DependenceModel, np.random.Generator], problem: Problem
+) -> Sample | None:
+    with hold_warnings():
+        try:
+            simulated = problem.simulated(*job)
+        except ValueError:
+            # No process has these values, or it is too large. The caller counts those.
+            return None
+    return None if simulated is None else simulated.objective.sample
+
+
+def _balanced_signs(n_columns: int) -> Floats:
+    """Orthogonal columns of ±1, with a row for each record of the large round."""
+    size = max(16, 1 << n_columns.bit_length())
+    signs = linalg.hadamard(size)[:, 1 : n_columns + 1].repeat(_LARGE_ROUND // 16, 0)
+    # Equal rows side by side share the simulator's factors.
+    return signs[np.lexsort(signs.T)]
+
+
+def _central_stations(problem: Problem) -> Integers:
+    """The stations to simulate, in an order that does not depend on the one given."""
+    points = problem.sites.points
+    centred = points - points.mean(axis=0)
+    centred /= abs(centred).max() or 1.0
+    order, n = np.lexsort(centred.round(9).T), len(points)
+    if not problem.margins._stationwise and n > _MOST_STATIONS:
+        raise _Uncorrectable("too many stations share the margins")
+    if not problem.margins._stationwise or n <= _FEW_STATIONS:
+        return order
+    size = min(max(n // 8, _LEAST_STATIONS), _MOST_STATIONS)
+    distance = np.linalg.norm(centred[order], axis=1).round(9)
+    return order[np.sort(np.argsort(distance, kind="stable")[:size])]
+
+
+def _fullest_times(problem: Problem, span: float) -> Integers:
+    """The run of times to simulate: a long one, with as many values as can be."""
+    assert problem.design.columns is not None
+    order = np.argsort(problem.design.columns)
+    exceeding = 1 - (problem.censoring.threshold or 0)
+    size = round(max(_LEAST_TIMES, _LONG * span, _LEAST_EXCEEDANCES / exceeding))
+    if size >= len(order):
+        return order
+    total = np.append(0, problem.values.counts[order].cumsum())
+    start = (total[size:] - total[:-size]).argmax()
+    return order[start : start + size]
+
+
+def _root(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
