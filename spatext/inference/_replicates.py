@@ -164,6 +164,8 @@ class Replicates:
     held: Mapping[str, str]
     #: Whether the record's own margins bias the fit, so that intervals allow for it.
     biased: bool = False
+    #: The errors' degrees of freedom, if they rest on more than the blocks.
+    df: float | None = None
 
     def __iter__(self) -> Iterator[Replicate]:
         return iter(self.by_block.values())
@@ -180,7 +182,7 @@ class Replicates:
         """
         level = (1 + check_level(coverage, "coverage")) / 2
         value, error, correction = self._moments(function)
-        half = special.stdtrit(self.estimate.jackknife.df, level) * error
+        half = special.stdtrit(self.df or self.estimate.jackknife.df, level) * error
         below, above = widen(half, correction * self.biased)
         return value, value + below, value + above
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from spatext._kernels import Sample, Sums
-from spatext.core import memory
+from spatext.core import LazyValues, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import (
     Fit,
@@ -22,10 +22,10 @@ from spatext.inference import (
     Optimum,
     PairwiseObjective,
     ParameterSpace,
-    is_finite,
+    climb,
+    is_temporal,
 )
-from spatext.methods.pairwise._problem import Problem, TwoStepObjective
-from spatext.models import DependenceModel
+from spatext.methods.pairwise._problem import Problem
 from spatext.utils import (
     Booleans,
     Floats,
@@ -43,7 +43,6 @@ _SMALL_ROUND, _MOST_SMALL_ROUNDS, _LARGE_ROUND = 8, 3, 48
 # one, and the correction past which a straight line no longer describes the bias.
 _NEAR, _WIDEST, _LARGE = 0.4, 0.5, 0.5
 _LEAST_SLOPE = 0.3
-_MOST_STEPS, _SETTLED = 5, 0.05
 # A bias below this many standard errors costs an interval under 1% of its coverage.
 _NEGLIGIBLE = 0.25
 # In a record of so many times its memory, the bias falls as one over the length.
@@ -230,6 +229,8 @@ class _Simulator:
         runner: Runner,
         rng: np.random.Generator,
     ) -> None:
+        if isinstance(problem.values, LazyValues):
+            raise _Uncorrectable("the values stay in pieces on Dask's workers")
         if problem.joint:
             raise _Uncorrectable("the margins are fitted jointly")
         if fit.model._edges():
@@ -252,13 +253,8 @@ class _Simulator:
                 self.part = problem.part(stations, times)
         except ValueError as error:
             raise _Uncorrectable("no part of the data can stand for all") from error
-        self.objective = self.part.objective
-        if not len(terms := self.part.design.terms):
+        if not len(self.part.design.terms):
             raise _Uncorrectable("no part of the data can stand for all")
-        share = terms.weight.sum() / problem.design.terms.weight.sum()
-        self.inverse = fit.sensitivity.inverse / (share * self.time_share)
-        if problem.scheme == "separate":
-            self.objective = TwoStepObjective(self.objective, self.maximum)
 
     def solve(self) -> Correction | None:
         """The correction, or None if the bias is negligible."""
@@ -315,31 +311,17 @@ class _Simulator:
         """
         space = self.space
         thetas = space.clip(centre + shifts)
-        models = [space.model_with(space.values(theta)) for theta in thetas]
-        jobs = list(zip(models, self.rng.spawn(len(models)), strict=True))
-        samples = self.runner.map(_draw, jobs, self.part, label="bias correction")
         wanted = thetas + (self.maximum - centre) / self.time_share
-        misses = np.array(list(map(self._climb, samples, wanted))) - wanted
+        streams = self.rng.spawn(len(thetas))
+        jobs = list(zip(thetas, space.clip(wanted), streams, strict=True))
+        shared = self.part, self.moving
+        maxima = self.runner.map(_maximum, jobs, *shared, label="bias correction")
+        misses = np.array(maxima) - wanted
         sound = np.isfinite(misses).all(axis=1)
         if sound.mean() < 0.75 or not misses[sound].std(axis=0)[self.moving].all():
             raise _Uncorrectable("records simulated from the fit could not be fitted")
         self.n_records += int(sound.sum())
-        return thetas[sound] - centre, self.time_share * misses[sound]
-
-    def _climb(self, sample: Sample | None, start: Floats) -> Floats:
-        """A record's maximum, or NaN. From so near, the data's curvature serves."""
-        objective, theta = self.objective, self.space.clip(start)
-        if sample is None:
-            return theta * np.nan
-        for _ in range(_MOST_STEPS):
-            sums = objective.evaluate(objective.prepare(theta), sample)
-            if not is_finite(sums):
-                return theta * np.nan
-            step = self.inverse @ sums.gradient
-            last, theta = theta, self.space.clip(theta + step / max(abs(step).max(), 1))
-            if abs(theta - last).max() < _SETTLED:
-                break
-        return theta
+        return thetas[sound] - centre, self.time_share * _winsorized(misses[sound])
 
     def _is_negligible(self, misses: Floats) -> bool:
         spread = misses.std(axis=0, ddof=1)
@@ -367,16 +349,46 @@ class _Plane:
         self.slope = left * np.maximum(values, _LEAST_SLOPE) @ right
 
 
-def _draw(
-    job: tuple[DependenceModel, np.random.Generator], problem: Problem
-) -> Sample | None:
-    with hold_warnings():
-        try:
-            simulated = problem.simulated(*job)
-        except ValueError:
-            # No process has these values, or it is too large. The caller counts those.
-            return None
-    return None if simulated is None else simulated.objective.sample
+def _maximum(
+    job: tuple[Floats, Floats, np.random.Generator], problem: Problem, moving: Booleans
+) -> Floats:
+    """Draw a record at one θ, and climb its likelihood from another. NaN on failure."""
+    (truth, theta, rng), space = job, problem.objective.space
+    try:
+        with hold_warnings():
+            simulated = problem.simulated(space.model_with(space.values(truth)), rng)
+    except ValueError:
+        # No process has these values, or it is too large. The caller counts those.
+        simulated = None
+    if simulated is None:
+        return theta * np.nan
+    steps = [(simulated.objective, moving)]
+    if problem.scheme == "separate":
+        later, temporal = np.not_equal(problem.design.lags.time, 0), is_temporal(space)
+        steps = [
+            (simulated.objective.at_lags(~later), moving & ~temporal),
+            (simulated.objective.at_lags(later), moving & temporal),
+        ]
+    for whole, free in steps:
+        values = zip(space.values(theta).items(), free, strict=True)
+        objective = whole.holding(dict(item for item, moves in values if not moves))
+        # Pairs share their storms, so a search to within one pair's evidence is waste.
+        objective.weight = objective.design.terms.weight.sum()
+        end = climb(objective, theta[free])
+        if end.problem:
+            return theta * np.nan
+        theta = theta.copy()
+        theta[free] = end.theta
+    return theta
+
+
+def _winsorized(misses: Floats) -> Floats:
+    """Pull in the rare record that one storm fills, whose maximum can be anywhere."""
+    median = np.median(misses, axis=0)
+    deviation = np.median(abs(misses - median), axis=0) / special.ndtri(0.75)
+    # Most maxima may lie on one bound, which says nothing of the others' spread.
+    reach = 4 * np.where(deviation > 0, deviation, np.inf)
+    return np.clip(misses, median - reach, median + reach)
 
 
 def _balanced_signs(n_columns: int) -> Floats:
