@@ -44,7 +44,12 @@ def plain(y):
     return fit(y, bias_correction=False)
 
 
-def test_records_drawn_at_the_estimate_have_the_observed_maximum(corrected, plain):
+@pytest.mark.filterwarnings("ignore:The record is too short")
+def test_records_drawn_at_the_estimate_have_the_observed_maximum():
+    # A longer memory, for a bias well above the Monte Carlo error.
+    y = BrownResnick(SpaceTimePower(0.4, 1.0, 0.15, 1.0)).simulate(X, 150, 0)
+    corrected, plain = fit(y), fit(y, bias_correction=False)
+
     def log_scale(seed):
         y = corrected.model_.simulate(X, 150, random_state=seed)
         return np.log(fit(y, bias_correction=False).results_.params[SCALE])
@@ -82,9 +87,19 @@ def test_is_not_random_and_ignores_the_order_of_stations(y, corrected):
     assert_allclose(again.results_.params, corrected.results_.params, rtol=1e-5)
 
 
+def test_the_unit_of_length_moves_the_estimate_by_a_part_of_its_error(y):
+    near, far = (
+        fit(y, unit * X, max_distance=1.5 * unit, fixed=None) for unit in (1, 1000)
+    )
+    params = far.results_.params.copy()
+    params.iloc[0] *= 1000 ** params.iloc[1]
+    # Rounding sends the simulator another way, as another seed does.
+    assert (abs(params - near.results_.params) < 0.7 * near.results_.bse).all()
+
+
 def test_another_seed_moves_the_estimate_by_a_part_of_its_error(y, corrected):
     change = fit(y, random_state=1).results_.params - corrected.results_.params
-    assert (0 < abs(change)).all()
+    assert (abs(change) > 0).all()
     assert (abs(change) < 0.7 * corrected.results_.bse).all()
 
 

@@ -51,10 +51,55 @@ _LEAST_TIMES, _LEAST_EXCEEDANCES = 300, 30
 _FEW_STATIONS, _LEAST_STATIONS, _MOST_STATIONS = 150, 100, 1000
 
 
+class _Chart:
+    """θ, but with each φ of a φh^κ taken at the stations' spacing.
+
+    In other units log φ is mostly a multiple of κ, and its bias far from linear.
+    """
+
+    def __init__(self, space: ParameterSpace, moving: Booleans, spacing: float) -> None:
+        self.space, self.log_spacing = space, np.log(spacing)
+        index = {name: i for i, name in enumerate(space.names) if moving[i]}
+        self.pairs = []
+        for name, slot in space.model._slots().items():
+            if power := getattr(slot.owner, "_powers", {}).get(slot.attribute):
+                other = name.removesuffix(slot.attribute) + power
+                if name in index and other in index:
+                    self.pairs.append((index[name], index[other]))
+
+    def _shear(self, point: Floats) -> Floats:
+        shear = np.zeros(len(point))
+        for scale, power in self.pairs:
+            axis = self.space.axes[power]
+            shear[scale] = axis.clip(axis.value(point[power])) * self.log_spacing
+        return shear
+
+    def point(self, theta: Floats) -> Floats:
+        return theta + self._shear(theta)
+
+    def theta(self, point: Floats) -> Floats:
+        """The nearest θ within the search's box."""
+        return self.space.clip(point - self._shear(point))
+
+    def clip(self, point: Floats) -> Floats:
+        return self.point(self.theta(point))
+
+    def jacobian(self, theta: Floats) -> Floats:
+        """The derivatives of a point by θ."""
+        jacobian, slopes = np.eye(len(theta)), self.space.slopes(theta)
+        for scale, power in self.pairs:
+            jacobian[scale, power] = slopes[power] * self.log_spacing
+        return jacobian
+
+
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """Records drawn at θ have their mean maximum at maximum + slope (θ − estimate)."""
+    """Records drawn at u have their mean maximum at maximum + slope (u − estimate).
 
+    All of these are in the coordinates of `chart`.
+    """
+
+    chart: _Chart
     maximum: Floats
     estimate: Floats
     slope: Floats
@@ -77,7 +122,8 @@ class Correction:
         inverse, df = at.sensitivity.inverse, godambe.df
         moving = (np.diag(inverse) > 0) & (np.diag(self.covariance) > 0)
         block = np.ix_(moving, moving)
-        own = target = at.covariance[block]
+        jacobian = self.chart.jacobian(self.chart.theta(self.estimate))[block]
+        own = target = jacobian @ at.covariance[block] @ jacobian.T
         if not moving.any():
             return godambe
         if floor:
@@ -88,6 +134,7 @@ class Correction:
         # Stretching the blocks' own pieces keeps them paired with other fits'.
         stretch, of_gradient = np.eye(len(inverse)), np.eye(len(inverse))
         stretch[block] = _root(target + self.noise[block]) @ linalg.pinvh(_root(own))
+        stretch[block] = np.linalg.solve(jacobian, stretch[block] @ jacobian)
         hessian = linalg.pinvh(inverse[block])
         of_gradient[block] = hessian @ stretch[block] @ inverse[block]
         pieces = np.vstack([godambe.pieces[0], of_gradient @ godambe.pieces[1:]])
@@ -127,13 +174,15 @@ class CorrectedObjective(PairwiseObjective):
 
     def _expected(self, theta: Floats) -> tuple[Floats, Floats]:
         """The plain objective's θ, and its derivatives by this one's."""
-        whole, line = self.plain.space, self.correction
+        whole, line, chart = self.plain.space, self.correction, self.correction.chart
         free = [whole.names.index(name) for name in self.space.names]
-        full = whole.locate(self.space.fixed, line.estimate)
+        full = whole.locate(self.space.fixed, chart.theta(line.estimate))
         full[free] = theta
-        expected = line.maximum + line.slope @ (full - line.estimate)
-        inside = whole.clip(expected)
-        return inside, line.slope[:, free] * (inside == expected)[:, None]
+        point = line.maximum + line.slope @ (chart.point(full) - line.estimate)
+        expected = chart.theta(point)
+        inside = abs(chart.point(expected) - point) < 1e-9
+        slope = inside[:, None] * line.slope @ chart.jacobian(full)[:, free]
+        return expected, np.linalg.solve(chart.jacobian(expected), slope)
 
     def prepare(self, theta: Floats) -> tuple[Any, Floats]:
         expected, slope = self._expected(theta)
@@ -194,7 +243,7 @@ def correct(
     whole = objective = CorrectedObjective(problem.objective, correction)
     if fit.objective is not problem.objective:
         objective = CorrectedObjective(fit.objective, correction)
-    theta = correction.estimate
+    theta = correction.chart.theta(correction.estimate)
     corrected = replace(
         fit,
         objective=objective,
@@ -238,11 +287,13 @@ class _Simulator:
         if not fit.model._quick_to_simulate:
             raise _Uncorrectable("long records of this model are slow to simulate")
         self.runner, self.rng, self.n_records = runner, rng, 0
-        self.space, self.maximum = fit.objective.space, fit.optimum.theta
+        self.space = fit.objective.space
         held = fit.sensitivity.reasons
         self.moving = np.array([name not in held for name in self.space.names])
         if not self.moving.any():
             raise _Uncorrectable("no parameter is identified")
+        self.chart = _Chart(self.space, self.moving, problem.design.spacing)
+        self.maximum = self.chart.point(fit.optimum.theta)
 
         stations, times = _central_stations(problem), _fullest_times(problem, span)
         counts = problem.values.counts
@@ -258,7 +309,7 @@ class _Simulator:
 
     def solve(self) -> Correction | None:
         """The correction, or None if the bias is negligible."""
-        space, moving, centre = self.space, self.moving, self.maximum
+        chart, moving, centre = self.chart, self.moving, self.maximum
         variances = []
         for _ in range(_MOST_SMALL_ROUNDS):
             _, misses = self.misses(centre, np.zeros((_SMALL_ROUND, len(centre))))
@@ -266,7 +317,7 @@ class _Simulator:
                 return None
             variances.append(misses.var(axis=0, ddof=1))
             step = np.clip(misses.mean(axis=0), -1, 1)
-            centre = space.clip(centre - step)
+            centre = chart.clip(centre - step)
             if abs(step).max() < _NEAR:
                 break
 
@@ -290,9 +341,10 @@ class _Simulator:
         step = np.zeros(len(centre))
         step[moving] = back @ plane.intercept
         reach = np.minimum(2 * width, 1)
-        estimate = space.clip(centre - np.clip(step, -reach, reach))
+        estimate = chart.clip(centre - np.clip(step, -reach, reach))
         scatter = embedded(back @ plane.scatter @ back.T, 0.0)
         return Correction(
+            chart,
             self.maximum,
             estimate,
             slope,
@@ -309,19 +361,23 @@ class _Simulator:
         Returns the shifts that served, and how far each record's maximum is from the
         observed one so shifted.
         """
-        space = self.space
-        thetas = space.clip(centre + shifts)
-        wanted = thetas + (self.maximum - centre) / self.time_share
-        streams = self.rng.spawn(len(thetas))
-        jobs = list(zip(thetas, space.clip(wanted), streams, strict=True))
+        chart = self.chart
+        points = np.array([chart.clip(centre + shift) for shift in shifts])
+        wanted = points + (self.maximum - centre) / self.time_share
+        streams = self.rng.spawn(len(points))
+        jobs = list(
+            zip(
+                map(chart.theta, points), map(chart.theta, wanted), streams, strict=True
+            )
+        )
         shared = self.part, self.moving
         maxima = self.runner.map(_maximum, jobs, *shared, label="bias correction")
-        misses = np.array(maxima) - wanted
+        misses = np.array([chart.point(theta) for theta in maxima]) - wanted
         sound = np.isfinite(misses).all(axis=1)
         if sound.mean() < 0.75 or not misses[sound].std(axis=0)[self.moving].all():
             raise _Uncorrectable("records simulated from the fit could not be fitted")
         self.n_records += int(sound.sum())
-        return thetas[sound] - centre, self.time_share * _winsorized(misses[sound])
+        return points[sound] - centre, self.time_share * _winsorized(misses[sound])
 
     def _is_negligible(self, misses: Floats) -> bool:
         spread = misses.std(axis=0, ddof=1)
