@@ -182,7 +182,8 @@ class CorrectedObjective(PairwiseObjective):
         expected = chart.theta(point)
         inside = abs(chart.point(expected) - point) < 1e-9
         slope = inside[:, None] * line.slope @ chart.jacobian(full)[:, free]
-        return expected, np.linalg.solve(chart.jacobian(expected), slope)
+        slope = np.linalg.solve(chart.jacobian(expected), slope)
+        return expected, slope.astype(float)
 
     def prepare(self, theta: Floats) -> tuple[Any, Floats]:
         expected, slope = self._expected(theta)
@@ -310,7 +311,7 @@ class _Simulator:
     def solve(self) -> Correction | None:
         """The correction, or None if the bias is negligible."""
         chart, moving, centre = self.chart, self.moving, self.maximum
-        variances = []
+        variances: list[Floats] = []
         for _ in range(_MOST_SMALL_ROUNDS):
             _, misses = self.misses(centre, np.zeros((_SMALL_ROUND, len(centre))))
             if not variances and self._is_negligible(misses):
