@@ -191,10 +191,11 @@ class Results(ABC):
             raise ValueError(f"There is no interval. {self._failure()}")
         fit, jackknife, space = self._fit, self._jackknife, self._fit.objective.space
         steps, held, biased = np.zeros((0, len(jackknife.share))), fit.doubts, False
+        df = jackknife.df
         if space.names:
             godambe = self._jackknife_godambe()
             assert godambe.steps is not None
-            steps = godambe.steps
+            steps, df = godambe.steps, godambe.df
             held, biased = held | godambe.sensitivity.reasons, godambe.drift is not None
         by_block = {}
         for block, keep in jackknife.kept().items():
@@ -205,7 +206,7 @@ class Results(ABC):
             by_block[block] = Replicate(
                 space.model_with(values), jackknife, keep, beta if beta.size else None
             )
-        return Replicates(Replicate(self.model, jackknife), by_block, held, biased)
+        return Replicates(Replicate(self.model, jackknife), by_block, held, biased, df)
 
     def _statistic(self, name: str) -> float:
         """One of the columns that the estimator's :class:`Criteria` name."""

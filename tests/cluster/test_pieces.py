@@ -28,6 +28,8 @@ da = pytest.importorskip("dask.array")
 xr = pytest.importorskip("xarray")
 
 IN_TIME = {"model": BrownResnick(SpaceTimePower()), "max_lag": 2, "max_distance": 15}
+# Values in pieces are not simulated.
+IN_TIME["bias_correction"] = False
 FITS = {
     "all pairs": {},
     "censored": {"threshold": 0.8, "n_neighbors": 6, "weights": "exponential"},

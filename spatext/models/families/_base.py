@@ -277,6 +277,11 @@ class DependenceModel(Parametrized, ABC):
             f"{type(self).__name__} does not define eta; use chi_bar at a level u."
         )
 
+    @property
+    def _quick_to_simulate(self) -> bool:
+        """Whether a fit can afford dozens of long records in space and time."""
+        return False
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         if type(self).simulate is DependenceModel.simulate:
             raise NotImplementedError(

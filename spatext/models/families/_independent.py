@@ -93,6 +93,10 @@ class Inverted(AsymptoticallyIndependent):
         theta = 2 - self.model._chi(lags)
         return mixture_madogram(0.0, 2.0, theta, power)
 
+    @property
+    def _quick_to_simulate(self) -> bool:
+        return self.model._quick_to_simulate
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return 1 / invert_scale(1 / self.model._simulate(sites, n_times, rng))
 
@@ -146,6 +150,10 @@ class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):
 
     def _process(self, sites: Sites, n_steps: int = 1) -> GaussianProcess:
         return GaussianProcess(self.correlation._at, sites, n_steps, self._directed)
+
+    @property
+    def _quick_to_simulate(self) -> bool:
+        return isinstance(self.correlation, Separable)
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         if not isinstance(self.correlation, Separable):

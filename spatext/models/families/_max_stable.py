@@ -130,6 +130,10 @@ class BrownResnick(_HuslerReiss):
     def _semivariogram(self, lags: Lags) -> Floats:
         return self.variogram._at(lags)
 
+    @property
+    def _quick_to_simulate(self) -> bool:
+        return split_nugget(self.variogram) is not None
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         if (additive := split_nugget(self.variogram)) is None:
             return super()._simulate(sites, n_times, rng)

@@ -68,6 +68,10 @@ class SmithStorm(Smith):
     def _semivariogram(self, lags: Lags) -> Floats:
         return super()._semivariogram(lags) + lags.time**2 / (2 * self.cov33)
 
+    @property
+    def _quick_to_simulate(self) -> bool:
+        return True
+
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return simulate_additive(self, 0.0, sites, n_times, rng)
 
@@ -202,6 +206,10 @@ class MaxAutoregressive(MaxStable):
             lambda lags: number.at(_with_the_storm(lags, self.tau_x, self.tau_y, self)),
             (*number.under("innovation").sources, "tau_x", "tau_y"),
         )
+
+    @property
+    def _quick_to_simulate(self) -> bool:
+        return type(self.innovation) is Smith or not (self.tau_x or self.tau_y)
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         new, delta = self.innovation, self.delta

@@ -1,6 +1,7 @@
 """Correlations and semivariograms of a lag in space and in time."""
 
 from dataclasses import field, replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -39,6 +40,9 @@ class SpaceTimePower(Structure):
     smoothness_time: float = parameter(0, 2, temporal=True)
 
     _kind = "semivariogram"
+
+    #: The scales whose unit is a length to the power of another parameter.
+    _powers = MappingProxyType({"scale_space": "smoothness_space"})
 
     def _at(self, lags: Lags) -> Floats:
         space = self.scale_space * lags.distance**self.smoothness_space
