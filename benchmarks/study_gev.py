@@ -72,24 +72,29 @@ def stationwise(options: Any) -> None:
 
 def fit_surface(
     rng: np.random.Generator, n_times: int, joint: bool = False
-) -> tuple[GEVSurface, Any]:
-    """A trend fitted to a dependent field of 20 stations, and the true law."""
+) -> tuple[Any, Any]:
+    """A trend, or a joint fit, on a dependent field of 20 stations; the true law."""
     X = rng.uniform(0, 100, (20, 2))
     z = BrownResnick(Power(30.0, 1.0)).simulate(X, n_times, rng)
     law = genextreme(-0.15, 25 + 0.1 * X[:, :1], 8 + 0.03 * X[:, 1:])
     margins, y = GEVSurface("x0", "x1", joint=joint), law.ppf(np.exp(-1 / z))
     if joint:
-        return PairwiseLikelihood(margins=margins).fit(X, y).margins_, law
+        return PairwiseLikelihood(margins=margins).fit(X, y), law
     return margins.fit(X, y), law
 
 
 def one_surface(
     rng: np.random.Generator, n_times: int, joint: bool
 ) -> dict[str, float]:
-    margins, law = fit_surface(rng, n_times, joint)
-    errors = (margins.coef_ - [25, 0.1, 8, 0.03, 0.15]) / margins.coef_bse_
-    covered = errors.abs() < 1.96
+    fit, law = fit_surface(rng, n_times, joint)
+    margins = fit.margins_ if joint else fit
+    truth = pd.Series([25, 0.1, 8, 0.03, 0.15], margins.coef_.index)
+    covered = (margins.coef_ - truth).abs() < 1.96 * margins.coef_bse_
     row = {"coefficients covered": covered.mean(), **covered.astype(float)}
+    if joint:
+        ends = fit.results_.conf_int().loc[truth.index]
+        inside = (ends.lower <= truth) & (truth <= ends.upper)
+        row |= inside.astype(float).add_prefix("conf_int, ").to_dict()
     for period in (2, 100):
         shares = misses(margins.return_level(period), law.isf(1 / period)[:, 0])
         row |= {f"period {period}, {name}": share for name, share in shares.items()}

@@ -1,8 +1,9 @@
 """Godambe's covariance H⁻¹JH⁻¹ of a composite likelihood's maximum, on the θ scale."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -129,6 +130,23 @@ class Godambe:
     drift: Floats | None = None
     #: From the jackknife, the Newton step of θ without each block, in a column.
     steps: Floats | None = None
+    #: The same before it was `stretched`.
+    plain: Self | None = None
+
+    def stretched(self, stretch: Floats) -> Self:
+        """With each piece's effect on θ multiplied by a matrix, to widen the errors.
+
+        Its pieces stay paired with other fits', and its criteria comparable.
+        """
+        gradients = self.pieces[1:]
+        change = stretch @ self.influence - self.influence
+        gradients = gradients + np.linalg.pinv(self.sensitivity.inverse) @ change
+        return replace(
+            self,
+            pieces=np.vstack([self.pieces[0], gradients]),
+            steps=None if self.steps is None else stretch @ self.steps,
+            plain=self.plain or self,
+        )
 
     @property
     def correction(self) -> Floats:
@@ -148,7 +166,8 @@ class Godambe:
     @property
     def penalty(self) -> float:
         """tr(JH⁻¹), the effective number of parameters."""
-        return float(np.sum(self.influence * self.pieces[1:]))
+        plain = self.plain or self
+        return float(np.sum(plain.influence * plain.pieces[1:]))
 
     def deviance_error(self, other: "Godambe") -> float:
         """The standard error of twice the difference of two log-likelihoods.

@@ -166,6 +166,20 @@ def test_levels_have_intervals_that_survive_pickling_and_storing(network):
     assert 1 <= (levels.upper - levels.lower).iloc[0] / (2 * half) < 1.5
 
 
+def test_the_results_give_a_short_records_shape_the_same_floor(network):
+    floored = []
+    for seed in range(4):
+        X, y = maxima(network, seed, 30)
+        fit = fit_on(X, y, X.x)
+        errors = fit.results_.bse, fit.margins_.coef_bse_
+        reported, expected = (each["shape__Intercept"] for each in errors)
+        assert reported == pytest.approx(expected, rel=1e-6)
+        godambe = fit.results_._godambe
+        floored.append(reported > 1.05 * np.sqrt(godambe.plain.covariance[-1, -1]) / 10)
+        assert godambe.penalty == godambe.plain.penalty
+    assert any(floored)
+
+
 def test_swiss_rain_tests_a_slope_in_its_own_coordinates(real_data):
     X, y = real_data("swiss_rain")
     surface = GEVSurface("x_km + y_km", "x_km + y_km", joint=True)

@@ -13,6 +13,7 @@ from spatext.methods.pairwise._correction import (
     Correction,
     correct,
 )
+from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
@@ -26,6 +27,8 @@ from spatext.utils import (
 
 _COV_TYPES = ("jackknife", "sandwich", "simulation")
 _N_SIMULATIONS = 200
+# With a piece of J from each block of each, an error is good to about 4%.
+_N_RECORDS = 20
 
 
 class Uncertainty:
@@ -77,8 +80,47 @@ class Uncertainty:
             if (correction := self._correction) and self._corrected:
                 at = godambe if fit is self._corrected else estimate(self._corrected)
                 godambe = correction.complete(godambe, at, cov_type == "jackknife")
+            if self.problem.joint and cov_type == "jackknife":
+                godambe = self._floored(godambe, fit)
             fit.godambe[cov_type] = godambe
         return fit.godambe[cov_type]
+
+    def expected(self, fit: Fit) -> Godambe:
+        """A joint fit's J from records drawn from it, which no one event can sway."""
+        if "expected" in fit.godambe:
+            return fit.godambe["expected"]
+        problem, design = self.problem, self.problem.design
+        columns = design.columns
+        if columns is None:
+            columns = np.arange(len(problem.values.times))
+        # A seed of its own, so that a fit's intervals repeat.
+        rng, pieces = np.random.default_rng(0), []
+        for _ in range(_N_RECORDS):
+            z = fit.model._simulate(problem.sites, columns.max() + 1, rng)[:, columns]
+            values = design.on_clock(problem.margins._imitate(z))
+            drawn = JointObjective(fit.objective.space, design, problem.margins, values)
+            by_time = drawn(fit.optimum.theta, by_time=True).by_time
+            if by_time is None:
+                raise ValueError("records drawn from the fit have no finite likelihood")
+            pieces.append(self.jackknife.of_terms(fit, by_time[:, columns]).pieces)
+        pooled = np.hstack(pieces) / np.sqrt(_N_RECORDS)
+        fit.godambe["expected"] = Godambe(fit.sensitivity, pooled, np.inf)
+        return fit.godambe["expected"]
+
+    def _floored(self, godambe: Godambe, fit: Fit) -> Godambe:
+        """A record with no widespread event has both a low shape and a small J."""
+        try:
+            least = np.diag(self.expected(fit).covariance)
+        except (ValueError, NotImplementedError) as error:
+            self._doubt(
+                "The errors of the margins' coefficients come from the record alone, "
+                f"and are too small if it is short: {str(error).rstrip('.')}."
+            )
+            return godambe
+        own, at = np.diag(godambe.covariance), fit.objective.space.of_margins
+        ratio = np.ones(len(own))
+        ratio[at] = np.maximum(least[at] / np.where(own[at] > 0, own[at], np.inf), 1)
+        return godambe.stretched(np.diag(np.sqrt(ratio)))
 
     def shares_pieces_with(self, other: "Uncertainty") -> bool:
         """Whether the two split the same times in the same way."""
