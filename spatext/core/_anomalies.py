@@ -121,11 +121,15 @@ def with_dry_ties(values: Values) -> Floats:
 def _commonest_gap(array: Floats) -> Floats:
     """How often equal values are the commonest gap apart, and two such columns."""
     some = array[:: -(-len(array) // _N_PROBES)]
+    least = max(_LEAST_TIED, _LEAST_DRY**2 / 2 * np.isfinite(some).sum())
+    # A plain sort is far quicker than a stable one, and most records end here.
+    if np.count_nonzero(np.diff(np.sort(some, axis=1)) == 0) < least:
+        return np.zeros((1, 3))
     order = np.argsort(some, axis=1, kind="stable")
     equal = np.diff(np.take_along_axis(some, order, axis=1)) == 0
     first, second = order[:, :-1][equal], order[:, 1:][equal]
     counts = np.bincount(second - first, minlength=1)
-    if counts.max() < max(_LEAST_TIED, _LEAST_DRY**2 / 2 * np.isfinite(some).sum()):
+    if counts.max() < least:
         return np.zeros((1, 3))
     example = (second - first == counts.argmax()).argmax()
     return np.array([[counts.max(), first[example], second[example]]], dtype=float)
