@@ -6,25 +6,20 @@ is indirect inference (Gouriéroux, Monfort and Renault 1993): find the θ whose
 simulated records, with their own margins, give the observed maximum on average.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, special
 
-from spatext._kernels import Sample, Sums
 from spatext.core import LazyValues, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import (
     Fit,
-    Godambe,
     Optimum,
-    PairwiseObjective,
-    ParameterSpace,
     climb,
     is_temporal,
 )
+from spatext.methods.pairwise._corrected import Chart, CorrectedObjective, Correction
 from spatext.methods.pairwise._problem import Problem
 from spatext.utils import (
     Booleans,
@@ -51,165 +46,6 @@ _LEAST_TIMES, _LEAST_EXCEEDANCES = 300, 30
 _FEW_STATIONS, _LEAST_STATIONS, _MOST_STATIONS = 150, 100, 1000
 
 
-class _Chart:
-    """θ, but with each φ of a φh^κ taken at the stations' spacing.
-
-    In other units log φ is mostly a multiple of κ, and its bias far from linear.
-    """
-
-    def __init__(self, space: ParameterSpace, moving: Booleans, spacing: float) -> None:
-        self.space, self.log_spacing = space, np.log(spacing)
-        index = {name: i for i, name in enumerate(space.names) if moving[i]}
-        self.pairs = []
-        for name, slot in space.model._slots().items():
-            if power := getattr(slot.owner, "_powers", {}).get(slot.attribute):
-                other = name.removesuffix(slot.attribute) + power
-                if name in index and other in index:
-                    self.pairs.append((index[name], index[other]))
-
-    def _shear(self, point: Floats) -> Floats:
-        shear = np.zeros(len(point))
-        for scale, power in self.pairs:
-            axis = self.space.axes[power]
-            shear[scale] = axis.clip(axis.value(point[power])) * self.log_spacing
-        return shear
-
-    def point(self, theta: Floats) -> Floats:
-        return theta + self._shear(theta)
-
-    def theta(self, point: Floats) -> Floats:
-        """The nearest θ within the search's box."""
-        return self.space.clip(point - self._shear(point))
-
-    def clip(self, point: Floats) -> Floats:
-        return self.point(self.theta(point))
-
-    def jacobian(self, theta: Floats) -> Floats:
-        """The derivatives of a point by θ."""
-        jacobian, slopes = np.eye(len(theta)), self.space.slopes(theta)
-        for scale, power in self.pairs:
-            jacobian[scale, power] = slopes[power] * self.log_spacing
-        return jacobian
-
-
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """Records drawn at u have their mean maximum at maximum + slope (u − estimate).
-
-    All of these are in the coordinates of `chart`.
-    """
-
-    chart: _Chart
-    maximum: Floats
-    estimate: Floats
-    slope: Floats
-    #: The estimate's covariance if the model is true, and its degrees of freedom. It is
-    #: a lower bound if only some of the stations were simulated.
-    covariance: Floats
-    df: float
-    #: The covariance of its Monte Carlo error.
-    noise: Floats
-    n_records: int
-    #: The parameters for which the line cannot be trusted.
-    doubtful: Booleans
-
-    def complete(self, godambe: Godambe, at: Godambe, floor: bool) -> Godambe:
-        """H and J with the Monte Carlo error, which is added `at` the estimate.
-
-        Blocks of a short record miss the storms that it happens to lack, so with
-        `floor` no error is less than the simulated records show.
-        """
-        inverse, df = at.sensitivity.inverse, godambe.df
-        moving = (np.diag(inverse) > 0) & (np.diag(self.covariance) > 0)
-        block = np.ix_(moving, moving)
-        jacobian = self.chart.jacobian(self.chart.theta(self.estimate))[block]
-        own = target = jacobian @ at.covariance[block] @ jacobian.T
-        if not moving.any():
-            return godambe
-        if floor:
-            ratio = np.diag(own) / np.diag(self.covariance[block])
-            factor = np.sqrt(np.maximum(ratio, 1))
-            target = self.covariance[block] * np.outer(factor, factor)
-            df = 1 / np.where(ratio > 1, 1 / df, 1 / self.df).mean()
-        # Stretching the blocks' own pieces keeps them paired with other fits'.
-        stretch, of_gradient = np.eye(len(inverse)), np.eye(len(inverse))
-        stretch[block] = _root(target + self.noise[block]) @ linalg.pinvh(_root(own))
-        stretch[block] = np.linalg.solve(jacobian, stretch[block] @ jacobian)
-        hessian = linalg.pinvh(inverse[block])
-        of_gradient[block] = hessian @ stretch[block] @ inverse[block]
-        pieces = np.vstack([godambe.pieces[0], of_gradient @ godambe.pieces[1:]])
-        steps = None if godambe.steps is None else stretch @ godambe.steps
-        return _Completed(godambe.sensitivity, pieces, df, None, steps, plain=godambe)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Completed(Godambe):
-    plain: Godambe
-
-    @property
-    def penalty(self) -> float:
-        # As for a model that cannot be corrected, so that the two can be compared.
-        return self.plain.penalty
-
-
-class CorrectedObjective(PairwiseObjective):
-    """The likelihood at the maximum that records drawn at θ would have.
-
-    It peaks at the corrected estimate, as high as the plain one does. So errors,
-    tests and profiles follow as for any other fit, and the criteria do not change.
-    """
-
-    def __init__(
-        self,
-        plain: PairwiseObjective,
-        correction: Correction,
-        space: ParameterSpace | None = None,
-    ) -> None:
-        super().__init__(space or plain.space, plain.design, plain.sample)
-        self.plain, self.correction = plain, correction
-
-    @property
-    def constant(self) -> float:
-        return self.plain.constant
-
-    def _expected(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The plain objective's θ, and its derivatives by this one's."""
-        whole, line, chart = self.plain.space, self.correction, self.correction.chart
-        free = [whole.names.index(name) for name in self.space.names]
-        full = whole.locate(self.space.fixed, chart.theta(line.estimate))
-        full[free] = theta
-        point = line.maximum + line.slope @ (chart.point(full) - line.estimate)
-        expected = chart.theta(point)
-        inside = abs(chart.point(expected) - point) < 1e-9
-        slope = inside[:, None] * line.slope @ chart.jacobian(full)[:, free]
-        slope = np.linalg.solve(chart.jacobian(expected), slope)
-        return expected, slope.astype(float)
-
-    def prepare(self, theta: Floats) -> tuple[Any, Floats]:
-        expected, slope = self._expected(theta)
-        return self.plain.prepare(expected), slope
-
-    def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
-        inner, slope = prepared
-        sums = self.plain.evaluate(inner, sample, **wanted)
-        if (by_time := sums.by_time) is not None:
-            by_time = np.vstack([by_time[0], slope.T @ by_time[1:]])
-        information = slope.T @ sums.information @ slope
-        return Sums(sums.value, slope.T @ sums.gradient, information, by_time)
-
-    def holding(self, values: Mapping[str, float]) -> Self:
-        return type(self)(self.plain, self.correction, self.space.holding(values))
-
-    def at_lags(self, mask: Booleans) -> Self:
-        return type(self)(self.plain.at_lags(mask), self.correction, self.space)
-
-    def rough(self, n_starts: int) -> Self:
-        return type(self)(self.plain.rough(n_starts), self.correction, self.space)
-
-    def is_spurious(self, theta: Floats) -> bool:
-        return self.plain.is_spurious(self._expected(theta)[0])
-
-
 class _Uncorrectable(Exception):
     """Why there can be no correction."""
 
@@ -229,7 +65,8 @@ def correct(
         correction = _Simulator(problem, fit, span, runner, rng).solve()
     except _Uncorrectable as reason:
         if span == 1 or n_times >= _LONG * span:
-            return problem, fit, []
+            note = f"The bias from the margins is not corrected, since {reason}."
+            return problem, fit, [f"{note} The record is long beside its memory."]
         doubt = (
             f"The record of {n_times} times is short beside its memory of about "
             f"{span:.0f}, so its own margins make the dependence look too weak, and "
@@ -293,7 +130,7 @@ class _Simulator:
         self.moving = np.array([name not in held for name in self.space.names])
         if not self.moving.any():
             raise _Uncorrectable("no parameter is identified")
-        self.chart = _Chart(self.space, self.moving, problem.design.spacing)
+        self.chart = Chart(self.space, self.moving, problem.design.spacing)
         self.maximum = self.chart.point(fit.optimum.theta)
 
         stations, times = _central_stations(problem), _fullest_times(problem, span)
@@ -482,8 +319,3 @@ def _fullest_times(problem: Problem, span: float) -> Integers:
     total = np.append(0, problem.values.counts[order].cumsum())
     start = (total[size:] - total[:-size]).argmax()
     return order[start : start + size]
-
-
-def _root(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

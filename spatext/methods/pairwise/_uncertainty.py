@@ -8,11 +8,8 @@ from spatext._kernels import Sums
 from spatext.core import TimeBlocks, check_enough, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, Godambe, Jackknife, is_finite
-from spatext.methods.pairwise._correction import (
-    CorrectedObjective,
-    Correction,
-    correct,
-)
+from spatext.methods.pairwise._corrected import CorrectedObjective, Correction
+from spatext.methods.pairwise._correction import correct
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
