@@ -10,6 +10,7 @@ from spatext.exceptions import InferenceWarning
 from spatext.models import (
     BrownResnick,
     Exponential,
+    Power,
     Schlather,
     Separable,
     SpaceTimePower,
@@ -127,6 +128,22 @@ def test_warns_when_the_model_cannot_be_simulated(y):
     estimator = PairwiseLikelihood(model, max_distance=2, max_lag=2)
     with pytest.warns(InferenceWarning, match="not corrected, since long records"):
         estimator.fit(X, y[:, :80])
+
+
+def test_a_long_record_that_is_not_corrected_says_so_without_a_warning():
+    y = BrownResnick(SpaceTimePower(0.4, 1.0, 1.0, 1.0)).simulate(X, 1000, 0)
+    model = Schlather(Separable(Exponential(), Exponential()))
+    results = PairwiseLikelihood(model, max_distance=2, max_lag=2).fit(X, y).results_
+    assert "margins is not corrected" in " ".join(str(results.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_a_parameter_at_its_limit_stays_there_and_the_others_keep_their_errors():
+    y = BrownResnick(Power(2.0, 1.0)).simulate(X, 150, 0)
+    on, off = (fit(y, fixed=None, bias_correction=b).results_ for b in (True, False))
+    assert np.isnan(off.bse[SCALE])
+    assert on.params[SCALE] == pytest.approx(off.params[SCALE])
+    assert (abs(on.params - off.params) < on.bse).iloc[:2].all()
 
 
 def test_refuses_a_switch_that_is_no_boolean(y):
