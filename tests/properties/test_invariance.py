@@ -32,8 +32,17 @@ FITS = [
         ),
         "storms",
     ),
-    (spatext.PairwiseLikelihood(m.BrownResnick(m.SpaceTimePower())), "lasting"),
-    (spatext.PairwiseLikelihood(ADDITIVE, scheme="separate"), "lasting"),
+    # A simulated correction is invariant only to within its noise, as its tests check.
+    (
+        spatext.PairwiseLikelihood(
+            m.BrownResnick(m.SpaceTimePower()), bias_correction=False
+        ),
+        "lasting",
+    ),
+    (
+        spatext.PairwiseLikelihood(ADDITIVE, scheme="separate", bias_correction=False),
+        "lasting",
+    ),
     (spatext.PairwiseLikelihoodMaxMixture(threshold=0.5), "mixture"),
     (spatext.FullLikelihood(), "storms"),
     (spatext.FullLikelihood(m.StudentCopula(m.Exponential())), "storms"),
