@@ -153,8 +153,7 @@ class CorrectedObjective(PairwiseObjective):
         expected = chart.theta(point)
         inside = abs(chart.point(expected) - point) < 1e-9
         slope = inside[:, None] * line.slope @ chart.jacobian(full)[:, free]
-        slope = np.linalg.solve(chart.jacobian(expected), slope)
-        return expected, slope.astype(float)
+        return expected, np.linalg.solve(chart.jacobian(expected), slope).astype(float)
 
     def prepare(self, theta: Floats) -> tuple[Any, Floats]:
         expected, slope = self._expected(theta)
