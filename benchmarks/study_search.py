@@ -95,7 +95,9 @@ def cases(options) -> Iterator[tuple]:
             for label, model in study_radar.MODELS.items():
                 fit = spatext.SpaceTimeMadogramFit(model, **shared)
                 yield f"{name} {seed}", f"{label}, squares", fit, X, y
-                fit = spatext.PairwiseLikelihood(model, n_neighbors=3, **shared)
+                fit = spatext.PairwiseLikelihood(
+                    model, n_neighbors=3, bias_correction=False, **shared
+                )
                 yield f"{name} {seed}", f"{label}, likelihood", fit, X, y
 
 
