@@ -133,14 +133,15 @@ class Godambe:
     #: The same before it was `stretched`.
     plain: Self | None = None
 
-    def stretched(self, stretch: Floats) -> Self:
+    def stretched(self, stretch: Floats, at: Sensitivity) -> Self:
         """With each piece's effect on θ multiplied by a matrix, to widen the errors.
 
-        Its pieces stay paired with other fits', and its criteria comparable.
+        The effect is that under the H of `at`. The pieces stay paired with other
+        fits', and the criteria comparable.
         """
-        gradients = self.pieces[1:]
-        change = stretch @ self.influence - self.influence
-        gradients = gradients + np.linalg.pinv(self.sensitivity.inverse) @ change
+        influence = at.inverse @ self.pieces[1:]
+        change = np.linalg.pinv(at.inverse) @ (stretch @ influence - influence)
+        gradients = self.pieces[1:] + change
         return replace(
             self,
             pieces=np.vstack([self.pieces[0], gradients]),

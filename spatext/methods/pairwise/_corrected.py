@@ -4,7 +4,7 @@ The bias is taken as linear near the estimate. `_correction` finds that line.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -102,25 +102,10 @@ class Correction:
             factor = np.sqrt(np.maximum(ratio, 1))
             target = self.covariance[block] * np.outer(factor, factor)
             df = 1 / np.where(ratio > 1, 1 / df, 1 / self.df).mean()
-        # Stretching the blocks' own pieces keeps them paired with other fits'.
-        stretch, of_gradient = np.eye(len(inverse)), np.eye(len(inverse))
+        stretch = np.eye(len(inverse))
         stretch[block] = _root(target + self.noise[block]) @ linalg.pinvh(_root(own))
         stretch[block] = np.linalg.solve(jacobian, stretch[block] @ jacobian)
-        hessian = linalg.pinvh(inverse[block])
-        of_gradient[block] = hessian @ stretch[block] @ inverse[block]
-        pieces = np.vstack([godambe.pieces[0], of_gradient @ godambe.pieces[1:]])
-        steps = None if godambe.steps is None else stretch @ godambe.steps
-        return _Completed(godambe.sensitivity, pieces, df, None, steps, plain=godambe)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Completed(Godambe):
-    plain: Godambe
-
-    @property
-    def penalty(self) -> float:
-        # As for a model that cannot be corrected, so that the two can be compared.
-        return self.plain.penalty
+        return replace(godambe.stretched(stretch, at.sensitivity), df=df, drift=None)
 
 
 class CorrectedObjective(PairwiseObjective):

@@ -8,17 +8,9 @@ from spatext._kernels import Sums
 from spatext.core import TimeBlocks, check_enough, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, Godambe, Jackknife, is_finite
-<<<<<<< HEAD
-from spatext.methods.pairwise._correction import (
-    CorrectedObjective,
-    Correction,
-    correct,
-)
-from spatext.methods.pairwise._joint import JointObjective
-=======
 from spatext.methods.pairwise._corrected import CorrectedObjective, Correction
 from spatext.methods.pairwise._correction import correct
->>>>>>> bias
+from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
@@ -125,7 +117,7 @@ class Uncertainty:
         own, at = np.diag(godambe.covariance), fit.objective.space.of_margins
         ratio = np.ones(len(own))
         ratio[at] = np.maximum(least[at] / np.where(own[at] > 0, own[at], np.inf), 1)
-        return godambe.stretched(np.diag(np.sqrt(ratio)))
+        return godambe.stretched(np.diag(np.sqrt(ratio)), godambe.sensitivity)
 
     def shares_pieces_with(self, other: "Uncertainty") -> bool:
         """Whether the two split the same times in the same way."""
