@@ -6,7 +6,9 @@ every data set. Then each parameter is held at each value of a grid, and the oth
 climb from the free fit's optima and from their default start. With --search, each
 held fit has a whole search of its own, as ``fixed=`` gives it.
 
-A held fit wins if it gains 0.1 in log-likelihood, or 0.1% of the sum of squares.
+A held fit wins if it gains 0.1 in log-likelihood, or 0.1% of the sum of squares. One
+that climbs into the false spike of equal ranks, once freed, is counted apart: it lies
+on the slope of what the search refuses.
 """
 
 import argparse
@@ -110,24 +112,34 @@ def grid(axis, n_values: int) -> list[float]:
     return np.clip(values, axis.least, axis.most).tolist()
 
 
+def on_the_spike(objective, values: dict[str, float]) -> bool:
+    return "false spike" in (refit(objective, [values]).optimum.problem or "")
+
+
 def challenge(results, options) -> dict:
     """The most that a held fit gains over the free one."""
     fit = results._fit
     likelihood = hasattr(results, "llf")
     objective = results._problem.objective if likelihood else fit.objective
-    gains = {}
+    enough = 0.1 if likelihood else -1e-3 * fit.optimum.value
+    gains, spiked = {}, False
     for name, axis in zip(objective.space.names, objective.space.axes, strict=True):
         for value in grid(axis, options.grid):
             held = objective.holding({name: value})
             starts = [fit.values, *fit.rivals[:1], {}]
-            end = (search(held) if options.search else refit(held, starts)).optimum
-            if not end.problem:
-                gains[f"{name} = {value:.3g}"] = end.value - fit.optimum.value
+            end = search(held) if options.search else refit(held, starts)
+            if end.optimum.problem:
+                continue
+            gain = end.optimum.value - fit.optimum.value
+            if gain > enough and on_the_spike(objective, end.values | {name: value}):
+                spiked = True
+            else:
+                gains[f"{name} = {value:.3g}"] = gain
     best = max(gains, key=gains.get)
-    enough = 0.1 if likelihood else -1e-3 * fit.optimum.value
     return {
         "held fits": len(gains),
         "beaten": gains[best] > enough,
+        "spike": spiked,
         "gain": gains[best],
         "by": best,
     }
@@ -158,7 +170,7 @@ if __name__ == "__main__":
     parser.add_argument("--search", action="store_true")
     with warnings.catch_warnings(action="ignore"):
         table = study(parser.parse_args())
-    columns = ["refused", "failed", "beaten", "held fits", "CPU s"]
+    columns = ["refused", "failed", "beaten", "spike", "held fits", "CPU s"]
     counts = table.reindex(columns=columns).astype(float).assign(fits=1)
     counts = counts.groupby(table.model, sort=False).sum()
     counts.loc["all"] = counts.sum()

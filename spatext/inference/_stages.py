@@ -93,6 +93,11 @@ def search_jointly(
     starts = [first.values, *first.rivals]
     if given := {k: v for k, v in space.given.parameters.items() if v is not None}:
         starts.append(first.values | given)
+    if space.model._velocities:
+        # The later lags may prefer a wider storm, which tolerates errors in its track.
+        theta = space.locate(first.values, space.default_starts()[0])
+        storm = np.array(space.names)[~is_temporal(space)].tolist()
+        starts.append(space.values(space.stretch(theta, dict.fromkeys(storm, 3.0))))
     return improve(refit(objective, starts))
 
 

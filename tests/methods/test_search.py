@@ -24,6 +24,7 @@ from spatext.models import (
     Power,
     PoweredExponential,
     Schlather,
+    Smith,
     Spherical,
     TruncatedExtremalGaussian,
 )
@@ -122,13 +123,18 @@ def test_a_mixture_whose_storms_are_noise_on_colorado(real_data):
 
 
 @pytest.fixture(scope="module")
-def radar(real_data):
+def radar_maxima(real_data):
     real_data("swiss_rain")  # Whatever is done when the real data are absent.
     data = Path(__file__).resolve().parents[3] / "shared" / "data"
     with xr.open_dataset(data / "gothenburg_radar" / "rain_rate.nc") as dataset:
         X, y = spatext.from_xarray(dataset)
     X = X.assign(x=X.x / 1000, y=X.y / 1000)
-    X, y = spatext.coarsen_maxima(X, spatext.block_maxima(y, "1h"), 5)
+    return spatext.coarsen_maxima(X, spatext.block_maxima(y, "1h"), 5)
+
+
+@pytest.fixture(scope="module")
+def radar(radar_maxima):
+    X, y = radar_maxima
     return X, spatext.deseasonalize(y, "1D")
 
 
@@ -140,5 +146,20 @@ def test_no_held_df_beats_a_free_one_on_the_radar(radar, scheme):
     free, held = (
         spatext.SpaceTimeMadogramFit(model, fixed=fixed, **options).fit(*radar).results_
         for fixed in (None, {"innovation__df": 50})
+    )
+    assert free.ssr <= held.ssr
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_the_later_lags_may_prefer_a_wider_storm(radar_maxima):
+    X, y = radar_maxima
+    cells = X.index[[2, 4, 5, 7, 14, 19, 28, 53, 61, 69]]
+    X, y = X.loc[cells], y.loc[cells]
+    options = {"threshold": 0.85, "max_lag": 2}
+    free, held = (
+        spatext.SpaceTimeMadogramFit(MaxAutoregressive(Smith()), fixed=fixed, **options)
+        .fit(X, y)
+        .results_
+        for fixed in (None, {"innovation__cov11": 1150.0})
     )
     assert free.ssr <= held.ssr
