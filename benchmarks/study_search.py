@@ -150,6 +150,8 @@ def challenge(results, options) -> dict:
 def study(options) -> pd.DataFrame:
     rows = []
     for data, label, estimator, X, y in cases(options):
+        if options.mixtures and not isinstance(estimator.model, MaxMixture):
+            continue
         start = time.process_time()
         try:
             results = estimator.fit(X, y).results_
@@ -170,6 +172,7 @@ if __name__ == "__main__":
     parser.add_argument("--times", type=int, default=900)
     parser.add_argument("--grid", type=int, default=3, help="values of each parameter")
     parser.add_argument("--search", action="store_true")
+    parser.add_argument("--mixtures", action="store_true", help="and no other model")
     with warnings.catch_warnings(action="ignore"):
         table = study(parser.parse_args())
     columns = ["refused", "failed", "beaten", "spike", "held fits", "CPU s"]

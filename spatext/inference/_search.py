@@ -19,6 +19,8 @@ _SAME_HEIGHT = 0.1
 _FAR = 2.5
 # Lengths so many times their usual start leave the stations all but independent.
 _NOISE = 0.01
+# And so many times, all but equal.
+_WIDE = 20.0
 
 
 def search(objective: Objective) -> Fit:
@@ -125,6 +127,7 @@ def _starts_from_edges(
 
     A mixture's optima differ mostly in which component explains the short range.
     Either may also shrink to noise at each station, and leave the other all ranges.
+    And a few storms that cover the whole network may add a faint share to the second.
     """
     if not edges:
         return []
@@ -140,21 +143,27 @@ def _starts_from_edges(
         )
         for one, other in [(1, 1), (0.25, 3), (5, 0.4)]
     ]
-    noises = [
-        space.stretch(
-            space.locate(other.values, default), dict.fromkeys(one.values, _NOISE)
-        )
-        for one, other in [(first, second), (second, first)]
-    ]
     (name,) = held
     shares: Iterable[float | None] = [None]
     if name in space.names:
         shares = space.axes[space.names.index(name)].spec.starts
     starts = [space.locate({name: a}, shape) for a in shares for shape in shapes]
-    return starts + [
-        space.locate({name: a}, noise)
-        for a, noise in zip((0.2, 0.8), noises, strict=True)
-    ]
+    for one, other, a, factor in [
+        (first, second, 0.2, _NOISE),
+        (second, first, 0.8, _NOISE),
+        (first, second, 0.05, _WIDE),
+    ]:
+        start = space.locate(other.values | {name: a}, default)
+        lengths = [
+            each
+            for each, axis in zip(space.names, space.axes, strict=True)
+            if each in one.values and axis.spec.length_power
+        ]
+        starts.append(space.stretch(start, dict.fromkeys(lengths, factor)))
+        if factor == _NOISE and len(lengths) > 1:
+            # A storm may be noise within its disk, and still have a disk.
+            starts.append(space.stretch(start, {lengths[0]: factor}))
+    return starts
 
 
 def _most_promising(objective: Objective, starts: list[Floats], n: int) -> list[Floats]:
@@ -177,15 +186,19 @@ def _explore(
     if rough is not objective and len(ends) > 3:
         ends = [Optimum(end.theta, objective(end.theta)) for end in ends]
     ends.sort(key=lambda end: -end.value)
-    best = [end.theta for end in ends[:3]]
-    optima = _distinct_optima(objective, best, _TOLERANCE * weight)
+    thetas = [end.theta for end in ends]
+    optima = _distinct_optima(objective, thetas, _TOLERANCE * weight, most=3)
     # Among equals, one that converged.
     return sorted(optima, key=lambda o: 0.01 * weight * bool(o.problem) - o.value)
 
 
 def _distinct_optima(
-    objective: Objective, starts: list[Floats], tolerance: float
+    objective: Objective, starts: list[Floats], tolerance: float, most: float = np.inf
 ) -> list[Optimum]:
+    """Climb from each start in turn, until `most` climbs have kept off the spike.
+
+    Starts on its slope are the highest, and would leave no turn to the sound ones.
+    """
     space = objective.space
     optima: list[Optimum] = []
     for start in starts:
@@ -195,6 +208,9 @@ def _distinct_optima(
             end = Optimum(end.theta, end.sums._replace(value=-np.inf), problem)
         if not any(end is other for other in optima):
             optima.append(end)
+        most -= end.value > -np.inf
+        if not most:
+            break
     return optima
 
 
@@ -218,9 +234,13 @@ def _escape(objective: Objective, rough: Objective, best: Optimum) -> Optimum:
         for shift in (-1.5, 0.5, _FAR):
             start = home.copy()
             start[index] += shift
-            starts.append(_climb_holding(rough, start, index, loose))
+            starts.append(_climb_holding(rough, start, [index], loose))
     starts.sort(key=lambda end: -end.value)
-    found = _explore(objective, rough, [end.theta for end in starts[:3]])[0]
+    thetas = [end.theta for end in starts]
+    found = _explore(objective, rough, thetas[:3])[0]
+    if found.value == -np.inf and thetas[3:]:
+        # The highest all lay on the slope of the spike.
+        found = _explore(objective, rough, thetas[3:])[0]
     slack = 10 * _TOLERANCE * objective.weight
     sound = not found.problem or best.problem
     return found if sound and found.value > best.value + slack else best
@@ -242,13 +262,15 @@ def _run_out(objective: Objective, best: Optimum) -> Optimum:
         if (left := space.upper[index] - best.theta[index]) < ON_BOUND:
             continue
         # Along a ridge, the others must move with it.
-        others = (space.lower < best.theta) & (best.theta < space.upper)
+        others = (space.lower < best.theta) & (best.theta < space.upper - ON_BOUND)
         others[index] = False
         information, start = best.sums.information, best.theta.copy()
         inverse = np.linalg.pinv(information[np.ix_(others, others)], rcond=1e-9)
         start[others] -= left * inverse @ information[others, index]
         start[index] = space.upper[index]
-        end = _climb_holding(objective, start, index, tolerance)
+        # Those that are out already stay there, or they would drift off by a hair.
+        out = [i for i in rising if space.upper[i] - start[i] < ON_BOUND]
+        end = _climb_holding(objective, start, out, tolerance)
         if not end.problem and end.value >= best.value - 10 * tolerance:
             best = end
     return best
@@ -267,11 +289,11 @@ def _rising(space: ParameterSpace, theta: Floats) -> Booleans:
 
 
 def _climb_holding(
-    objective: Objective, start: Floats, index: int, tolerance: float
+    objective: Objective, start: Floats, held: list[int], tolerance: float
 ) -> Optimum:
     space = objective.space
     start, lower, upper = space.clip(start), space.lower.copy(), space.upper.copy()
-    lower[index] = upper[index] = start[index]
+    lower[held] = upper[held] = start[held]
     return maximize(objective, start, lower, upper, tolerance)
 
 

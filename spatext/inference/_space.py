@@ -81,7 +81,7 @@ class Axis:
             return f"stopped at its {side} bound"
         if spec.contains(math.inf):
             return f"infinite, which means {spec.limit}"
-        meaning = f" and means {spec.limit}" if spec.limit else ""
+        meaning = f" and means {spec.at_infinity}" if spec.at_infinity else ""
         return f"stopped at its upper bound, which stands for infinity{meaning}"
 
     def nearest(self, value: float, to: float) -> float:

@@ -109,15 +109,60 @@ def test_curvature_across_kinks_is_exact_if_it_is_a_multiple_of_the_information(
     np.testing.assert_allclose(whole, factor * information)
 
 
+A2 = MaxMixture(
+    TruncatedExtremalGaussian(PoweredExponential()),
+    Inverted(BrownResnick(Bounded(Spherical()))),
+)
+DUTCH = [0, 2, 4, 5, 7, 9, 10, 12, 16, 17]
+AMERICAN = [17, 234, 251, 263, 302, 324, 338, 342, 374, 408]
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+@pytest.mark.parametrize(
+    ("name", "rows", "threshold", "model", "gain"),
+    [
+        # The highest starts all climb into the false spike.
+        ("dutch_heat", DUTCH, 0.8, A2, 28.3),
+        ("dutch_heat", DUTCH, 0.8, MaxMixture(), 14.0),
+        # A faint share of storms that cover the whole network.
+        ("us_summer_heat", AMERICAN, 0.7, MaxMixture(), 12.9),
+    ],
+)
+def test_a_mixture_finds_a_hidden_optimum(
+    real_data, name, rows, threshold, model, gain
+):
+    X, y = (each.iloc[rows] for each in real_data(name))
+    free, edge = (
+        PairwiseLikelihood(model, threshold=threshold, fixed=fixed).fit(X, y).results_
+        for fixed in (None, {"a": 0.0})
+    )
+    assert free.converged
+    assert free.llf > edge.llf + gain
+
+
+def test_a_range_that_runs_off_means_no_decay(real_data):
+    fit = PairwiseLikelihood(A2, threshold=0.95)
+    with pytest.warns(BoundaryWarning, match="range: .* infinity and means no decay"):
+        fit.fit(*real_data("ireland_daily_wind"))
+    with pytest.warns(InferenceWarning, match="Some standard errors are NaN"):
+        errors = fit.results_.bse
+    lost = [f"dependent__{RANGE}", "independent__model__variogram__sill"]
+    assert errors.index[errors.isna()].tolist() == lost
+
+
+def test_two_parameters_run_off_together(real_data):
+    rows = [0, 1, 7, 9, 11, 12, 13, 15, 16, 17]
+    X, y = (each.iloc[rows] for each in real_data("dutch_heat"))
+    with pytest.warns(BoundaryWarning, match="(?s)no truncation.*no sill"):
+        fit = PairwiseLikelihood(A2).fit(X, y)
+    assert fit.model_.dependent.radius == np.inf
+
+
 def test_a_mixture_whose_storms_are_noise_on_colorado(real_data):
     X, y = real_data("colorado_daily_rain")
     south = X.index[X.lat <= X.lat.median()][:19]
-    model = MaxMixture(
-        TruncatedExtremalGaussian(PoweredExponential()),
-        Inverted(BrownResnick(Bounded(Spherical()))),
-    )
     with pytest.warns(BoundaryWarning, match="no effect at these stations"):
-        fit = PairwiseLikelihood(model, threshold=0.9).fit(X.loc[south], y.loc[south])
+        fit = PairwiseLikelihood(A2, threshold=0.9).fit(X.loc[south], y.loc[south])
     assert fit.results_.llf > -1_527_630.1
     assert fit.results_.test_mixing(0.2).pvalue > 0.05
 

@@ -27,6 +27,16 @@ class Parameter:
     temporal: bool = False
     limit: str | None = None
     kinked: bool = False
+    #: Whether it divides a distance or a time lag.
+    is_range: bool = False
+
+    @property
+    def at_infinity(self) -> str | None:
+        """What it means for the model that this parameter grows without end."""
+        if self.limit or not self.is_range:
+            return self.limit
+        lag = "time lag" if self.temporal else "distance"
+        return f"no decay: its part of the model is the same at every {lag}"
 
     def in_time(self, unit: float) -> "Parameter":
         """The same parameter of a function of time, with `unit` steps for a length."""
@@ -120,6 +130,7 @@ def parameter(
         temporal,
         limit,
         kinked,
+        is_range=length_power > 0 and lower >= 0,
     )
     if not length_power and not all(map(spec.contains, starts)):
         raise ValueError(f"start={start} is outside the range {spec.describe()}.")
