@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from spatext.utils import escaping
+
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
@@ -36,7 +38,7 @@ def make_summary(
     summary.add_extra_txt(
         [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes]
     )
-    return summary
+    return escaping(summary)
 
 
 def _digits(value: float) -> str:

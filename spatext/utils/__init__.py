@@ -7,6 +7,7 @@ from spatext.utils._arguments import (
     check_level,
     is_count,
 )
+from spatext.utils._markup import escaping
 from spatext.utils._messages import (
     Doubt,
     hold_warnings,

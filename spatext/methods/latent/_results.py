@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spatext.utils import Floats, check_level
+from spatext.utils import Floats, check_level, escaping
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary2 import Summary
@@ -125,4 +125,4 @@ class LatentResults:
         summary.add_df(table)
         for note in [*self.notes, _ASSUMPTIONS[self._allows_for_dependence]]:
             summary.add_text(textwrap.fill(note, 78))
-        return summary
+        return escaping(summary)
