@@ -17,7 +17,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import effective_n_jobs, wrap_non_picklable_objects
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
@@ -143,9 +143,16 @@ class Runner:
         """Return ``function(item, *shared)`` for each item, in order."""
         # Dask's backend would take even one job to the cluster.
         backend = "sequential" if self.n_jobs == 1 else None
-        parallel = Parallel(self.n_jobs, backend=backend, return_as="generator")
-        client = getattr(get_active_backend()[0], "client", None)
-        if client is None or effective_n_jobs(self.n_jobs) == 1:
+        active = get_active_backend()[0]
+        streams = self.n_jobs == 1 or active.supports_return_generator
+        return_as = "generator" if streams else "list"
+        parallel = Parallel(self.n_jobs, backend=backend, return_as=return_as)
+        client = getattr(active, "client", None)
+        if not streams:
+            # The multiprocessing backend also lacks cloudpickle, which lambdas need.
+            tasks = (partial(function, item, *shared) for item in items)
+            calls = (delayed(wrap_non_picklable_objects(task))() for task in tasks)
+        elif client is None or effective_n_jobs(self.n_jobs) == 1:
             calls = (delayed(function)(item, *shared) for item in items)
         else:
             # Sent once. Unlike scattered data, a task's result outlives a lost worker.
