@@ -1,12 +1,14 @@
 """Design matrices from formulas over the columns of X."""
 
 import re
+from contextlib import suppress
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from spatext.core import Sites
 from spatext.utils import Booleans, Floats, listing, stations_named
@@ -45,15 +47,16 @@ class Formula:
         return self._info.column_names
 
     def design(self, sites: Sites) -> Floats:
-        """The design matrix at any places."""
+        """The design matrix at any places, each of whose rows is its place's alone."""
         import patsy
 
         table = self._like_training(sites.table)
         self._check_covariates(table)
-        keep_rows = patsy.NAAction(NA_types=[])
         try:
-            with np.errstate(all="ignore"):
-                (matrix,) = patsy.build_design_matrices([self._info], table, keep_rows)
+            if sites.table is self._training or self._is_bare(table):
+                matrix = self._evaluate(table)
+            else:
+                matrix = self._away_from_training(table)
         except patsy.PatsyError as error:
             raise self._unreadable(error, table) from None
         if (bad := ~np.isfinite(matrix)).any():
@@ -63,7 +66,82 @@ class Formula:
                 f"not finite at {stations_named(table.index[bad[:, column]])}. Correct "
                 "the covariate, or change the formula."
             )
+        return matrix
+
+    def _evaluate(self, table: pd.DataFrame) -> Floats:
+        import patsy
+
+        keep_rows = patsy.NAAction(NA_types=[])
+        with np.errstate(all="ignore"):
+            (matrix,) = patsy.build_design_matrices([self._info], table, keep_rows)
         return np.asarray(matrix)
+
+    def _is_bare(self, table: pd.DataFrame) -> bool:
+        """Whether the formula only names columns, so that no row can see another."""
+        return all(factor.code in table for factor in self._info.factor_infos)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return self._evaluate(name_columns(self._training))
+
+    @cached_property
+    def _sees_other_rows(self) -> bool:
+        """Whether some stations get other values when the rest are left out."""
+        import patsy
+
+        table, fitted = name_columns(self._training), self._fitted
+        extremes = np.union1d(fitted.argmin(axis=0), fitted.argmax(axis=0))
+        backwards = np.arange(len(table))[::-1]
+        for rows in [*extremes[:20, None], backwards[::2], backwards[1:]]:
+            try:
+                if not self._agree(self._evaluate(table.iloc[rows]), fitted[rows]):
+                    return True
+            except patsy.PatsyError as error:
+                # Other failures on so few rows, as for want of a level, prove nothing.
+                if "rows mismatch" in error.message:
+                    return True
+        return False
+
+    def _agree(self, one: Floats, other: Floats) -> bool:
+        slack = 1e-9 * np.ptp(self._fitted, axis=0)
+        return one.shape == other.shape and np.allclose(one, other, 1e-12, slack, True)
+
+    def _away_from_training(self, table: pd.DataFrame) -> Floats:
+        """Evaluate only if the places and the stations leave each other unchanged."""
+        import patsy
+
+        training = name_columns(self._training)
+        if not self._sees_other_rows:
+            matrix = self._evaluate(table)
+            used = [name for name in training if _mentions(self.text, name)]
+            both = pd.concat([training[used], table[used]], ignore_index=True)
+            with suppress(patsy.PatsyError):
+                if self._agree(self._evaluate(both), np.vstack([self._fitted, matrix])):
+                    return matrix
+        return self._fitted[self._find(table, training)]
+
+    def _find(self, table: pd.DataFrame, training: pd.DataFrame) -> list[int]:
+        """The training station that each place is, by all the columns they share."""
+        shared = training.columns.intersection(table.columns)
+        known, asked = (
+            [repr(row) for row in each[shared].to_numpy(object).tolist()]
+            for each in (training, table)
+        )
+        if len(shared) and known == asked:
+            return list(range(len(known)))
+        rows = {key: i for i, key in enumerate(known)}
+        for i, key in enumerate(known):
+            if key in rows and not self._agree(*self._fitted[[i, rows[key]]]):
+                del rows[key]
+        if new := [i for i, key in enumerate(asked) if key not in rows]:
+            raise ValueError(
+                f"The {self.parameter} formula {self.text!r} has a term whose value "
+                "depends on the other rows of X, so it holds at the training stations "
+                f"alone, and not at {stations_named(table.index[new])}. Refit with "
+                "center() or standardize(), which remember the training stations, or "
+                "with a fixed number in place of any summary of a column."
+            )
+        return [rows[key] for key in asked]
 
     def check_rank(self, design: Floats, observed: Booleans) -> None:
         """Refuse terms whose coefficients the observed stations cannot tell apart."""
@@ -87,11 +165,17 @@ class Formula:
             )
 
     def _like_training(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Where only one of two tables has column names, position decides."""
+        """A table with the training stations' names of columns, and their levels."""
+        # Where only one of two tables has column names, position decides.
         same_width = table.shape[1] == self._training.shape[1]
         if same_width and _is_numbered(table) != _is_numbered(self._training):
             table = table.set_axis(self._training.columns, axis="columns")
-        return name_columns(table)
+        table = name_columns(table)
+        single = table.columns.drop_duplicates(keep=False)
+        for name, column in name_columns(self._training).items():
+            if name in single and _mentions(self.text, name):
+                table[name] = _with_levels_of(table[name], column.dtype)
+        return table
 
     def _check_covariates(self, table: pd.DataFrame) -> None:
         for column in name_columns(self._training).columns:
@@ -110,6 +194,12 @@ class Formula:
                 )
 
     def _unreadable(self, error: Any, table: pd.DataFrame) -> ValueError:
+        if "expected levels" in error.message:
+            return ValueError(
+                f"The {self.parameter} formula {self.text!r} meets a level that no "
+                f"training station has: {error.message.rstrip('.')}. Correct it, or "
+                "refit with stations of that level."
+            )
         return ValueError(
             f"The {self.parameter} formula {self.text!r} cannot be evaluated: "
             f"{error.message.rstrip('.')}. Write only its right-hand side, over the "
@@ -122,13 +212,34 @@ def _is_numbered(table: pd.DataFrame) -> bool:
 
 
 def name_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Call numbered columns x0, x1, ..., and give numbers the dtype patsy knows."""
+    """Call numbered columns x0, x1, ..., and give each a dtype that patsy knows."""
     table = table.rename(columns=lambda c: f"x{c}" if isinstance(c, Integral) else c)
     # The conversion costs more than a fit, and most tables need none.
     if all(dtype == np.float64 for dtype in table.dtypes):
         return table
-    table = table.infer_objects()
-    return table.astype(dict.fromkeys(table.select_dtypes("number"), float))
+    for i, (_, column) in enumerate(list(table.items())):
+        table.isetitem(i, _plain(column))
+    return table
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Floats, NumPy's booleans or Python's objects, unless it is a Categorical."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "M":
+        return column
+    if not isinstance(column.dtype, np.dtype):
+        column = column.astype(object).where(column.notna(), np.nan)
+    column = column.infer_objects()
+    is_number = column.dtype.kind in "iuf" or infer_dtype(column) == "decimal"
+    return column.astype(float) if is_number else column
+
+
+def _with_levels_of(column: pd.Series, dtype: Any) -> pd.Series:
+    """patsy takes a Categorical only with the training levels, in their order."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = _plain(column.astype(object))
+    if isinstance(dtype, pd.CategoricalDtype) and column.isin(dtype.categories).all():
+        return column.astype(dtype)
+    return column
 
 
 def _mentions(formula: str, column: Any) -> bool:

@@ -74,7 +74,9 @@ class GEVSurface(ParametricMargins, MappedMargins):
     location, scale, shape : str, default="1"
         Right-hand sides of patsy formulas, such as ``"lon + lat + np.log(height)"``.
         The columns of an array are ``x0``, ``x1``, and so on. A formula is evaluated
-        as Python code, so take none from a source that you do not trust.
+        as Python code, so take none from a source that you do not trust. One that
+        looks at other rows, as ``I(x - x.mean())`` does, holds at the training
+        stations alone and is refused at new places; ``center(x)`` holds anywhere.
     joint : bool, default=False
         Whether an estimator that is given these margins goes on to fit the
         coefficients together with the dependence. The errors and intervals of its
