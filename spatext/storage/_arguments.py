@@ -38,7 +38,7 @@ class FitCodec(Codec):
 
     def __init__(self, stations: pd.DataFrame, classes: Iterable[type] = ()) -> None:
         super().__init__(classes)
-        self.columns = list(name_columns(stations).columns)
+        self.covariates = name_columns(stations)
         self._warned: set[str] = set()
 
     def _own_classes(self) -> dict[str, type]:
@@ -53,7 +53,7 @@ class FitCodec(Codec):
     def _checked(self, value: Any) -> Any:
         if isinstance(value, Storable):
             for parameter, text in value._stored_formulas():
-                check_formula(parameter, text, self.columns)
+                check_formula(parameter, text, self.covariates)
         return value
 
     def _write_argument(self, owner: Any, name: str, value: Any) -> Any:

@@ -14,6 +14,8 @@ from spatext.models import DependenceModel, Parametrized
 from spatext.utils import stored_classes
 
 FORMAT, VERSION = "spatext", 1
+_SPARE_LABELS = 10_000
+_LONGEST_IN_ARRAY = 1_000
 
 
 class FormatError(ValueError):
@@ -43,7 +45,10 @@ def parse(text: str | bytes) -> dict[str, Any]:
         if not isinstance(text, str):
             text = text.decode(json.detect_encoding(text))
         text = text.removeprefix("\ufeff").strip()
-        document = json.loads(text, parse_constant=_refuse_constant)
+        hook = _RangeBudget(len(text) + _SPARE_LABELS)
+        document = json.loads(text, parse_constant=_refuse_constant, object_hook=hook)
+    except FormatError:
+        raise
     except (ValueError, RecursionError) as error:
         if not (isinstance(text, str) and text.startswith("{")):
             raise FormatError(
@@ -70,6 +75,38 @@ def parse(text: str | bytes) -> dict[str, Any]:
     if (kind := document.get("kind")) not in ("model", "fit"):
         raise FormatError(f"The stored text is damaged: its kind is {kind!r}.")
     return document
+
+
+class _RangeBudget:
+    """Counts the labels of all ranges, since a few bytes can ask for any number."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.count = limit, 0
+
+    def __call__(self, node: dict[str, Any]) -> dict[str, Any]:
+        match node:
+            case {"type": "range", "start": start, "stop": stop, "step": step}:
+                if not (step and all(type(n) is int for n in (start, stop, step))):
+                    raise FormatError(f"The stored text has a damaged range: {node}.")
+                self.count += max(-((start - stop) // step), 0)
+        if self.count > self.limit:
+            raise FormatError(
+                "The stored text is damaged: its ranges pass the limit of "
+                f"{self.limit:,} labels for a text of its length."
+            )
+        return node
+
+
+def _check_widths(items: Any) -> Any:
+    """NumPy pads every text in an array to the longest."""
+    if isinstance(items, str) and len(items) > _LONGEST_IN_ARRAY:
+        raise ValueError(
+            f"a text in an array passes the limit of {_LONGEST_IN_ARRAY:,} characters"
+        )
+    if isinstance(items, list | tuple | np.ndarray) and getattr(items, "ndim", 1):
+        for each in items:
+            _check_widths(each)
+    return items
 
 
 def _refuse_constant(token: str) -> None:
@@ -132,7 +169,7 @@ class Codec:
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return {"mapping": {key: self.write(each) for key, each in value.items()}}
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
-            return {"array": self.write(value.tolist())}
+            return {"array": self.write(_check_widths(value.tolist()))}
         if isinstance(value, Parametrized):
             return self.write_object(value)
         return self._write_other(value)
@@ -172,7 +209,7 @@ class Codec:
             case {"mapping": dict(items)}:
                 return {key: self.read(each) for key, each in items.items()}
             case {"array": items}:
-                return np.array(self.read(items))
+                return np.array(_check_widths(self.read(items)))
             case dict():
                 return self._read_other(node)
         return node

@@ -77,7 +77,7 @@ class StateReader:
         return self.codec.read_model(self.node[key])
 
     def formula(self, key: str, parameter: str) -> str:
-        check_formula(parameter, self.node[key], self.codec.columns)
+        check_formula(parameter, self.node[key], self.codec.covariates)
         return self.node[key]
 
     def sites(self, source: Any) -> Sites:

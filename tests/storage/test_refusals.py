@@ -3,6 +3,7 @@ from functools import reduce
 from operator import getitem
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
 
@@ -13,7 +14,7 @@ from spatext.storage._formulas import check_formula
 pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
 
 MODEL = spatext.models.Smith(1.5, 0.0, 2.0).to_json()
-COLUMNS = ["lon", "lat", "height (m)", "region"]
+COLUMNS = pd.DataFrame({"lon": [7.0], "lat": 47.0, "height (m)": 1.0, "region": "n"})
 
 
 def edited(text, path, value):
@@ -97,6 +98,7 @@ def test_only_fits_are_stored_as_fits(fitted):
     [
         "0 + C(region) + lon:lat",
         "(lon + lat)**2 - 1",
+        "I(lon * 10**-30) + I(region + region) + C(lat > 47):region",
         "I(lon**2 / 10**3) + np.log(Q('height (m)') + 1)",
         "center(lon) * standardize(sqrt(lat)) + np.cos(lat * np.pi / 180)",
         "np.maximum(lon, -2.5) + I(region == 'n') + I(lat > 47)",
