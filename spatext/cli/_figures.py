@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatext import empirical, plotting
+from spatext.cli._outputs import NOT_XML
 from spatext.core import select_pairs
 from spatext.methods import Findings, Profile, around, is_directed
 from spatext.models import DependenceModel
@@ -30,7 +31,7 @@ def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    svg = io.BytesIO()
+    svg = io.StringIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(4.8, height), layout="constrained")
@@ -39,7 +40,9 @@ def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
         figure.savefig(
             svg, format="svg", dpi=200, metadata=unsigned, bbox_inches="tight"
         )
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    # matplotlib passes on a label's control characters, which no browser would parse.
+    xml = NOT_XML.sub(" ", svg.getvalue())
+    return "data:image/svg+xml;base64," + base64.b64encode(xml.encode()).decode()
 
 
 def station_map(findings: Findings, *, ax: "Axes") -> None:

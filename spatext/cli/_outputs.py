@@ -3,14 +3,17 @@
 import csv
 import json
 import math
+import mimetypes
 import os
+import re
 import secrets
 import shutil
 import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
-from io import TextIOWrapper
+from importlib.util import find_spec
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,17 @@ from pandas.api.types import is_numeric_dtype
 from spatext.cli._console import Console
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_WRITTEN = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx"}
+# Formats of data that Python's own table of media types lacks, in some release.
+_OTHER_FORMATS = """
+    arrow db dbf docx dta feather fods geojson gpkg grb grib grib2 hdf hdf5 ipynb
+    joblib jsonl kml kmz mat md nc4 ndjson npy npz numbers ods odt orc parquet pickle
+    pkl pptx pq rda rdata rds rst rtf sas7bdat sav shp sql sqlite toml xlsb xlsm xltx
+    yaml yml zarr zst 7z
+"""
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+#: The characters that XML 1.0 forbids.
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_outputs(
@@ -35,18 +49,20 @@ def check_outputs(
                 raise ValueError(
                     f"{flag} {path} would overwrite {role}. Choose another name."
                 )
-        if problem := _obstacle(path):
+        problem = _obstacle(path)
+        if problem := problem or (flag == "--output" and _format_obstacle(path)):
             raise ValueError(f"{flag} {path} cannot be written: {problem}.")
         taken[path] = f"the file of {flag}"
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """Write beside the file and rename, so that an old one outlives a failure."""
     target = _resolved(path)
     draft = target.with_name(f".spatext-{secrets.token_hex(6)}.tmp")
+    data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
-        with open(draft, "x", encoding="utf-8", errors="replace", newline="") as file:
-            file.write(text)
+        with open(draft, "xb") as file:
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
@@ -85,15 +101,38 @@ def _obstacle(path: Path) -> str | None:
     return None
 
 
+def _format_obstacle(path: Path) -> str | None:
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx" and not find_spec("openpyxl"):
+        return "a workbook needs openpyxl. Install it, or end the name in .csv"
+    # A new table holds only Python's own types, which are the same on every machine.
+    media, packing = mimetypes.MimeTypes().guess_type("name" + suffix)
+    is_format = packing or media not in (None, "text/plain")
+    if suffix not in _WRITTEN and (is_format or suffix[1:] in _OTHER_FORMATS.split()):
+        return (
+            f"spatext does not write the format {suffix}. End the name in "
+            f"{', '.join(_WRITTEN)} or .txt"
+        )
+    return None
+
+
 def emit(
     table: pd.DataFrame, args: Namespace, console: Console, text: str | None = None
 ) -> None:
     """Write the result where and how the user asked. `text` is its form for people."""
-    kind = args.format
-    if kind is None and args.output is not None:
-        kind = {".csv": "csv", ".json": "json"}.get(args.output.suffix.lower())
-    if kind == "csv":
-        text = as_csv(table)
+    named = args.output and _WRITTEN.get(args.output.suffix.lower())
+    kind = "xlsx" if named == "xlsx" else args.format or named
+    if named and args.format not in (None, named):
+        console.warn(
+            f"--format {args.format} and the ending of {args.output} disagree. It is "
+            f"written as {kind}."
+        )
+    if kind == "xlsx":
+        write_whole(args.output, _as_workbook(table))
+        console.say(f"Wrote {args.output}")
+        return
+    if kind in ("csv", "tsv"):
+        text = as_csv(table, "," if kind == "csv" else "\t")
     elif kind == "json":
         text = _as_json(table)
     else:
@@ -105,7 +144,7 @@ def emit(
         sys.stdout.write(text)
         return
     # Without a byte-order mark, Excel reads UTF-8 as the system's code page.
-    mark = "\ufeff" if kind == "csv" and not text.isascii() else ""
+    mark = "\ufeff" if kind in ("csv", "tsv") and not text.isascii() else ""
     write_whole(args.output, mark + text)
     console.say(f"Wrote {args.output}")
 
@@ -114,15 +153,47 @@ def as_text(table: pd.DataFrame) -> str:
     return table.to_string(index=False, float_format=number, na_rep="-")
 
 
-def as_csv(table: pd.DataFrame) -> str:
+def as_csv(table: pd.DataFrame, separator: str = ",") -> str:
     """Quote all text, and keep a spreadsheet from running any of it."""
     guarded = pd.concat(
         [c if is_numeric_dtype(c) else c.map(_inert) for _, c in table.items()], axis=1
     )
     guarded.columns = table.columns.map(_inert)
     return guarded.to_csv(
-        index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+        sep=separator, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
     )
+
+
+def _as_workbook(table: pd.DataFrame) -> bytes:
+    """One sheet, in which all text is marked as text, so that none is a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(table) >= _SHEET_ROWS or table.shape[1] > _SHEET_COLUMNS:
+        raise ValueError(
+            f"The result has {len(table):,} rows and {table.shape[1]:,} columns, and a "
+            f"sheet holds {_SHEET_ROWS - 1:,} and {_SHEET_COLUMNS:,}. End --output in "
+            ".csv."
+        )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("spatext")
+
+    def cell(value: Any) -> Any:
+        if pd.isna(value) is True:
+            return None
+        if isinstance(value, int | float) and math.isfinite(value):
+            return value
+        # Office Open XML's own escape, which a spreadsheet shows as the character.
+        text = NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
+        marked = WriteOnlyCell(sheet, text)
+        marked.data_type = "s"
+        return marked
+
+    sheet.append(list(map(cell, table.columns)))
+    for row in table.to_dict("split", index=False)["data"]:
+        sheet.append(list(map(cell, row)))
+    book.save(file := BytesIO())
+    return file.getvalue()
 
 
 def _as_json(table: pd.DataFrame) -> str:
