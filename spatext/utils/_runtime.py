@@ -14,6 +14,7 @@ from contextlib import (
 )
 from dataclasses import dataclass
 from functools import cache, partial
+from operator import call
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -151,7 +152,7 @@ class Runner:
         if not streams:
             # The multiprocessing backend also lacks cloudpickle, which lambdas need.
             tasks = (partial(function, item, *shared) for item in items)
-            calls = (delayed(wrap_non_picklable_objects(task))() for task in tasks)
+            calls = (delayed(call)(wrap_non_picklable_objects(task)) for task in tasks)
         elif client is None or effective_n_jobs(self.n_jobs) == 1:
             calls = (delayed(function)(item, *shared) for item in items)
         else:
