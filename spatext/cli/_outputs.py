@@ -49,8 +49,8 @@ def check_outputs(
                 raise ValueError(
                     f"{flag} {path} would overwrite {role}. Choose another name."
                 )
-        problem = _obstacle(path)
-        if problem := problem or (flag == "--output" and _format_obstacle(path)):
+        of_format = _format_obstacle(path) if flag == "--output" else None
+        if problem := _obstacle(path) or of_format:
             raise ValueError(f"{flag} {path} cannot be written: {problem}.")
         taken[path] = f"the file of {flag}"
 

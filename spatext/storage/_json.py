@@ -103,7 +103,9 @@ def _check_widths(items: Any) -> Any:
         raise ValueError(
             f"a text in an array passes the limit of {_LONGEST_IN_ARRAY:,} characters"
         )
-    if isinstance(items, list | tuple | np.ndarray) and getattr(items, "ndim", 1):
+    if isinstance(items, np.ndarray):
+        _check_widths(items.tolist())
+    elif isinstance(items, list | tuple):
         for each in items:
             _check_widths(each)
     return items
