@@ -13,12 +13,14 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
+from spatext.exceptions import DataWarning
 from spatext.utils import (
     Doubt,
     hold_warnings,
     release_warnings,
     require_memory,
     sending_data,
+    warn,
 )
 
 T = TypeVar("T")
@@ -51,10 +53,56 @@ def are_row_numbers(index: pd.Index) -> bool:
 
 def labelled_like(data: Any, cells: np.ndarray) -> Any:
     """Return the cells of a table under its labels, if it has any."""
-    if not (is_labelled_array(data) and data.ndim == 2):
+    if not is_labelled_array(data):
+        return cells
+    _check_decoded(data)
+    if data.ndim != 2:
         return cells
     # A dimension with no coordinate has no labels, though get_index makes some up.
     return pd.DataFrame(cells, *map(data.indexes.get, data.dims), copy=False)
+
+
+def _check_decoded(data: Any) -> None:
+    """A DataArray is taken as it is, so say if it needs what from_xarray does."""
+    attrs, cure = data.attrs, "Read the file's Dataset with spatext.from_xarray."
+    if data.dtype.kind not in "iuf":
+        return
+    plain = {"scale_factor": 1, "add_offset": 0, "_Unsigned": None}
+    if any(attrs.get(key, usual) != usual for key, usual in plain.items()):
+        raise ValueError(f"The DataArray's values are still packed. {cure}")
+    if _holds_fills(data):
+        raise ValueError(f"The DataArray holds NetCDF's fill values as numbers. {cure}")
+    unread = [key for key in ("valid_range", "valid_min", "valid_max") if key in attrs]
+    for name in data.indexes:
+        declared = data[name].encoding | data[name].attrs
+        if declared.get("standard_name") == "forecast_reference_time":
+            unread.append("forecast lead")
+        if data[name].dtype.kind in "MO" and "bounds" in declared:
+            unread.append("time bounds")
+    if unread:
+        warn(
+            f"The DataArray is taken without regard to its {' and '.join(unread)}. "
+            f"{cure}",
+            DataWarning,
+        )
+
+
+def _holds_fills(data: Any) -> bool:
+    attrs, packing = data.attrs, data.encoding
+    keys = [key for key in ("_FillValue", "missing_value") if key in attrs]
+    fills = [x for key in keys for x in np.ravel(attrs[key]) if not pd.isna(x)]
+    tests = [data.data == fill for fill in fills]
+    if "dtype" in packing and "_FillValue" not in packing | attrs:
+        # The default fill, in cells that were never written, is at the type's end.
+        if (stored := np.dtype(packing["dtype"])).kind == "f":
+            tests.append(abs(data.data) > 1e25)
+        elif stored.kind in "iu" and stored.itemsize > 1:
+            ends = np.iinfo(stored)
+            fill = float(ends.min + 1 if stored.kind == "i" else ends.max)
+            shifted = data.data - float(packing.get("add_offset", 0))
+            numbers = shifted / float(packing.get("scale_factor", 1))
+            tests.append(abs(numbers - fill) < max(0.5, 2e-7 * abs(fill)))
+    return any(test.any() for test in tests)
 
 
 def labelled_lazy(array: Any, stations: pd.Index, times: pd.Index) -> Any:

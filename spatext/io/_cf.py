@@ -1,5 +1,6 @@
-"""Find time and place among the coordinates of an array, by the CF conventions."""
+"""Find the places among the coordinates of an array, by the CF conventions."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import usual_axis
-from spatext.utils import Floats, listing
+from spatext.exceptions import DataWarning
+from spatext.utils import Floats, listing, show, warn
 
-_TIME_NAMES = ("time", "times", "t", "date", "year", "valid_time", "time_counter")
 _STANDARD_NAMES = {
     "longitude": "lon",
     "latitude": "lat",
@@ -18,6 +19,10 @@ _STANDARD_NAMES = {
     "grid_longitude": "rlon",
     "grid_latitude": "rlat",
 }
+_GEOGRAPHIC = re.compile(
+    r"latitude_longitude|geogcs|geogcrs|.*proj=(longlat|latlong)|.*crs84"
+    r"|.*epsg:+(4326|4258|4269|4283)$"
+)
 _NAMES = {
     "nav_lon": "lon",
     "nav_lat": "lat",
@@ -30,36 +35,17 @@ _NAMES = {
 }
 
 
-def find_time(array: Any) -> tuple[Hashable, Hashable] | None:
-    """The dimension of time and the coordinate that labels it, if there is one."""
-    ranked = []
-    for name in dict.fromkeys([*array.dims, *array.coords]):
-        coordinate = array[name]
-        if coordinate.ndim != 1 or not coordinate.size:
-            continue
-        attrs = coordinate.attrs
-        dated = coordinate.dtype.kind == "M" or (
-            coordinate.dtype == object and hasattr(coordinate.values[0], "calendar")
-        )
-        named = (
-            str(name).lower() in _TIME_NAMES
-            or str(coordinate.dims[0]).lower() in _TIME_NAMES
-            or attrs.get("axis") == "T"
-            or attrs.get("standard_name") == "time"
-        )
-        # Dates along another dimension may only say when each station opened.
-        if named or (dated and name in array.dims):
-            rank = coordinate.size > 1, dated, name in array.dims
-            ranked.append((rank, (coordinate.dims[0], name)))
-    return max(ranked, key=lambda each: each[0])[1] if ranked else None
-
-
-def find_places(array: Any) -> dict[Hashable, str]:
+def find_places(array: Any, clock: Hashable) -> dict[Hashable, str]:
     """The column of X for each coordinate of place, the leading pair first."""
     found: dict[str, Hashable] = {}
-    for name, coordinate in array.coords.items():
-        if role := _role(name, coordinate):
+    # A station's nominal place goes before one that is measured at each time.
+    in_time = set(array[clock].dims)
+    for name in sorted(array.coords, key=lambda n: in_time <= set(array[n].dims)):
+        if role := _role(name, array[name]):
             found.setdefault(role, name)
+    if {"x", "y"} <= found.keys() and not {"lon", "lat"} <= found.keys():
+        east, north = _roles_of_axes(array, found["x"], found["y"])
+        found[east], found[north] = found.pop("x"), found.pop("y")
     geographic, projected, rotated = (
         [found[role] for role in pair] if set(pair) <= set(found) else []
         for pair in [("lon", "lat"), ("x", "y"), ("rlon", "rlat")]
@@ -76,7 +62,8 @@ def find_places(array: Any) -> dict[Hashable, str]:
         raise ValueError(
             "The array does not say where its values are: among its coordinates "
             f"({listing(array.coords) or 'none'}) are neither lon and lat nor x and y. "
-            "Rename two, or add them with array.assign_coords."
+            "If the file has them, pass its whole Dataset, as a ragged array needs. "
+            "Else rename two, or add them with array.assign_coords."
         )
     return dict(zip(names, columns, strict=False))
 
@@ -137,6 +124,37 @@ def _role(name: Hashable, coordinate: Any) -> str | None:
         if units in ("degree_north", "degree_n", "degreen"):
             return "lat"
     return role or {"X": "x", "Y": "y"}.get(attrs.get("axis"))
+
+
+def _roles_of_axes(array: Any, x: Hashable, y: Hashable) -> tuple[str, str]:
+    """Whether x and y are lengths or degrees, by their unit and the grid mapping."""
+    units = str(array[x].attrs.get("units", "")).lower()
+    if units not in ("", "1") and not units.startswith("deg"):
+        return "x", "y"
+    named = str((array.encoding | array.attrs).get("grid_mapping", "")).split(":")[0]
+    scalars = [name for name, each in array.coords.items() if not each.dims]
+    holders = [array[name] for name in ([named] if named in scalars else scalars)]
+    for attrs in (each.attrs for each in [*holders, array]):
+        for key in ("grid_mapping_name", "crs_wkt", "spatial_ref", "crs"):
+            if not (system := str(attrs.get(key, "")).strip().lower()):
+                continue
+            if system.startswith("rotated_lat") or "ob_tran" in system:
+                return "rlon", "rlat"
+            if _GEOGRAPHIC.match(system):
+                return "lon", "lat"
+            if not units:
+                return "x", "y"
+    if units.startswith("deg"):
+        # If the grid is rotated, great circles are still right.
+        return "lon", "lat"
+    if named and abs(array[x]).max() <= 360 and abs(array[y]).max() <= 90:
+        warn(
+            f"{show(x)} and {show(y)} are taken as a plane, though they could be "
+            f"degrees: the grid mapping {show(named)} is absent or names no system. "
+            "Pass the Dataset that has it, or set the units of the two axes.",
+            DataWarning,
+        )
+    return "x", "y"
 
 
 def _is_projected_grid(array: Any, names: list[Hashable]) -> bool:

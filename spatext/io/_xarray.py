@@ -8,8 +8,10 @@ import pandas as pd
 
 from spatext.core import as_times, check_sites, check_unique, labelled_lazy, lazy_array
 from spatext.exceptions import DataWarning
-from spatext.io._cf import as_text, find_places, find_time, station_labels, unbroken
-from spatext.io._fill_values import mask_codes, mask_invalid
+from spatext.io._cf import as_text, find_places, station_labels, unbroken
+from spatext.io._cf_stations import is_layout, orthogonal
+from spatext.io._cf_time import are_dates, find_clock, interval_starts, with_valid_time
+from spatext.io._fill_values import check_packing, mask_variable
 from spatext.utils import Booleans, Floats, listing, show, stations_named, warn
 
 
@@ -18,12 +20,14 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
 
     Time and place are found by their CF attributes or usual names, in any order of
     dimensions. Fill values, packing and times are decoded if they are not yet.
+    Stations may be in any of CF's layouts for time series, ragged ones included.
 
     Parameters
     ----------
     array : xarray.DataArray or xarray.Dataset
         One variable over time and place. A Dataset may hold others that have no
-        time, such as the stations' heights, which become covariates.
+        time, such as the stations' heights, which become covariates. Only a
+        Dataset brings the bounds of time and the counts of a ragged array.
     missing : float or list of float, optional
         Codes for a missing value, besides those that the attributes declare. By
         default a usual code such as −9999 or 1e20 is taken as missing, with a
@@ -39,14 +43,17 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
         labels as text.
     y : DataFrame of shape (n_places, n_times)
         The values, with NaN for missing and the times in order. A climate model's
-        dates stay on its own calendar. If Dask holds the array, `y` is a DataArray
-        that it still holds; pass ``array.load()`` for a DataFrame.
+        dates stay on its own calendar. A value stamped at the end of its bounds is
+        dated by their start, and a forecast by the time for which it holds. If Dask
+        holds the array, `y` is a DataArray that it still holds; pass
+        ``array.load()`` for a DataFrame.
 
     Warns
     -----
     DataWarning
         If places without any value are dropped, or values are taken as missing that
-        no fill value declares.
+        no fill value declares, or the attributes leave the times or the valid range
+        in doubt.
 
     Examples
     --------
@@ -57,19 +64,23 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     >>> X.lon.tolist(), y.columns[1].strftime("%d %B")
     ([0.0, -1.0, 0.0, -1.0], '30 February')
     """
-    array = _one_variable(array)
-    if (found := find_time(array)) is None:
+    array, dataset = _one_variable(array)
+    if (clock := find_clock(array)) is None:
         raise ValueError(
             f"None of the dimensions ({listing(array.dims)}) is time. Name it, as with "
             "array.rename(step='time')."
         )
-    time, clock = found
     if not array.size or array.dtype.kind not in "biuf":
         raise ValueError(
             f"The array must hold numbers; got {array.dtype} of sizes "
             f"{dict(array.sizes)}. Check the variable, and any selection from it."
         )
-    columns = find_places(array)
+    attrs, packing = array.attrs, array.encoding
+    starts = interval_starts(array, clock, dataset)
+    array = array.assign_coords({clock: (array[clock].dims, starts)})
+    array = orthogonal(array, clock, dataset)
+    (time,) = array[clock].dims
+    columns = find_places(array, clock)
     array = _fixed_in_time(array, columns, time)
     space = _place_dimensions(array, list(columns)[:2], time)
     array = array.squeeze([d for d in array.dims if d not in (*space, time)])
@@ -81,12 +92,14 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     else:
         # Either step may return the user's own array, which masking would change.
         values = lazy.astype(float).reshape(-1, len(times)).copy()
-    mask_invalid(values, array.attrs, array.encoding)
-    mask_codes(values, missing, array.encoding)
+    mask_variable(values, missing, attrs, packing)
     X = _place_table(array, columns, space)
     kept = _with_values(X, values)
-    if len(space) == 2 and "lon" in columns.values():
-        kept &= ~_cyclic(X, kept)
+    is_grid = len(space) == 2 or any(
+        isinstance(array.indexes.get(name), pd.MultiIndex) for name in space
+    )
+    if is_grid and X.columns[0] in ("lon", "rotated__lon"):
+        kept &= ~_repeated(X, kept)
     X = X[kept].reset_index(drop=True) if X.index.name is None else X[kept]
     check_sites(X, X.columns[:2])
     values = values if kept.all() else values[kept]
@@ -98,8 +111,8 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     return X, pd.DataFrame(values, X.index, times, copy=False)
 
 
-def _one_variable(source: Any) -> Any:
-    """The decoded variable that runs in time, with all else as its coordinates."""
+def _one_variable(source: Any) -> tuple[Any, Any]:
+    """The decoded variable in time, and a Dataset with all else as coordinates."""
     try:
         import xarray as xr
     except ImportError as error:
@@ -108,13 +121,21 @@ def _one_variable(source: Any) -> Any:
             'run: pip install ".[netcdf]"'
         ) from error
     if isinstance(source, xr.DataArray):
-        return _decoded(source.to_dataset(name="__values__"))["__values__"]
+        dataset = _decoded(source.to_dataset(name="__values__"))
+        return dataset["__values__"], dataset
     if not isinstance(source, xr.Dataset):
         raise ValueError(
             f"from_xarray takes a DataArray or a Dataset; got {type(source).__name__}. "
             "Open a file with xarray.open_dataset(path)."
         )
     dataset = _decoded(source)
+    dataset = dataset.set_coords(
+        [
+            n
+            for n, each in dataset.data_vars.items()
+            if is_layout(each) or are_dates(each)
+        ]
+    )
     bounds = {
         (each.encoding | each.attrs).get(key)
         for each in dataset.variables.values()
@@ -127,39 +148,53 @@ def _one_variable(source: Any) -> Any:
         and each.dtype.kind in "biuf"
         and not str(name).endswith(("_bnds", "_bounds"))
     ]
-    series = [name for name in fields if find_time(dataset[name])] or fields
+    series = [name for name in fields if find_clock(dataset[name])] or fields
     if not series:
         raise ValueError("The Dataset has no data variable that holds numbers.")
     if len(series) > 1:
         raise ValueError(
             f"The Dataset has several variables: {', '.join(map(show, series))}. "
-            f"Choose one, as with dataset[{series[0]!r}]. Keep any coordinates that "
-            "are stored as variables with dataset.set_coords."
+            f"Keep one, as with dataset.drop_vars({series[1:]!r}), which leaves it its "
+            "bounds and places. Mark any that are coordinates with dataset.set_coords."
         )
     (name,) = series
-    return dataset.set_coords([n for n in dataset.data_vars if n != name])[name]
+    dataset = dataset.set_coords([n for n in dataset.data_vars if n != name])
+    return dataset[name], dataset
 
 
 def _decoded(dataset: Any) -> Any:
     import xarray as xr
 
     dataset = dataset.copy()
+    for variable in dataset.data_vars.values():
+        check_packing(variable)
     for variable in dataset.variables.values():
         # Decoding refuses a key that is in both places.
         for key in variable.attrs.keys() & variable.encoding.keys():
             del variable.encoding[key]
+    # Decoding records a type of storage, which would pass results of arithmetic off
+    # as the values of a file.
+    computed = [
+        name
+        for name, each in dataset.data_vars.items()
+        if "dtype" not in each.encoding
+        and not each.attrs.keys() & {"scale_factor", "add_offset", "_Unsigned"}
+    ]
     # A duration in days, such as a dry spell, is a number like any other.
     options: dict[str, Any] = {"decode_timedelta": False}
     try:
-        return xr.decode_cf(dataset, **options)
+        dataset = xr.decode_cf(dataset, **options)
     except ValueError:
-        plain = xr.decode_cf(dataset, decode_times=False, **options)
-    warn(
-        "The times stay plain numbers, since xarray cannot read their units or "
-        "calendar. Assign dates to the time coordinate for blocks by month or year.",
-        DataWarning,
-    )
-    return plain
+        dataset = xr.decode_cf(dataset, decode_times=False, **options)
+        warn(
+            "The times stay plain numbers, since xarray cannot read their units or "
+            "calendar. Assign dates to the time coordinate for blocks by month or "
+            "year.",
+            DataWarning,
+        )
+    for name in computed:
+        dataset.variables[name].encoding.pop("dtype", None)
+    return with_valid_time(dataset)
 
 
 def _fixed_in_time(array: Any, columns: dict[Hashable, str], time: Hashable) -> Any:
@@ -199,6 +234,7 @@ def _place_table(
         for name, each in array.coords.items()
         if each.dims
         and set(each.dims) <= set(space)
+        and not is_layout(each)
         and name not in (label, *columns, *columns.values())
         and not isinstance(array.indexes.get(each.dims[0]), pd.MultiIndex)
     }
@@ -238,15 +274,17 @@ def _with_values(X: pd.DataFrame, values: Floats) -> Booleans:
     return ~empty
 
 
-def _cyclic(X: pd.DataFrame, kept: Booleans) -> Booleans:
-    """The cells by which a global grid repeats its first meridian as its last."""
-    places = pd.DataFrame({"lon": X.lon.round(6) % 360, "lat": X.lat})[kept].round(6)
+def _repeated(X: pd.DataFrame, kept: Booleans) -> Booleans:
+    """The cells by which a global grid repeats a meridian or a pole."""
+    lon, lat = X.iloc[:, 0].round(6), X.iloc[:, 1].round(6)
+    lon = lon.where(lat.abs() != 90, 0) % 360
+    places = pd.DataFrame({"lon": lon, "lat": lat})[kept].round(6)
     repeated = np.zeros(len(X), dtype=bool)
     repeated[kept] = places.duplicated()
     if repeated.any():
         warn(
             f"{repeated.sum()} cells are dropped, since they repeat the place of "
-            "another, as longitude 360 repeats 0.",
+            "another, as at a pole, or where longitude 360 repeats 0.",
             DataWarning,
         )
     return repeated
