@@ -92,7 +92,16 @@ def _mask_unwritten(values: Floats, packing: Mapping[Any, Any]) -> None:
     if (fill := _DEFAULT_FILLS.get(np.dtype(packing["dtype"]).str[1:])) is None:
         return
     unwritten = np.abs(_pack(values, packing) - fill) < max(0.5, 2e-7 * abs(fill))
-    if count := int(unwritten.sum()):
+    count = int(unwritten.sum())
+    if count and abs(fill) < 256:
+        # Bytes have too few values to spare one, so netCDF4 keeps it too.
+        warn(
+            f"{count} values equal to {_unpack(fill, packing):g} are kept as data, "
+            "though cells of one byte hold that number if they were never written. "
+            "Name it with missing= if it marks gaps, or pass missing=[] if not.",
+            DataWarning,
+        )
+    elif count:
         values[unwritten] = np.nan
         warn(
             f"{count} values equal to {_unpack(fill, packing):g} are taken as missing: "

@@ -154,8 +154,9 @@ def _one_variable(source: Any) -> tuple[Any, Any]:
     if len(series) > 1:
         raise ValueError(
             f"The Dataset has several variables: {', '.join(map(show, series))}. "
-            f"Keep one, as with dataset.drop_vars({series[1:]!r}), which leaves it its "
-            "bounds and places. Mark any that are coordinates with dataset.set_coords."
+            f"Choose one, as with dataset[{series[0]!r}]. If it has time bounds, a "
+            "grid mapping or a ragged layout, drop the others with dataset.drop_vars "
+            "instead. Mark any that are coordinates with dataset.set_coords."
         )
     (name,) = series
     dataset = dataset.set_coords([n for n in dataset.data_vars if n != name])

@@ -39,7 +39,7 @@ def written(path, dtype, stored, **attrs):
 def test_default_fills(tmp_path, dtype):
     data, right = written(tmp_path / "a.nc", dtype, RAIN[:, :39], scale_factor=0.01)
     for source, missing in [(data, None), (data.chunk(), -1)]:
-        with pytest.warns(DataWarning, match="3 values .* default fill"):
+        with pytest.warns(DataWarning, match="3 values .* never written"):
             assert_allclose(from_xarray(source, missing=missing)[1], right)
     if dtype[1] != "1":
         with pytest.warns(DataWarning, match="3 values"):
