@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core._calendar import DAY, LEAP_DAY, day_of_year, require_dates, time_step
+from spatext.core._calendar import LEAP_DAY, day_of_year, require_dates, time_step
 from spatext.core._lazy import labelled_like
+from spatext.core._stamps import DAY
 from spatext.core._times import (
     Dates,
     ModelDates,
     are_monthly,
     elapsed,
+    nearest_clock,
     steady_dates,
     time_steps,
 )
@@ -156,7 +158,22 @@ def _positions(times: pd.Index, period: Any) -> Integers:
             "period must be a count of steps, a fixed length such as '1D', or None for "
             f"the calendar year; got {period!r}."
         )
-    return (elapsed(require_dates(times, f"period={period!r}", cure)) % length).asi8
+    dates = require_dates(times, f"period={period!r}", cure)
+    if are_monthly(dates) or length <= time_step(dates):
+        warn(
+            f"The time step of y is too long to follow a cycle of period={period!r}. "
+            "Leave period out for the yearly cycle, or give a count of steps.",
+            DataWarning,
+        )
+    return (_on_ticks(dates) % length).asi8
+
+
+def _on_ticks(dates: Dates) -> pd.TimedeltaIndex:
+    """The time from the first midnight, with each stray date moved to its step."""
+    if are_monthly(dates):
+        return elapsed(dates)
+    clock = nearest_clock(dates)
+    return pd.TimedeltaIndex(clock.ticks * clock.step.to_timedelta64()) + clock.origin
 
 
 def _counted_positions(steps: Integers, period: int) -> Integers:
@@ -179,5 +196,6 @@ def _calendar_positions(dates: Dates) -> Integers:
     if n_days == 365:
         day = day - (day >= LEAP_DAY)
     # Weeks fall on other dates each year, so a position is a stretch of one step.
-    into_year = pd.to_timedelta(day, unit="D") + elapsed(dates) % DAY
+    midnights = elapsed(dates).floor("D")
+    into_year = pd.to_timedelta(day, unit="D") + (_on_ticks(dates) - midnights)
     return np.minimum(into_year // step, n_days * DAY // step - 1).to_numpy()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
+from spatext.core._stamps import plain_times
 from spatext.core._times import as_dates
 from spatext.core._values import Values
 from spatext.exceptions import InferenceWarning
@@ -148,6 +149,7 @@ def _calendar_blocks(name: str, times: pd.Index) -> Integers:
             f"got {name!r}."
         )
     if (dates := as_dates(times)) is None:
+        times = plain_times(times)
         if name == "year" and times.dtype.kind in "iu" and times.min() > 999:
             return times.to_numpy()
         raise ValueError(

@@ -1,29 +1,43 @@
 """The calendar of a dated record: its step, and the part of the year it covers."""
 
+from calendar import month_name
+
 import numpy as np
 import pandas as pd
 
+from spatext.core._stamps import DAY
 from spatext.core._times import (
+    Clock,
     Dates,
     ModelDates,
     are_monthly,
     as_dates,
+    describe_strays,
     elapsed,
     month_numbers,
+    nearest_clock,
+    show_step,
     steady_dates,
-    time_steps,
 )
-from spatext.utils import Booleans, Integers, listing
+from spatext.exceptions import DataWarning
+from spatext.utils import Booleans, Floats, Integers, listing, show, warn
 
-DAY = pd.Timedelta(days=1)
 LEAP_DAY = 59
 _MAX_TICKS = 5_000_000
+# The share of annual peaks that may be a station's second in a year.
+_SECOND_PEAKS = 0.02
 
 
 def require_dates(times: pd.Index, purpose: str, cure: str) -> Dates:
     """Return the times as dates, or say what needs them."""
     dates = as_dates(times)
     if dates is None or len(dates) < 2:
+        if times.dtype.kind in "iuf" and times.min() > 366 and 1e4 <= times.max() < 1e5:
+            cure += (
+                ". If they are a spreadsheet's counts of days, use pandas.to_datetime("
+                "y.columns, unit='D', origin='1899-12-30'), or origin='1904-01-01' for "
+                "a workbook that counts from 1904"
+            )
         raise ValueError(
             f"{purpose} needs two or more dates as the columns of y, which has "
             f"{listing(times)}. Label them with dates, or {cure}."
@@ -47,37 +61,118 @@ def day_of_year(dates: Dates) -> Integers:
 
 def time_step(dates: Dates) -> pd.Timedelta:
     """The length of a step, with 28 days for a month."""
-    n_steps = int(_steps(dates).max())
     if are_monthly(dates):
-        return 28 * DAY * (int(np.ptp(month_numbers(dates))) // n_steps)
-    since = elapsed(dates)
-    return (since.max() - since.min()) / n_steps
+        return 28 * DAY * int(np.gcd.reduce(np.diff(month_numbers(dates))))
+    return nearest_clock(dates).step
 
 
 def full_clock(
-    dates: Dates, step: pd.Timedelta, margin: pd.Timedelta
-) -> tuple[Dates, Integers]:
-    """Every tick from `margin` before the dates to as long after, and theirs."""
-    steps, extra = _steps(dates), margin // step + 1
+    dates: Dates, counts: Integers, margin: pd.Timedelta
+) -> tuple[Dates, Integers, Integers]:
+    """Every tick from `margin` before the dates to as long after.
+
+    Also returns the tick of each date, and how many ticks it stands for. Of dates
+    that share a tick, only the one with the most values, by `counts`, stands for any.
+    """
+    if monthly := are_monthly(dates):
+        step, months = time_step(dates), month_numbers(dates)
+        steps = np.asarray(months - months.min()) // (step // (28 * DAY))
+        spans = np.ones(len(dates), dtype=np.int64)
+    else:
+        near = nearest_clock(dates)
+        step, steps, shift = near.step, near.ticks, near.origin - elapsed(dates).min()
+        order = np.lexsort([counts, steps])
+        room = np.diff(steps[order], append=steps.max() + near.strides.max())
+        spans = np.minimum(room[order.argsort()], near.strides)
+        _warn_of_changes(dates, near)
+    extra = margin // step + 1
     if steps.max() > max(_MAX_TICKS, 100 * len(dates)):
         raise ValueError(
-            f"The dates of y share no step longer than {step}. Round them to the step "
-            "of the record, as with y.columns.round('5min')."
+            f"The dates of y share no step longer than {step}. Label each with the "
+            "step of the record that it belongs to."
         )
     ticks = np.arange(-extra, steps.max() + extra + 1)
     if isinstance(dates, ModelDates):
-        if are_monthly(dates):
-            return dates.months_on(ticks * (step // (28 * DAY))), steps + extra
-        return dates.steps_on(ticks, step), steps + extra
-    if are_monthly(dates):
+        if monthly:
+            clock = dates.months_on(ticks * (step // (28 * DAY)))
+        else:
+            clock = ModelDates(dates.steps_on(ticks, step)[:] + shift.to_pytimedelta())
+    elif monthly:
         start = np.datetime64(dates.min().tz_localize(None), "M")
         clock = pd.DatetimeIndex(start + ticks * (step // (28 * DAY)))
     else:
         steady = steady_dates(dates)
-        clock = pd.DatetimeIndex(steady.min() + ticks * step.to_timedelta64())
+        clock = pd.DatetimeIndex(steady.min() + shift + ticks * step.to_timedelta64())
         if not steady.equals(dates.tz_localize(None)):
             clock = clock.tz_localize("UTC").tz_convert(dates.tz)
-    return clock, steps + extra
+    return clock, steps + extra, spans
+
+
+def _warn_of_changes(dates: Dates, clock: Clock) -> None:
+    if clock.strays.size:
+        outcome = "Each counts as the step in which it falls."
+        warn(f"{describe_strays(dates, clock)} {outcome}", DataWarning)
+    order = np.argsort(clock.ticks)
+    if (changes := np.flatnonzero(np.diff(clock.strides[order]))).size:
+        before, after = order[changes[0] : changes[0] + 2]
+        old, new = (show_step(clock.step * clock.strides[i]) for i in (before, after))
+        warn(
+            f"The step of the record changes from {old} to {new} at "
+            f"{show(dates[after])}. Each part is complete by its own step, but maxima "
+            "at different steps may not be comparable.",
+            DataWarning,
+        )
+
+
+def years_from(dates: Dates, start_month: int) -> pd.Index:
+    """The year of each date, named by its end, for years from `start_month`."""
+    return dates.year.astype(np.int64) + (
+        (dates.month >= start_month) & (start_month > 1)
+    )
+
+
+def peak_start_month(array: Floats, dates: Dates) -> int | None:
+    """If the values are annual peaks dated by their day, the month their years start.
+
+    The calendar year is preferred, and then the water year from October.
+    """
+    n_years = int(np.ptp(dates.year)) + 2
+    seen = ~np.isnan(array)
+    counts = seen.sum(axis=1)
+    if counts.max() > 2 * n_years or np.median(counts) < 3:
+        return None
+    stations, times = np.nonzero(seen)
+
+    def n_seconds(month: int) -> int:
+        years = years_from(dates, month).to_numpy()[times]
+        return len(years) - len(np.unique(stations * n_years + years - years.min()))
+
+    month = min([1, 10, *range(2, 13)], key=n_seconds)
+    return month if n_seconds(month) <= _SECOND_PEAKS * len(times) else None
+
+
+def peaks_by_year(array: Floats, times: pd.Index) -> tuple[Floats, pd.Index]:
+    """Gather annual peaks that are dated by their day, and leave any other record."""
+    # A station with one peak a year lacks the days of the others' peaks.
+    dates = as_dates(times) if np.isnan(array[:1]).any() else None
+    if dates is None or (month := peak_start_month(array, dates)) is None:
+        return array, times
+    years = years_from(dates, month)
+    if years.is_unique:
+        return array, times
+    peaks = pd.DataFrame(array.T).groupby(years.to_numpy()).max()
+    seconds = np.count_nonzero(~np.isnan(array)) - peaks.count().sum()
+    warn(
+        f"Each station has one value a year, counted from {month_name[month]}, so the "
+        "values are taken as annual peaks and matched by year, not by day."
+        + (
+            f" {seconds} that are the lesser in their year are left out."
+            * bool(seconds)
+        )
+        + " To choose the years, use block_maxima(y, 'year', start_month=...).",
+        DataWarning,
+    )
+    return np.ascontiguousarray(peaks.to_numpy().T), peaks.index.rename("year")
 
 
 def season(clock: Dates, seen: Booleans, step: pd.Timedelta) -> Booleans:
@@ -100,7 +195,3 @@ def season(clock: Dates, seen: Booleans, step: pd.Timedelta) -> Booleans:
         if gap > max(28, 1.5 * step / DAY):
             covered[(day + np.arange(1, gap)) % 366] = False
     return covered[days]
-
-
-def _steps(dates: Dates) -> Integers:
-    return time_steps(dates.values if isinstance(dates, ModelDates) else dates)

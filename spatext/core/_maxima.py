@@ -8,12 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatext.core._calendar import DAY, full_clock, require_dates, season, time_step
+from spatext.core._calendar import (
+    full_clock,
+    peak_start_month,
+    require_dates,
+    season,
+    time_step,
+    years_from,
+)
 from spatext.core._lazy import is_labelled_array, keep, labelled_lazy, whole_records
 from spatext.core._sites import check_sites
-from spatext.core._times import Dates, ModelDates, time_steps
+from spatext.core._stamps import DAY
+from spatext.core._times import Dates, ModelDates, as_dates, time_steps
 from spatext.core._values import (
     LazyValues,
+    Values,
     as_length,
     check_records,
     check_share,
@@ -32,16 +41,24 @@ from spatext.utils import (
 )
 
 _LONGEST = {"month": 31, "season": 92, "year": 366, "water_year": 366}
+_YEARS = ("year", "water_year")
 # In grid steps. Coordinates are often stored in single precision, or rounded.
 _TOLERANCE = 0.05
+
+
+class _Default(int):
+    """A default that can be told from the same number, given on purpose."""
+
+
+_OCTOBER = _Default(10)
 
 
 class _Blocks(NamedTuple):
     labels: pd.Index
     #: The block of each time, or -1.
     block: Integers
-    #: Whether each time is one that its block should have.
-    due: Booleans
+    #: How many of the times that its block should have each time stands for.
+    due: Integers
     #: How many times each block should have.
     size: Integers
 
@@ -51,7 +68,7 @@ def block_maxima(
     freq: Any,
     *,
     min_share: float = 0.8,
-    start_month: int = 10,
+    start_month: int | None = _OCTOBER,
     months: Collection[int] | None = None,
 ) -> Any:
     """Return each station's maximum in each block of time.
@@ -59,7 +76,8 @@ def block_maxima(
     A dry block is a real zero. A block with too few values is NaN, and a date that
     is absent from `y` is as missing as a NaN. Where the whole network covers only a
     part of every year, such as April to October, a year needs only its share of that
-    part, and shorter blocks outside it are left out.
+    part, and shorter blocks outside it are left out. Annual peaks that are dated by
+    their day are gathered by year, and `min_share` does not apply to them.
 
     Parameters
     ----------
@@ -71,8 +89,10 @@ def block_maxima(
         December to February, March to May and so on.
     min_share : float, default=0.8
         The least share of a block's times at which a station must have a value.
-    start_month : int, default=10
-        The first month of a water year.
+    start_month : int, optional
+        The first month of a year, or of its first season. By default a water year
+        starts in October and the seasons in December. A year starts in January, unless
+        `months` or the record cover a season across New Year, when it starts with that.
     months : collection of int, optional
         Use only these months, such as ``[6, 7, 8]`` for summer maxima by year.
 
@@ -88,7 +108,7 @@ def block_maxima(
     -----
     DataWarning
         If values are left out with a block that has too few, or if yearly maxima
-        are those of a part of the year.
+        are those of a part of the year, or if the step or the hour of reading changes.
 
     Examples
     --------
@@ -101,14 +121,25 @@ def block_maxima(
     """
     values, stations = check_records(y)
     share = check_share(min_share)
-    for month in [start_month, *([] if months is None else np.ravel(list(months)))]:
+    start_month = None if start_month is _OCTOBER else start_month
+    months = (
+        None
+        if months is None
+        else np.ravel([*months] if np.iterable(months) else months).tolist()
+    )
+    for month in [*([] if start_month is None else [start_month]), *(months or [])]:
         if not is_count(month) or month > 12:
             raise ValueError(
                 f"start_month and months take numbers from 1 to 12; got {month!r}."
             )
+    if start_month is not None and freq not in ("season", *_YEARS):
+        raise ValueError(
+            f"start_month has no meaning for freq={freq!r}. Leave it out, or take "
+            "maxima by 'year', 'water_year' or 'season'."
+        )
     if not is_count(freq):
-        blocks = _blocks_by_date(
-            values.times, values.counts > 0, freq, start_month, months
+        blocks = _blocks_of_peaks(values, freq, start_month, months) or _blocks_by_date(
+            values.times, values.counts, freq, start_month, months
         )
     elif months is None:
         blocks = _blocks_by_count(values.times, int(freq))
@@ -139,7 +170,7 @@ def block_maxima(
 
 def _maxima(array: Floats, blocks: _Blocks) -> Floats:
     """The maxima by station and block, and then the counts of values that are due."""
-    due = (~np.isnan(array) & blocks.due).astype(np.int32)
+    due = ~np.isnan(array) * blocks.due.astype(np.int32)
     maxima = _by_block(np.fmax, array, blocks, np.nan)
     return np.array([maxima, _by_block(np.add, due, blocks, 0)])
 
@@ -180,17 +211,52 @@ def _by_block(reduce: np.ufunc, array: Any, blocks: _Blocks, empty: float) -> Fl
 def _blocks_by_count(times: pd.Index, count: int) -> _Blocks:
     block = time_steps(times) // count
     labels = pd.RangeIndex(block.max() + 1, name="block")
-    return _Blocks(
-        labels, block, np.ones(len(times), bool), np.full(len(labels), count)
+    return _Blocks(labels, block, np.ones(len(times), int), np.full(len(labels), count))
+
+
+def _blocks_of_peaks(
+    values: Values, freq: Any, start_month: int | None, months: list[int] | None
+) -> _Blocks | None:
+    """Years that need only one value each, if the values are annual peaks."""
+    if freq not in _YEARS or (dates := as_dates(values.times)) is None:
+        return None
+    # So few values fit in memory, even if they are on the workers.
+    n_values = values.counts.sum()
+    n_stations = len(values.lazy if isinstance(values, LazyValues) else values.array)
+    if not 0 < n_values <= n_stations * (np.ptp(dates.year) + 2) * 1.1:
+        return None
+    if (own := peak_start_month(values.array, dates)) is None:
+        return None
+    if months is not None:
+        raise ValueError(
+            "Each station has one value a year, and such annual peaks cannot give the "
+            f"maxima of months={months}. Leave months out, or use the full records."
+        )
+    start = start_month or (own if freq == "year" else 10)
+    years = years_from(dates, start).to_numpy()
+    labels = pd.Index(np.arange(years.min(), years.max() + 1), name=freq)
+    maxima = _Blocks(
+        labels, years - years.min(), np.ones_like(years), np.ones(len(labels), int)
     )
+    lost = int(
+        n_values - np.isfinite(_by_block(np.fmax, values.array, maxima, np.nan)).sum()
+    )
+    if lost or (start_month is None and freq == "year" and own != 1):
+        warn(
+            f"The values are annual peaks of years from {month_name[own]}, and are "
+            f"gathered in years from {month_name[start]}, which leaves out {lost} as "
+            "the lesser in their year. Pass start_month= to choose the years.",
+            DataWarning,
+        )
+    return maxima
 
 
 def _blocks_by_date(
     times: pd.Index,
-    seen: Booleans,
+    counts: Integers,
     freq: Any,
-    start_month: int,
-    months: Collection[int] | None,
+    start_month: int | None,
+    months: list[int] | None,
 ) -> _Blocks:
     named = isinstance(freq, str) and freq in _LONGEST
     length = _LONGEST[freq] * DAY if named else as_length(freq)
@@ -205,45 +271,82 @@ def _blocks_by_date(
             f"Blocks of freq={freq!r} are shorter than the time step of y. Use longer "
             "ones."
         )
-    clock, ticks = full_clock(dates, step, length)
+    clock, ticks, spans = full_clock(dates, counts, length)
+    if spans.max() * step > length:
+        raise ValueError(
+            f"Blocks of freq={freq!r} are shorter than the time step of a part of y. "
+            "Use longer ones, or leave out that part."
+        )
+    observed = np.zeros(len(clock), dtype=bool)
+    observed[ticks[counts > 0]] = True
+    wanted = clock.month.isin(range(1, 13) if months is None else list(months))
+    if not wanted[ticks].any():
+        raise ValueError(f"y has no date in months={months!r}. Choose other months.")
+    # Months that are asked for are all due, whatever the record covers.
+    covered = season(clock, observed, step) if months is None else wanted
+    yearly = freq in _YEARS
+    due = covered if yearly else wanted
+    if start_month is None:
+        start_month = _first_month(clock, covered, freq) if yearly else 12
+    if yearly and months is None and not covered.all():
+        _warn_of_season(clock, covered, start_month)
     if named:
         label = _calendar_labels(clock, freq, start_month)
     else:
         label = _block_starts(clock, dates.min(), length)
     block, labels = pd.factorize(label, sort=True)
 
-    observed = np.zeros(len(clock), dtype=bool)
-    observed[ticks] = seen
-    wanted = clock.month.isin(range(1, 13) if months is None else list(months))
-    if not wanted[ticks].any():
-        raise ValueError(f"y has no date in months={months!r}. Choose other months.")
-    # Months that are asked for are all due, whatever the record covers.
-    covered = season(clock, observed, step) if months is None else wanted
-    yearly = freq in ("year", "water_year")
-    due = covered if yearly else wanted
-    if yearly and months is None and not covered.all():
-        _warn_of_season(clock, covered)
-
     kept = np.unique(block[covered | (observed & wanted)])
     kept = kept[(kept >= block[ticks].min()) & (kept <= block[ticks].max())]
     return _Blocks(
         labels[kept].rename(freq if named else "start"),
         np.where(wanted[ticks], pd.Index(kept).get_indexer(block[ticks]), -1),
-        due[ticks],
+        due[ticks] * spans,
         np.bincount(block[due], minlength=len(labels))[kept],
     )
 
 
+def _first_month(clock: Dates, covered: Booleans, freq: str) -> int:
+    """The month in which a year starts, so as not to cut the season in two."""
+    usual = 1 if freq == "year" else 10
+    month = clock.month.to_numpy()
+    turns = np.flatnonzero(np.diff(month)) + 1
+    inside = covered[turns] & covered[turns - 1]
+    free = np.setdiff1d(month[turns], month[turns[inside]])
+    if usual not in month[turns[inside]] or not free.size:
+        return usual
+    start = int(free[np.argmin((usual - free) % 12)])
+    if freq == "year":
+        return start
+    warn(
+        "Water years start in October, which cuts the season in two, so one event may "
+        f"count in two years. Pass start_month={start} to keep each season whole.",
+        DataWarning,
+    )
+    return usual
+
+
 def _calendar_labels(clock: Dates, freq: str, start_month: int) -> pd.Index:
-    years = clock.year.astype(np.int64)
-    if freq in ("month", "season"):
-        periods = pd.PeriodIndex.from_ordinals(
-            12 * (years - 1970) + clock.month - 1, freq="M"
-        )
-        return periods if freq == "month" else periods.asfreq("Q-NOV")
-    if freq == "year" or start_month == 1:
-        return years
-    return years + (clock.month >= start_month)
+    if freq in _YEARS:
+        return years_from(clock, start_month)
+    periods = pd.PeriodIndex.from_ordinals(
+        12 * (clock.year.astype(np.int64) - 1970) + clock.month - 1, freq="M"
+    )
+    last = [
+        "DEC",
+        "JAN",
+        "FEB",
+        "MAR",
+        "APR",
+        "MAY",
+        "JUN",
+        "JUL",
+        "AUG",
+        "SEP",
+        "OCT",
+        "NOV",
+    ][start_month - 1]
+    return periods if freq == "month" else periods.asfreq(f"Q-{last}")
 
 
 def _block_starts(clock: Dates, first: Any, length: pd.Timedelta) -> pd.Index:
@@ -256,7 +359,7 @@ def _block_starts(clock: Dates, first: Any, length: pd.Timedelta) -> pd.Index:
     return (clock if length <= pd.Timedelta(hours=1) else local) - elapsed
 
 
-def _warn_of_season(clock: Dates, covered: Booleans) -> None:
+def _warn_of_season(clock: Dates, covered: Booleans, start_month: int) -> None:
     change = np.flatnonzero(covered[1:] != covered[:-1])
     starts, ends = change[covered[change + 1]] + 1, change[covered[change]]
     first, last = clock[starts[0]], clock[ends[ends >= starts[0]][0]]
@@ -264,7 +367,8 @@ def _warn_of_season(clock: Dates, covered: Booleans) -> None:
         "The record covers only a part of each year, as from "
         f"{first.day} {month_name[first.month]} to {last.day} "
         f"{month_name[last.month]}, so the yearly maxima and min_share refer to that "
-        "part. Pass months= to choose the part yourself.",
+        f"part, in years from {month_name[start_month]}. Pass months= and start_month= "
+        "to choose the part and the years yourself.",
         DataWarning,
     )
 

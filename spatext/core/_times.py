@@ -1,17 +1,20 @@
 """Place the times of a record on a regular clock, whatever their calendar."""
 
-from contextlib import suppress
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from spatext.core._stamps import DAY, plain_times, without_summer_time
 from spatext.core._tables import check_unique
 from spatext.exceptions import DataWarning
-from spatext.utils import Floats, Integers, listing, warn
+from spatext.utils import Floats, Integers, listing, show, warn
 
 _LEAP_MONTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_USUAL_STEPS = pd.to_timedelta([1, 5, 10, 15, 30, 60, 180, 360, 720, 1440], unit="min")
+# So many equal gaps in a row are a step of the record, and not missing times.
+_STEADY_RUN = 24
 
 
 class ModelDates:
@@ -100,9 +103,73 @@ Dates: TypeAlias = pd.DatetimeIndex | ModelDates
 
 def as_dates(times: pd.Index) -> Dates | None:
     """The times as dates, if they are dates of any calendar or periods."""
+    times = plain_times(times)
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times if isinstance(times, pd.DatetimeIndex) else ModelDates.of(times)
+
+
+class Clock(NamedTuple):
+    """The regular clock nearest to some dates that are not whole months apart."""
+
+    step: pd.Timedelta
+    #: The time of tick 0, from the first midnight.
+    origin: pd.Timedelta
+    #: The tick of each date. A stray date may share one.
+    ticks: Integers
+    #: The record's step at each date, in ticks.
+    strides: Integers
+    #: The positions of the dates that miss their tick, from the earliest.
+    strays: Integers
+
+
+def nearest_clock(dates: Dates) -> Clock:
+    """Find the step that the record keeps to, whatever a few of its dates do."""
+    since = elapsed(dates)
+    unit, order = pd.Timedelta(1, since.unit).as_unit(since.unit), since.argsort()
+    at, day = since.asi8[order], DAY // unit
+    gaps = np.diff(at)
+    starts = np.flatnonzero(np.diff(gaps, prepend=-1))
+    lengths = np.diff(starts, append=len(gaps))
+    steady = np.repeat((lengths >= _STEADY_RUN) & (gaps[starts] <= 7 * day), lengths)
+    usual = np.asarray(_USUAL_STEPS // unit)
+    usual = usual[np.abs(np.median(gaps) / usual - 1) < 0.1]
+    exact = int(np.gcd.reduce(gaps))
+    step = int(np.gcd.reduce(np.append(gaps[steady], usual))) or exact
+    # A usual step is no reason to move dates that are plainly on a finer clock.
+    if step < exact or (not steady.any() and np.mean(gaps < step / 2) > 0.1):
+        step = exact
+
+    phases, counts = np.unique(at % step, return_counts=True)
+    phase = int(phases[counts.argmax()])
+    ticks = (at - phase + step // 2) // step
+    # A daily reading belongs to its date, at whatever hour it was made.
+    if step == day and np.sum(np.diff(at // day) != 1) <= np.sum(np.diff(ticks) != 1):
+        ticks = at // day
+    strides = pd.Series(np.where(steady, gaps // step, np.nan)).reindex(range(len(at)))
+    back = order.argsort()
+    return Clock(
+        step * unit,
+        (phase + int(ticks[0]) * step) * unit,
+        (ticks - ticks[0])[back],
+        strides.ffill().bfill().fillna(1).to_numpy(np.int64)[back],
+        order[at % step != phase],
+    )
+
+
+def show_step(step: pd.Timedelta) -> str:
+    """Write a step as pandas takes it, such as "3h"."""
+    if step % DAY == pd.Timedelta(0):
+        return f"{step.days}D"
+    return pd.tseries.frequencies.to_offset(step).freqstr.rjust(2, "1")
+
+
+def describe_strays(dates: Dates, clock: Clock) -> str:
+    return (
+        f"The times are irregular: {len(clock.strays)} of the {len(dates)}, from "
+        f"{show(dates[clock.strays[0]])}, are off the record's step of "
+        f"{show_step(clock.step)}, as when the hour of reading changes."
+    )
 
 
 def time_steps(times: Any) -> Integers:
@@ -110,8 +177,9 @@ def time_steps(times: Any) -> Integers:
 
     Two times are `lag` apart exactly when their steps differ by `lag`, so no lag
     spans a gap in the record. The step is the longest that meets every time, in
-    calendar months where the dates keep their place in the month. Periods bring
-    their own step. The cftime dates of a climate model count on its own calendar.
+    calendar months where the dates keep their place in the month. A changed hour of
+    reading, or a stray stamp, counts as its nearest step. Periods bring their own step.
+    The cftime dates of a climate model count on its own calendar.
 
     Parameters
     ----------
@@ -126,7 +194,7 @@ def time_steps(times: Any) -> Integers:
     -----
     DataWarning
         If the labels are not times, when their order stands in for them, or if
-        hardly any two are one step apart.
+        some are off the step of the record.
 
     Examples
     --------
@@ -143,8 +211,12 @@ def time_steps(times: Any) -> Integers:
         return ticks // np.gcd.reduce(ticks, initial=times.freq.n)
 
     if (dates := as_dates(times)) is not None:
-        ticks = month_numbers(dates) if are_monthly(dates) else elapsed(dates).asi8
-        steps = _whole_steps(np.asarray(ticks))
+        if are_monthly(dates):
+            steps = _whole_steps(np.asarray(month_numbers(dates)))
+        elif (clock := nearest_clock(dates)).strays.size:
+            return _steps_with_strays(dates, clock)
+        else:
+            steps = clock.ticks
     elif isinstance(times, pd.TimedeltaIndex):
         steps = _whole_steps(times.asi8)
     elif times.dtype.kind in "iuf":
@@ -160,10 +232,25 @@ def time_steps(times: Any) -> Integers:
     if np.mean(np.diff(np.sort(steps)) == 1) < 0.1:
         warn(
             f"The times ({listing(times)}) are irregular: hardly any two are one step "
-            "apart on a clock that meets them all. Round them to the step of the "
-            "record, as with y.columns.round('5min').",
+            "apart on a clock that meets them all. Label each with the step of the "
+            "record that it belongs to.",
             DataWarning,
         )
+    return steps
+
+
+def _steps_with_strays(dates: Dates, clock: Clock) -> Integers:
+    if pd.Index(clock.ticks).is_unique:
+        outcome = "Each counts as the step in which it falls."
+        warn(f"{describe_strays(dates, clock)} {outcome}", DataWarning)
+        return clock.ticks
+    steps, since = _whole_steps(elapsed(dates).asi8), elapsed(dates)
+    warn(
+        f"{describe_strays(dates, clock)} Some share a step with another time, so lags "
+        f"count steps of {show_step((since.max() - since.min()) / steps.max())}. Drop "
+        "the extra times, or take block_maxima over the record's step.",
+        DataWarning,
+    )
     return steps
 
 
@@ -177,19 +264,13 @@ def lagged_times(steps: Integers, lag: int) -> tuple[Integers, Integers]:
 
 def as_times(labels: Any) -> pd.Index:
     """Check labels of time, reading text and objects as numbers or dates."""
-    times = pd.Index(labels).to_flat_index().infer_objects()
+    times = plain_times(labels)
     if times.hasnans:
         raise ValueError(
             f"Time number {times.isna().argmax() + 1} has no label. Give it one, or "
             "drop that column of y."
         )
-    if times.inferred_type in ("string", "date"):
-        try:
-            times = pd.to_numeric(times)
-        except (TypeError, ValueError):
-            # ISO only: a guess between day and month first could fail in silence.
-            with suppress(ValueError):
-                times = pd.to_datetime(times, format="ISO8601")
+    times = without_summer_time(times)
     check_unique(times, "The times")
     return times
 
@@ -211,8 +292,13 @@ def steady_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     universal = dates.tz_convert(None)
     if not local.is_unique:
         return universal
+    # How few times of day there are also tells, where a stray stamp spoils the step.
+    focus = [
+        (each - each.normalize()).value_counts(normalize=True).pow(2).sum()
+        for each in (local, universal)
+    ]
     steps = [np.gcd.reduce(np.diff(each.asi8)) for each in (local, universal)]
-    return local if steps[0] > steps[1] else universal
+    return local if steps[0] > steps[1] or focus[0] > 1.2 * focus[1] else universal
 
 
 def elapsed(dates: Dates) -> pd.TimedeltaIndex:

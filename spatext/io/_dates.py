@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatext.core import one_clock, plain_times, without_summer_time
 from spatext.exceptions import DataWarning
 from spatext.io._cells import TIME_ROLES, Table, as_label, role
 from spatext.utils import listing, show, warn
@@ -23,6 +25,9 @@ _CLOCK = re.compile(
     r"(?:,?\s+|T)(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)?\s*([ap]m)?\s*(z|utc|[-+][\d:]+)?$",
     re.IGNORECASE,
 )
+_DAYS = re.compile(r"\d{3,5}(?:[.,]\d+)?")
+_EPOCHS = {1900: "1899-12-30", 1904: "1904-01-01"}
+_UNKNOWN = r"^(\d{4})(?:-00-00|0000)$|^(\d{4})-?(0[1-9]|1[0-2])-?00$"
 _ISO = r"\d{4}-\d\d-\d\d(?:[ T](?:[01]\d|2[0-3]):\d\d(?::\d\d)?)?"
 
 
@@ -39,8 +44,13 @@ def read_times(
 ) -> pd.Index:
     """Return cells as integers or as dates; `where` begins a sentence about one."""
     labels = pd.Index(cells)
-    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
-        return labels.rename(None)
+    if (
+        labels.inferred_type == "period"
+        and not labels.astype(str).str.isdecimal().all()
+    ):
+        labels = pd.PeriodIndex(labels).to_timestamp()
+    if labels.dtype.kind == "M" and not labels.hasnans:
+        return without_summer_time(plain_times(labels)).rename(None)
     codes, distinct = pd.factorize(labels, use_na_sentinel=False)
     texts = pd.Index(["" if pd.isna(x) else as_label(x) for x in distinct.tolist()])
 
@@ -49,14 +59,14 @@ def read_times(
 
     times = _whole_times(texts, place)
     if times is None:
-        times = _dates(texts, dayfirst, place)
+        times = plain_times(_dates(_fill_unknown(texts, place), dayfirst, place))
     if times.hasnans:
         raise ValueError(
             f"{place(times.isna().argmax())}. The times must be only years, or only "
             "dates such as 1990-04-01. Correct it, or remove it if it is a total or "
             "a note."
         )
-    return times.take(codes)
+    return without_summer_time(times.take(codes))
 
 
 def row_times(table: Table, columns: list[int], dayfirst: bool | None) -> pd.Index:
@@ -84,6 +94,9 @@ def row_times(table: Table, columns: list[int], dayfirst: bool | None) -> pd.Ind
     elif "date" not in parts:
         del parts["time"]
     assert whole is not None
+    if {"time", "hour"} & set(parts):
+        # A workbook holds a date as its midnight.
+        whole = whole.str.replace(r"[ T]00:00:00$", "", regex=True)
     if "time" in parts:
         whole = whole + " " + parts["time"]
     elif "hour" in parts and not whole.str.contains(":").any():
@@ -105,17 +118,51 @@ def time_columns(table: Table) -> list[int]:
     return columns
 
 
-def _whole_times(texts: pd.Index, place: Callable[[Any], str]) -> pd.Index | None:
-    """Read years, steps and a spreadsheet's counts of days."""
-    if all(map(_SERIAL.fullmatch, texts)):
-        days = np.array([float(text.replace(",", ".")) for text in texts])
-        seconds = np.rint(days * 86400).astype("timedelta64[s]")
-        dates = pd.to_datetime((np.datetime64("1899-12-30") + seconds).astype(str))
+def _fill_unknown(texts: pd.Index, place: Callable[[Any], str]) -> pd.Index:
+    """Put a date such as 1913-00-00 on the first day that it allows."""
+    if not texts.str.endswith("00").any():
+        return texts
+    filled = texts.str.replace(
+        _UNKNOWN, lambda m: f"{m[1] or m[2]}-{m[3] or '01'}-01", regex=True
+    )
+    if (unknown := filled != texts).any():
         warn(
-            f"{place(0)}, which is taken as a spreadsheet's count of days: "
-            f"{show(dates[0])}. If that is wrong, save the times as dates.",
+            f"{place(unknown.argmax())}, whose day is unknown. Such times "
+            f"({unknown.sum()} in all) are put on the first day of their month, or of "
+            "their year.",
             DataWarning,
         )
+    return filled
+
+
+def _day_counts(texts: pd.Index, place: Callable[[Any], str]) -> pd.Index | None:
+    """Read a spreadsheet's counts of days, which start from 1900 or from 1904."""
+    if not all(map(_DAYS.fullmatch, texts)):
+        return None
+    days = np.array([float(text.replace(",", ".")) for text in texts])
+    # Years stay below 10,000, and a count of steps starts near 0.
+    if days.max() < 10_000 or days.min() <= 366:
+        return None
+    seconds = np.rint(days * 86400).astype("timedelta64[s]")
+    dates = {
+        epoch: pd.to_datetime((np.datetime64(origin) + seconds).astype(str))
+        for epoch, origin in _EPOCHS.items()
+    }
+    # Read from the wrong epoch, whole years run from 31 December to 30 December.
+    ends = f"{dates[1904].min():%m-%d} {dates[1904].max():%m-%d}"
+    epoch, other = (1904, 1900) if ends == "01-01 12-31" else (1900, 1904)
+    warn(
+        f"{place(0)}, which is taken as a spreadsheet's count of days: "
+        f"{show(dates[epoch][0])}. That counts from {epoch}; from {other} it would be "
+        f"{show(dates[other][0])}. If that is wrong, save the times as dates.",
+        DataWarning,
+    )
+    return dates[epoch]
+
+
+def _whole_times(texts: pd.Index, place: Callable[[Any], str]) -> pd.Index | None:
+    """Read years, steps and a spreadsheet's counts of days."""
+    if (dates := _day_counts(texts, place)) is not None:
         return dates
     seasons = [re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", text) for text in texts]
     years = [int(m[1]) for m in seasons if m and (int(m[1]) + 1) % 100 == int(m[2])]
@@ -159,15 +206,14 @@ def _dates(
 
 def _parse_dates(texts: pd.Index, dayfirst: bool) -> pd.DatetimeIndex:
     iso = pd.Index([_iso(text, dayfirst) or "" for text in texts])
-    # Offsets that change with summer time have no zone in common but UTC.
+    late = np.asarray(iso.str.contains("T24:00")) * np.timedelta64(1, "D")
+    iso = iso.str.replace("T24:00", "T00:00")
+    parse = partial(pd.to_datetime, format="ISO8601", errors="coerce")
     offsets = set(iso.str.extract(r"T[\d:.]+(.*)", expand=False).dropna())
-    dates = pd.to_datetime(
-        iso.str.replace("T24:00", "T00:00"),
-        format="ISO8601",
-        errors="coerce",
-        utc=len(offsets) > 1,
-    )
-    return dates.where(~iso.str.contains("T24:00"), dates + np.timedelta64(1, "D"))
+    if len(offsets) < 2:
+        return parse(iso) + late
+    local = parse(iso.str.replace(r"(T[\d:.]+).*", r"\1", regex=True)) + late
+    return one_clock(local, parse(iso, utc=True) + late)
 
 
 def _iso(text: str, dayfirst: bool) -> str | None:
