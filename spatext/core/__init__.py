@@ -5,6 +5,13 @@ from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
 from spatext.core._calendar import most_times_a_year
 from spatext.core._classes import DistanceClasses, check_directions, nearest_direction
 from spatext.core._columns import GEOGRAPHIC, PROJECTED, find_columns, usual_axis
+from spatext.core._doubts import (
+    code_doubts,
+    input_doubts,
+    seam_doubts,
+    warn_of_input,
+    warn_of_network,
+)
 from spatext.core._geometry import (
     EARTH_RADIUS,
     Lags,
@@ -48,7 +55,13 @@ from spatext.core._sites import (
     make_sites,
 )
 from spatext.core._splitters import SpatialBlockKFold
-from spatext.core._tables import as_floats, as_table, check_unique, row_labels
+from spatext.core._tables import (
+    as_floats,
+    as_table,
+    check_unique,
+    quiet_nan,
+    row_labels,
+)
 from spatext.core._ties import Ties
 from spatext.core._times import (
     ModelDates,

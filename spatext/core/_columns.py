@@ -1,13 +1,13 @@
 """Decide which columns of X are coordinates, and how distance is measured."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from spatext.exceptions import DataWarning
-from spatext.utils import listing, show, warn
+from spatext.utils import Floats, listing, show, warn
 
 _METRICS = ("auto", "euclidean", "great_circle")
 GEOGRAPHIC = ("lon", "lat")
@@ -22,6 +22,21 @@ _USUAL_NAME = re.compile(
     r"(?:.*__)?[\W_]*"
     r"(longitude|long|lon|lng|latitude|lat|x|y|easting|northing)"
     rf"(?:[\W_]+(?:{_UNIT})+)*[\W_]*"
+)
+# Other names are one of these words, among words that only qualify it.
+_WORDS = {
+    "lon": """lon long lng longitude longitudes longitud longitudine longitudo xlon
+        xlong länge laenge längengrad laengengrad geolänge geolaenge lengte lengtegraad
+        lengdegrad længdegrad pituusaste długość dlugosc délka hosszúság долгота""",
+    "lat": """lat latitude latitudes latitud latitudine latitudo xlat ylat breite
+        breitengrad geobreite breedte breedtegraad breddegrad leveysaste szerokość
+        szerokosc šířka szélesség широта""",
+}
+_AXES = {word: axis for axis, words in _WORDS.items() for word in words.split()}
+_QUALIFIER = re.compile(
+    r"(?:dd|deg(?:rees?|r[ée]s?)?|de[cz](?:imal(?:e?s|e)?|grad)?|gra(?:d|dos|di|den|us)"
+    r"|g[ée]o(?:gr(?:a(?:f|ph)\w*)?)?|zeměpisná|wgs|etrs|nad|epsg|gps|84|83|89|27|4326"
+    r"|station|stn|site|gauge|coord(?:inate)?s?|nav|va|in|east|north|[enxyº])+"
 )
 
 
@@ -73,8 +88,43 @@ def north_first(names: list[Hashable]) -> bool:
 
 
 def usual_axis(name: Hashable) -> str | None:
-    match = _USUAL_NAME.fullmatch(name.lower()) if isinstance(name, str) else None
-    return _SYNONYMS.get(match[1], match[1]) if match else None
+    """The axis that a column's name stands for, such as "lon" for "geoLaenge"."""
+    if not isinstance(name, str):
+        return None
+    if match := _USUAL_NAME.fullmatch(name.lower()):
+        return _SYNONYMS.get(match[1], match[1])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.rpartition("__")[2])
+    words = re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+    others = [word for word in words if not _QUALIFIER.fullmatch(word)]
+    return _AXES.get(others[0]) if len(others) == 1 else None
+
+
+def degrees_in_a_plane(coordinates: Floats, names: Collection[Hashable]) -> list[str]:
+    """A note, if coordinates that are taken as a plane look like degrees."""
+    if len(names) != 2 or _length_unit(names) or not (coordinates % 1).any():
+        return []
+    sizes = np.abs(coordinates)
+    # A plane of small numbers most often starts near its origin.
+    away = (sizes.min(axis=0) > np.ptp(coordinates, axis=0) / 2).any()
+    if not (away and sizes.max() <= 360 and sizes.max(axis=0).min() <= 90):
+        return []
+    return [
+        f"The coordinates ({listing(names)}) look like degrees, but are taken as a "
+        "plane. If they are degrees, name them lon and lat, or give them in that "
+        "order with metric='great_circle'. If not, name a unit, as in x_km and y_km."
+    ]
+
+
+def plane_unit(names: Collection[Hashable]) -> str:
+    """The unit of Euclidean distances, as far as the columns' names tell."""
+    return _length_unit(names) or f"the unit of the coordinates ({listing(names)})"
+
+
+def _length_unit(names: Collection[Hashable]) -> str | None:
+    pattern = r"[\W_]([ck]?m|(?:kilo)?met(?:er|re)s?|ft|feet|mi|miles?)\W*$"
+    found = [re.search(pattern, str(name).lower()) for name in names]
+    units = {match[1] if match else None for match in found}
+    return units.pop() if len(units) == 1 else None
 
 
 def _usual_columns(names: list[Hashable], metric: str) -> list[int]:

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext.core._columns import choose_columns, find_columns, north_first
+from spatext.core._columns import (
+    choose_columns,
+    degrees_in_a_plane,
+    find_columns,
+    north_first,
+    plane_unit,
+    usual_axis,
+)
 from spatext.core._geometry import Lags, cartesian, great_circle
 from spatext.core._tables import as_floats, as_table, row_labels
 from spatext.utils import Floats, Integers, listing, show, stations_named
@@ -120,6 +127,27 @@ class Sites:
             _source=coordinates,
         )
 
+    def notes(self) -> list[str]:
+        """What a summary says of the metric and its unit."""
+        if self.metric == "great_circle":
+            return ["Distances are great-circle kilometres."]
+        names = self.coordinate_columns
+        note = f"Distances are Euclidean, in {plane_unit(names)}."
+        return [note, *degrees_in_a_plane(self.coordinates, names)]
+
+    @cached_property
+    def longitudes(self) -> dict[Hashable, Floats]:
+        """The columns of X that hold longitudes in degrees, coordinates or not."""
+        spherical, found = self.metric == "great_circle", {}
+        for i, name in enumerate(_column_names(self._source)):
+            if name not in self.coordinate_columns and usual_axis(name) == "lon":
+                lon = _numbers(self.table.iloc[:, i])
+                if (np.abs(lon) <= 360).all():
+                    found[name] = lon
+        if spherical:
+            found[self.coordinate_columns[0]] = self.coordinates[:, 0]
+        return found
+
     def name(self, i: int | np.integer[Any]) -> str:
         """Return what follows "station" in a message: ``'S01'``, or a row number."""
         return show(self.labels[i])
@@ -134,7 +162,7 @@ def check_sites(X: Any, coordinates: Any = None, metric: str = "auto") -> Sites:
         Coordinates, and perhaps covariates.
     coordinates : sequence of str or int, optional
         Names or positions of the coordinate columns. By default, those named
-        lon/lat, longitude/latitude, x/y or easting/northing, in any case or
+        lon/lat (or so in another language), x/y or easting/northing, in any case or
         order and with any unit suffix or transformer's prefix; or else every
         column, with a warning past two. Of a table with both kinds, longitude
         and latitude are used unless `metric` is "euclidean".
@@ -154,9 +182,13 @@ def check_sites(X: Any, coordinates: Any = None, metric: str = "auto") -> Sites:
     return make_sites(table, positions, metric)
 
 
-def check_stations(X: Any) -> Sites:
-    """Check a table of stations, taking none of its columns for a coordinate."""
-    return make_sites(check_shape(X), [], "euclidean")
+def check_stations(X: Any, like: Sites | None = None) -> Sites:
+    """Check a table of stations, taking none of its columns for a coordinate.
+
+    Longitudes are put in the convention of the training stations `like`.
+    """
+    sites = make_sites(check_shape(X), [], "euclidean")
+    return sites if like is None else _in_convention(sites, like)
 
 
 def check_new_sites(X: Any, like: Sites) -> Sites:
@@ -174,9 +206,40 @@ def check_new_sites(X: Any, like: Sites) -> Sites:
     Returns
     -------
     Sites
-        With the metric and the coordinates of `like`.
+        With the metric, the coordinates and the convention of longitude of `like`.
     """
-    table = check_shape(X)
+    return _in_convention(_laid_out_like(check_shape(X), like), like)
+
+
+def _in_convention(sites: Sites, like: Sites) -> Sites:
+    """Write longitudes as the training stations do, since formulas read the number."""
+    names, longitudes = _column_names(sites._source), dict(like.longitudes)
+    if sites.metric == "great_circle":
+        longitudes[sites.coordinate_columns[0]] = like.coordinates[:, 0]
+    for name, training in longitudes.items():
+        if names.count(name) != 1:
+            continue
+        lon = _numbers(sites.table.iloc[:, names.index(name)])
+        low, high = training.min(), training.max()
+        # The seam lies opposite a compact network, and else where the table has it.
+        centre = (low + high) / 2 if high - low <= 180 else 180.0 * (high > 180)
+        outside = ((lon < low) | (lon > high)) & (np.abs(lon) <= 360)
+        turns = np.where(outside, np.floor((lon - centre + 180) / 360), 0)
+        if turns.any():
+            table = pd.DataFrame(sites._source).copy()
+            table[name] = np.where(turns, np.round(lon - 360 * turns, 10), lon)
+            coordinates = sites.coordinates.copy()
+            if name in sites.coordinate_columns:
+                coordinates[:, sites.coordinate_columns.index(name)] = table[name]
+            sites = replace(sites, coordinates=coordinates, _source=table)
+    return sites
+
+
+def _numbers(column: pd.Series) -> Floats:
+    return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _laid_out_like(table: Any, like: Sites) -> Sites:
     names, training = _column_names(table), _column_names(like._source)
     wanted = list(like.coordinate_columns)
     if _are_names(names) and _are_names(training):

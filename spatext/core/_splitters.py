@@ -53,6 +53,11 @@ class SpatialBlockKFold(BaseCrossValidator):
         self.metric = metric
         self.random_state = random_state
 
+    @property
+    def shuffle(self) -> bool:
+        """Whether the blocks are drawn at random, which halving searches ask."""
+        return self.random_state is not None
+
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of blocks. The arguments are ignored."""
         return self.n_splits

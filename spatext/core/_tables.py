@@ -52,13 +52,14 @@ def as_floats(table: Any, name: str, locate: Callable[[int, int], str]) -> Float
 
     `locate` describes the cell at a row and column, for the error.
     """
-    cells = table.to_numpy() if isinstance(table, pd.DataFrame) else table
+    with np.errstate(invalid="ignore"):
+        cells = table.to_numpy() if isinstance(table, pd.DataFrame) else table
     if cells.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real.")
     if cells.dtype.kind in "mM":
         raise ValueError(f"{name} must be numeric, not dates or durations.")
     if cells.dtype.kind in "biuf":
-        return np.ma.filled(cells.astype(np.float64, order="C"), np.nan)
+        return quiet_nan(cells)
 
     missing = np.ma.getmaskarray(cells) | pd.isna(np.asarray(cells))
     cells = np.where(missing, np.nan, np.asarray(cells, dtype=object))
@@ -73,7 +74,15 @@ def as_floats(table: Any, name: str, locate: Callable[[int, int], str]) -> Float
             f"{name} must be numeric, but there is {found} at {locate(row, column)}. "
             "Correct it, or convert the table with pandas.to_numeric."
         )
-    return cells.astype(np.float64, order="C")
+    return quiet_nan(cells)
+
+
+def quiet_nan(cells: np.ndarray) -> Floats:
+    """Copy to C-ordered floats. R's NA, a signalling NaN, would spoil fmin and fmax."""
+    with np.errstate(invalid="ignore"):
+        floats = np.ma.filled(cells.astype(np.float64, order="C"), np.nan)
+    np.copyto(floats, np.nan, where=np.isnan(floats))
+    return floats
 
 
 def row_labels(table: Any, name: str) -> pd.Index | None:

@@ -1,6 +1,6 @@
 """What the stations recorded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatext.core._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.core._sites import Sites, check_sites
-from spatext.core._tables import as_floats, as_table, row_labels
+from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
 from spatext.core._times import as_times
 from spatext.utils import Floats, Integers, cached_property, show, stations_named
 
@@ -23,7 +23,11 @@ class Values:
         A C-contiguous copy of the values, with NaN for missing.
     times : Index of shape (n_times,)
         The columns of y, or their positions for an array.
+    doubts : sequence of str
+        What the checks have found doubtful, for a fit to warn of.
     """
+
+    doubts: Sequence[str] = ()
 
     def __init__(self, array: Floats, times: pd.Index) -> None:
         self.array, self.times = array, times
@@ -103,14 +107,16 @@ def check_values(y: Any, sites: Sites) -> Values:
             f"y, of shape {table.shape}, seems to be times by stations, but needs a "
             f"row for each of the {len(sites)} stations of X. Transpose it: pass y.T."
         )
-    order = _match_rows(table, sites)
+    order, doubts = _match_rows(table, sites)
     is_frame = isinstance(table, pd.DataFrame)
     times = table.columns if is_frame else pd.RangeIndex(table.shape[1])
     if lazy is not None:
         if lazy.dtype.kind not in "biuf":
             raise ValueError(f"y must hold real numbers; got {lazy.dtype}.")
         lazy = lazy.map_blocks(_finite_floats, meta=np.empty((0, 0)))
-        return LazyValues(lazy if order is None else lazy[order], times)
+        values: Values = LazyValues(lazy if order is None else lazy[order], times)
+        values.doubts = doubts
+        return values
     if order is not None:
         table = table.take(order)
 
@@ -123,11 +129,13 @@ def check_values(y: Any, sites: Sites) -> Values:
             f"y has an infinite value at {locate(*np.argwhere(infinite)[0])} "
             f"({infinite.sum()} in all). Correct it, or mark it as missing with NaN."
         )
-    return Values(array, times)
+    values = Values(array, times)
+    values.doubts = doubts
+    return values
 
 
 def _finite_floats(chunk: np.ndarray) -> Floats:
-    floats = np.ma.filled(chunk.astype(float, copy=False), np.nan)
+    floats = quiet_nan(chunk)
     if np.isinf(floats).any():
         raise ValueError(
             "y has an infinite value. Correct it, or mark it as missing with NaN."
@@ -173,8 +181,8 @@ def _is_transposed(table: Any, sites: Sites) -> bool:
     return n_rows != len(sites) and n_columns == len(sites)
 
 
-def _match_rows(table: Any, sites: Sites) -> Integers | None:
-    """Return the row of y for each station, or None if they are in order."""
+def _match_rows(table: Any, sites: Sites) -> tuple[Integers | None, list[str]]:
+    """Return the row of y for each station (None if in order), and any doubt."""
     labels = row_labels(table, "y") if sites.labelled else None
     if labels is None:
         if len(table) != len(sites):
@@ -182,14 +190,22 @@ def _match_rows(table: Any, sites: Sites) -> Integers | None:
                 f"X has {len(sites)} stations but y has {len(table)} rows. y needs a "
                 "row for each station and a column for each time."
             )
-        return None
+        is_frame = isinstance(table, pd.DataFrame)
+        unused = is_frame and not _may_be_row_numbers(table.index)
+        return None, [_by_position("y", "X")] * unused
     if labels.equals(sites.labels):
-        return None
+        return None, []
 
     order = labels.get_indexer(sites.labels)
     lacking, extra = sites.labels[order < 0], labels[~labels.isin(sites.labels)]
     if lacking.empty and extra.empty:
-        return order
+        return order, []
+    # A splitter leaves of a default index some numbers, which are still no labels.
+    in_x, in_y = map(_may_be_row_numbers, (sites.labels, labels))
+    if in_x != in_y and len(labels) == len(sites):
+        ours, theirs = ({str(k).lstrip("0") for k in i} for i in (sites.labels, labels))
+        if ours.isdisjoint(theirs):
+            return None, [_by_position(*("yX" if in_x else "Xy"))]
     problems = [
         f"{name} lacks {stations_named(absent)}"
         for name, absent in [("y", lacking), ("X", extra)]
@@ -199,6 +215,19 @@ def _match_rows(table: Any, sites: Sites) -> Integers | None:
         f"The station labels of X and y do not match: {'; '.join(problems)}. Index "
         "both by the same stations and pass y.loc[X.index] before any splitting, or "
         "pass y.to_numpy() to match rows by position."
+    )
+
+
+def _may_be_row_numbers(index: pd.Index) -> bool:
+    return index.name is None and index.dtype.kind == "i"
+
+
+def _by_position(labelled: str, other: str) -> str:
+    return (
+        f"{labelled} has station labels but {other} has none, so their rows are "
+        "matched by position. Index both by station; a Pipeline keeps the labels and "
+        "the names of the coordinates only after set_output(transform='pandas'). If "
+        "you know that the rows are in the same order, pass y.to_numpy()."
     )
 
 

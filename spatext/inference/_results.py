@@ -2,7 +2,7 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -115,12 +115,14 @@ class Results(ABC):
     # no estimating equations give `_covariance`, `_intervals`, `_gaps` and `_notes`.
 
     _stored: dict[str, Any] | None = None
+    #: The metric, and the doubts about X and y, to which the estimator adds.
+    _input_notes: Sequence[str] = ()
 
     def __init__(
         self, fit: Fit, jackknife: Jackknife, fixed: Mapping[str, float] | None
     ) -> None:
         self._fit, self._jackknife, self._fixed = fit, jackknife, dict(fixed or {})
-        self.model = fit.model
+        self.model, self._input_notes = fit.model, jackknife.sites.notes()
         self.params = pd.Series(
             np.fromiter(fit.values.values(), float),
             pd.Index(list(fit.values)),
@@ -156,7 +158,7 @@ class Results(ABC):
         table.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         table.insert(0, "std err", np.sqrt(np.diag(self._covariance())))
         table.insert(0, "estimate", self.params)
-        notes = self._notes() + describe_reasons(self._gaps())
+        notes = self._all_notes() + describe_reasons(self._gaps())
         return make_summary(self._title(), self._facts(), table, notes)
 
     def _warn_of_gaps(self) -> None:
@@ -224,14 +226,16 @@ class Results(ABC):
         """How the standard errors were found, and any doubt about that."""
         return self._jackknife.blocks.notes()
 
+    def _all_notes(self) -> list[str]:
+        # A stored fit has most of the input's notes already.
+        return list(dict.fromkeys([*self._notes(), *self._input_notes]))
+
     def _notes(self) -> list[str]:
         model = self.model._with(dict.fromkeys(self.model.parameters))
         notes = [f"Model: {model!r}"]
         if self._fixed:
             held = ", ".join(f"{name} = {v:g}" for name, v in self._fixed.items())
             notes.append(f"Fixed: {held}")
-        if self._jackknife.sites.metric == "great_circle":
-            notes.append("Distances are great-circle kilometres.")
         if not self.converged:
             return [*notes, self._failure()]
         return notes + (
@@ -363,7 +367,7 @@ class Results(ABC):
     def _uncertainty_state(self) -> dict[str, Any]:
         try:
             covariance, limits = self._covariance(), self._intervals(STORED_ALPHA)
-            gaps, facts, notes = dict(self._gaps()), self._facts(), self._notes()
+            gaps, facts, notes = dict(self._gaps()), self._facts(), self._all_notes()
             wide = self._wide(STORED_ALPHA)
         except ValueError as error:
             # A record too short for errors still predicts, so it can still be stored.

@@ -25,9 +25,13 @@ from spatext.core import (
     check_informative,
     check_stations,
     check_values,
+    code_doubts,
+    input_doubts,
     is_labelled_array,
     row_labels,
+    seam_doubts,
     stand_in,
+    warn_of_input,
 )
 from spatext.exceptions import InferenceWarning
 from spatext.margins._kriging import KrigedLaw
@@ -71,6 +75,7 @@ class Margins(Storable, BaseEstimator, ABC):
         sites = check_stations(X)
         values = check_values(y, sites)
         check_informative(values, sites)
+        self._warn_of_input(sites, values)
         return self._fit(sites, values)
 
     def transform(self, y: Any) -> Any:
@@ -174,6 +179,17 @@ class Margins(Storable, BaseEstimator, ABC):
     def _unfitted(self) -> Booleans:
         """The stations that a lenient fit left out."""
         return np.zeros(len(self._sites), dtype=bool)
+
+    def _warn_of_input(
+        self, sites: Sites, values: Values, metric: str | None = None
+    ) -> list[str]:
+        """Warn of doubtful training data, before a fit that they may spoil."""
+        if not sites.coordinate_columns and self._stationwise:
+            # Nothing of X is used, so the matching of its rows does no harm.
+            return warn_of_input(code_doubts(sites, values))
+        formulas = [text for _, text in self._stored_formulas()]
+        doubts = input_doubts(sites, values, metric) + seam_doubts(sites, formulas)
+        return warn_of_input(doubts)
 
     def _fit(self, sites: Sites, values: Values) -> Self:
         """Fit to checked input, refusing a station that cannot be fitted."""

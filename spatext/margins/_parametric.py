@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Sites, Values, check_stations, check_values
+from spatext.core import Sites, Values, check_stations, check_values, code_doubts
 from spatext.exceptions import InferenceWarning
 from spatext.margins._base import Margins
 from spatext.margins._gev_law import (
@@ -58,7 +58,9 @@ class ParametricMargins(Margins):
         self
         """
         sites = check_stations(X)
-        self._estimate(sites, check_values(y, sites))
+        values = check_values(y, sites)
+        self._warn_of_input(sites, values)
+        self._estimate(sites, values)
         if not self.notes_.empty:
             message = f"Some estimates are NaN; see notes_. {_explain(self.notes_)}"
             warn(message, InferenceWarning)
@@ -129,6 +131,12 @@ class ParametricMargins(Margins):
     def _fit(self, sites: Sites, values: Values) -> Self:
         super()._fit(sites, values)
         if self._unfitted.any():
+            # Simpler margins would take such a code for data, and be far off.
+            if codes := code_doubts(sites, values):
+                raise ValueError(
+                    f"{type(self).__name__} margins cannot be fitted at "
+                    f"{stations_named(sites.labels[self._unfitted])}. {' '.join(codes)}"
+                )
             notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
             simpler = "margins='gumbel' or " * (type(self).__name__ == "GEV")
             raise ValueError(

@@ -39,7 +39,7 @@ def critical_value(profile: Profile, alpha: float) -> float:
 
 def notes_of(results: Results) -> list[str]:
     """The notes that a summary ends with."""
-    return results._notes()
+    return results._all_notes()
 
 
 def is_directed(model: DependenceModel) -> bool:

@@ -366,13 +366,15 @@ class DependenceEstimator(StationEstimator, stored=False):
         margins = choose_margins(self.margins)
         sites = check_sites(X, self.coordinates, self.metric)
         values = check_values(y, sites)
-        if in_pieces and isinstance(values, LazyValues) and margins._stationwise:
+        matching, in_pieces = values.doubts, in_pieces and margins._stationwise
+        if in_pieces and isinstance(values, LazyValues):
             values = values.on_workers()
-            check_informative(values, sites)
-            return sites, values, margins
-        values = Values(values.array, values.times)
+        else:
+            values, in_pieces = Values(values.array, values.times), False
         check_informative(values, sites)
-        return sites, values, margins._fit(sites, values)
+        values.doubts = matching
+        values.doubts = margins._warn_of_input(sites, values, self.metric)
+        return sites, values, margins if in_pieces else margins._fit(sites, values)
 
     def _keep(
         self, sites: Sites, values: Values, margins: Margins, results: Results
@@ -380,6 +382,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         """Store a finished fit, so that one that fails leaves nothing behind."""
         self._sites, self._values = sites, values
         self._margins, self.model_, self.results_ = margins, results.model, results
+        results._input_notes = [*sites.notes(), *values.doubts]
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):

@@ -162,7 +162,11 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         self
         """
         sites = check_sites(X, self.coordinates, self.metric)
-        return self._sample(sites, check_values(y, sites))
+        values = check_values(y, sites)
+        doubts = self._warn_of_input(sites, values, self.metric)
+        self._sample(sites, values)
+        self._notes += doubts
+        return self
 
     @property
     def results_(self) -> LatentResults:
@@ -170,7 +174,12 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         nobs = int(np.isfinite(self._values).sum())
         tables, n_stations = (self._draws, self._diagnostics), len(self._sites)
         return LatentResults(
-            *tables, nobs, n_stations, self._notes, self._allows_for_dependence
+            *tables,
+            nobs,
+            n_stations,
+            self._notes,
+            self._allows_for_dependence,
+            tuple(self._sites.notes()),
         )
 
     def predict_return_level(

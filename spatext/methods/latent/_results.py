@@ -74,6 +74,7 @@ class LatentResults:
     n_stations: int
     notes: list[str]
     _allows_for_dependence: bool = True
+    _metric_notes: tuple[str, ...] = ()
 
     @property
     def params(self) -> pd.Series:
@@ -123,6 +124,7 @@ class LatentResults:
         summary.add_title("Latent variable GEV model")
         summary.add_dict(facts)
         summary.add_df(table)
-        for note in [*self.notes, _ASSUMPTIONS[self._allows_for_dependence]]:
+        notes = dict.fromkeys([*self._metric_notes, *self.notes])
+        for note in [*notes, _ASSUMPTIONS[self._allows_for_dependence]]:
             summary.add_text(textwrap.fill(note, 78))
         return summary
