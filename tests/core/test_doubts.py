@@ -148,7 +148,8 @@ def test_two_labels_at_one_place():
     places.iloc[1] = places.iloc[0]
     y.iloc[0, :30] = y.iloc[1, 30:] = np.nan
     with pytest.warns(DataWarning, match="'s0' and 's1' are at one place"):
-        PairwiseLikelihood(BrownResnick(Nugget(Power(), 0.1))).fit(places, y)
+        model, fixed = BrownResnick(Nugget(Power())), {"variogram__nugget": 0.1}
+        PairwiseLikelihood(model, fixed=fixed).fit(places, y)
 
 
 def test_a_pipeline_that_loses_the_labels_warns():
