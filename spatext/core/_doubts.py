@@ -109,7 +109,8 @@ def _ends(array: Floats) -> Floats:
     sample = flat[:: 1 + flat.size // 4096]
     seen = np.unique(sample[~np.isnan(sample)])
     low, high = (seen[k], seen[-k - 1]) if len(seen) > k else (np.inf, np.inf)
-    ends = np.array(np.unique(flat[(flat <= low) | (flat >= high)], return_counts=True))
+    outer = flat[(flat <= low) | (flat >= high)]
+    ends: Floats = np.array(np.unique(outer, return_counts=True), dtype=np.float64)
     return ends if ends.shape[1] <= 2 * k else np.hstack([ends[:, :k], ends[:, -k:]])
 
 

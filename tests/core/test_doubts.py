@@ -147,8 +147,8 @@ def test_two_labels_at_one_place():
     places, y = X.copy(), Y.copy()
     places.iloc[1] = places.iloc[0]
     y.iloc[0, :30] = y.iloc[1, 30:] = np.nan
+    model, fixed = BrownResnick(Nugget(Power())), {"variogram__nugget": 0.1}
     with pytest.warns(DataWarning, match="'s0' and 's1' are at one place"):
-        model, fixed = BrownResnick(Nugget(Power())), {"variogram__nugget": 0.1}
         PairwiseLikelihood(model, fixed=fixed).fit(places, y)
 
 
