@@ -55,10 +55,7 @@ from spatext.core._sites import (
     make_sites,
 )
 from spatext.core._splitters import SpatialBlockKFold
-<<<<<<< HEAD
 from spatext.core._stamps import one_clock, plain_times, without_summer_time
-from spatext.core._tables import as_floats, as_table, check_unique, row_labels
-=======
 from spatext.core._tables import (
     as_floats,
     as_table,
@@ -66,7 +63,6 @@ from spatext.core._tables import (
     quiet_nan,
     row_labels,
 )
->>>>>>> values
 from spatext.core._ties import Ties
 from spatext.core._times import (
     ModelDates,

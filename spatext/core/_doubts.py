@@ -44,7 +44,7 @@ def warn_of_network(X: Any, y: Any, codes: bool = True) -> None:
     except ValueError:
         sites = check_stations(X)
     try:
-        values = check_values(y, sites)
+        values = check_values(y, sites, by_year=False)
     except ValueError:  # It can still be mended, and a fit will name the fault.
         return
     warn_of_input(code_doubts(sites, values) if codes else [])

@@ -417,7 +417,7 @@ def coarsen_maxima(
     if not is_count(size):
         raise ValueError(f"size must be a positive number of cells; got {size!r}.")
     share, sites = check_share(min_share), check_sites(X, coordinates)
-    values, names = check_values(y, sites), sites.coordinate_columns
+    values, names = check_values(y, sites, by_year=False), sites.coordinate_columns
     axes = [
         _grid_positions(*each) for each in zip(sites.coordinates.T, names, strict=True)
     ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatext.core._calendar import peaks_by_year
 from spatext.core._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.core._sites import Sites, check_sites
 from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
@@ -72,7 +73,7 @@ class LazyValues(Values):
         return LazyValues(keep([whole_records(self.lazy)])[0], self.times)
 
 
-def check_values(y: Any, sites: Sites) -> Values:
+def check_values(y: Any, sites: Sites, *, by_year: bool = True) -> Values:
     """Check the records of some stations and put them in the stations' order.
 
     Parameters
@@ -82,6 +83,8 @@ def check_values(y: Any, sites: Sites) -> Values:
         label when both `y` and `sites` have labels, and otherwise by position.
     sites : Sites
         The stations.
+    by_year : bool, default=True
+        Whether annual peaks that are dated by their day are gathered by year.
 
     Examples
     --------
@@ -129,7 +132,7 @@ def check_values(y: Any, sites: Sites) -> Values:
             f"y has an infinite value at {locate(*np.argwhere(infinite)[0])} "
             f"({infinite.sum()} in all). Correct it, or mark it as missing with NaN."
         )
-    values = Values(array, times)
+    values = Values(*peaks_by_year(array, times)) if by_year else Values(array, times)
     values.doubts = doubts
     return values
 
@@ -247,7 +250,8 @@ def check_records(y: Any) -> tuple[Values, pd.Index]:
             "for each time. Transpose it: pass y.T."
         )
     # The places are a stand-in, which lets errors name the station.
-    values = check_values(y, check_sites(pd.DataFrame({"x": 0.0}, index=labels)))
+    sites = check_sites(pd.DataFrame({"x": 0.0}, index=labels))
+    values = check_values(y, sites, by_year=False)
     values.times = as_times(values.times)
     return values, labels
 

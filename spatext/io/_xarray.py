@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core import as_times, check_sites, check_unique, labelled_lazy, lazy_array
+from spatext.core import (
+    as_times,
+    check_sites,
+    check_unique,
+    labelled_lazy,
+    lazy_array,
+    quiet_nan,
+    warn_of_network,
+)
 from spatext.exceptions import DataWarning
 from spatext.io._cf import as_text, find_places, station_labels, unbroken
 from spatext.io._cf_stations import is_layout, orthogonal
@@ -88,7 +96,7 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     times = as_times(array[clock].to_index()).rename(clock)
     array = array.transpose(*space, time)
     if (lazy := lazy_array(array)) is None:
-        values = array.to_numpy().astype(float, order="C").reshape(-1, len(times))
+        values = quiet_nan(array.to_numpy()).reshape(-1, len(times))
     else:
         # Either step may return the user's own array, which masking would change.
         values = lazy.astype(float).reshape(-1, len(times)).copy()
@@ -107,8 +115,11 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     if times.inferred_type != "string" and not times.is_monotonic_increasing:
         values, times = values[:, times.argsort()], times.sort_values()
     if lazy is not None:
+        # A fit looks for codes in these, where it reads them anyway.
         return X, labelled_lazy(values, X.index, times)
-    return X, pd.DataFrame(values, X.index, times, copy=False)
+    y = pd.DataFrame(values, X.index, times, copy=False)
+    warn_of_network(X, y, codes=missing is None)
+    return X, y
 
 
 def _one_variable(source: Any) -> tuple[Any, Any]:

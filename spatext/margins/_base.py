@@ -98,7 +98,7 @@ class Margins(Storable, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         sites = self._sites
-        values = check_values(y, sites)
+        values = check_values(y, sites, by_year=False)
         with np.errstate(divide="ignore", over="ignore"):
             z = 1 / self._exponential_of(values)
         beyond = ~(np.isfinite(z) & (z > 0)) & ~np.isnan(values.array)

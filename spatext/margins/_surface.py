@@ -147,7 +147,7 @@ class GEVSurface(ParametricMargins, MappedMargins):
         check_is_fitted(self)
         x = check_period(period)
         check_alpha(alpha)
-        sites = self._sites if X is None else check_stations(X)
+        sites = self._sites if X is None else check_stations(X, self._sites)
         with np.errstate(over="ignore", invalid="ignore"):
             level = self._quantile_at(sites, np.array([x]))
             limits = self._limits(x, alpha, sites)

@@ -75,7 +75,7 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> Any:
         times = read_labels(document["times"])
     with reading("values"):
         array = read_floats(document, "values", len(sites), len(times))
-        values = Values(check_values(array, sites).array, times)
+        values = Values(check_values(array, sites, by_year=False).array, times)
     state = StateReader(document, codec)
     with reading("estimator"):
         estimator = state.object("estimator")
