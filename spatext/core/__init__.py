@@ -2,8 +2,8 @@
 
 from spatext.core._anomalies import deseasonalize, dry_anomalies, with_dry_ties
 from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
-from spatext.core._calendar import most_times_a_year
 from spatext.core._classes import DistanceClasses, check_directions, nearest_direction
+from spatext.core._coarsening import coarsen_maxima
 from spatext.core._columns import GEOGRAPHIC, PROJECTED, find_columns, usual_axis
 from spatext.core._doubts import (
     code_doubts,
@@ -28,7 +28,7 @@ from spatext.core._lazy import (
     stand_in,
     task,
 )
-from spatext.core._maxima import block_maxima, coarsen_maxima
+from spatext.core._maxima import block_maxima
 from spatext.core._neighbors import (
     Places,
     check_pair_count,
@@ -55,21 +55,19 @@ from spatext.core._sites import (
     make_sites,
 )
 from spatext.core._splitters import SpatialBlockKFold
-from spatext.core._stamps import one_clock, plain_times, without_summer_time
-from spatext.core._tables import (
-    as_floats,
-    as_table,
-    check_unique,
-    quiet_nan,
-    row_labels,
-)
+from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
 from spatext.core._ties import Ties
-from spatext.core._times import (
+from spatext.core._values import LazyValues, Values, check_informative, check_values
+from spatext.core.clock import (
     ModelDates,
     as_times,
     clock_columns,
     lagged_times,
+    most_times_a_year,
     on_clock,
+    one_clock,
+    plain_times,
     time_steps,
+    without_summer_time,
 )
-from spatext.core._values import LazyValues, Values, check_informative, check_values
+from spatext.utils import check_unique

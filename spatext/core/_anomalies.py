@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core._calendar import LEAP_DAY, day_of_year, require_dates, time_step
 from spatext.core._lazy import labelled_like
-from spatext.core._stamps import DAY
-from spatext.core._times import (
+from spatext.core._values import Values, as_length, check_records
+from spatext.core.clock import (
+    DAY,
+    LEAP_DAY,
     Dates,
     ModelDates,
     are_monthly,
+    day_of_year,
     elapsed,
     nearest_clock,
+    require_dates,
     steady_dates,
+    time_step,
     time_steps,
 )
-from spatext.core._values import Values, as_length, check_records
 from spatext.exceptions import DataWarning
 from spatext.utils import (
     Floats,

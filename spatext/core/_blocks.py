@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from spatext.core._stamps import plain_times
-from spatext.core._times import as_dates
 from spatext.core._values import Values
+from spatext.core.clock import as_dates, plain_times
 from spatext.exceptions import InferenceWarning
 from spatext.utils import Floats, Integers, warn
 

@@ -17,7 +17,7 @@ from spatext.core._lazy import (
     labelled_like,
     lazy_array,
 )
-from spatext.utils import Floats, listing, show
+from spatext.utils import Floats, check_unique, show
 
 
 def as_table(data: Any, name: str) -> Any:
@@ -91,13 +91,3 @@ def row_labels(table: Any, name: str) -> pd.Index | None:
         return None
     check_unique(table.index, f"The station labels of {name}")
     return table.index
-
-
-def check_unique(labels: pd.Index, what: str) -> None:
-    """Refuse repeated labels."""
-    if not labels.is_unique:
-        repeated = labels[labels.duplicated()].unique()
-        raise ValueError(
-            f"{what} must be unique; repeated: {listing(repeated)}. Remove or "
-            "rename the duplicates."
-        )

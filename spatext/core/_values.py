@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core._calendar import peaks_by_year
 from spatext.core._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.core._sites import Sites, check_sites
 from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
-from spatext.core._times import as_times
+from spatext.core.clock import as_times, peaks_by_year
 from spatext.utils import Floats, Integers, cached_property, show, stations_named
 
 

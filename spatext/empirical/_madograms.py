@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from spatext._kernels import Operation
-from spatext.core import check_informative, check_stations, check_values
+from spatext.core import (
+    check_informative,
+    check_stations,
+    check_values,
+    code_doubts,
+    warn_of_input,
+)
 from spatext.empirical._summary import summarize
 from spatext.empirical._totals import (
     FEW_TIMES,
@@ -240,6 +246,7 @@ def extremal_coefficient(
         raise ValueError("extremal_coefficient needs margins, such as 'ranks'.")
     sites, values = sites.take(rows), values.take(rows)
     check_informative(values, sites)
+    warn_of_input(code_doubts(sites, values))
     record = Record(sites, values, margins, max_lag=0)
     largest = np.exp(-record.scores.min(axis=0))
     if not (n_common := np.isfinite(largest).sum()):

@@ -14,7 +14,9 @@ from spatext.core import (
     check_informative,
     check_sites,
     check_values,
+    code_doubts,
     on_clock,
+    warn_of_input,
 )
 from spatext.empirical._bands import bootstrap_band, null_band, time_blocks
 from spatext.empirical._layout import Layout
@@ -90,6 +92,7 @@ def summarize(
             values.on_workers() if in_pieces else Values(values.array, values.times)
         )
     check_informative(values, sites)
+    warn_of_input(code_doubts(sites, values))
     if max_lag >= len(values.times):
         raise ValueError(
             f"max_lag={max_lag} must be below the {len(values.times)} times of y."

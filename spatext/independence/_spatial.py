@@ -16,7 +16,9 @@ from spatext.core import (
     check_informative,
     check_sites,
     check_values,
+    code_doubts,
     select_pairs,
+    warn_of_input,
     with_dry_ties,
 )
 from spatext.exceptions import DataWarning, InferenceWarning
@@ -242,6 +244,7 @@ def _check_data(
             f"{MIN_VALUES}, or a single realisation such as y.max(axis=1)."
         )
     check_informative(checked, sites)
+    notes += warn_of_input(code_doubts(sites, checked))
     if (tied := heavily_tied(with_dry_ties(checked))).any():
         notes.append(warn_of_ties(f"y at {stations_named(sites.labels[tied])}"))
     # West to east, so that the shuffled station of a pair is not up to the user's

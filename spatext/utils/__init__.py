@@ -5,6 +5,7 @@ from spatext.utils._arguments import (
     check_count,
     check_generator,
     check_level,
+    check_unique,
     is_count,
 )
 from spatext.utils._markup import escaping

@@ -4,8 +4,10 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatext.utils._messages import listing
 from spatext.utils._typing import Floats, Seed
 
 
@@ -50,3 +52,13 @@ def check_level(u: ArrayLike, name: str = "u", ends: bool = False) -> Floats:
         hint = f" For {bad:g}%, pass {bad / 100:g}." if 1 < bad < 100 else ""
         raise ValueError(f"{name} must be between 0 and 1; got {bad:g}.{hint}")
     return u
+
+
+def check_unique(labels: pd.Index, what: str) -> None:
+    """Refuse repeated labels."""
+    if not labels.is_unique:
+        repeated = labels[labels.duplicated()].unique()
+        raise ValueError(
+            f"{what} must be unique; repeated: {listing(repeated)}. Remove or "
+            "rename the duplicates."
+        )

@@ -5,8 +5,8 @@ from calendar import month_name
 import numpy as np
 import pandas as pd
 
-from spatext.core._stamps import DAY
-from spatext.core._times import (
+from spatext.core.clock._stamps import DAY
+from spatext.core.clock._times import (
     Clock,
     Dates,
     ModelDates,

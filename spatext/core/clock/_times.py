@@ -6,10 +6,9 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from spatext.core._stamps import DAY, plain_times, without_summer_time
-from spatext.core._tables import check_unique
+from spatext.core.clock._stamps import DAY, plain_times, without_summer_time
 from spatext.exceptions import DataWarning
-from spatext.utils import Floats, Integers, listing, show, warn
+from spatext.utils import Floats, Integers, check_unique, listing, show, warn
 
 _LEAP_MONTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _USUAL_STEPS = pd.to_timedelta([1, 5, 10, 15, 30, 60, 180, 360, 720, 1440], unit="min")
