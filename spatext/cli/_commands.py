@@ -10,7 +10,7 @@ import pandas as pd
 from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
 from spatext.cli._console import Console, in_flags
 from spatext.cli._findings import mixing_sentences, rank_models
-from spatext.cli._inputs import read_fit, read_network, read_places
+from spatext.cli._inputs import network_files, read_fit, read_network, read_places
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
 from spatext.core import most_times_a_year
@@ -30,9 +30,10 @@ _WIDTH = 78
 def compare(args: Namespace, console: Console) -> None:
     """Rank models, and say whether dependence lasts or fades."""
     names = args.model or DEFAULT_MODELS
+    values, stations = network_files(args)
     check_outputs(
         {"--report": args.report, "--output": args.output},
-        [args.values, args.stations, *model_files(names)],
+        [*values, stations, *model_files(names)],
     )
     if args.report is not None:
         check_installed()
@@ -65,9 +66,10 @@ def compare(args: Namespace, console: Console) -> None:
 
 def fit(args: Namespace, console: Console) -> None:
     """Fit one model, and store it for predict and simulate."""
+    values, stations = network_files(args)
     check_outputs(
         {"--save": args.save, "--output": args.output},
-        [args.values, args.stations, *model_files([args.model])],
+        [*values, stations, *model_files([args.model])],
     )
     (name, model), *others = choose_models([args.model]).items()
     if others:

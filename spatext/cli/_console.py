@@ -12,7 +12,7 @@ _FLAGS = {
     for name in (
         *("coordinates", "dayfirst", "decimal", "encoding", "layout", "missing"),
         *("sheet", "value", "threshold", "margins", "min_share"),
-        *("coverage", "given", "period", "quantile"),
+        *("coverage", "given", "period", "quantile", "months", "start_month"),
     )
 } | {
     "freq": "--block",
@@ -25,6 +25,7 @@ _FLAGS = {
 _PHRASES = {
     r"\bdayfirst=True\b": "--dayfirst",
     r"\bdayfirst=False\b": "--no-dayfirst",
+    r"\bkeep_flagged=True\b": "--keep-flagged",
     r"\bmissing=\[\]": "--missing none",
     r"\bstations=,": "a STATIONS file,",
     r"\bpass stations=\.": "pass a STATIONS file.",

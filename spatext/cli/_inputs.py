@@ -7,14 +7,29 @@ from typing import Any
 import pandas as pd
 
 import spatext
-from spatext.io import Missing, open_table, read_station_list, role, split_labels
+from spatext.io import (
+    Missing,
+    list_paths,
+    open_table,
+    read_station_list,
+    role,
+    split_labels,
+)
 from spatext.methods import DependenceEstimator, Fitted
 from spatext.models import DependenceModel
 from spatext.utils import listing
 
-_TABLE_OPTIONS = ("dayfirst", "decimal", "encoding", "sheet", "layout")
+_TABLE_OPTIONS = ("dayfirst", "decimal", "encoding", "sheet", "layout", "keep_flagged")
 # Classic NetCDF, and the HDF5 of version 4.
 _NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def network_files(args: Namespace) -> tuple[list[Path], Path | None]:
+    """The files of values, and that of the stations."""
+    if args.station_list is None and not args.more:
+        return list_paths(args.values), args.stations
+    given = [args.values, args.stations, *args.more]
+    return list_paths([path for path in given if path]), args.station_list
 
 
 def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -28,12 +43,20 @@ def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
         options["sheet"] = args.sheet[0]
     if args.missing is not None:
         options["missing"] = [code for code in args.missing if code != "none"]
-    if _is_netcdf(args.values):
-        X, y = _read_netcdf(args.values, args.stations, options)
+    calendar = {
+        name: given
+        for name in ("months", "start_month")
+        if (given := getattr(args, name)) is not None
+    }
+    if calendar and args.block is None:
+        raise ValueError("--months and --start-month need --block, such as year.")
+    values, stations = network_files(args)
+    if len(values) == 1 and _is_netcdf(values[0]):
+        X, y = _read_netcdf(values[0], stations, options)
     else:
-        X, y = spatext.read_stations(args.values, args.stations, **options)
+        X, y = spatext.read_stations(values, stations, **options)
     if args.block is not None:
-        y = spatext.block_maxima(y, args.block, min_share=args.min_share)
+        y = spatext.block_maxima(y, args.block, min_share=args.min_share, **calendar)
     return X, y
 
 
@@ -92,7 +115,9 @@ def _is_netcdf(path: Path) -> bool:
 def _read_netcdf(
     path: Path, stations: Path | None, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    unused = [f"--{name}" for name in _TABLE_OPTIONS if name in options]
+    unused = [
+        "--" + name.replace("_", "-") for name in _TABLE_OPTIONS if name in options
+    ]
     if unused := unused + ["the stations file"] * (stations is not None):
         raise ValueError(
             f"{path} is NetCDF, which describes itself and its places. Leave out "

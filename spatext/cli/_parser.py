@@ -156,8 +156,24 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
 def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
     _add_files(
         parser,
-        values="the records: CSV, TSV, Excel, Parquet or NetCDF; wide or long",
+        values="the records: CSV, TSV, Excel, Parquet or NetCDF, wide or long; or a "
+        "folder, a zip or a pattern in quotes",
         stations="each station's name and coordinates, unless VALUES has them",
+    )
+    parser.add_argument(
+        "more",
+        type=Path,
+        nargs="*",
+        default=[],
+        metavar="MORE",
+        help="with three or more files, or with --stations, all are VALUES",
+    )
+    parser.add_argument(
+        "--stations",
+        dest="station_list",
+        type=Path,
+        metavar="FILE",
+        help="the STATIONS of several files of VALUES",
     )
     add = parser.add_argument_group("fitting").add_argument
     add(
@@ -171,6 +187,19 @@ def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
         "--block",
         help="first take the maxima of each year, water_year, season or month, or of "
         "a length such as 6h",
+    )
+    add(
+        "--months",
+        type=_months,
+        metavar="LIST",
+        help="take the maxima of these months only, such as 6,7,8 or 11-3",
+    )
+    add(
+        "--start-month",
+        type=int,
+        choices=range(1, 13),
+        metavar="M",
+        help="the first month of a yearly block (default: 10 for water_year)",
     )
     add(
         "--min-share",
@@ -230,7 +259,13 @@ def _add_reading(parser: ArgumentParser) -> None:
     add(
         "--value",
         metavar="NAME",
-        help="the column of a long table, or the NetCDF variable, to analyse",
+        help="the column or element of a long table, or the NetCDF variable",
+    )
+    add(
+        "--keep-flagged",
+        action="store_true",
+        default=None,
+        help="keep the values that a service's flags mark as failed",
     )
     _add_text_options(add)
 
@@ -263,7 +298,12 @@ def _add_output(parser: ArgumentParser) -> Callable[..., Any]:
         choices=["table", "csv", "json"],
         help="(default: by the ending of --output, or else table)",
     )
-    add("--output", type=Path, metavar="FILE", help="write the result to a file")
+    add(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the result to a file; .xlsx gives a workbook, and .tsv tab-separated text",
+    )
     return add
 
 
@@ -297,6 +337,20 @@ def _whole(least: int) -> Callable[[str], int]:
         raise ArgumentTypeError(f"needs a whole number from {least} up; got {text!r}")
 
     return parse
+
+
+def _months(text: str) -> list[int]:
+    months: list[int] = []
+    for part in text.split(","):
+        ends = [int(e) if e.strip().isdecimal() else 0 for e in part.split("-", 1)]
+        if not all(1 <= end <= 12 for end in ends):
+            raise ArgumentTypeError(
+                f"needs months from 1 to 12, such as 6,7,8 or 11-3; got {text!r}"
+            )
+        months += [
+            (ends[0] + i - 1) % 12 + 1 for i in range((ends[-1] - ends[0]) % 12 + 1)
+        ]
+    return list(dict.fromkeys(months))
 
 
 def _code(text: str) -> float | str:

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, time
 from functools import lru_cache
 from typing import Any, Self
 
@@ -13,20 +14,23 @@ from pandas.api.types import is_float_dtype, is_integer_dtype
 
 from spatext.core import GEOGRAPHIC, PROJECTED, usual_axis
 from spatext.exceptions import DataWarning
+from spatext.io._services import Service
 from spatext.utils import Booleans, listing, show, warn
 
 _STATION = r"(?:stations?|stn|sta|site|gauge|gage|estacion|stazione|location)"
 _CODE = r"(?:id|code|no|nr|num|number)"
 _ROLES = {
-    "station": rf"{_STATION}{_CODE}?|id|code",
+    "station": rf"{_STATION}{_CODE}?|id|code|numposte|climateid(?:entifier)?",
     "name": rf"{_STATION}?name",
-    "date": r"(?:obs|mess)?(?:dates?|datum|fecha|datetime|timestamp)(?:utc)?",
+    "date": r"(?:obs|mess)?(?:dates?|datum|fecha|datetime|timestamp)(?:utc)?"
+    r"|yyyymmdd(?:hh(?:mm)?)?|aaaamm(?:jj(?:hh(?:mn)?)?)?|jjjjmmtt|peakdt",
     "time": r"(?:times?|zeit|uhrzeit)(?:utc)?",
     "year": r"(?:water)?(?:years?|yr|yyyy|jahr|jaar|annee|ano|anno)",
     "month": r"month|mo|mm|monat|maand|mois|mes",
     "day": r"day|dy|dd|tag|dag|jour|dia",
     "hour": r"hour|hr|hh|stunde|heure|hora",
     "minute": r"minute",
+    "element": r"element|datatype|parameter|variable",
 }
 _ROLE = re.compile("|".join(f"(?P<{role}>{words})" for role, words in _ROLES.items()))
 LABEL_ROLES = ("station", "name")
@@ -44,6 +48,12 @@ def as_label(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell).strip()
+
+
+def _as_text(cell: Any) -> str:
+    # A workbook's date comes as its midnight, and a time of day may be added to it.
+    is_day = isinstance(cell, datetime) and not cell.tzinfo and cell.time() == time()
+    return as_label(cell.date() if is_day else cell)
 
 
 @lru_cache(maxsize=4096)
@@ -78,6 +88,12 @@ class Table:
         That of a text file, which hints at its decimal mark.
     from_file : bool
         False for a DataFrame.
+    titles : str
+        The lines above the header.
+    service : Service or None
+        The one whose format it has.
+    head : tuple or None
+        The header's line in a text file, and the field that each column came from.
     """
 
     body: pd.DataFrame
@@ -85,16 +101,24 @@ class Table:
     name: str
     separator: str | None = None
     from_file: bool = True
+    titles: str = ""
+    service: Service | None = None
+    head: tuple[str, list[int]] | None = None
 
     def take(self, rows: Any = slice(None), columns: Any = slice(None)) -> Self:
         """Return the rows and columns at some positions."""
-        header = pd.Series(self.header, dtype=object).iloc[columns].tolist()
-        return replace(self, body=self.body.iloc[rows].iloc[:, columns], header=header)
+        body = self.body.iloc[rows]
+        if isinstance(columns, slice) and columns == slice(None):
+            return replace(self, body=body)
+        kept = np.arange(len(self.header))[columns].tolist()
+        head = self.head and (self.head[0], [self.head[1][j] for j in kept])
+        header = [self.header[j] for j in kept]
+        return replace(self, body=body.take(kept, axis=1), header=header, head=head)
 
     def labels(self, column: int) -> pd.Index:
         """Return a column as text, with "" where it is empty."""
-        codes, cells = pd.factorize(self.body.iloc[:, column].to_numpy(dtype=object))
-        return pd.Index([*map(as_label, cells), ""]).take(codes)
+        codes, cells = pd.factorize(self.body.iloc[:, column])
+        return pd.Index([*map(_as_text, cells.tolist()), ""]).take(codes)
 
     def title(self, column: int) -> Any:
         """Return a header; a file's is in lower case if usual, or all are capitals."""
@@ -131,11 +155,16 @@ def from_frame(frame: pd.DataFrame, name: str, from_file: bool) -> Table:
 
 
 def from_grid(
-    grid: pd.DataFrame, name: str, separator: str | None = None, widths: Any = None
+    grid: pd.DataFrame,
+    name: str,
+    separator: str | None = None,
+    widths: Any = None,
+    lines: Sequence[str] = (),
 ) -> Table:
     """Find the table in a sheet, below any titles and among blank rows and columns.
 
-    `widths` holds the number of fields on each line of a text file.
+    `widths` holds the number of fields on each line of a text file, and `lines` its
+    first lines.
     """
     codes, distinct = pd.factorize(grid.to_numpy(dtype=object).ravel())
     distinct = np.array([*map(_trim, distinct), ""], dtype=object)
@@ -172,7 +201,10 @@ def from_grid(
             DataWarning,
         )
     body = pd.DataFrame(cells[np.ix_(rows, columns)], rows + 1, dtype=object)
-    return Table(body, cells[head, columns].tolist(), name, separator)
+    titles = "\n".join(": ".join(map(str, cells[i, filled[i]])) for i in range(head))
+    header = cells[head, columns].tolist()
+    line = (lines[head], columns.tolist()) if head < len(lines) else None
+    return Table(body, header, name, separator, titles=titles, head=line)
 
 
 def no_rows(name: str) -> ValueError:
@@ -218,7 +250,7 @@ def _header_row(cells: Any, filled: Booleans) -> int:
     nearly = (filled[:, used].mean(axis=1) > 0.5) & (counts > 1)
     for candidates in (spans, nearly):
         for i in np.flatnonzero(candidates)[:20]:
-            roles = set(map(role, cells[i])) - {None, "coordinate", "name"}
+            roles = set(map(role, cells[i])) - {None, "coordinate", "name", "element"}
             # A line such as "Date, 2024-05-01" is a title if the next is wider.
             is_title = not spans[i] and counts[i] == 2 and spans.any()
             if (roles or has_coordinates(cells[i])) and not is_title:

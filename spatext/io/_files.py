@@ -5,9 +5,11 @@ import csv
 import gzip
 import re
 import unicodedata
+import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO, StringIO
 from os import PathLike
 from pathlib import Path
@@ -19,6 +21,9 @@ from charset_normalizer import from_bytes
 
 from spatext.exceptions import DataWarning
 from spatext.io._cells import Table, from_frame, from_grid, no_rows, role
+from spatext.io._fixed_width import read_fields, with_tabs
+from spatext.io._services import HEAD, Service, recognize
+from spatext.io._sources import Member
 from spatext.utils import listing, warn
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -46,9 +51,10 @@ _OTHER_KINDS = {
     rb"%PDF": ("a PDF document", _SAVE),
     rb"CDF[\x01\x02\x05]|\x89HDF": ("a NetCDF or HDF5 file", _NETCDF),
     rb"PK\x03\x04.*opendocument": ("an OpenDocument file", _SAVE),
-    rb"PK[\x03\x05]": ("a zip archive", "Unpack it, and pass the table inside."),
+    rb"PK[\x03\x05]": ("a zip archive", "Pass its path as the values, or unpack it."),
     rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0": ("an image", _SAVE),
     rb"(?i)\s*<(?:!doctype|html|\?xml|table)": ("an HTML or XML page", _SAVE),
+    rb"\[STATION NUMBER\]": ("a WINFAP file of peak flows", _SAVE),
     rb'\s*(?:\[\s*)?\{\s*"': ("a JSON file", _SAVE),
 }
 _SNIFFED_LINES = 200
@@ -127,32 +133,84 @@ def _from_code_page(data: bytes, name: str) -> str:
 def open_table(source: Source, kind: str, encoding: str | None, sheet: Any) -> Table:
     """Read the table of "values" or of "stations", as `kind` says."""
     if isinstance(source, pd.DataFrame):
-        return from_frame(source, f"{kind} table", from_file=False)
+        return _with_service(from_frame(source, f"{kind} table", from_file=False))
     name = f"{kind} file {source}"
-    data = _read_bytes(source, kind, name)
+    return parse(read_bytes(source, kind, name), kind, name, encoding, sheet)
+
+
+def parse(data: bytes, kind: str, name: str, encoding: str | None, sheet: Any) -> Table:
+    """Find the table in the content of a file."""
     if data.startswith(b"PAR1"):
         with _opening(name, "Parquet"):
             frame = pd.read_parquet(BytesIO(data))
-        return from_frame(frame, name, from_file=True)
+        return _with_service(from_frame(frame, name, from_file=True))
     is_zip = data.startswith(b"PK\x03\x04")
     if data.startswith(b"\xd0\xcf\x11\xe0") or (is_zip and b"xl/workbook" in data):
-        return _read_sheet(data, kind, name, sheet)
+        return _with_service(_read_sheet(data, kind, name, sheet))
     for signature, (what, cure) in _OTHER_KINDS.items():
         if re.match(signature, data[:200], re.DOTALL):
             raise ValueError(f"The {name} is {what}, not a table. {cure}")
-    return _read_text(decode(data, encoding, name), name)
+    text = decode(data, encoding, name)
+    service, start = recognize(text)
+    if service is None:
+        return _with_service(_read_text(text, name))
+    if service.fields:
+        return _with_service(read_fields(text, service, name), service)
+    titles, text = text[:start], _service_rows(text[start:], service, name)
+    # Blank lines keep the rows' numbers.
+    table = _read_text("\n" * titles.count("\n") + text, name)
+    if service.header:
+        table = replace(
+            table, body=table.body.set_axis(table.body.index - 1), head=None
+        )
+    return _with_service(replace(table, titles=titles), service)
 
 
-def _read_bytes(source: Any, kind: str, name: str) -> bytes:
-    if hasattr(source, "read"):
+def _service_rows(text: str, service: Service, name: str) -> str:
+    """The header and the rows, with any other line left blank."""
+    if service.header:
+        return f"{service.header}\n{text}"
+    header, _, rows = text.partition("\n")
+    if not service.skip:
+        return text
+
+    def same(match: re.Match[str]) -> str:
+        old, new = (map(service.usual_name, h.split("\t")) for h in (header, match[0]))
+        if list(old) != list(new):
+            raise ValueError(
+                f"The {name} holds several tables with different columns. Download "
+                "one quantity at a time, or a file for each station."
+            )
+        return ""
+
+    rows = re.sub(rf"(?m)^(?:{service.start}).*", same, rows)
+    return header + "\n" + re.sub(rf"(?m)^(?:{service.skip})$", "", rows)
+
+
+def _with_service(table: Table, service: Service | None = None) -> Table:
+    """Give a service's columns their usual names."""
+    service = service or recognize(",".join(map(str, table.header)))[0]
+    if service is None:
+        return table
+    header = [service.usual_name(str(each)) for each in table.header]
+    table = replace(table, header=header, service=service)
+    return table.take(columns=[j for j, each in enumerate(header) if each])
+
+
+def read_bytes(source: Any, kind: str, name: str) -> bytes:
+    """Return the content of a file, unpacked if it is gzip."""
+    if hasattr(source, "read") and not isinstance(source, Member):
         data = source.read()
         return data.encode("utf-8-sig") if isinstance(data, str) else bytes(data)
-    if not isinstance(source, str | PathLike):
+    if not isinstance(source, str | PathLike | Member):
         raise ValueError(
             f"{kind} must be a path or a DataFrame; got {type(source).__name__}. For "
             "xarray's objects use from_xarray."
         )
-    data = Path(source).expanduser().read_bytes()
+    if isinstance(source, Member):
+        data = source.read()
+    else:
+        data = Path(source).expanduser().read_bytes()
     if data.startswith(b"\x1f\x8b"):
         with _opening(name, "gzip"):
             return gzip.decompress(data)
@@ -178,7 +236,12 @@ def _opening(name: str, form: str) -> Iterator[None]:
 def _read_sheet(data: bytes, kind: str, name: str, sheet: Any) -> Table:
     with _opening(name, "Excel"):
         sheets = pd.read_excel(
-            BytesIO(data), sheet_name=None, header=None, dtype=object, na_filter=False
+            BytesIO(data),
+            engine=None if data.startswith(b"PK") else "calamine",
+            sheet_name=None,
+            header=None,
+            dtype=object,
+            na_filter=False,
         )
     if sheet is None:
         chosen = [title for title, grid in sheets.items() if not grid.empty]
@@ -198,7 +261,33 @@ def _read_sheet(data: bytes, kind: str, name: str, sheet: Any) -> Table:
         )
     if len(sheets) > 1:
         name = f"{name} (sheet {chosen[0]!r})"
+    if data.startswith(b"PK"):
+        _check_formulas(data, chosen[0], name)
     return from_grid(sheets[chosen[0]], name)
+
+
+def _check_formulas(data: bytes, title: str, name: str) -> None:
+    """A script saves a formula with no result, or with 0 and a call to work it out."""
+    from openpyxl import load_workbook
+
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        parts = [part for part in archive.namelist() if "worksheets/" in part]
+        if not any(re.search(rb"[<:]f[ >]", archive.read(part)) for part in parts):
+            return
+        is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    formulas, results = (
+        load_workbook(BytesIO(data), data_only=only)[title] for only in (False, True)
+    )
+    for row in formulas.iter_rows():
+        for cell in (each for each in row if each.data_type == "f"):
+            result = results[cell.coordinate]
+            is_absent = result.value is None and result.data_type == "n"
+            if is_absent or (is_stale and result.value == 0):
+                raise ValueError(
+                    f"Cell {cell.coordinate} of the {name} has a formula whose result "
+                    "was never saved. Open the workbook in a spreadsheet program, "
+                    "recalculate it, and save it."
+                )
 
 
 def _read_text(text: str, name: str) -> Table:
@@ -211,7 +300,12 @@ def _read_text(text: str, name: str) -> Table:
         text = text[declared.end() - 1 :]  # Its line stays, to keep the row numbers.
     try:
         separator = declared[1] if declared else _separator(text)
+        lines = text[:HEAD].split("\n")
+        if separator == " " and '"' not in text and (aligned := with_tabs(text)):
+            text, separator, lines = aligned, "\t", []
         widths = np.array(_widths(StringIO(text), separator))
+        if _has_row_names(text, separator, widths):
+            text, widths[0], lines = f'""{separator}{text}', widths[0] + 1, []
         grid = pd.read_csv(
             # pandas takes the number of columns from the first line.
             StringIO(separator.join("-" * widths.max()) + "\n" + text),
@@ -228,7 +322,21 @@ def _read_text(text: str, name: str) -> Table:
             f"The {name} cannot be split into fields. Look for a quotation mark that "
             f"is never closed: {error}"
         ) from error
-    return from_grid(grid, name, separator, widths)
+    return from_grid(grid, name, separator, widths, lines)
+
+
+def _has_row_names(text: str, separator: str, widths: Any) -> bool:
+    """Whether the first column has no header, as R's write.table leaves it."""
+    if set(widths[1:]) - {0} != {widths[0] + 1}:
+        return False
+    rows = [row for row in text.split("\n")[1:] if row]
+    if all(row.rstrip(" ").endswith(separator) or row[-1] == " " for row in rows):
+        return False
+    names = [row.partition(separator)[0] for row in rows]
+    if [each.strip('"') for each in names] == [str(i + 1) for i in range(len(rows))]:
+        return True
+    # With commas, the extra field is as likely to come from a decimal comma.
+    return separator != "," and all(each.startswith('"') for each in names)
 
 
 def _widths(lines: Any, separator: str) -> list[int]:

@@ -1,5 +1,6 @@
 """Find the stations, the times and the values in each layout of a table."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,9 +16,20 @@ from spatext.io._cells import (
     role,
 )
 from spatext.io._dates import looks_like_time, read_times, row_times, time_columns
+from spatext.io._long import (
+    AbsentValue,
+    Columns,
+    Reading,
+    bare,
+    choose_element,
+    element_column,
+    flag_columns,
+    matches,
+    note_unread_flags,
+)
 from spatext.io._numbers import is_number
 from spatext.io._station_list import count_among, loose, station_labels
-from spatext.utils import listing, show, warn
+from spatext.utils import Booleans, listing, show, warn
 
 _SAMPLE = 50
 
@@ -35,6 +47,10 @@ class Records:
     places : Table
         What else the source says about each of `stations`.
     layout : {"across", "down", "long"}
+    columns : Columns, optional
+        The jobs of a long table's columns.
+    failed : ndarray of bool, optional
+        The rows of a long table whose flags fail them.
     """
 
     cells: Table
@@ -42,6 +58,8 @@ class Records:
     times: pd.Index
     places: Table
     layout: str
+    columns: Columns | None = None
+    failed: Booleans | None = None
 
     def positions(self, row: int, column: int) -> tuple[int, int]:
         """Return the positions of a cell's station and time."""
@@ -54,27 +72,100 @@ def mentioned_labels(table: Table) -> set[str]:
     labels = set(map(as_label, table.header))
     for j in table.find(*LABEL_ROLES) or {0} - set(time_columns(table)):
         labels.update(table.labels(j).unique().tolist())
+    labels.update(_titled(table, "station", "name").values())
     return set(map(loose, labels))
 
 
-def find_records(
-    table: Table,
-    known: set[str],
-    layout: str,
-    dayfirst: bool | None,
-    value: str | None,
-) -> Records:
-    """Take a table apart, given the loose labels of any stations table."""
+def name_parts(file_name: str) -> list[str]:
+    """Return a file's name without its ending, and then its words and numbers."""
+    stem = re.sub(r"(?:\.[A-Za-z]\w{0,6})?(?:\.gz)?$", "", file_name, count=1)
+    return [stem, *re.split(r"[\W_]+", stem), *re.findall(r"(?<=[^\W\d_]{3})\d+", stem)]
+
+
+def _titled(table: Table, *roles: str) -> dict[str, str]:
+    """The entries above the header, such as "Station: 12", that have some roles."""
+    pattern = r"""(?m)(?:^|\()[#" ]*(\w[\w ]*?)"? *[:=,;\t][:" ]*([^\n")]*[^\n"),; ])"""
+    entries = re.findall(pattern, table.titles)
+    return {key: text for key, text in entries if role(key) in roles}
+
+
+def _own_label(table: Table, file_name: str, reading: Reading) -> str | None:
+    """The station of a file that names it in its titles or its name, or None."""
+    known, times = reading.known, time_columns(table)
+    if (
+        reading.layout not in ("auto", "long")
+        or not times
+        or table.find(*LABEL_ROLES)
+        or count_among(map(as_label, table.header), known)
+        or has_coordinates(table.body.iloc[:_SAMPLE, 0])
+    ):
+        return None
+    column = _station_column(table, known)
+    if column is not None and (
+        not _holds_numbers(table, column)
+        or table.body.iloc[:, times].duplicated().any()
+    ):
+        return None
+    label = label_of(table, file_name, known)
+    is_placed = has_coordinates([*table.header, *_titled(table, "coordinate")])
+    if loose(label) in known or reading.has_many:
+        return label
+    if not known and is_placed and not table.body.iloc[:, times].duplicated().any():
+        return label or "1"
+    if reading.value is None:
+        return None
+    if len(known) == 1 and not _titled(table, "station"):
+        return next(iter(known))
+    raise ValueError(
+        f"The {table.name} has no column of stations, and neither its name nor a line "
+        "above its header names a listed station. Add a column named station, or name "
+        "the file after its station. If its columns are stations, leave out value=."
+    )
+
+
+def label_of(table: Table, file_name: str, known: set[str]) -> str:
+    """Return the label in a file's titles or, failing that, in its name."""
+    titled = [*_titled(table, "station").values(), *_titled(table, "name").values()]
+    stem, *parts = name_parts(file_name)
+    for label in [*titled, stem]:
+        if loose(label) in known:
+            return label
+    found = {loose(part): part for part in parts if loose(part) in known}
+    if titled or not found:
+        return [*titled, stem][0]
+    if len(found) > 1:
+        raise ValueError(
+            f"The name of the {table.name} fits {listing(found.values())} among the "
+            "stations. Name the file after its station alone, or add a column station."
+        )
+    return found.popitem()[1]
+
+
+def find_records(table: Table, reading: Reading, file_name: str) -> Records:
+    """Take a table apart."""
+    known, layout = reading.known, reading.layout
+    dayfirst, value = reading.dayfirst, reading.value
+    first, *others = table.header
+    if table.from_file and looks_like_time(first) and all(map(is_number, others)):
+        raise ValueError(
+            f"The {table.name} has no header: its first row is {listing(table.header)}. "
+            "Add a row that names the columns, such as year,month,day,rain."
+        )
     if counts_rows(table, 0) and (time_columns(table) or table.find("station")):
-        table = table.take(columns=slice(1, None))
+        table = replace(table.take(columns=slice(1, None)), head=None)
+    label = _own_label(table, file_name, reading)
     if layout == "auto":
-        layout = _guess_layout(table, known)
+        is_long = label is not None or table.service
+        layout = "long" if is_long else _guess_layout(table, known)
     if layout == "long":
-        return _read_long_table(table, known, dayfirst, value)
+        columns = _long_columns(table, known, value, label is not None)
+        note_unread_flags(table, columns, reading)
+        return read_long(table, columns, reading, label or "")
     if value is not None:
         raise ValueError(
             f"value={value!r} chooses a column of a long table, but the {table.name} "
-            f"has its stations {layout}. Leave it out, or pass layout='long'."
+            f"has its stations {layout}. Leave it out or, if the table is long, name "
+            "its columns of labels and of times station and date."
         )
     read = _read_times_in_columns if layout == "across" else _read_times_in_rows
     return read(table, known, dayfirst)
@@ -214,20 +305,27 @@ def _read_times_in_rows(
     )
 
 
-def _read_long_table(
-    table: Table, known: set[str], dayfirst: bool | None, value: str | None
-) -> Records:
-    headers = table.header
-    column = _station_column(table, known) or 0
-    rest = [j for j in range(len(headers)) if j != column]
+def _long_columns(
+    table: Table, known: set[str], value: str | None, is_one_station: bool
+) -> Columns:
+    headers, element = table.header, element_column(table)
+    column = None if is_one_station else _station_column(table, known) or 0
+    if element is not None and _holds_numbers(table, element) and not table.service:
+        element = None
+    rest = [j for j in range(len(headers)) if j not in (column, element)]
+    flags = {k for j in rest for k in flag_columns(table, j)}
     chosen = []
     if value is not None:
-        chosen = [j for j in rest if loose(str(headers[j])) == loose(str(value))]
-        if not chosen:
-            raise ValueError(
+        key = loose(str(value))
+        chosen = [j for j in rest if loose(str(headers[j])) == key]
+        chosen = chosen or [j for j in rest if loose(bare(headers[j])) == key]
+        if not chosen and element is None:
+            names = [headers[j] for j in rest if j not in flags]
+            raise AbsentValue(
                 f"The {table.name} has no column {show(value)}. Choose among "
-                f"{listing([headers[j] for j in rest])} with value=."
+                f"{listing(names)} with value=."
             )
+    rest = [j for j in rest if j not in flags]
     rest = [j for j in rest if j not in chosen]
     columns = [j for j in time_columns(table) if j in rest]
     free = [j for j in rest if j not in columns and role(headers[j]) != "coordinate"]
@@ -238,16 +336,23 @@ def _read_long_table(
             "Name one of them date or year, and check that the values and the "
             "stations are not swapped."
         )
-    stations = station_labels(table, column)
-    times = row_times(table, columns, dayfirst)
 
     rest = [j for j in rest if j not in columns]
-    groups = pd.factorize(stations)[0]
-    steady = [j for j in rest if _is_steady(table, j, groups)]
+    if table.service:
+        # A gauge that is out of order has a steady value, and is no covariate.
+        steady = [j for j in rest if str(headers[j]).lower() == "elevation"]
+        steady += [j for j in rest if role(headers[j]) in LABEL_ROLES]
+    else:
+        groups = np.zeros(len(table.body), dtype=int)
+        if column is not None:
+            groups = pd.factorize(station_labels(table, column))[0]
+        steady = [j for j in rest if _is_steady(table, j, groups)]
     if not chosen:
         free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
-        numeric = [j for j in free if _holds_numbers(table, j)]
+        numeric = [j for j in free if table.service or _holds_numbers(table, j)]
         chosen = [j for j in numeric if j not in steady] or numeric or free
+        if element is not None:
+            chosen = [j for j in free if loose(str(headers[j])) == "value"] or chosen
     if len(chosen) != 1:
         found = listing([headers[j] for j in chosen]) or "none"
         raise ValueError(
@@ -255,8 +360,30 @@ def _read_long_table(
             f"{found}. Choose one with value=, or another layout with layout=."
         )
     kept = [j for j in rest if j in steady or role(headers[j]) == "coordinate"]
-    places = table.take(columns=[j for j in kept if j not in chosen])
-    return Records(table.take(columns=chosen), stations, times, places, "long")
+    places = [j for j in kept if j not in chosen]
+    on_value = flag_columns(table, chosen[0])
+    return Columns(column, columns, chosen[0], places, on_value, element)
+
+
+def read_long(table: Table, columns: Columns, reading: Reading, label: str) -> Records:
+    """Read a long table; `label` is the station of one without a column for it."""
+    table = choose_element(table, columns, reading.value)
+    places = table.take(columns=columns.places)
+    if columns.station is not None:
+        stations = station_labels(table, columns.station)
+    else:
+        stations = pd.Index([label], name="station").repeat(len(table.body))
+        if above := _titled(table, "coordinate"):
+            body = places.body.assign(**above)
+            places = replace(
+                places, body=body, header=[*places.header, *above], head=None
+            )
+    failed = np.zeros(len(stations), dtype=bool)
+    for j, pattern in columns.flags.items():
+        failed |= matches(table, j, pattern)
+    times = reading.times(table, columns.times)
+    cells = table.take(columns=[columns.value])
+    return Records(cells, stations, times, places, "long", columns, failed)
 
 
 def _is_steady(table: Table, column: int, groups: np.ndarray) -> bool:

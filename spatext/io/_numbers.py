@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Self
@@ -55,6 +55,10 @@ class Missing:
             else:
                 words.add(text)
         return cls(None if words and not codes else codes, frozenset(words))
+
+    def with_words(self, marks: Iterable[Any]) -> Self:
+        """Add a service's own marks, which are known and need no warning."""
+        return replace(self, words=self.words | {_fold(str(mark)) for mark in marks})
 
     def mask(self, values: Floats, where: Callable[[Booleans], str]) -> None:
         """Set the named codes to NaN or else, with a warning, those that stand out."""
@@ -132,7 +136,7 @@ def to_numbers(table: Table, mark: str, missing: Missing) -> tuple[Floats, Boole
     def read(cell: Any) -> float | None:
         if isinstance(cell, str):
             text = _fold(cell)
-            if _NUMBER[mark].fullmatch(text):
+            if text not in missing.words and _NUMBER[mark].fullmatch(text):
                 return float(text.translate(_PLAIN[mark]))
             return np.nan if text in missing.words or _GAP.fullmatch(text) else None
         return float(cell) if isinstance(cell, Real | Decimal) else None

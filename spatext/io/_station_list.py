@@ -11,11 +11,16 @@ import pandas as pd
 from pandas.api.types import is_float_dtype
 
 from spatext.core import GEOGRAPHIC, check_unique, usual_axis
+from spatext.exceptions import DataWarning
 from spatext.io._cells import LABEL_ROLES, Table, as_label, counts_rows, role
 from spatext.io._numbers import Missing, decimal_mark, is_number, to_numbers
-from spatext.utils import show, stations_named
+from spatext.utils import show, stations_named, warn
 
 _WITH_UNIT = re.compile(r"(.*\d)\s*(k?m|ft|°)")
+_DEGREES = re.compile(
+    r"([-+−NSEW]?) *(\d+(?:[.,]\d+)?)(?: *[°º:d ] *(\d\d?(?:[.,]\d+)?)"
+    r"(?: *['′’:m ] *(\d\d?(?:[.,]\d+)?))?)?[ °º'′’\"″”]*([NSEW]?)"
+)
 
 
 def loose(label: str) -> str:
@@ -32,7 +37,8 @@ def count_among(labels: Iterable[str], known: set[str]) -> int:
 def match_labels(recorded: pd.Index, listed: pd.Index) -> tuple[pd.Index, pd.Index]:
     """Respell the labels of the values and of the stations table alike.
 
-    An exact match comes first, so that stations 01 and 1 can both exist.
+    An exact match comes first, so that stations 01 and 1 can both exist. The table
+    may list stations that have no records.
     """
     counts = Counter(map(loose, listed))
     by_key = {loose(label): label for label in listed if counts[loose(label)] == 1}
@@ -41,19 +47,10 @@ def match_labels(recorded: pd.Index, listed: pd.Index) -> tuple[pd.Index, pd.Ind
         label: label if label in exact else by_key.get(loose(label))
         for label in recorded.unique()
     }
-    matched = set(found.values())
-    problems = [
-        f"the {name} table lacks {stations_named(absent)}"
-        for name, absent in [
-            ("stations", [label for label, match in found.items() if match is None]),
-            ("values", [label for label in listed if label not in matched]),
-        ]
-        if absent
-    ]
-    if problems:
+    if absent := [label for label, match in found.items() if match is None]:
         raise ValueError(
-            f"The two tables must list the same stations, but {'; '.join(problems)}. "
-            "Correct the labels, or remove those stations from the other table."
+            f"The stations table lacks {stations_named(absent)}. Add them, correct "
+            "the labels, or remove those stations from the values."
         )
     # The list's spelling stands, unless it has lost its leading zeros.
     spelling = {label: label for label in listed}
@@ -62,6 +59,21 @@ def match_labels(recorded: pd.Index, listed: pd.Index) -> tuple[pd.Index, pd.Ind
             spelling[match] = label
     respelled = {label: spelling[match] for label, match in found.items()}
     return recorded.map(respelled), listed.map(spelling)
+
+
+def keep_recorded(
+    table: Table, labels: pd.Index, recorded: pd.Index
+) -> tuple[pd.Index, Table]:
+    """Cut a catalogue down to the stations that have records."""
+    kept = labels.isin(recorded)
+    check_unique(labels[kept], "The stations of the stations table")
+    if not kept.all():
+        warn(
+            f"{kept.sum()} of the {len(kept)} stations of the {table.name} have "
+            f"records. The values lack {stations_named(labels[~kept])}.",
+            DataWarning,
+        )
+    return labels[kept], table.take(kept)
 
 
 def station_labels(table: Table, column: int) -> pd.Index:
@@ -85,7 +97,9 @@ def split_labels(table: Table, mentioned: set[str]) -> tuple[pd.Index, Table]:
     columns = range(len(table.header))
     others = [j for j in columns if role(table.header[j]) != "coordinate"]
     candidates = table.find("station") + table.find("name")
-    candidates += [j for j in others if not is_float_dtype(table.body.iloc[:, j])]
+    others = [j for j in others if not is_float_dtype(table.body.iloc[:, j])]
+    # In a long list, some height is sure to equal a station's number.
+    candidates += [j for j in others if not candidates or table.labels(j).is_unique]
     if not candidates:
         if table.from_file:
             raise ValueError(
@@ -94,7 +108,8 @@ def split_labels(table: Table, mentioned: set[str]) -> tuple[pd.Index, Table]:
         return pd.RangeIndex(len(table.body)).astype(str), table
     column = max(candidates, key=lambda j: count_among(table.labels(j), mentioned))
     labels = station_labels(table, column)
-    check_unique(labels, "The stations of the stations table")
+    if not mentioned:
+        check_unique(labels, "The stations of the stations table")
     rest = [j for j in columns if j != column and not counts_rows(table, j)]
     return labels, table.take(columns=rest)
 
@@ -105,15 +120,40 @@ def read_station_list(
     """Return X from the stations' coordinates and covariates."""
     titles = pd.Index([table.title(j) for j in range(len(table.header))])
     check_unique(titles, f"The columns of the {table.name}")
+    body = table.body.set_axis(range(len(titles)), axis=1)
+    for j, title in enumerate(titles):
+        if (axis := usual_axis(title)) in GEOGRAPHIC and body[j].dtype.kind == "O":
+            body[j] = [_decimal_degrees(cell, axis) for cell in body[j]]
+    table = replace(table, body=body)
+    if table.service is not None and table.service.is_list:
+        missing = missing.with_words(table.service.missing)
     # Degrees have no thousands, so they settle the meaning of 47,378.
     degrees = table.take(columns=[usual_axis(each) in GEOGRAPHIC for each in titles])
-    marks = re.findall("[.,]", "".join(map(str, degrees.body.to_numpy().ravel())))
+    marks = re.findall(
+        "[.,]",
+        "".join(c for c in degrees.body.to_numpy(object).ravel() if isinstance(c, str)),
+    )
     mark = decimal_mark(table, marks[0] if marks else decimal)
     columns = {
         j: _read_column(table.take(columns=[j]), labels, mark, missing)
         for j in range(len(titles))
     }
     return pd.DataFrame(columns, labels).set_axis(titles, axis=1)
+
+
+def _decimal_degrees(cell: Any, axis: str | None) -> Any:
+    """Read degrees, minutes, seconds and a hemisphere; leave any other cell."""
+    match = _DEGREES.fullmatch(cell) if isinstance(cell, str) else None
+    if match is None or is_number(cell):
+        return cell
+    before, *parts, after = match.groups(default="")
+    if (before and after) or before + after not in "+-−" + ("NS", "EW")[axis == "lon"]:
+        return cell
+    degrees, minutes, seconds = (float(p.replace(",", ".") or 0) for p in parts)
+    if max(minutes, seconds) > 60 or (parts[1] and not parts[0].isdecimal()):
+        return cell
+    sign = -1 if before + after in ("-", "−", "S", "W") else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600)
 
 
 def _read_column(table: Table, labels: pd.Index, mark: str, missing: Missing) -> Any:
@@ -132,7 +172,9 @@ def _read_column(table: Table, labels: pd.Index, mark: str, missing: Missing) ->
         # A column of names is a covariate, but one of mostly numbers has a typo.
         is_typo = is_text.sum() <= np.isfinite(numbers).sum()
         kind = role(header)
-        if kind != "coordinate" and (kind in LABEL_ROLES or not is_typo):
+        if kind != "coordinate" and (
+            kind in LABEL_ROLES or table.service or not is_typo
+        ):
             return texts.where(texts != "").array
         i = int(is_text.argmax())
         raise ValueError(
