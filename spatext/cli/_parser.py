@@ -302,7 +302,7 @@ def _add_output(parser: ArgumentParser) -> Callable[..., Any]:
         "--output",
         type=Path,
         metavar="FILE",
-        help="write the result to a file; .xlsx gives a workbook, and .tsv tab-separated text",
+        help="write the result to a file; .xlsx gives a workbook, and .tsv a TSV",
     )
     return add
 

@@ -237,7 +237,7 @@ def _read_sheet(data: bytes, kind: str, name: str, sheet: Any) -> Table:
     with _opening(name, "Excel"):
         sheets = pd.read_excel(
             BytesIO(data),
-            engine=None if data.startswith(b"PK") else "calamine",
+            engine="openpyxl" if data.startswith(b"PK") else "calamine",
             sheet_name=None,
             header=None,
             dtype=object,

@@ -35,7 +35,9 @@ def read_fields(text: str, service: Service, name: str) -> Table:
     body = pd.DataFrame(columns, np.repeat(list(lines), n_days), dtype=object)
     if service.day_width:
         months = columns["date"][::n_days].astype(int)
-        lengths = pd.to_datetime(months, format="%Y%m").days_in_month.to_numpy()
+        lengths = pd.to_datetime(
+            months.astype(str), format="%Y%m"
+        ).days_in_month.to_numpy()
         days = np.arange(1, n_days + 1)
         body["date"] = (100 * months[:, None] + days).ravel()
         body = body[(days <= lengths[:, None]).ravel()]
@@ -56,7 +58,8 @@ def with_tabs(text: str) -> str | None:
     if all(len(row.split()) in (0, len(header)) for row in rows):
         return None
     cells = _aligned(rows, len(header))
-    if cells is None and "name" in roles and has_coordinates(header):
+    is_ruled = re.search(r"(?m)^[-=]+ [- =]+$", text)
+    if cells is None and "name" in roles and (is_ruled or has_coordinates(header)):
         cells = [_around_name(row, roles.index("name"), len(header)) for row in rows]
     if cells is None:
         return None

@@ -24,6 +24,7 @@ from spatext.io._long import (
     choose_element,
     element_column,
     flag_columns,
+    is_flag,
     matches,
     note_unread_flags,
 )
@@ -84,7 +85,8 @@ def name_parts(file_name: str) -> list[str]:
 
 def _titled(table: Table, *roles: str) -> dict[str, str]:
     """The entries above the header, such as "Station: 12", that have some roles."""
-    pattern = r"""(?m)(?:^|\()[#" ]*(\w[\w ]*?)"? *[:=,;\t][:" ]*([^\n")]*[^\n"),; ])"""
+    key = r"""(?m)(?:^|\()[#" ]*(\w[\w ]*?)"?"""
+    pattern = key + r""" *[:=,;\t][:" ]*([^\n")]*[^\n"),; ])"""
     entries = re.findall(pattern, table.titles)
     return {key: text for key, text in entries if role(key) in roles}
 
@@ -159,7 +161,6 @@ def find_records(table: Table, reading: Reading, file_name: str) -> Records:
         layout = "long" if is_long else _guess_layout(table, known)
     if layout == "long":
         columns = _long_columns(table, known, value, label is not None)
-        note_unread_flags(table, columns, reading)
         return read_long(table, columns, reading, label or "")
     if value is not None:
         raise ValueError(
@@ -350,6 +351,7 @@ def _long_columns(
     if not chosen:
         free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
         numeric = [j for j in free if table.service or _holds_numbers(table, j)]
+        numeric = [j for j in numeric if not is_flag(headers[j])] or numeric
         chosen = [j for j in numeric if j not in steady] or numeric or free
         if element is not None:
             chosen = [j for j in free if loose(str(headers[j])) == "value"] or chosen
@@ -362,12 +364,22 @@ def _long_columns(
     kept = [j for j in rest if j in steady or role(headers[j]) == "coordinate"]
     places = [j for j in kept if j not in chosen]
     on_value = flag_columns(table, chosen[0])
-    return Columns(column, columns, chosen[0], places, on_value, element)
+    unread = [j for j in rest if j not in chosen and is_flag(headers[j])]
+    return Columns(
+        column,
+        columns,
+        chosen[0],
+        places,
+        on_value,
+        element,
+        [] if table.service else unread,
+    )
 
 
 def read_long(table: Table, columns: Columns, reading: Reading, label: str) -> Records:
     """Read a long table; `label` is the station of one without a column for it."""
     table = choose_element(table, columns, reading.value)
+    note_unread_flags(table, columns, reading)
     places = table.take(columns=columns.places)
     if columns.station is not None:
         stations = station_labels(table, columns.station)

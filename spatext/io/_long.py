@@ -15,7 +15,7 @@ from spatext.io._numbers import Missing
 from spatext.io._station_list import loose
 from spatext.utils import Booleans, Floats, listing, show, warn
 
-_FLAG = re.compile(r"(?i).*(?:flag|quality|attributes).*|q_.+|.+_(?:qc|q|cd)|qc")
+_FLAG = re.compile(r"(?i).*(?:flags?|quality|attributes)|q_(?:flag|[a-z]{2})|.+_qc|qc")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Columns:
     places: list[int]
     flags: dict[int, str]
     element: int | None
+    unread_flags: list[int]
 
 
 @dataclass
@@ -159,6 +160,11 @@ def bare(header: Any) -> str:
     return re.sub(r"\s*[(\[].*[)\]]$", "", str(header))
 
 
+def is_flag(header: Any) -> bool:
+    """Whether a header seems to be that of quality flags."""
+    return bool(_FLAG.fullmatch(str(header)))
+
+
 def flag_columns(table: Table, column: int) -> dict[int, str]:
     """Return the columns of flags on a column, with the flags that fail a value."""
     flags = table.service.flags if table.service else {}
@@ -170,15 +176,12 @@ def flag_columns(table: Table, column: int) -> dict[int, str]:
 
 def note_unread_flags(table: Table, columns: Columns, reading: Reading) -> None:
     """Count the values beside flags whose meaning is not known."""
-    if table.service or reading.keep_flagged:
-        return
-    for j, header in enumerate(table.header):
-        is_flag = _FLAG.fullmatch(str(header)) and j != columns.value
-        if is_flag and table.labels(j).nunique() > 1:
+    for j in [] if reading.keep_flagged else columns.unread_flags:
+        if table.labels(j).nunique() > 1:
             reading.counts[
-                f"rows are read without regard to the flags in {show(header)}, whose "
-                "meaning is not known. Empty the values that failed, or pass "
-                "keep_flagged=True to accept them all."
+                f"rows are read without regard to the column {show(table.header[j])}, "
+                "whose flags' meaning is not known. Empty the values that failed, "
+                "or pass keep_flagged=True to accept them all."
             ] += len(table.body)
 
 

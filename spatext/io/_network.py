@@ -46,6 +46,7 @@ class Template:
         if encoding or not data[start:].isascii():
             return None
         texts = [columns.station, columns.element, *columns.places, *columns.flags]
+        texts += columns.unread_flags
         types: dict[int, Any] = {j: "category" for j in texts if j is not None}
         types[columns.value] = float
         for j in columns.times:

@@ -217,11 +217,10 @@ def _read_many(
 
 
 def _template(table: Table, records: Records, reading: Reading) -> Template | None:
-    """A table is a guide to others if it is long, with nothing left to judge."""
+    """A table is a guide to others if it is long, with decimal points."""
     if records.columns is None or records.cells.head is None:
         return None
-    has_unread_flags = not table.service and reading.counts
-    if has_unread_flags or (reading.decimal or decimal_mark(records.cells)) != ".":
+    if (reading.decimal or decimal_mark(records.cells)) != ".":
         return None
     return Template(table, records.columns)
 
