@@ -138,8 +138,6 @@ def _read_netcdf(
                     f"{path} has no variable {name!r}. Give --value one of "
                     f"{listing(list(dataset.data_vars))}."
                 )
-            # Variables that share only some of its dimensions may be coordinates.
-            dims = set(dataset[name].dims)
-            rivals = [n for n in dataset.data_vars if set(dataset[n].dims) >= dims]
-            dataset = dataset.drop_vars([n for n in rivals if n != name])
+            # The others may be its places, its bounds or the index of a ragged array.
+            dataset = dataset.set_coords([n for n in dataset.data_vars if n != name])
         return spatext.from_xarray(dataset, missing=options.get("missing"))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from spatext.core import check_unique
+from spatext.core import check_unique, warn_of_network
 from spatext.io._cells import Table, has_coordinates, role
 from spatext.io._files import Source, open_table, parse, read_bytes
 from spatext.io._layouts import (
@@ -144,6 +144,7 @@ def read_stations(
             find_records(table, reading, file_name(files[0])), listed, reading
         )
     reading.report()
+    warn_of_network(X, y, codes=missing is None)
     return X, y
 
 

@@ -1,5 +1,6 @@
 import io
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -153,3 +154,23 @@ def test_the_default_models_span_the_three_classes():
 def test_only_large_networks_are_cut_to_neighbors():
     assert _neighbors(79, 47, None) is _neighbors(12, 6574, 0.95) is None
     assert 4 <= _neighbors(5000, 100, None) < _neighbors(424, 100, None) < 20
+
+
+def test_a_folder_of_daily_files_and_the_months_of_a_block(run, data, folder):
+    X, _ = data
+    days = pd.date_range("1981-01-01", "2000-12-31", name="date")
+    rain = np.random.default_rng(0).gamma(1, 5, (len(X), len(days))).round(1)
+    rain[1:] = np.maximum(rain[1:], rain[0])
+    (folder / "data").mkdir()
+    for i, (label, values) in enumerate(zip(X.index, rain, strict=True)):
+        pd.DataFrame({"station": label, "rain": values}, days).to_csv(f"data/{i}.csv")
+    line = "fit data stations.csv --block year --months 11-2 --save fit.json"
+    assert run(line).code == 0
+    winters = spatext.block_maxima(
+        pd.DataFrame(rain, X.index, days), "year", months=[11, 12, 1, 2]
+    )
+    with warnings.catch_warnings(action="ignore"):
+        expected = spatext.PairwiseLikelihood().fit(X, winters).results_.llf
+        stored = spatext.from_json(Path("fit.json").read_text()).results_.llf
+    assert stored == pytest.approx(expected)
+    assert "need --block" in run("fit data stations.csv --months 6").err

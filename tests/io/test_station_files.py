@@ -145,7 +145,7 @@ LAYOUTS = {
     "newest first": (Y.T[::-1].to_csv(), STATIONS),
     "long": (LONG.dropna()[::-1].to_csv(index=False), STATIONS),
     "long with row numbers": (LONG.to_csv(), STATIONS),
-    "long with flags": (LONG.assign(flag=list("abcabccba")).to_csv(), STATIONS),
+    "long with remarks": (LONG.assign(note=list("abcabccba")).to_csv(), STATIONS),
     "long with places": (LONG.join(X, on="station").to_csv(index=False), None),
     "long with own names": (LONG.rename(columns={"station": "Pegel"}), X),
     "frames": (Y.T, X),
@@ -278,13 +278,11 @@ REFUSED = [
     (DOWN.to_csv().replace(DATES[1], "April"), "Column 3 .* 'April'"),
     (LONG.to_csv(index=False) + "007,1990-04-01,1\n", "'007' .* in rows 2, 11"),
     (LONG.assign(snow=range(9)).to_csv(), "'rain', 'snow'. Choose one with value="),
-    (LONG[LONG.station != "NA"].to_csv(), "values table lacks station 'NA'"),
     (VALUES.replace("0.3", '"0.3'), "quotation mark"),
     (VALUES.encode() + b"\xe9", "Line 5 .* encoding="),
     (b"", "is empty"),
     (b"\xef\xbb\xbf\r\n,,\r\n", "is empty"),
     (b"%PDF-1.7\n", "a PDF"),
-    (zipped(), "a zip archive"),
     (b"CDF\x01\0\0", "from_xarray"),
     (b"\x89HDF\r\n\x1a\n", "from_xarray"),
     (bytes(range(256)), "is binary"),
@@ -312,3 +310,7 @@ def test_places_in_the_values_are_checked(read):
 def test_bad_keywords(read, option):
     with pytest.raises(ValueError, match=option):
         read(**{option: "other"})
+
+
+def test_one_table_in_a_zip(read):
+    assert_clean(read(zipped(), STATIONS))

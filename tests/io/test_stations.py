@@ -50,7 +50,6 @@ def test_frames_are_read_like_files_and_left_alone(read, index_col):
 @pytest.mark.parametrize(
     ("values", "stations", "message"),
     [
-        (VALUES, STATIONS + "B,1,1,Cobh\n", "values table lacks station 'B'"),
         ("year,NA,007,B\n2001,1,2,3\n", STATIONS, "stations table lacks station 'B'"),
         (VALUES, STATIONS + "007,1,1,Cobh\n", "stations table .* repeated: '007'"),
         ("year,NA,007,007\n2001,1,2,3\n", STATIONS, "values table .* repeated: '007'"),
