@@ -150,8 +150,9 @@ def find_records(table: Table, reading: Reading, file_name: str) -> Records:
     first, *others = table.header
     if table.from_file and looks_like_time(first) and all(map(is_number, others)):
         raise ValueError(
-            f"The {table.name} has no header: its first row is {listing(table.header)}. "
-            "Add a row that names the columns, such as year,month,day,rain."
+            f"The {table.name} has no header: its first row is "
+            f"{listing(table.header)}. Add a row that names the columns, such as "
+            "year,month,day,rain."
         )
     if counts_rows(table, 0) and (time_columns(table) or table.find("station")):
         table = replace(table.take(columns=slice(1, None)), head=None)

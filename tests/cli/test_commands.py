@@ -158,7 +158,7 @@ def test_only_large_networks_are_cut_to_neighbors():
 
 def test_a_folder_of_daily_files_and_the_months_of_a_block(run, data, folder):
     X, _ = data
-    days = pd.date_range("1981-01-01", "2000-12-31", name="date")
+    days = pd.date_range("1980-07-01", "2000-06-30", name="date")
     rain = np.random.default_rng(0).gamma(1, 5, (len(X), len(days))).round(1)
     rain[1:] = np.maximum(rain[1:], rain[0])
     (folder / "data").mkdir()

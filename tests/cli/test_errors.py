@@ -31,7 +31,7 @@ def test_help_has_an_example(run, command):
         ("fit absent.csv stations.csv", 1, "absent.csv: No such file"),
         ("fit empty.csv stations.csv", 1, "empty"),
         ("fit values.csv", 1, "STATIONS"),
-        ("fit values.csv places.csv", 1, "farm"),
+        ("fit values.csv places.csv", 1, "table lacks stations"),
         ("fit image.png stations.csv", 1, "image.png"),
         ("predict image.png", 1, "image.png is no JSON"),
         ("predict values.csv", 1, "values.csv"),

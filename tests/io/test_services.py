@@ -186,9 +186,7 @@ def test_hours_end_at_24_and_a_trace_is_zero():
 
 
 def test_unknown_flags_are_named():
-    text = (
-        "station,x,y,date,rain,quality\nA,0,0,2001-01-01,1,ok\nA,0,0,2001-01-02,9,bad"
-    )
+    text = "station,x,y,date,rain,quality\nA,0,0,2001-01-01,1,a\nA,0,0,2001-01-02,9,b"
     with pytest.warns(DataWarning, match="without regard to the column 'quality'"):
         read_stations(write("a.csv", text))
 

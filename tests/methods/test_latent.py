@@ -238,7 +238,7 @@ def test_bad_arguments(data, options, message):
 
 def test_bad_data(fit, data):
     X, y = data
-    for value, message in [(np.nan, "empty"), (3.0, "constant")]:
+    for value, message in [(np.nan, "empty"), (30.0, "constant")]:
         bad = y.copy()
         bad.loc["S03"] = value
         with pytest.raises(ValueError, match=f"{message} at station 'S03'"):

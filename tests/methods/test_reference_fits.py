@@ -64,4 +64,5 @@ def test_weighted_likelihood_with_gaps_is_the_sum_of_densities(real_data):
         h, both = np.linalg.norm(X[i] - X[j]), ~np.isnan(z[i] + z[j])
         if h <= 2:
             expected += np.exp(-h) * model.logpdf(z[i, both], z[j, both], h).sum()
-    assert fit.fit(X, y).results_.llf == pytest.approx(expected, rel=1e-11)
+    llf = fit.fit(X, y.to_numpy()).results_.llf
+    assert llf == pytest.approx(expected, rel=1e-11)
