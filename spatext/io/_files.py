@@ -151,6 +151,8 @@ def parse(data: bytes, kind: str, name: str, encoding: str | None, sheet: Any) -
         if re.match(signature, data[:200], re.DOTALL):
             raise ValueError(f"The {name} is {what}, not a table. {cure}")
     text = decode(data, encoding, name)
+    if text.startswith("```"):  # copied with its Markdown fence
+        text = re.sub(r"(?m)^```.*", "", text)
     service, start = recognize(text)
     if service is None:
         return _with_service(_read_text(text, name))
@@ -291,8 +293,6 @@ def _check_formulas(data: bytes, title: str, name: str) -> None:
 
 
 def _read_text(text: str, name: str) -> Table:
-    if text.startswith("```"):  # copied with its Markdown fence
-        text = re.sub(r"(?m)^```.*", "", text)
     if not text.strip():
         raise no_rows(name)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)

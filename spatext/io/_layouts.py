@@ -351,7 +351,9 @@ def _long_columns(
         steady = [j for j in rest if _is_steady(table, j, groups)]
     if not chosen:
         free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
-        numeric = [j for j in free if table.service or _holds_numbers(table, j)]
+        # A service leaves a column blank where a station lacks that instrument.
+        blank = [j for j in free if table.service and (table.labels(j) == "").all()]
+        numeric = [j for j in free if j in blank or _holds_numbers(table, j)]
         numeric = [j for j in numeric if not is_flag(headers[j])] or numeric
         chosen = [j for j in numeric if j not in steady] or numeric or free
         if element is not None:

@@ -58,13 +58,17 @@ class Reading:
         seen = self._calendars.get(form)
         at = np.full(len(keys), -1)
         if seen is not None:
-            same = seen.index.equals(keys)
-            at = np.arange(len(keys)) if same else seen.index.get_indexer(keys)
+            # Most files hold one run of the times seen before.
+            start = seen.index.get_indexer(keys[:1])[0]
+            if (run := seen.iloc[start : start + len(keys)]).index.equals(keys):
+                return pd.DatetimeIndex(run.array, name=seen.name)
+            at = seen.index.get_indexer(keys)
         if (new := (at < 0) & (~keys.duplicated() if at.min() < 0 else False)).any():
             times = row_times(table.take(new), columns, self.dayfirst)
             if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
                 return row_times(table, columns, self.dayfirst)
-            seen = self._calendars[form] = pd.concat([seen, times.to_series(keys[new])])
+            seen = pd.concat([seen, times.to_series(keys[new])]).sort_values()
+            self._calendars[form] = seen
             at = seen.index.get_indexer(keys)
         assert seen is not None
         return pd.DatetimeIndex(seen.array.take(at), name=seen.name)

@@ -13,7 +13,11 @@ import pandas as pd
 from spatext.io._cells import Table
 from spatext.io._long import Columns
 from spatext.io._services import HEAD
-from spatext.utils import Floats, require_memory, show
+from spatext.utils import Floats, Integers, require_memory, show
+
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+# One byte more than a date has, so that a longer text shows.
+_DAY_BYTES = np.dtype("S11")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Template:
         if found is None or not line:
             return None
         start = found.end() + 1
-        if encoding or not data[start:].isascii():
+        if encoding or not (rows := data[start:]).isascii():
             return None
         texts = [columns.station, columns.element, *columns.places, *columns.flags]
         texts += columns.unread_flags
@@ -54,15 +58,17 @@ class Template:
             cell = str(table.body.iat[0, j])
             is_number = cell.isdecimal() and (len(cell) < 3 or cell[0] != "0")
             types[j] = np.int64 if is_number else object
+            if len(columns.times) == 1 and _ISO_DAY.fullmatch(cell):
+                types[j] = _DAY_BYTES
         first = data[start : data.find(b"\n", start)].decode()
         width = len(next(csv.reader([first], delimiter=table.separator), []))
         if width != len(next(csv.reader([line], delimiter=table.separator))):
             return None
-        if not _is_regular(data[start:], table.separator, width):
+        if not _is_regular(rows, table.separator, width):
             return None
         try:
             body = pd.read_csv(
-                BytesIO(data[start:]),
+                BytesIO(rows),
                 sep=table.separator,
                 header=None,
                 usecols=[positions[j] for j in types],
@@ -81,19 +87,46 @@ class Template:
         cells = {
             j: body[p].array if j in types else blank for j, p in enumerate(positions)
         }
+        if types[j := columns.times[0]] is _DAY_BYTES:
+            cells[j] = _day_numbers(np.asarray(cells[j], _DAY_BYTES))
+            if cells[j] is None:
+                return None
         body = pd.DataFrame(cells, pd.RangeIndex(top, top + len(body)), copy=False)
         titles = data[: found.start()].decode("utf-8", "replace")
         return replace(table, body=body, name=name, titles=titles)
 
 
+def _day_numbers(texts: Any) -> Integers | None:
+    """Dates such as 2001-01-31 as numbers such as 20010131, if all are so written."""
+    letters = np.ascontiguousarray(texts.view(np.uint8).reshape(len(texts), -1).T)
+    digits = letters[[0, 1, 2, 3, 5, 6, 8, 9]] - ord("0")
+    if digits.max() > 9 or (letters[[4, 7]] != ord("-")).any() or letters[10].any():
+        return None
+    numbers = np.zeros(len(texts), np.int32)
+    for digit in digits:
+        numbers = 10 * numbers + digit
+    return numbers.astype(np.int64)
+
+
 def _is_regular(rows: bytes, separator: str, width: int) -> bool:
     """Whether the rows have their share of separators, which pandas does not check."""
-    letters = np.frombuffer(rows.rstrip(b"\r\n"), np.uint8)
-    marks = letters == ord(separator)
+    end = len(rows) - 100 + len(rows[-100:].rjust(100).rstrip(b"\r\n"))
+    letters = np.frombuffer(rows, np.uint8, max(end, 0))
+
+    def bits(letter: str) -> Any:
+        packed = np.packbits(letters == ord(letter), bitorder="little")
+        return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view("<u8")
+
+    marks = bits(separator)
     if b'"' in rows:
-        marks &= ~np.logical_xor.accumulate(letters == ord('"'))
+        # A running parity of the quotes, 64 letters at a time.
+        quoted = bits('"')
+        for shift in (1, 2, 4, 8, 16, 32):
+            quoted ^= quoted << shift
+        quoted[1:] ^= -np.bitwise_xor.accumulate(quoted[:-1] >> 63)
+        marks &= ~quoted
     n_rows = np.count_nonzero(letters == ord("\n")) + 1
-    return bool(np.count_nonzero(marks) == n_rows * (width - 1))
+    return bool(np.bitwise_count(marks).sum() == n_rows * (width - 1))
 
 
 def join(
@@ -107,7 +140,8 @@ def join(
                 f"The {blocks[0].name} has {_kind(times)}, but the {block.name} has "
                 f"{_kind(block.times)}. Read them apart."
             )
-        if not times.equals(block.times) and (times.get_indexer(block.times) < 0).any():
+        at = _positions(times, block.times)
+        if not isinstance(at, slice) and (at < 0).any():
             times = times.union(block.times)
     times = times.sort_values().rename(blocks[0].times.name)
     require_memory(
@@ -119,8 +153,7 @@ def join(
     rows = {label: i for i, label in enumerate(labels)}
     earlier: dict[int, list[Block]] = {}
     for block in blocks:
-        same = times.equals(block.times)
-        at: Any = slice(None) if same else times.get_indexer(block.times)
+        at = _positions(times, block.times)
         for station, new in zip(block.stations, block.values, strict=True):
             i = rows[respell(station)]
             if i in earlier:
@@ -137,6 +170,13 @@ def join(
             values[i, at] = new
             earlier.setdefault(i, []).append(block)
     return values, times
+
+
+def _positions(times: pd.Index, some: pd.Index) -> Any:
+    """Where some times are among others: a slice if they are one run, as most are."""
+    start = times.get_indexer(some[:1])[0]
+    run = slice(start, start + len(some))
+    return run if times[run].equals(some) else times.get_indexer(some)
 
 
 def _kind(times: pd.Index) -> str:

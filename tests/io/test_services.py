@@ -300,3 +300,14 @@ def test_an_unknown_code_warns_until_it_is_named():
         read_stations(values, STATIONS)
     expected = read_stations(values.replace(8888, NAN), STATIONS)[1]
     assert_frame_equal(read_stations(values, STATIONS, missing=8888)[1], expected)
+
+
+def test_quoted_separators_are_not_counted_in_a_long_file():
+    days = pd.date_range("2001-01-01", periods=300, name="date")
+    rain = pd.DataFrame(np.arange(900.0).reshape(300, 3), days, list("123"))
+    for label, column in rain.items():
+        notes = ["a, b," * (k % 17) for k in range(300)]
+        table = pd.DataFrame({"station": label, "note": notes, "rain": column})
+        write(f"data/{label}.csv", table[int(label) :].to_csv())
+        rain.iloc[: int(label), int(label) - 1] = NAN
+    assert_array_equal(read_stations("data", STATIONS)[1], rain[1:].T)
