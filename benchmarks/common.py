@@ -50,6 +50,11 @@ def real_data(name: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     )
 
 
+def global_temperature() -> pd.DataFrame:
+    """The covariate gmst, by year."""
+    return pd.read_csv(DATA / "global_temperature" / "values.csv", index_col=0)
+
+
 def m1(a: float | None = None) -> MaxMixture:
     """Model M1 of Abu-Awwad (2019), with no values at all if `a` is left out."""
     storms = TruncatedExtremalGaussian(Exponential(0.1), radius=0.25)

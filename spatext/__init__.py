@@ -5,7 +5,13 @@ The public names are those in ``__all__``, here and in the modules that it lists
 
 from spatext import empirical, exceptions, independence, margins, models, plotting
 from spatext._version import __version__ as __version__
-from spatext.core import SpatialBlockKFold, block_maxima, coarsen_maxima, deseasonalize
+from spatext.core import (
+    SpatialBlockKFold,
+    block_maxima,
+    block_minima,
+    coarsen_maxima,
+    deseasonalize,
+)
 from spatext.io import from_xarray, read_stations
 from spatext.methods import (
     ExtremogramRegression,
@@ -15,9 +21,11 @@ from spatext.methods import (
     PairwiseLikelihood,
     PairwiseLikelihoodMaxMixture,
     SpaceTimeMadogramFit,
+    compare_climates,
     compare_models,
     density_scorer,
     group_check,
+    margin_scorer,
     prediction_scorer,
 )
 from spatext.storage import from_json
@@ -32,7 +40,9 @@ __all__ = [
     "SpaceTimeMadogramFit",
     "SpatialBlockKFold",
     "block_maxima",
+    "block_minima",
     "coarsen_maxima",
+    "compare_climates",
     "compare_models",
     "density_scorer",
     "deseasonalize",
@@ -42,6 +52,7 @@ __all__ = [
     "from_xarray",
     "group_check",
     "independence",
+    "margin_scorer",
     "margins",
     "models",
     "plotting",

@@ -22,6 +22,7 @@ from spatext._kernels.margins._gev import (
     fit_gev,
     gev_derivatives,
     gev_profile_limits,
+    gev_regression,
 )
 from spatext._kernels.margins._latent import LatentChain, latent_log_likelihood
 from spatext._kernels.margins._ranks import uniform_scores
@@ -34,7 +35,7 @@ __all__ = [
     "Component", "Exact", "Family", "LatentChain", "Operation", "PairLaw", "PairSums",
     "Sample", "Status", "Sums", "Terms", "additive_log_maxima", "available_builds",
     "chosen_build", "drifting_log_maxima", "each_term", "extremal_log_maxima",
-    "fit_gev", "gev_derivatives", "gev_profile_limits", "invert_scale",
-    "latent_log_likelihood", "may_thread", "pivoted_cholesky", "student_scores",
-    "sum_by_class", "sum_terms", "uniform_scores",
+    "fit_gev", "gev_derivatives", "gev_profile_limits", "gev_regression",
+    "invert_scale", "latent_log_likelihood", "may_thread", "pivoted_cholesky",
+    "student_scores", "sum_by_class", "sum_terms", "uniform_scores",
 ]  # fmt: skip

@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 def sum_by_class(
     operation: int,

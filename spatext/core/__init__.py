@@ -1,7 +1,14 @@
 """Sites, times, values, pairs, distance classes, blocks and ties: one of each."""
 
 from spatext.core._anomalies import deseasonalize, dry_anomalies, with_dry_ties
-from spatext.core._blocks import LEAST_BLOCKS, TimeBlocks, check_enough, memory
+from spatext.core._blocks import (
+    LEAST_BLOCKS,
+    TimeBlocks,
+    check_enough,
+    choose_blocks,
+    jackknife_pieces,
+    memory,
+)
 from spatext.core._classes import DistanceClasses, check_directions, nearest_direction
 from spatext.core._coarsening import coarsen_maxima
 from spatext.core._columns import GEOGRAPHIC, PROJECTED, find_columns, usual_axis
@@ -28,7 +35,7 @@ from spatext.core._lazy import (
     stand_in,
     task,
 )
-from spatext.core._maxima import block_maxima
+from spatext.core._maxima import block_maxima, block_minima
 from spatext.core._neighbors import (
     Places,
     check_pair_count,
@@ -59,13 +66,17 @@ from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
 from spatext.core._ties import Ties
 from spatext.core._values import LazyValues, Values, check_informative, check_values
 from spatext.core.clock import (
+    Dates,
     ModelDates,
+    as_dates,
     as_times,
     clock_columns,
+    in_years,
     lagged_times,
     most_times_a_year,
     on_clock,
     one_clock,
+    part_of_year,
     plain_times,
     time_steps,
     without_summer_time,

@@ -1,9 +1,9 @@
 """Blocks of time that are nearly independent of each other."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -30,12 +30,23 @@ class TimeBlocks:
         self._times, self._activity = times, activity
         self.doubts: list[str] = []
 
+    @classmethod
+    def numbered(cls, labels: Integers, times: pd.Index) -> Self:
+        """Blocks that were chosen before."""
+        blocks = cls(None, times, partial(np.zeros, len(times)))
+        blocks._given = labels
+        return blocks
+
+    @cached_property
+    def activity(self) -> Floats:
+        return self._activity()
+
     @cached_property
     def labels(self) -> Integers:
         """The block of each time."""
         if self._given is not None:
             return self._given
-        labels, span = choose_blocks(self._times, self._activity())
+        labels, span = choose_blocks(self._times, self.activity)
         if span > 1 and (length := len(labels) / (labels.max() + 1)) < 2 * span:
             self.doubts.append(
                 f"The series remembers about {span:.0f} time steps, which is long "
@@ -62,6 +73,14 @@ def check_enough(count: int, what: str, n_parameters: int) -> None:
             f"{count} {what} are too few for the standard errors of {n_parameters} "
             "parameters. Use more, or a simpler model."
         )
+
+
+def jackknife_pieces(parts: Floats, share: Floats) -> Floats:
+    """Centre and scale what each block adds, along a last axis, for unequal blocks.
+
+    For equal ones the outer products sum to the usual jackknife covariance.
+    """
+    return (parts - share * parts.sum(axis=-1, keepdims=True)) / np.sqrt(1 - share)
 
 
 def memory(series: Floats, times: pd.Index) -> float:

@@ -1,4 +1,4 @@
-"""Maxima over blocks of time."""
+"""Maxima and minima over blocks of time."""
 
 from calendar import month_name
 from collections.abc import Collection
@@ -117,6 +117,33 @@ def block_maxima(
     month  2001-01  2001-02  2001-03
     A         12.5      0.0      NaN
     """
+    return _block_extremes(y, freq, min_share, start_month, months, np.fmax)
+
+
+def block_minima(
+    y: Any,
+    freq: Any,
+    *,
+    min_share: float = 0.8,
+    start_month: int | None = _OCTOBER,
+    months: Collection[int] | None = None,
+) -> Any:
+    """Return each station's minimum in each block of time, for ``tail="lower"``.
+
+    The arguments and the result are those of :func:`block_maxima`. For cold, take
+    ``months=[12, 1, 2]`` or ``start_month=7``, so that no winter is split.
+
+    Examples
+    --------
+    >>> block_minima([[3, 1, 4, 2, 5, 9]], 3).to_numpy()
+    array([[1., 2.]])
+    """
+    return _block_extremes(y, freq, min_share, start_month, months, np.fmin)
+
+
+def _block_extremes(
+    y: Any, freq: Any, min_share: float, start_month: Any, months: Any, pick: np.ufunc
+) -> Any:
     values, stations = check_records(y)
     share = check_share(min_share)
     start_month = None if start_month is _OCTOBER else start_month
@@ -145,14 +172,15 @@ def block_maxima(
         raise ValueError("months needs blocks by date, such as freq='year'.")
 
     if isinstance(values, LazyValues):
-        both = keep([_lazy_maxima(values.lazy, blocks)])[0]
+        both = keep([_lazy_maxima(values.lazy, blocks, pick)])[0]
     else:
-        both = _maxima(values.array, blocks)
+        both = _maxima(values.array, blocks, pick)
     maxima, counts = both[0], both[1]
     short = (counts < share * blocks.size) & ~np.isnan(maxima)
     if (by_block := np.asarray(short.sum(axis=0))).any():
         warn(
-            f"{by_block.sum()} of the {short.size} maxima are NaN, since their blocks "
+            f"{by_block.sum()} of the {short.size} "
+            f"{'maxima' if pick is np.fmax else 'minima'} are NaN, since their blocks "
             f"have values at less than min_share={min_share:g} of their times: at "
             f"{stations_named(stations[np.asarray(short.any(axis=1))])}, in "
             f"{listing(blocks.labels[by_block > 0])}. Lower min_share to keep them.",
@@ -166,14 +194,14 @@ def block_maxima(
     return maxima
 
 
-def _maxima(array: Floats, blocks: _Blocks) -> Floats:
+def _maxima(array: Floats, blocks: _Blocks, pick: np.ufunc) -> Floats:
     """The maxima by station and block, and then the counts of values that are due."""
     due = ~np.isnan(array) * blocks.due.astype(np.int32)
-    maxima = _by_block(np.fmax, array, blocks, np.nan)
+    maxima = _by_block(pick, array, blocks, np.nan)
     return np.array([maxima, _by_block(np.add, due, blocks, 0)])
 
 
-def _lazy_maxima(array: Any, blocks: _Blocks) -> Any:
+def _lazy_maxima(array: Any, blocks: _Blocks, pick: np.ufunc) -> Any:
     """`_maxima` of a Dask array, in runs of blocks about as long as its chunks."""
     n_blocks = len(blocks.labels)
     sizes = np.bincount(blocks.block[blocks.block >= 0], minlength=n_blocks)
@@ -188,7 +216,7 @@ def _lazy_maxima(array: Any, blocks: _Blocks) -> Any:
         whole = whole_records(array[:, times])
         parts.append(
             whole.map_blocks(
-                partial(_maxima, blocks=some),
+                partial(_maxima, blocks=some, pick=pick),
                 new_axis=0,
                 chunks=(2, whole.chunks[0], len(own)),
                 meta=np.empty((0, 0, 0)),

@@ -1,7 +1,7 @@
 """Search for close pairs of places without forming a distance matrix."""
 
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -171,12 +171,27 @@ class Places:
 
     def __init__(self, sites: Sites, stations: Sites) -> None:
         self.sites, self.stations = sites, stations
-        self._tree = KDTree(stations.points)
-        self._all = stations.concat(sites)
         self.index = np.arange(len(sites)) + len(stations)
+        #: What depends on the geometry alone, such as weights that replicates share.
+        self.memo: dict[Any, Any] = {}
+
+    @classmethod
+    def of_stations(cls, stations: Sites) -> Self:
+        """The stations themselves, which need no coordinates."""
+        places = cls(stations, stations)
+        places.station = np.arange(len(stations))
+        return places
 
     def __len__(self) -> int:
         return len(self.sites)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.stations.points)
+
+    @cached_property
+    def _all(self) -> Sites:
+        return self.stations.concat(self.sites)
 
     def neighbors(self, k: int) -> Integers:
         """The nearest stations of each place, nearest first."""

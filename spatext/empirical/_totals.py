@@ -76,7 +76,8 @@ class Record:
         if self._fitted is None:
             return heavy
         ordered = self._fitted._sorted(self.values)
-        if (dry := dry_anomalies(Values(self.values, self.times))) is not None:
+        record = self._fitted._turn(Values(self.values, self.times))
+        if (dry := dry_anomalies(record)) is not None:
             ordered = np.maximum(ordered, dry[:, 1:2])
         ties = Ties(ordered, is_sorted=True)
         if levels is None:

@@ -2,6 +2,7 @@
 
 from spatext.inference._censoring import Censoring
 from spatext.inference._design import Design
+from spatext.inference._drift import drift_doubts
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
 from spatext.inference._identification import check_density, check_lags, refuse_spike

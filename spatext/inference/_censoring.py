@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -98,9 +99,9 @@ class Censoring:
     def total_activity(self, x: Floats) -> Floats:
         return np.nansum(x < self.cut if self.threshold else np.exp(-x), axis=0)
 
-    def check_ties(self, values: Values, sites: Sites) -> None:
+    def check_ties(self, values: Values, sites: Sites, margins: Margins) -> None:
         """Refuse a likelihood that treats a mass of dry days as exact values."""
-        share, fact = _dry_share(values, sites)
+        share, fact = _dry_share(values, sites, margins._sign)
         if share > (self.threshold or 0):
             if share > 0.25:
                 raise ValueError(self._advice(share, fact))
@@ -112,9 +113,9 @@ class Censoring:
                 DataWarning,
             )
 
-    def tie_doubts(self, values: Values, sites: Sites) -> list[str]:
+    def tie_doubts(self, values: Values, sites: Sites, margins: Margins) -> list[str]:
         """What a summary of the values owes to dry days above the threshold."""
-        share, fact = _dry_share(values, sites)
+        share, fact = _dry_share(values, sites, margins._sign)
         return [self._advice(share, fact)] if share > (self.threshold or 0) else []
 
     def _advice(self, share: float, fact: str) -> str:
@@ -127,16 +128,18 @@ class Censoring:
         )
 
 
-def _lowest_and_share(values: Floats) -> Floats:
-    ties = Ties(values)
+def _lowest_and_share(values: Floats, sign: float = 1.0) -> Floats:
+    ties = Ties(values if sign > 0 else -values)
     return np.column_stack([ties.lowest, ties.share(0, least=10)])
 
 
-def _dry_share(values: Values, sites: Sites) -> tuple[float, str]:
+def _dry_share(values: Values, sites: Sites, sign: float) -> tuple[float, str]:
     """The highest quantile level that a record's dry values reach, or 0 if slight."""
-    lowest, share = values.by_station(_lowest_and_share).T
+    lowest, share = values.by_station(partial(_lowest_and_share, sign=sign)).T
     worst = int(share.argmax())
-    dry = dry_anomalies(values)
+    if sign < 0:
+        _warn_of_tied_lows(values, sites)
+    dry = dry_anomalies(values) if sign > 0 else None
     if dry is not None and dry[:, 0].max() > share[worst] + 0.05:
         worst = int(dry[:, 2].argmax())
         return float(dry[worst, 2]), (
@@ -145,6 +148,18 @@ def _dry_share(values: Values, sites: Sites) -> tuple[float, str]:
         )
     fact = (
         f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal its "
-        f"smallest, {lowest[worst]:g}"
+        f"{'smallest' if sign > 0 else 'largest'}, {sign * lowest[worst]:g}"
     )
     return float(share[worst]) if share[worst] > 0.1 else 0.0, fact
+
+
+def _warn_of_tied_lows(values: Values, sites: Sites) -> None:
+    """Under a lower tail, dry days are the extremes themselves."""
+    lowest, share = values.by_station(_lowest_and_share).T
+    if share[worst := int(share.argmax())] > 0.1:
+        warn(
+            f"{share[worst]:.0%} of the values of station {sites.name(worst)} equal "
+            f"its smallest, {lowest[worst]:g}, so its lower tail is one tie and tells "
+            "nothing of extremes. For drought, take totals over a month or more.",
+            DataWarning,
+        )

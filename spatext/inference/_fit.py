@@ -43,6 +43,11 @@ class Fit(Generic[AnyObjective]):
     def model(self) -> DependenceModel:
         return self.objective.space.model_with(self.values)
 
+    @property
+    def n_shared(self) -> int:
+        """How many parameters belong to no one station or spline."""
+        return len(self.values) - self.objective.space.coefficients.n_local
+
     @cached_property
     def doubts(self) -> dict[str, str]:
         """Why some parameters are no ordinary interior estimates."""

@@ -11,13 +11,13 @@ from scipy import special
 from sklearn.base import clone
 
 from spatext._kernels import Sums
-from spatext.core import Sites, TimeBlocks, Values
+from spatext.core import Sites, TimeBlocks, Values, jackknife_pieces
 from spatext.inference._censoring import Censoring
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
-from spatext.margins import Margins
+from spatext.margins import Margins, Refits
 from spatext.models import DependenceModel
-from spatext.utils import Booleans, Floats, Runner, cached_property, check_level
+from spatext.utils import Booleans, Floats, Runner, State, cached_property, check_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Jackknife:
     values: Values
     margins: Margins
     runner: Runner
+    #: The level that the blocks' activity is the share of stations above, if any.
+    threshold: float | None = None
 
     @classmethod
     def of(
@@ -44,9 +46,11 @@ class Jackknife:
         censoring: Censoring | None = None,
     ) -> Self:
         """With the estimator's `blocks`, or ones that outlast the extremes' memory."""
-        activity = partial((censoring or Censoring(None, "each")).activity, margins)
+        censoring = censoring or Censoring(None, "each")
+        activity = partial(censoring.activity, margins)
         blocks = TimeBlocks(estimator.blocks, values.times, activity)
-        return cls(blocks, sites, values, margins, Runner(None, estimator.verbose))
+        runner = Runner(None, estimator.verbose)
+        return cls(blocks, sites, values, margins, runner, censoring.threshold)
 
     def check(self, n_parameters: int) -> None:
         """Refuse blocks that are too few for so many parameters."""
@@ -89,7 +93,7 @@ class Jackknife:
 
         A Newton step is H⁻¹ times the gradient that remains, so none is refitted.
         """
-        self.check(len(fit.values))
+        self.check(fit.n_shared)
         whole = _totals(fit.optimum.sums)
         parts = self.losses(whole, lambda keep: _totals(evaluate(keep)))
         drift = parts[1:].sum(axis=1) - whole[1:] if biased else None
@@ -97,7 +101,7 @@ class Jackknife:
 
     def of_terms(self, fit: Fit, by_time: Floats) -> Godambe:
         """The same with no margins to refit, from each time's value and gradient."""
-        self.check(len(fit.values))
+        self.check(fit.n_shared)
         parts = [np.bincount(self.blocks.labels, row) for row in by_time]
         return self.godambe(fit.sensitivity, np.array(parts, dtype=float))
 
@@ -109,12 +113,8 @@ class Jackknife:
         return Godambe(sensitivity, self.pieces(parts), self.df, drift, steps)
 
     def pieces(self, parts: Floats) -> Floats:
-        """Centre and scale what each block adds, allowing for unequal blocks.
-
-        For equal ones the outer products sum to the usual jackknife covariance.
-        """
-        centred = parts - self.share * parts.sum(axis=-1, keepdims=True)
-        return centred / np.sqrt(1 - self.share)
+        """A root of the covariance, from what each block adds."""
+        return jackknife_pieces(parts, self.share)
 
     @cached_property
     def fitted_margins(self) -> Any:
@@ -145,7 +145,7 @@ class Replicate:
         """Fitted on first use, so a function of the model alone costs no refit."""
         margins = self.jackknife.fitted_margins
         if self.coefficients is not None:
-            return margins._with_coefficients(self.coefficients)
+            return margins._with_coefficients(self.coefficients, self.keep)
         if self.keep is None or not margins._estimated:
             return margins
         return margins._refit(self.keep)
@@ -170,18 +170,34 @@ class Replicates:
     def __iter__(self) -> Iterator[Replicate]:
         return iter(self.by_block.values())
 
+    def __getitem__(self, block: int | None) -> Replicate:
+        """A block's replicate, or for None the fit itself."""
+        return self.estimate if block is None else self.by_block[block]
+
+    @cached_property
+    def refits(self) -> Refits:
+        """The margins alone."""
+        jackknife = self.estimate.jackknife
+        margins = {block: self[block].margins for block in [None, *self.by_block]}
+        return Refits(margins, jackknife.share, self.df or jackknife.df)
+
     def standard_error(self, function: Callable[[Replicate], ArrayLike]) -> Floats:
         return self._moments(function)[1]
 
     def interval(
-        self, function: Callable[[Replicate], ArrayLike], coverage: float = 0.9
+        self,
+        function: Callable[[Replicate], ArrayLike],
+        coverage: float = 0.9,
+        other_error: ArrayLike = 0.0,
     ) -> tuple[Floats, Floats, Floats]:
         """The estimate and its lower and upper limits, by Student's law.
 
         Give the function on a scale where its error is symmetric, such as a log.
+        `other_error` is a standard error that the replicates do not show.
         """
         level = (1 + check_level(coverage, "coverage")) / 2
         value, error, correction = self._moments(function)
+        error = np.hypot(error, other_error)
         half = special.stdtrit(self.df or self.estimate.jackknife.df, level) * error
         below, above = widen(half, correction * self.biased)
         return value, value + below, value + above
@@ -198,6 +214,54 @@ class Replicates:
         parts *= 1 - jackknife.share
         error = np.linalg.norm(jackknife.pieces(parts), axis=-1)
         return value, error, parts.sum(axis=-1)
+
+    def _state(self) -> dict[str, Any]:
+        """The margins follow from the blocks, so only joint ones are stored."""
+        replicates: dict[str, dict[str, Any]] = {}
+        for block, each in self.by_block.items():
+            replicates[str(block)] = {"model": each.model}
+            if each.coefficients is not None:
+                replicates[str(block)] |= {"coefficients": each.coefficients}
+        jackknife = self.estimate.jackknife
+        return {
+            "blocks": jackknife.blocks.labels.tolist(),
+            "by_block": replicates,
+            "held": dict(self.held),
+            "biased": bool(self.biased),
+            "df": np.array(self.df or jackknife.df, dtype=float),
+        }
+
+    @classmethod
+    def _read(
+        cls,
+        state: State,
+        model: DependenceModel,
+        sites: Sites,
+        values: Values,
+        margins: Any,
+    ) -> Self:
+        labels = state.floats("blocks", len(values.times), finite=True)
+        if not np.isin(labels, np.arange(len(labels))).all():
+            raise ValueError("'blocks' holds a number that is no block")
+        blocks = TimeBlocks.numbered(labels.astype(int), values.times)
+        jackknife, by_block = Jackknife(blocks, sites, values, margins, Runner()), {}
+        for block, keep in jackknife.kept().items():
+            each, coefficients = state["by_block"][str(block)], None
+            if margins._joint:
+                coefficients = each.floats(
+                    "coefficients", len(margins.coef_), finite=True
+                )
+            (other := each.model("model"))._check_complete()
+            by_block[block] = Replicate(other, jackknife, keep, coefficients)
+        held = {str(name): str(why) for name, why in state.node["held"].items()}
+        df = float(state.floats("df", finite=True))
+        return cls(
+            Replicate(model, jackknife),
+            by_block,
+            held,
+            state.node["biased"] is True,
+            df,
+        )
 
 
 def widen(half: Any, correction: Any) -> tuple[Any, Any]:

@@ -13,11 +13,12 @@ from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWar
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
 from spatext.inference._replicates import Jackknife, Replicate, Replicates, widen
-from spatext.inference._summary import make_summary
+from spatext.margins import Refits
 from spatext.utils import (
     cached_property,
     check_alpha,
     hold_warnings,
+    make_summary,
     release_warnings,
     warn,
 )
@@ -166,6 +167,9 @@ class Results(ABC):
                 space.model_with(values), jackknife, keep, beta if beta.size else None
             )
         return Replicates(Replicate(self.model, jackknife), by_block, held, biased, df)
+
+    def _margin_refits(self) -> Refits:
+        return self._replicates.refits
 
     def _statistic(self, name: str) -> float:
         """One of the columns that the estimator's :class:`Criteria` name."""

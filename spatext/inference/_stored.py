@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from spatext.exceptions import ConvergenceWarning, InferenceWarning
+from spatext.inference._replicates import Replicates
 from spatext.inference._results import (
     STORED_ALPHA,
     STORED_CRITERIA,
@@ -24,6 +25,12 @@ class StoredResults(Results):
     another level need a refit. ``params``, ``model``, ``converged`` and ``nobs`` are as
     for :class:`LikelihoodResults`.
     """
+
+    #: Or why there are none.
+    _stored_replicates: Replicates | str = (
+        "There is no interval, since this fit was stored in format version 1, which "
+        "holds no replicates. Refit it with fit(X, y), and store it again."
+    )
 
     def __init__(self, state: State, model: DependenceModel) -> None:
         node = self._stored = state.node
@@ -72,11 +79,10 @@ class StoredResults(Results):
     profile = fit_families = _needs_refit
 
     @property
-    def _replicates(self) -> NoReturn:
-        raise ValueError(
-            "A loaded fit holds no replicates, which this interval needs. Refit it "
-            "with fit(X, y)."
-        )
+    def _replicates(self) -> Replicates:
+        if isinstance(self._stored_replicates, str):
+            raise ValueError(self._stored_replicates)
+        return self._stored_replicates
 
     def _covariance(self) -> pd.DataFrame:
         return self._cov.copy()

@@ -4,22 +4,38 @@
 
 from sklearn.base import clone
 
-from spatext.margins._base import MappedMargins, Margins, check_period
+from spatext.margins._base import Margins, check_period
 from spatext.margins._coefficients import Coefficients
-from spatext.margins._formula import Formula, name_columns
 from spatext.margins._gev_law import (
     PARAMETERS,
     by_station,
     gev_exponential,
     gev_quantile,
 )
+from spatext.margins._gev_surface import GEVSurface
+from spatext.margins._gpd_surface import GPDSurface
+from spatext.margins._intervals import (
+    climate_change,
+    laws_of,
+    level_interval,
+    warn_of_open_ends,
+)
+from spatext.margins._local import Days, GEVLaw, LocalLaw
 from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
+from spatext.margins._refits import Refits
 from spatext.margins._stationwise import GEV, GPDTail, Gumbel
-from spatext.margins._surface import GEVSurface, SurfaceErrors
+from spatext.margins._surface_errors import SurfaceErrors
 from spatext.margins._surface_likelihood import unit_scores
+from spatext.margins.regression import (
+    MOST_HARMONICS,
+    MOST_KNOTS,
+    Formula,
+    check_rank,
+    name_columns,
+)
 
-__all__ = ["GEV", "GEVSurface", "GPDTail", "Gumbel", "Ranks"]
+__all__ = ["GEV", "GEVSurface", "GPDSurface", "GPDTail", "Gumbel", "Ranks"]
 
 _BY_NAME: dict[str, type[Margins]] = {
     "ranks": Ranks,

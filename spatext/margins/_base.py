@@ -2,18 +2,20 @@
 
 Only margins know the data's scale, direction and trend. Other code sees a value as
 x = −log F(y), the reciprocal of unit Fréchet, or as its uniform or normal score.
+
+Under a lower tail, margins *turn* the values by their `_sign` as they take them in,
+so that extremes are high. What a subclass writes, holds and returns is turned.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,6 +25,8 @@ from spatext.core import (
     Sites,
     Values,
     check_informative,
+    check_new_sites,
+    check_sites,
     check_stations,
     check_values,
     code_doubts,
@@ -34,13 +38,17 @@ from spatext.core import (
     warn_of_input,
 )
 from spatext.exceptions import InferenceWarning
-from spatext.margins._kriging import KrigedLaw
+from spatext.margins._kriged_law import StationLaws
+from spatext.margins._local import LocalLaw
+from spatext.margins._refits import Refits
 from spatext.utils import (
     Booleans,
     Floats,
     State,
     Storable,
     check_alpha,
+    hold_warnings,
+    listing,
     show,
     stations_named,
     warn,
@@ -56,7 +64,10 @@ class Margins(Storable, BaseEstimator, ABC):
     _sites: Sites
     _values: Floats
     _times: pd.Index
-    _kriged: KrigedLaw | None
+    _kriged: StationLaws | None
+    #: For a refit, the margins of the whole record.
+    _whole: Self | None = None
+    tail = "upper"
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the margins.
@@ -100,7 +111,7 @@ class Margins(Storable, BaseEstimator, ABC):
         sites = self._sites
         values = check_values(y, sites, by_year=False)
         with np.errstate(divide="ignore", over="ignore"):
-            z = 1 / self._exponential_of(values)
+            z = 1 / self._exponential_of(self._turn(values))
         beyond = ~(np.isfinite(z) & (z > 0)) & ~np.isnan(values.array)
         beyond[self._unfitted] = False
         if beyond.any():
@@ -119,7 +130,9 @@ class Margins(Storable, BaseEstimator, ABC):
             z = z[sites.labels.get_indexer(y.index)]
         return pd.DataFrame(z, y.index, y.columns)
 
-    def return_level(self, period: float, alpha: float = 0.05) -> pd.DataFrame:
+    def return_level(
+        self, period: float, alpha: float = 0.05, *, at: Any = None
+    ) -> pd.DataFrame:
         """The level that each station passes once in `period` time steps.
 
         It solves F(level) = 1 − 1/period. The interval takes the times as
@@ -131,6 +144,8 @@ class Margins(Storable, BaseEstimator, ABC):
             In columns of y: years for annual maxima, days for daily values.
         alpha : float, default=0.05
             The interval has confidence 1 − alpha.
+        at : label, optional
+            A time. These margins are the same at all.
 
         Returns
         -------
@@ -141,12 +156,45 @@ class Margins(Storable, BaseEstimator, ABC):
         check_is_fitted(self)
         x = check_period(period)
         check_alpha(alpha)
+        self._check_at(at)
         with np.errstate(over="ignore"):
             level = self._quantile(np.array([x]))
-        return level_table(level, self._limits(x, alpha), self._sites)
+        return level_table(
+            *self._turn_levels(level, self._limits(x, alpha)), self._sites
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_sites")
+
+    @property
+    def _sign(self) -> float:
+        if self.tail not in ("upper", "lower"):
+            raise ValueError(f"tail must be 'upper' or 'lower'; got {self.tail!r}.")
+        return 1.0 if self.tail == "upper" else -1.0
+
+    def _turn(self, values: Values) -> Values:
+        return values if self._sign > 0 else Values(-values.array, values.times)
+
+    def _turn_levels(self, level: Floats, limits: Floats) -> tuple[Floats, Floats]:
+        return self._sign * level, self._sign * limits[:, :: int(self._sign)]
+
+    @property
+    def _changes_with(self) -> list[str]:
+        """The covariates in time."""
+        return []
+
+    def _check_at(self, at: Any) -> None:
+        """Margins that do not change hold at any time, but know no covariate."""
+        if isinstance(at, Mapping | pd.Series) and len(at):
+            raise ValueError(
+                f"at names {listing(list(at.keys()))}, but these {type(self).__name__} "
+                "margins do not change with time. Fit GEVSurface or GPDSurface margins "
+                "with that covariate in a formula."
+            )
+
+    def _doubts(self) -> list[str]:
+        """What is doubtful about the fitted laws."""
+        return []
 
     @property
     def _stationwise(self) -> bool:
@@ -162,17 +210,21 @@ class Margins(Storable, BaseEstimator, ABC):
     def _joint(self) -> bool:
         """Whether they are to be fitted together with the dependence.
 
-        If so, they have `_coefficients()`, `_terms_at(values, surfaces)`,
-        `_with_coefficients(beta)` and `_take_errors_from(source)`.
+        If so, they have `_coefficients()`, `_terms_at(values, weights)` and the three
+        methods below.
         """
         return False
 
-    def _with_coefficients(self, beta: Floats) -> Self:
-        """A copy of joint margins, at the coefficients that a fit has found."""
+    def _with_coefficients(self, beta: Floats, keep: Booleans | None = None) -> Self:
+        """A copy at the coefficients that a fit has found; with `keep`, a refit."""
         raise NotImplementedError
 
     def _take_errors_from(self, source: Callable[[], Any]) -> None:
         """Let such a copy ask the fit for its errors, when they are first needed."""
+        raise NotImplementedError
+
+    def _take_refits_from(self, source: Callable[[], Refits]) -> None:
+        """Let it ask the fit for its replicates likewise."""
         raise NotImplementedError
 
     @property
@@ -193,7 +245,7 @@ class Margins(Storable, BaseEstimator, ABC):
 
     def _fit(self, sites: Sites, values: Values) -> Self:
         """Fit to checked input, refusing a station that cannot be fitted."""
-        self._estimate(sites, values)
+        self._estimate(sites, self._turn(values))
         return self
 
     def _state(self) -> dict[str, Any]:
@@ -210,13 +262,20 @@ class Margins(Storable, BaseEstimator, ABC):
     def _refit(self, keep: Booleans) -> Self:
         """Margins fitted to the times `keep`, for their scores and levels alone."""
         other = self._copy_on(keep)
-        return other._fit(self._sites, Values(other._values, self._times))
+        other._estimate(self._sites, Values(other._values, self._times))
+        return other
 
-    def _copy_on(self, keep: Booleans) -> Self:
-        """A copy with NaN at the other times, and without the full fit's tables."""
+    def _copy(self) -> Self:
+        """A copy without the tables that a fit reports."""
         other = copy(self)
         for name in [name for name in vars(other) if name.endswith("_")]:
             delattr(other, name)
+        return other
+
+    def _copy_on(self, keep: Booleans) -> Self:
+        """Such a copy for a refit, with NaN at the other times."""
+        other = self._copy()
+        other._whole = self._whole or self
         other._values, other._kriged = np.where(keep, self._values, np.nan), None
         return other
 
@@ -230,53 +289,107 @@ class Margins(Storable, BaseEstimator, ABC):
         return np.exp(-self._exponential(keep))
 
     def _sorted(self, values: Floats) -> Floats:
-        """The training `values`, with each station's in rising order."""
-        return np.sort(values, axis=1)
+        """The training `values`, turned, with each station's in rising order."""
+        return np.sort(self._sign * values, axis=1)
 
     def _detrended(self, sites: Sites, values: Values) -> Values:
-        """Records of any places and times, moved to the last training climate."""
+        """Records of any places and times, moved to the last training time."""
         return values
 
     def _uniform_at(self, sites: Sites, values: Values) -> Floats:
         """Uniform scores of records at any places, by each one's own ranks."""
-        array = np.ascontiguousarray(self._detrended(sites, values).array)
+        array = np.ascontiguousarray(self._turn(self._detrended(sites, values)).array)
         order, counts = np.argsort(array, axis=1), np.ones(array.shape[1], np.intc)
         return uniform_scores(np.take_along_axis(array, order, axis=1), order, counts)
 
     def _imitate(self, z: Floats) -> Floats:
         """Records like the training ones, gaps and all, with the dependence of z."""
-        values = self._quantile(1 / z, strict=False)
+        values = self._sign * self._quantile(1 / z, strict=False)
         return np.where(np.isnan(self._values), np.nan, values)
 
-    def _level_at(self, places: Places, x: Floats) -> Floats:
-        """The value at which −log F(y) is each place's x; refused if out of reach."""
-        return self._kriged_law().quantile(places, x)
+    @property
+    def _stations(self) -> Sites:
+        """With their coordinates, which margins that are fitted alone must now find."""
+        sites = self._sites
+        return sites if sites.coordinate_columns else check_sites(sites._source)
 
-    def _values_at(
-        self, places: Places, scores: Floats, times: pd.Index | None = None
-    ) -> Floats:
-        """Values for normal scores of shape (..., n_places, n_times).
+    @property
+    def _needs_map(self) -> bool:
+        """Whether the law at a new place depends on where that is."""
+        return True
 
-        Without `times`, every column is in the climate of the last training time.
-        """
-        return self._kriged_law().from_scores(places, scores)
+    def _places(self, X: Any) -> Places:
+        """Any places, or by default the stations."""
+        if X is None:
+            return Places.of_stations(self._sites)
+        if isinstance(X, Sites):
+            X = X._source
+        if not self._needs_map:
+            return Places(check_stations(X, self._sites), self._sites)
+        stations = self._stations
+        return Places(check_new_sites(X, stations), stations)
+
+    def _law_at(
+        self, places: Places, at: Any = None, times: pd.Index | None = None
+    ) -> LocalLaw:
+        """The law at some places: in the climate `at`, or else at each of `times`."""
+        self._check_at(at)
+        return self._station_laws().at(places, self._sign)
 
     def _error_at(self, places: Places) -> Floats:
         """How far each place's whole law may be off, as a standard deviation."""
-        return self._kriged_law().error(places)
+        return self._station_laws().kriged.error(places)
 
-    def _support(self) -> tuple[float, float]:
-        """The bounds of a prediction, such as the 0 of dry days."""
-        return self._kriged_law().floor, np.inf
+    def _carrying_error(
+        self, refits: Refits, places: Places, x: float, *climates: Any
+    ) -> Floats:
+        """The error of a level that comes of having no record at the place.
+
+        It is what the others miss a station by, less what the times at hand explain.
+        With two climates it is that of the difference of their levels.
+        """
+        if not self._is_carried(places):
+            return np.zeros(len(places))
+
+        def misses(key: int | None) -> Floats:
+            first, *second = (refits.by_block[key]._misses(x, at) for at in climates)
+            return first - sum(second)
+
+        with hold_warnings():
+            miss, error = refits.error(misses)
+        return self._spread_misses(places, np.nan_to_num(miss**2 - error**2))
+
+    def _is_carried(self, places: Places) -> bool:
+        return bool((places.station < 0).any())
+
+    def _misses(self, x: float, at: Any) -> Floats:
+        """Some stations' own levels, less those that the other stations give them."""
+        return self._station_laws().misses(x)
+
+    def _spread_misses(self, places: Places, squares: Floats) -> Floats:
+        """Each place's error, given the squares of such misses."""
+        return self._station_laws().kriged.error(places, squares)
+
+    @property
+    def _floor(self) -> float:
+        """The least value, such as the 0 of dry days, or −∞."""
+        return self._station_laws().floor
+
+    @property
+    def _bulk(self) -> float:
+        """An x at which data are plenty, and above which the law is extrapolated."""
+        return 1.0
 
     def _rarest(self) -> Floats | None:
         """The least x that each station's law reaches, if it has an end."""
         return None
 
-    def _kriged_law(self) -> KrigedLaw:
+    def _station_laws(self) -> StationLaws:
         if self._kriged is None:
-            data = self._sites, self._values
-            self._kriged = KrigedLaw(*data, self._quantile, self._rarest())
+            whole = self._whole and self._whole._station_laws()
+            parts = self._values, self._quantile, self._rarest()
+            stations = whole.stations if whole else self._stations
+            self._kriged = StationLaws(stations, *parts, whole)
         return self._kriged
 
     @abstractmethod
@@ -294,28 +407,9 @@ class Margins(Storable, BaseEstimator, ABC):
         Beyond what a record can tell, raise if `strict` and else give its end.
         """
 
-    @abstractmethod
     def _limits(self, x: float, alpha: float) -> Floats:
         """Confidence limits of the quantile at x, of shape (n_stations, 2)."""
-
-
-class MappedMargins(Margins):
-    """Margins that give the law at any place themselves, and so need no kriging."""
-
-    @abstractmethod
-    def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
-        """The values at new places at which −log F(y) is x."""
-
-    def _level_at(self, places: Places, x: Floats) -> Floats:
-        return self._quantile_at(places.sites, x[:, None])[:, 0]
-
-    def _values_at(
-        self, places: Places, scores: Floats, times: pd.Index | None = None
-    ) -> Floats:
-        return self._quantile_at(places.sites, -log_ndtr(scores))
-
-    def _support(self) -> tuple[float, float]:
-        return -np.inf, np.inf
+        raise NotImplementedError
 
 
 def check_period(period: float) -> float:
@@ -327,7 +421,9 @@ def check_period(period: float) -> float:
     return -math.log1p(-1 / period)
 
 
-def level_table(level: Floats, limits: Floats, sites: Sites) -> pd.DataFrame:
+def level_table(
+    level: Floats, limits: Floats, sites: Sites, warned: bool = False
+) -> pd.DataFrame:
     """Join a column of levels and their limits, warning of those that are unknown."""
     if (overflows := np.isinf(level[:, 0])).any():
         raise ValueError(
@@ -335,7 +431,8 @@ def level_table(level: Floats, limits: Floats, sites: Sites) -> pd.DataFrame:
             "large to compute. Ask for a shorter period, and check the fitted shape."
         )
     limits = np.where(np.isinf(limits), np.nan, limits)
-    if (unknown := np.isnan(limits).any(axis=1) & ~np.isnan(level[:, 0])).any():
+    unknown = np.isnan(limits).any(axis=1) & ~np.isnan(level[:, 0])
+    if unknown.any() and not warned:
         warn(
             "The data cannot bound the return level at "
             f"{stations_named(sites.labels[unknown])}, so a limit is NaN. Ask for a "

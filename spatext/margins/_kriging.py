@@ -1,70 +1,82 @@
-"""Carry the stations' own laws to other places, by kriging."""
+"""Carry a number that is known at the stations to other places."""
 
 import itertools
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
-from scipy import special
 
-from spatext.core import Places, Sites, Ties
-from spatext.utils import Floats, Integers, listing
+from spatext.core import Places, Sites
+from spatext.utils import Floats, Integers
 
 _N_KRIGED, _N_CHECKED, _BATCH = 24, 300, 5000
-_POWERS, _NUGGETS = (0.6, 1.0, 1.5), (0.02, 0.3, 1.5)
-_N_NEIGHBORS = 8
-_SCORES = np.linspace(-6.5, 6.5, 651)
+_POWERS, NUGGETS = (0.6, 1.0, 1.5), (0.02, 0.3, 1.5)
+
+Shape = tuple[float, float]
 
 
-class LevelKriging:
+class Kriging:
     """Ordinary kriging with the semivariogram nugget + (h/spacing)^power.
 
-    Leaving each station out in turn chooses the two constants, and scales the
-    error so that it matches the misses.
+    Attributes
+    ----------
+    checked : ndarray of int
+        The stations that are left out in turn, to choose the two constants.
+    near, gaps : ndarray
+        Their nearest other stations, and the distances to those.
     """
 
-    def __init__(self, stations: Sites, levels: Floats) -> None:
-        self._levels = levels
+    def __init__(self, stations: Sites, nuggets: Sequence[float] = NUGGETS) -> None:
+        if len(stations) < 2:
+            raise ValueError("One station cannot be carried to other places.")
         # Chosen by position, so that the order of the stations does not matter.
         order = np.lexsort(stations.coordinates.T)
-        checked = order[:: -(-len(order) // _N_CHECKED)]
+        self.checked = checked = order[:: -(-len(order) // _N_CHECKED)]
         places = Places(stations.take(checked), stations)
         near = places.neighbors(_N_KRIGED + 1)
         last = np.argsort(near == checked[:, None], axis=1, kind="stable")
-        near = np.take_along_axis(near, last, axis=1)[:, :-1]
-        distances = _distances(places, near, places.index)
+        self.near = np.take_along_axis(near, last, axis=1)[:, :-1]
+        distances = _distances(places, self.near, places.index)
+        self.gaps = distances[:, -1, :-1].copy()
         self._spacing = np.median(distances[:, -1, :3]) or 1.0
-        trials = {}
-        for shape in itertools.product(_POWERS, _NUGGETS):
-            estimate, variance = self._solve(distances, near, *shape)
-            trials[shape] = estimate - levels[checked], variance
-        self._shape = min(trials, key=lambda shape: np.abs(trials[shape][0]).mean())
-        miss, variance = trials[self._shape]
-        self._sill = np.mean(miss**2 / variance)
+        self._left_out = {
+            shape: self._solve(distances, *shape)
+            for shape in itertools.product(_POWERS, nuggets)
+        }
 
-    def at(self, places: Places) -> tuple[Floats, Floats]:
-        """The level at each place, and its standard error."""
-        near = places.neighbors(_N_KRIGED)
-        level, variance = np.empty((2, len(places)))
-        for start in range(0, len(places), _BATCH):
-            rows = slice(start, start + _BATCH)
-            distances = _distances(places, near[rows], places.index[rows])
-            level[rows], variance[rows] = self._solve(
-                distances, near[rows], *self._shape
-            )
-        return level, np.sqrt(self._sill * variance)
+    def left_out(self, levels: Floats, shape: Shape) -> Floats:
+        """The checked stations' levels, each kriged from the others."""
+        return (self._left_out[shape][0] * levels[self.near]).sum(axis=1)
+
+    def best_shape(self, levels: Floats) -> Shape:
+        def mean_miss(shape: Shape) -> float:
+            return np.abs(self.left_out(levels, shape) - levels[self.checked]).mean()
+
+        return min(self._left_out, key=mean_miss)
+
+    def weights(self, places: Places, shape: Shape) -> tuple[Integers, Floats, Floats]:
+        """Each place's stations, their weights, and its variance up to a factor."""
+        if (key := ("kriging", shape)) not in places.memo:
+            near = places.neighbors(_N_KRIGED)
+            weights, variance = np.empty(near.shape), np.empty(len(places))
+            for start in range(0, len(places), _BATCH):
+                rows = slice(start, start + _BATCH)
+                distances = _distances(places, near[rows], places.index[rows])
+                weights[rows], variance[rows] = self._solve(distances, *shape)
+            places.memo[key] = near, weights, variance
+        return places.memo[key]
 
     def _solve(
-        self, distances: Floats, near: Integers, power: float, nugget: float
+        self, distances: Floats, power: float, nugget: float
     ) -> tuple[Floats, Floats]:
-        k = near.shape[1]
+        k = distances.shape[1] - 1
         system = (nugget + (distances / self._spacing) ** power) * (1 - np.eye(k + 1))
         target = system[:, -1].copy()
         # The place's row and column become the constraint that weights sum to one.
         target[:, -1] = system[:, -1, :-1] = system[:, :-1, -1] = 1
         weights = np.linalg.solve(system, target[..., None])[..., 0]
-        level = (weights[:, :-1] * self._levels[near]).sum(axis=1)
-        return level, np.maximum((weights * target).sum(axis=1), nugget)
+        variance = np.maximum((weights * target).sum(axis=1), nugget)
+        return np.asarray(weights[:, :-1], float), variance
 
 
 def _distances(places: Places, near: Integers, own: Integers) -> Floats:
@@ -72,89 +84,35 @@ def _distances(places: Places, near: Integers, own: Integers) -> Floats:
     return places.distances(group[:, :, None], group[:, None, :])
 
 
-class KrigedLaw:
-    """Average the near stations' quantile functions, and move that to a kriged mean.
-
-    The move is a shift, or a stretch from the floor where there is one.
-    """
-
-    #: The value that many records rest on, such as the 0 of dry days.
-    floor = -np.inf
+class KrigedLevels:
+    """One number for each station, with the semivariogram that foresees them best."""
 
     def __init__(
-        self,
-        stations: Sites,
-        values: Floats,
-        quantile: Callable[..., Floats],
-        rarest: Floats | None,
+        self, kriging: Kriging, levels: Floats, shape: Shape | None = None
     ) -> None:
-        self._quantile, self._stations = quantile, stations
-        ties = Ties(values)
-        if np.mean(ties.count(lowest := np.nanmin(ties.lowest)) > 1) >= 0.5:
-            self.floor = lowest
-        self._table = quantile(-special.log_ndtr(_SCORES)[None], strict=False)
-        self._rarest = np.zeros(len(stations)) if rarest is None else rarest
-        if rarest is not None:
-            self._extend_table()
-        density = np.exp(-(_SCORES**2) / 2) * (np.abs(_SCORES) < 2.5)
-        self._means = self._table @ (density / density.sum())
+        self.kriging, self._levels = kriging, levels
+        self._shape = shape or kriging.best_shape(levels)
 
-    def _extend_table(self) -> None:
-        """Past either end of a record, go on at the slope of its last unit of score."""
-        for row, top in zip(self._table, special.ndtri_exp(-self._rarest), strict=True):
-            ends = np.interp([-top, 1 - top, top - 1, top], _SCORES, row)
-            row += (ends[3] - ends[2]) * np.maximum(_SCORES - top, 0)
-            row += (ends[1] - ends[0]) * np.minimum(_SCORES + top, 0)
+    def with_levels(self, levels: Floats) -> Self:
+        """Those of a refit. A new choice of semivariogram would pass for an error."""
+        return type(self)(self.kriging, levels, self._shape)
 
-    @cached_property
-    def _kriging(self) -> LevelKriging:
-        return LevelKriging(self._stations, self._means)
+    def left_out(self) -> Floats:
+        return self.kriging.left_out(self._levels, self._shape)
 
-    def _blend(self, places: Places) -> tuple[Integers, Floats, Floats]:
-        """Each place's stations, their inverse squared distances, and its mean."""
-        near, own = places.neighbors(_N_NEIGHBORS), places.station >= 0
-        near[own] = places.station[own, None]
-        distance = places.distances(near, places.index[:, None])
-        distance[own] = 1
-        mean = self._means[near[:, 0]]
-        if not own.all():
-            mean = np.where(own, mean, self._kriging.at(places)[0])
-        return near, (distance[:, :1] / distance) ** 2, mean
+    def at(self, places: Places) -> Floats:
+        """The level at each place; a station has its own."""
+        near, weights, _ = self.kriging.weights(places, self._shape)
+        kriged = (weights * self._levels[near]).sum(axis=1)
+        return np.where(places.station >= 0, self._levels[places.station], kriged)
 
-    def _move(self, values: Floats, source: Floats, target: Floats) -> Floats:
-        if np.isinf(self.floor):
-            return values + (target - source)
-        rise, wanted = source - self.floor, np.maximum(target - self.floor, 0)
-        stretch = np.divide(wanted, rise, out=np.ones_like(rise), where=rise > 0)
-        return self.floor + np.maximum(values - self.floor, 0) * stretch
+    def error(self, places: Places, squares: Floats | None = None) -> Floats:
+        """The standard error at each place, scaled to the left-out stations' misses.
 
-    def quantile(self, places: Places, x: Floats) -> Floats:
-        near, weights, mean = self._blend(places)
-        reaching = weights * (x[:, None] >= self._rarest[near] * (1 - 1e-9))
-        if (short := reaching.sum(axis=1) < weights.sum(axis=1) / 2).any():
-            i = short.argmax()
-            raise ValueError(
-                f"The level passed once in {-1 / np.expm1(-x[i]):.4g} times is beyond "
-                f"what ranks can tell at place {listing(places.sites.labels[short])}: "
-                f"the record of station {self._stations.name(near[i, 0])} reaches once "
-                f"in {-1 / np.expm1(-self._rarest[near[i, 0]]):.0f}. Use margins='gev' "
-                "for block maxima, or margins='gpd'."
-            )
-        weights = reaching / reaching.sum(axis=1, keepdims=True)
-        levels, column = np.unique(x, return_inverse=True)
-        values = self._quantile(levels[None], strict=False)
-        blend = (weights * values[near, column[:, None]]).sum(axis=1)
-        return self._move(blend, (weights * self._means[near]).sum(axis=1), mean)
-
-    def from_scores(self, places: Places, scores: Floats) -> Floats:
-        near, weights, mean = self._blend(places)
-        weights /= weights.sum(axis=1, keepdims=True)
-        values = np.empty(scores.shape)
-        for i, (rows, each) in enumerate(zip(near, weights, strict=True)):
-            table = each @ self._table[rows]
-            values[..., i, :] = np.interp(scores[..., i, :], _SCORES, table)
-        source = (weights * self._means[near]).sum(axis=1)
-        return self._move(values, source[:, None], mean[:, None])
-
-    def error(self, places: Places) -> Floats:
-        return np.where(places.station >= 0, 0, self._kriging.at(places)[1])
+        `squares` are the squared misses of another quantity, which is carried alike.
+        """
+        if squares is None:
+            squares = (self.left_out() - self._levels[self.kriging.checked]) ** 2
+        sill = np.mean(squares / self.kriging._left_out[self._shape][1]).clip(0)
+        variance = self.kriging.weights(places, self._shape)[2]
+        return np.where(places.station >= 0, 0, np.sqrt(sill * variance))

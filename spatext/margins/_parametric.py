@@ -32,6 +32,7 @@ IRREGULAR = (
     "a shape is below -0.5, where the likelihood is not regular, so there are no "
     "standard errors"
 )
+_WILD = 0.7
 
 
 class ParametricMargins(Margins):
@@ -60,7 +61,9 @@ class ParametricMargins(Margins):
         sites = check_stations(X)
         values = check_values(y, sites)
         self._warn_of_input(sites, values)
-        self._estimate(sites, values)
+        self._estimate(sites, self._turn(values))
+        for doubt in self._doubts():
+            warn(doubt, InferenceWarning)
         if not self.notes_.empty:
             message = f"Some estimates are NaN; see notes_. {_explain(self.notes_)}"
             warn(message, InferenceWarning)
@@ -69,13 +72,12 @@ class ParametricMargins(Margins):
     @property
     def bse_(self) -> pd.DataFrame:
         check_is_fitted(self)
-        return self._by_station(self._error_report()[0])
+        return self._by_station(self._station_errors())
 
     @property
     def notes_(self) -> pd.Series:
         check_is_fitted(self)
-        notes = self._error_report()[1]
-        notes = pd.Series(notes, self._sites.labels, dtype=object, name="note")
+        notes = pd.Series(self._note(), self._sites.labels, dtype=object, name="note")
         return notes[notes != ""]
 
     def goodness_of_fit(
@@ -115,11 +117,15 @@ class ParametricMargins(Margins):
     def _report(self, params: Floats, errors: Floats, notes: Any) -> None:
         """Keep the tables. `notes` has a text for each station, most often empty."""
         self._params, self._reported = params, (errors, notes)
-        self.params_ = self._by_station(params)
+        self.params_ = self._by_station(params * [self._sign, 1, 1])
 
-    def _error_report(self) -> tuple[Floats, Any]:
-        """The errors and the notes, which a subclass may find on first use."""
-        return self._reported
+    def _station_errors(self) -> Floats:
+        """Those of the parameters, which a subclass may find on first use."""
+        return self._reported[0]
+
+    def _note(self) -> Any:
+        """Why a figure is NaN: a text for each station, or one for all."""
+        return self._reported[1]
 
     def _by_station(self, table: Floats) -> pd.DataFrame:
         return pd.DataFrame(table, self._sites.labels, PARAMETERS, copy=True)
@@ -138,13 +144,33 @@ class ParametricMargins(Margins):
                     f"{stations_named(sites.labels[self._unfitted])}. {' '.join(codes)}"
                 )
             notes = self.notes_[self.notes_.index.isin(sites.labels[self._unfitted])]
-            simpler = "margins='gumbel' or " * (type(self).__name__ == "GEV")
             raise ValueError(
                 f"{type(self).__name__} margins cannot be fitted. {_explain(notes)} "
-                f"Otherwise drop those rows from X and y, or use {simpler}"
+                f"{self._sharing()} Otherwise drop those rows from X and y, or use "
                 "margins='ranks'."
             )
         return self
+
+    def _sharing(self) -> str:
+        """The usual cure for a station's own fit."""
+        cure = "GEVSurface('station', 'station')"
+        if self._law == "gpd":
+            cure = f"GPDSurface({self.threshold:g})"
+        return f"With margins={cure} the stations share one shape."
+
+    def _doubts(self) -> list[str]:
+        shapes = self._params[~self._unfitted, 2]
+        if len(shapes) < 3 or not self._stationwise:
+            return []
+        usual = np.median(shapes)
+        if not (wild := self._params[:, 2] > max(_WILD, usual + 0.5)).any():
+            return []
+        return [
+            f"The shape reaches {shapes.max():.2f} at "
+            f"{stations_named(self._sites.labels[wild])}, where most stations have "
+            f"about {usual:.2f}, so rare levels there may be far too high. "
+            f"{self._sharing()}"
+        ]
 
     def _check_stored_scale(self) -> None:
         if not (self._params[:, 1] > 0).all():
@@ -178,7 +204,8 @@ class FittedLaw(NamedTuple):
 
     name: str
     labels: pd.Index
-    values: Floats  # in the climate of `quantile`
+    sign: float  # turns `values` and `quantile` into the data's own
+    values: Floats  # at the time of `quantile`
     covered: Booleans
     exponential: Floats  # −log F(y)
     quantile: Callable[[Floats], Floats]  # from −log F to a row for each station
@@ -189,10 +216,13 @@ def fitted_law(margins: Any) -> FittedLaw | None:
     if not isinstance(margins, ParametricMargins):
         return None
     sites = margins._sites
-    values = margins._detrended(sites, Values(margins._values, margins._times)).array
+    record = margins._turn(Values(margins._values, margins._times))
+    values = margins._turn(margins._detrended(sites, record)).array
     covered, x = margins._covered(), margins._exponential()
     quantile = partial(margins._quantile, strict=False)
-    return FittedLaw(margins._law, sites.labels, values, covered, x, quantile)
+    return FittedLaw(
+        margins._law, sites.labels, margins._sign, values, covered, x, quantile
+    )
 
 
 def _explain(notes: pd.Series) -> str:

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from spatext._kernels import uniform_scores
-from spatext.core import Sites, Values
+from spatext.core import Places, Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
 from spatext.utils import Booleans, Floats, Integers, stations_named, warn
@@ -88,6 +88,8 @@ class Ranks(Margins):
     pooled : bool, default=False
         Whether to rank the values of all the stations together, for a field that has
         the same law everywhere.
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the extremes are the low values, and F is the law of −y.
 
     Examples
     --------
@@ -99,8 +101,9 @@ class Ranks(Margins):
     #: Whether a refit ranks some stations on more times than it holds.
     _borrows = False
 
-    def __init__(self, pooled: bool = False) -> None:
+    def __init__(self, pooled: bool = False, *, tail: str = "upper") -> None:
         self.pooled = pooled
+        self.tail = tail
 
     @property
     def _stationwise(self) -> bool:
@@ -201,7 +204,7 @@ class Ranks(Margins):
         values = np.empty(z.shape)
         order = np.argsort(np.where(missing, np.nan, z), axis=1)
         np.put_along_axis(values, order, self._ordered, axis=1)
-        return values.reshape(self._values.shape)
+        return self._sign * values.reshape(self._values.shape)
 
 
 class UnitFrechet(Margins):
@@ -224,6 +227,9 @@ class UnitFrechet(Margins):
 
     def _refit(self, keep: Booleans) -> Self:
         return self._copy_on(keep)
+
+    def _is_carried(self, places: Places) -> bool:
+        return False
 
     def _exponential_of(self, values: Values) -> Floats:
         return 1 / values.array

@@ -19,6 +19,9 @@ class StationwiseMargins(ParametricMargins):
 
     _distribution: Distribution
 
+    def __init__(self, *, tail: str = "upper") -> None:
+        self.tail = tail
+
     @property
     def _stationwise(self) -> bool:
         return True
@@ -50,8 +53,8 @@ class StationwiseMargins(ParametricMargins):
     def _restore(self, state: State, sites: Sites, values: Values) -> None:
         n = len(sites)
         params = state.floats("params", n, 3, finite=True)
-        self._hold(sites, values)
-        self._sample, self._sample_params = values.array, params.copy()
+        self._hold(sites, self._turn(values))
+        self._sample, self._sample_params = self._values, params.copy()
         self.llf_ = pd.Series(state.floats("llf", n), sites.labels, name="llf")
         self._report(params, state.floats("bse", n, 3), state.texts("notes"))
         self._check_stored_scale()
@@ -71,6 +74,12 @@ class GEV(StationwiseMargins):
     positive shape, the opposite of SciPy's ``c``. The estimate is the local maximum of
     the likelihood with a shape above −1, since the likelihood is unbounded below that.
     Return levels have profile likelihood intervals.
+
+    Parameters
+    ----------
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the extremes are the low values, and F is the law of −y. Levels
+        and the location keep the data's sign.
 
     Attributes
     ----------
@@ -119,6 +128,11 @@ class Gumbel(GEV):
 
     F(y) = exp(−exp(−(y − location)/scale)).
 
+    Parameters
+    ----------
+    tail : {"upper", "lower"}, default="upper"
+        As for :class:`GEV`.
+
     Attributes
     ----------
     params_, bse_, llf_, notes_
@@ -132,6 +146,23 @@ class Gumbel(GEV):
     """
 
     _law, _distribution = "gumbel", Distribution(free_shape=False)
+
+
+def check_threshold(threshold: Any) -> None:
+    if not (isinstance(threshold, Real) and 0 < float(threshold) < 1):
+        raise ValueError(
+            "threshold is a quantile level between 0 and 1, such as 0.9; got "
+            f"{threshold!r}."
+        )
+
+
+def joins(ordered: Floats, threshold: float) -> tuple[Floats, Integers, Integers]:
+    """Halfway from each row's quantile to its next value; the counts below, and all."""
+    counts = (~np.isnan(ordered)).sum(axis=1)
+    n = counts[:, None]
+    quantile = value_at(ordered, counts, np.floor(threshold * (n + 1) + 1e-9))
+    below = (ordered <= quantile).sum(axis=1, keepdims=True)
+    return value_at(ordered, counts, below + 0.5), below, n
 
 
 class GPDTail(StationwiseMargins):
@@ -148,6 +179,9 @@ class GPDTail(StationwiseMargins):
     ----------
     threshold : float, default=0.9
         The quantile level of the join. A station needs 10 values above it.
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the extremes are the low values, and F is the law of −y. Levels
+        and the location keep the data's sign.
 
     Attributes
     ----------
@@ -172,15 +206,16 @@ class GPDTail(StationwiseMargins):
     #: A column of ζ, the probability above each station's join.
     _share: Floats
 
-    def __init__(self, threshold: float = 0.9) -> None:
+    def __init__(self, threshold: float = 0.9, *, tail: str = "upper") -> None:
         self.threshold = threshold
+        self.tail = tail
+
+    @property
+    def _bulk(self) -> float:
+        return -np.log(self.threshold)
 
     def _estimate(self, sites: Sites, values: Values) -> None:
-        if not (isinstance(self.threshold, Real) and 0 < self.threshold < 1):
-            raise ValueError(
-                "threshold is a quantile level between 0 and 1, such as 0.9; got "
-                f"{self.threshold!r}."
-            )
+        check_threshold(self.threshold)
         self._hold(sites, values)
         self._body = Ranks()._fit(sites, values)
         join, self._share, excesses = self._split(self._body._ordered)
@@ -191,7 +226,7 @@ class GPDTail(StationwiseMargins):
 
     def _restore(self, state: State, sites: Sites, values: Values) -> None:
         super()._restore(state, sites, values)
-        self._body = Ranks()._fit(sites, values)
+        self._body = Ranks()._fit(sites, self._turn(values))
         join, _, self._sample = self._split(self._body._ordered)
         self._sample_params[:, :1] -= join
         self._share = state.floats("tail_probability", len(sites))[:, None]
@@ -200,11 +235,7 @@ class GPDTail(StationwiseMargins):
 
     def _split(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
         """Columns of the joins and of ζ, and the excesses, padded with NaN."""
-        counts: Integers = (~np.isnan(ordered)).sum(axis=1)
-        n = counts[:, None]
-        quantile = value_at(ordered, counts, np.floor(self.threshold * (n + 1) + 1e-9))
-        below = (ordered <= quantile).sum(axis=1, keepdims=True)
-        join = value_at(ordered, counts, below + 0.5)
+        join, below, n = joins(ordered, self.threshold)
         ranks = below + np.arange(max((n - below).max(), 1))
         peaks = np.take_along_axis(ordered, np.minimum(ranks, n - 1), axis=1)
         excesses = np.where(ranks < n, peaks - join, np.nan)

@@ -1,143 +1,86 @@
-"""GEV margins whose parameters are linear in the stations' covariates."""
+"""What the margins whose parameters follow formulas have in common."""
 
+from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
-from copy import copy
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtri, stdtrit
+from scipy.special import stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._kernels import gev_derivatives
-from spatext.core import Places, Sites, Values, check_stations
-from spatext.margins._base import MappedMargins, check_period, level_table
-from spatext.margins._coefficients import Coefficients
-from spatext.margins._distribution import anderson_darling
-from spatext.margins._formula import Formula
-from spatext.margins._gev_law import (
-    PARAMETERS,
-    GEVTerms,
-    by_station,
-    gev_exponential,
-    gev_quantile,
-    gev_terms,
-)
+from spatext.core import Places, Sites, Values, choose_blocks, memory
+from spatext.margins._base import check_period, level_table
+from spatext.margins._gev_law import PARAMETERS
+from spatext.margins._intervals import level_interval
+from spatext.margins._kriging import NUGGETS, KrigedLevels, Kriging
+from spatext.margins._local import EVERY, Days, LocalLaw
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
-from spatext.margins._surface_likelihood import (
-    IndependenceLikelihood,
+from spatext.margins._refits import Refits
+from spatext.margins._surface_errors import Sandwich, SurfaceErrors, wald_test
+from spatext.margins._surface_likelihood import parameters_of
+from spatext.margins.regression import (
+    Covariates,
+    Design,
     NoMaximumError,
-    surface_params,
+    Predictor,
+    Solution,
+    Spline,
+    name_columns,
+    names_in_time,
+    time_table,
 )
-from spatext.utils import Booleans, Floats, State, check_alpha, stations_named
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Integers,
+    State,
+    TestResult,
+    check_alpha,
+    make_summary,
+    stations_named,
+)
 
-_LEAST_TIMES = 5
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
 
-
-class SurfaceErrors(NamedTuple):
-    """The coefficients' covariance root @ root.T, with `df` degrees of freedom."""
-
-    root: Floats
-    #: The root of a second estimate, which is a floor for every error.
-    expected: Floats
-    df: float
-    note: str = ""
-
-    @classmethod
-    def unknown(cls, n_coefficients: int, note: str) -> Self:
-        root = np.full((n_coefficients, 1), np.nan)
-        return cls(root, root, 1.0, note)
-
-    def of(self, function: Callable[[Floats], Floats]) -> Floats:
-        """The standard error of a linear function of the coefficients."""
-        # A record with no widespread event has both a low shape and a small sandwich.
-        first, second = (
-            np.linalg.norm([function(column) for column in root.T], axis=0)
-            for root in (self.root, self.expected)
-        )
-        return np.maximum(first, second)
+_LEAST_TIMES, _SPARE_VALUES = 5, 3
+# A station's own slope can be mostly noise, which a large nugget averages away.
+_NUGGETS = (*NUGGETS, 10.0)
 
 
-class GEVSurface(ParametricMargins, MappedMargins):
-    """GEV margins whose location, scale and shape are linear in the columns of X.
+class Surface(ParametricMargins, stored=False):
+    """Margins whose parameters are linear in covariates of place and time."""
 
-    F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)), with each parameter a
-    design matrix times its coefficients. They maximise the likelihood that takes the
-    stations as independent. The standard errors do not. Each is the larger of two
-    sandwiches H⁻¹JH⁻¹: one whose J sums the scores of all the stations within each
-    time, and one that the fitted laws imply, given the stations' correlation.
-
-    Parameters
-    ----------
-    location, scale, shape : str, default="1"
-        Right-hand sides of patsy formulas, such as ``"lon + lat + np.log(height)"``.
-        The columns of an array are ``x0``, ``x1``, and so on. A formula is evaluated
-        as Python code, so take none from a source that you do not trust. One that
-        looks at other rows, as ``I(x - x.mean())`` does, holds at the training
-        stations alone and is refused at new places; ``center(x)`` holds anywhere.
-    joint : bool, default=False
-        Whether an estimator that is given these margins goes on to fit the
-        coefficients together with the dependence. The errors and intervals of its
-        ``margins_`` then come from that fit's covariance. It does not change `fit`.
-
-    Attributes
-    ----------
-    coef_, coef_bse_ : Series
-        The coefficients and their standard errors, named as ``location__Intercept``.
-    params_, bse_ : DataFrame
-        The ``location``, ``scale`` and ``shape`` at each station, and their errors.
-    llf_ : float
-        The independence log-likelihood.
-    notes_ : Series
-        For each station that has a NaN, the reason.
-
-    Examples
-    --------
-    >>> X = pd.DataFrame({"height": np.linspace(0, 2, 30)})
-    >>> y = np.random.default_rng(0).gumbel(30 + 10 * X, 8, size=(30, 50))
-    >>> margins = GEVSurface(location="height").fit(X, y)
-    >>> margins.coef_.round(1)
-    location__Intercept    29.3
-    location__height       10.4
-    scale__Intercept        7.9
-    shape__Intercept        0.0
-    dtype: float64
-    >>> margins.return_level(100, X=pd.DataFrame({"height": [1.5]})).round()
-       level  lower  upper
-    0   84.0   80.0   88.0
-    """
-
-    def __init__(
-        self,
-        location: str = "1",
-        scale: str = "1",
-        shape: str = "1",
-        joint: bool = False,
-    ) -> None:
-        self.location = location
-        self.scale = scale
-        self.shape = shape
-        self.joint = joint
+    times: Any
+    _design: Design
+    _solution: Solution
+    _kriged_weights: list[KrigedLevels] | None
+    _error_source: SurfaceErrors | Callable[[], SurfaceErrors] | None
+    _refit_source: Refits | Callable[[], Refits] | None
 
     def return_level(
-        self, period: float, alpha: float = 0.05, X: Any = None
+        self, period: float, alpha: float = 0.05, X: Any = None, *, at: Any = None
     ) -> pd.DataFrame:
         """The level that each place passes once in `period` time steps.
 
-        It solves F(level) = 1 − 1/period. The interval is by the delta method, for
-        the reciprocal of the level's height above the bulk of the law. An upper limit
-        that the data cannot tell is NaN, with a warning.
+        It solves F(level) = 1 − 1/period. The interval is by a jackknife over blocks
+        of time, and holds the error of carrying the margins to a place. A GEV surface
+        of plain terms in X has that of the delta method instead, which takes its
+        formulas as true. A limit that the data cannot tell is NaN, with a warning.
 
         Parameters
         ----------
         period : float
-            In columns of y: years for annual maxima.
+            In columns of y: years for annual maxima, days for daily values.
         alpha : float, default=0.05
             The interval has confidence 1 − alpha.
         X : array-like or DataFrame, optional
             Places with the covariates of the formulas; by default the stations.
+        at : label or dict, optional
+            The climate: a year, a date, or values of the covariates in time. By
+            default that of the last training time. Chances are averaged over the
+            days of the year, unless `at` is a date or has a date as ``"season"``.
 
         Returns
         -------
@@ -147,188 +90,403 @@ class GEVSurface(ParametricMargins, MappedMargins):
         check_is_fitted(self)
         x = check_period(period)
         check_alpha(alpha)
-        sites = self._sites if X is None else check_stations(X, self._sites)
-        with np.errstate(over="ignore", invalid="ignore"):
-            level = self._quantile_at(sites, np.array([x]))
-            limits = self._limits(x, alpha, sites)
-        return level_table(level, limits, sites)
+        places = self._places(X)
+        each = np.full(len(places), x)
+        level = self._sign * self._law_at(places, at).level(each)
+        if self._note():
+            ends = np.vstack([level, np.full((2, len(places)), np.nan)])
+        else:
+            ends = level_interval(self._refits, places, at, lambda _: each, 1 - alpha)
+        return level_table(
+            ends[:1].T, ends[1:].T, places.sites, warned=not self._note()
+        )
 
     @property
     def coef_bse_(self) -> pd.Series:
         return pd.Series(self._errors.of(np.asarray), self.coef_.index)
 
     @property
-    def _joint(self) -> bool:
-        return bool(self.joint)
+    def clic_(self) -> float:
+        check_is_fitted(self)
+        return 2 * (self._sandwich().n_parameters() - self.llf_)
 
-    def _estimate(self, sites: Sites, values: Values) -> None:
-        if not isinstance(self.joint, bool | np.bool_):
-            raise ValueError(f"joint must be True or False; got {self.joint!r}.")
-        formulas = [Formula(name, getattr(self, name), sites) for name in PARAMETERS]
-        designs = tuple(formula.design(sites) for formula in formulas)
-        present = ~np.isnan(values.array)
-        for formula, design in zip(formulas, designs, strict=True):
-            formula.check_rank(design, present.sum(axis=1) > 0)
-        likelihood = IndependenceLikelihood(designs)
-        beta = likelihood.maximise(values.array)
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficients' intervals of level 1 − `alpha`."""
+        check_alpha(alpha)
+        half = stdtrit(self._errors.df, 1 - alpha / 2) * self.coef_bse_
+        return pd.DataFrame({"lower": self.coef_ - half, "upper": self.coef_ + half})
 
-        self._formulas, self._designs, self._likelihood = formulas, designs, likelihood
-        self._hold(sites, values)
-        self._adopt(beta, self._own_errors(beta))
+    def wald_test(self, hypothesis: Any) -> TestResult:
+        """Test coefficients, allowing for dependence between the stations.
 
-    def _own_errors(self, beta: Floats) -> SurfaceErrors:
-        if surface_params(self._designs, beta)[:, 2].min() < -0.5:
-            return SurfaceErrors.unknown(len(beta), IRREGULAR)
-        if self._n_times() < _LEAST_TIMES:
-            note = f"standard errors need values at {_LEAST_TIMES} times or more"
-            return SurfaceErrors.unknown(len(beta), note)
-        root = self._likelihood.covariance_root(self._values, beta)
-        expected = self._likelihood.expected_root(self._values, beta)
-        return SurfaceErrors(root, expected, self._n_times() - 1)
+        Parameters
+        ----------
+        hypothesis : str, list of str or dict
+            Coefficients or whole terms that are 0, such as ``"location__gmst"`` or
+            ``"scale__season(2)"``; or their names with other values.
+
+        Returns
+        -------
+        TestResult
+        """
+        errors = self._errors
+        return wald_test(hypothesis, self._design, self._solution.coefficients, errors)
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Return the coefficients as a table, but for those of stations and splines."""
+        limits, design = self.conf_int(alpha), self._design
+        limits.columns = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        table = pd.DataFrame({"estimate": self.coef_, "std err": self.coef_bse_})
+        table = table.join(limits).iloc[design.shared_at[design.penalised < 0]]
+        facts = {
+            "Stations": f"{len(self._sites):,}",
+            "Times": f"{len(self._times):,}",
+            "Log-likelihood": f"{self.llf_:,.2f}",
+            "CLIC": f"{self.clic_:,.2f}",
+        }
+        notes = [f"{name}: {text}" for name, text in self._stored_formulas()]
+        notes.append("The errors allow for dependence between the stations.")
+        notes += [f"Some errors are NaN: {note}." for note in [self._note()] if note]
+        return make_summary(
+            f"{type(self).__name__} ({self.tail} tail)", facts, table, notes
+        )
+
+    @abstractmethod
+    def _set_up(self) -> None:
+        """Make the regressions, once the design is known."""
+
+    @abstractmethod
+    def _solve(self, start: Solution | None) -> Solution:
+        """Fit `_values`, afresh or from a fit to like values."""
+
+    @abstractmethod
+    def _settle(self) -> None:
+        """Work out what follows from `_weights` and `_values`."""
+
+    @abstractmethod
+    def _log_likelihood(self) -> float: ...
+
+    @abstractmethod
+    def _sandwich(self) -> Sandwich: ...
+
+    @abstractmethod
+    def _own_errors(self) -> SurfaceErrors: ...
+
+    @abstractmethod
+    def _law_of(
+        self, weights: Floats, basis: Floats, shares: Floats, places: Places | None
+    ) -> LocalLaw:
+        """The law at some places or, with None, at the stations."""
+
+    @abstractmethod
+    def _own_and_others(self, x: float, basis: Floats) -> tuple[Floats, Floats]:
+        """Each station's levels by day: from its own record, and from the others."""
 
     def _stored_formulas(self) -> list[tuple[str, str]]:
         return [(name, getattr(self, name)) for name in PARAMETERS]
 
-    def _state(self) -> dict[str, Any]:
-        return {
-            "terms": self.coef_.index.tolist(),
-            "coefficients": self._beta,
-            "covariance_root": self._errors.root,
-            "expected_covariance_root": self._errors.expected,
-            "df": np.array(self._errors.df, dtype=float),
-            "notes": self.notes_.unique().tolist(),
-        }
+    def _stored_covariates(self) -> pd.DataFrame:
+        return time_table(self.times)
 
-    def _restore(self, state: State, sites: Sites, values: Values) -> None:
-        self._formulas = [Formula(*each, sites) for each in self._stored_formulas()]
-        if (terms := self._terms()) != (stored := state.texts("terms")):
-            raise ValueError(f"the formulas have the terms {terms}, not {stored}")
-        self._designs = tuple(formula.design(sites) for formula in self._formulas)
-        self._likelihood = IndependenceLikelihood(self._designs)
-        self._hold(sites, values)
-        beta = state.floats("coefficients", len(terms), finite=True)
-        root = state.floats("covariance_root", len(terms), None)
-        expected = state.floats("expected_covariance_root", len(terms), None)
-        df = state.floats("df") if "df" in state.node else self._n_times() - 1
-        note = "; ".join(state.texts("notes"))
-        self._adopt(beta, SurfaceErrors(root, expected, float(df), note))
-        self._check_stored_scale()
-
-    def _terms(self) -> list[str]:
-        return [f"{f.parameter}__{term}" for f in self._formulas for term in f.terms]
-
-    def _n_times(self) -> int:
-        return int((~np.isnan(self._values)).any(axis=0).sum())
-
-    def _adopt(self, beta: Floats, errors: SurfaceErrors) -> None:
-        self._beta, self._params = beta, surface_params(self._designs, beta)
-        self._error_source: SurfaceErrors | Callable[[], SurfaceErrors] = errors
-        self.coef_ = pd.Series(beta, self._terms(), copy=True)
-        self.params_ = self._by_station(self._params)
-        self.llf_ = float(gev_derivatives(self._values, self._params)[0].sum())
-
-    @property
-    def _errors(self) -> SurfaceErrors:
-        check_is_fitted(self)
-        if callable(self._error_source):
-            self._error_source = self._error_source()
-        return self._error_source
-
-    def _error_report(self) -> tuple[Floats, Any]:
-        errors = self._errors
-        return errors.of(partial(surface_params, self._designs)), errors.note
-
-    def _coefficients(self) -> Coefficients:
-        scale = self._params[:, 1].mean()
-        # Steps that make a modest change.
-        sizes = scale, scale / 3, 0.1
-        return Coefficients(self.coef_.to_dict(), self._designs, sizes, self._values)
-
-    def _terms_at(self, values: Floats, surfaces: Floats) -> GEVTerms:
-        """The parts of each value's log density; NaN if missing or impossible."""
-        return gev_terms(values, *surfaces[:, :, None])
-
-    def _with_coefficients(self, beta: Floats) -> Self:
-        """A fitted copy at other coefficients, with no errors."""
-        note = "the coefficients were fitted elsewhere, with their errors"
-        other = copy(self)
-        other._adopt(np.array(beta, float), SurfaceErrors.unknown(len(beta), note))
-        return other
-
-    def _take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
-        self._error_source = source
-
-    def _surfaces_at(self, sites: Sites) -> tuple[tuple[Floats, ...], Floats]:
-        """The design matrices and the parameters at any places."""
-        if sites is self._sites:
-            return self._designs, self._params
-        designs = tuple(formula.design(sites) for formula in self._formulas)
-        params = surface_params(designs, self._beta)
-        if (impossible := params[:, 1] <= 0).any():
-            raise ValueError(
-                f"The scale surface {self.scale!r} is not positive at "
-                f"{stations_named(sites.labels[impossible])}, too far from the "
-                "training stations. Check the covariates, or simplify the formula."
-            )
-        return designs, params
-
-    def _quantile_at(self, sites: Sites, x: Floats) -> Floats:
-        """The values at new places at which −log F(y) is x."""
-        return gev_quantile(x, *by_station(self._surfaces_at(sites)[1]))
-
-    def _error_at(self, places: Places) -> Floats:
-        medians = self._quantile(np.log([[2.0]]))[:, 0]
-        miss = np.nanmedian(self._values, axis=1) - medians
-        return np.full(len(places), np.sqrt(np.mean(miss**2)))
-
-    def _limits(self, x: float, alpha: float, sites: Sites | None = None) -> Floats:
-        designs, params = self._surfaces_at(sites or self._sites)
-        location, scale, shape = params.T
-        level = gev_quantile(np.array(x), location, scale, shape)
-        terms = gev_terms(level, location, scale, shape)
-        gradient = terms.d_log_x / np.exp(terms.log_slope)
-        error = self._errors.of(
-            lambda change: np.sum(surface_params(designs, change) * gradient.T, axis=1)
+    def _lay_out(
+        self, sites: Sites, values: Values, splines: dict[str, Spline]
+    ) -> None:
+        table, given, formulas = (
+            sites.table,
+            time_table(self.times),
+            self._stored_formulas(),
         )
-        half_width = stdtrit(self._errors.df, 1 - alpha / 2) * error
-        # The error grows with the level: a station's profile likelihood is about
-        # symmetric in 1/height. The floor eases that skew for levels in the bulk.
-        share = half_width / np.maximum(level - location, 3 * scale)
-        above = half_width / np.where(share < 1, 1 - share, np.nan)
-        return np.column_stack([level - half_width / (1 + share), level + above])
+        texts = [text for _, text in formulas]
+        names = names_in_time(texts, name_columns(table).columns, given.columns)
+        covariates = Covariates(given, names, values.times)
+        predictors = [Predictor(*each, table, covariates, splines) for each in formulas]
+        observed = (~np.isnan(values.array)).sum(axis=1) > 0
+        for predictor in predictors:
+            predictor.check_rank(observed)
+        self._design = Design(predictors, table, covariates.training, self._sign)
+        self._covariates, self._splines = covariates, splines
+        self._hold(sites, values)
+        self._set_up()
+
+    def _estimate(self, sites: Sites, values: Values) -> None:
+        # On a copy, so that a fit that fails leaves nothing behind.
+        trial = self._copy()
+        trial._lay_out(sites, values, {})
+        trial._adopt(trial._solve(None))
+        self.__dict__.update(vars(trial))
+
+    def _check_counts(self, y: Floats, n_own: int, what: str) -> None:
+        if (few := _too_few(y, n_own)).any():
+            raise ValueError(
+                f"There are fewer than {n_own + _SPARE_VALUES} {what} at "
+                f"{stations_named(self._sites.labels[few])}, too few for terms of "
+                "their own. Drop those rows, or use covariates in place of 'station'."
+            )
+
+    def _enough(self, some: Floats, whole: Floats, n_own: int) -> Floats:
+        """A refit's values, with all of a station's where those would be too few."""
+        few = _too_few(some, n_own)
+        self._warn_of_reuse(few)
+        return np.where(few[:, None], whole, some) if few.any() else some
+
+    def _groups(self, y: Floats) -> Integers:
+        """Each time alone or, in a record with trends and a memory, blocks of them."""
+        if self._design.steady or len(self._times) < 4 * _LEAST_TIMES:
+            return np.arange(len(self._times))
+        if memory(y, self._times) == 1:
+            return np.arange(len(self._times))
+        return choose_blocks(self._times, y)[0]
+
+    def _place(self, solution: Solution) -> None:
+        """Take coefficients, as a refit does."""
+        self._solution, design = solution, self._design
+        self._weights = design.weights(solution.coefficients)
+        self._error_source = self._refit_source = self._kriged_weights = None
+        self._settle()
+
+    def _adopt(self, solution: Solution, errors: SurfaceErrors | None = None) -> None:
+        """Take coefficients, and report them."""
+        self._place(solution)
+        self._check_scale(self._weights, self._design.basis, self._sites)
+        self._error_source = errors
+        last = self._design.basis[[self._covariates.last]]
+        self._params = np.hstack(self._parameters(self._weights, last))
+        self.params_ = self._by_station(self._params * [self._sign, 1, 1])
+        self.coef_ = pd.Series(solution.coefficients, self._design.names, copy=True)
+        self.llf_ = self._log_likelihood()
 
     def _refit(self, keep: Booleans) -> Self:
         other = self._copy_on(keep)
         try:
-            other._beta = self._likelihood.maximise(other._values, self._beta)
+            other._place(other._solve(self._solution))
         except NoMaximumError:
             self._warn_of_reuse(np.ones(len(self._sites), dtype=bool))
-        other._params = surface_params(self._designs, other._beta)
+            other._place(self._solution)
         return other
 
-    def _test(
-        self, n_resamples: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        x = self._exponential()
-        statistic = anderson_darling(x)
-        # Dependent stations err together, and the fit absorbs more of that error. So
-        # resample from a Gaussian copula with the correlation of their normal scores.
-        scores = np.ma.masked_invalid(ndtri(np.exp(-x)))
-        scores = (scores - scores.mean(axis=1, keepdims=True)).filled(0.0)
-        axes, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-        loadings = axes * sizes
-        lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
-        alone = lengths < 1e-8
-        loadings /= np.where(alone, np.inf, lengths)
+    def _parameters(
+        self, weights: Floats, basis: Floats, days: Days = EVERY
+    ) -> tuple[Floats, Floats, Floats]:
+        return parameters_of(self._design, weights, basis[days])
 
-        as_bad, total = np.ones(len(x)), 1
-        for _ in range(n_resamples):
-            normal = loadings @ rng.standard_normal((len(sizes), x.shape[1]))
-            normal[alone[:, 0]] = rng.standard_normal((alone.sum(), x.shape[1]))
-            values = self._imitate(-1 / log_ndtr(normal))
-            with suppress(NoMaximumError):
-                beta = self._likelihood.maximise(values, self._beta)
-                laws = by_station(surface_params(self._designs, beta))
-                as_bad += anderson_darling(gev_exponential(values, *laws)) >= statistic
-                total += 1
-        return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
+    def _state(self) -> dict[str, Any]:
+        errors = self._errors
+        return {
+            "terms": self._design.names,
+            "coefficients": self._solution.coefficients,
+            "penalties": self._solution.penalties,
+            "splines": {code: each._state() for code, each in self._splines.items()},
+            "covariance_root": errors.root,
+            "expected_covariance_root": errors.expected,
+            "df": np.array(errors.df, dtype=float),
+            "notes": self.notes_.unique().tolist(),
+        }
+
+    def _restore(self, state: State, sites: Sites, values: Values) -> None:
+        codes = state.node.get("splines", {})
+        splines = {code: Spline._read(state["splines"][code]) for code in codes}
+        self._lay_out(sites, self._turn(values), splines)
+        if (terms := self._design.names) != (stored := state.texts("terms")):
+            raise ValueError(f"the formulas have the terms {terms}, not {stored}")
+        coefficients = state.floats("coefficients", len(terms), finite=True)
+        penalties = np.empty(0)
+        if n := len(self._design.smooths):
+            penalties = state.floats("penalties", n, finite=True)
+        root = state.floats("covariance_root", len(terms), None)
+        expected = state.floats("expected_covariance_root", len(terms), None)
+        df = state.floats("df") if "df" in state.node else self._n_times() - 1
+        errors = SurfaceErrors(
+            root, expected, float(df), "; ".join(state.texts("notes"))
+        )
+        self._adopt(Solution(coefficients, penalties), errors)
+
+    def _n_times(self) -> int:
+        return int((~np.isnan(self._values)).any(axis=0).sum())
+
+    def _note(self) -> str:
+        """Why there are no standard errors, which is known before they are computed."""
+        if self._error_source is not None:
+            return self._errors.note
+        if self._design.parameter(2, self._weights, self._design.basis).min() < -0.5:
+            return IRREGULAR
+        few = self._n_times() < _LEAST_TIMES
+        return f"standard errors need values at {_LEAST_TIMES} times or more" * few
+
+    @property
+    def _errors(self) -> SurfaceErrors:
+        check_is_fitted(self)
+        if self._error_source is None and (note := self._note()):
+            self._error_source = SurfaceErrors.unknown(self._design.size, note)
+        elif not isinstance(self._error_source, SurfaceErrors):
+            self._error_source = (self._error_source or self._own_errors)()
+        return self._error_source
+
+    @property
+    def _refits(self) -> Refits:
+        if not isinstance(source := self._refit_source, Refits):
+            source = self._refit_source = source() if source else Refits.of(self)
+        return source
+
+    def _station_errors(self) -> Floats:
+        design, weights = self._design, self._weights
+        last = design.basis[[self._covariates.last]]
+        factor = np.exp(design.parameter(3, weights, last)) ** [1, 1, 0]
+
+        def change(step: Floats) -> Floats:
+            moves = [design.parameter(k, design.weights(step), last) for k in range(4)]
+            return np.hstack(moves[:3]) * factor + self._params * moves[3] * [1, 1, 0]
+
+        return self._errors.of(change)
+
+    @property
+    def _unfitted(self) -> Booleans:
+        return np.zeros(len(self._sites), dtype=bool)
+
+    @property
+    def _floor(self) -> float:
+        return -np.inf
+
+    @property
+    def _changes_with(self) -> list[str]:
+        return self._covariates.names
+
+    @property
+    def _last_time(self) -> Any:
+        return self._times[self._covariates.last]
+
+    @property
+    def _kriged_own(self) -> list[KrigedLevels]:
+        """For each of the stations' own weights."""
+        if self._kriged_weights is None:
+            columns = self._weights[:, self._design.own].T
+            if self._whole is not None:
+                pairs = zip(self._whole._kriged_own, columns, strict=True)
+                self._kriged_weights = [one.with_levels(new) for one, new in pairs]
+            else:
+                kriging = Kriging(self._stations, _NUGGETS)
+                self._kriged_weights = [KrigedLevels(kriging, each) for each in columns]
+        return self._kriged_weights
+
+    def _shared_weights(self, sites: Sites, memo: dict[Any, Any]) -> Floats:
+        if (design := self._design) not in memo:
+            memo[design] = design.loadings_at(sites.table)
+        return memo[design] @ self._solution.coefficients[design.shared_at]
+
+    def _weights_at(self, places: Places) -> Floats:
+        design = self._design
+        weights = self._shared_weights(places.sites, places.memo)
+        if design.own.any() and (places.station >= 0).all():
+            weights[:, design.own] = self._weights[places.station][:, design.own]
+        elif design.own.any():
+            kriged = np.column_stack([each.at(places) for each in self._kriged_own])
+            weights[:, design.own] = kriged
+            # Kriging's weights can be negative, and a scale cannot.
+            for k in np.flatnonzero(design.own & (design.owner == 1))[:1]:
+                weights[:, k] = np.maximum(weights[:, k], self._weights[:, k].min() / 2)
+        return weights
+
+    def _others(self, change: Floats) -> Floats:
+        """The weights with that change, and the own ones kriged from other stations."""
+        weights = self._weights + change
+        if self._design.own.any() and len(weights) > 1:
+            rows, columns = self._judged, np.flatnonzero(self._design.own)
+            kriged = [each.left_out() for each in self._kriged_own]
+            weights[np.ix_(rows, columns)] = np.transpose(kriged)
+        return weights
+
+    @property
+    def _judged(self) -> Integers:
+        """The stations whose misses tell the error of carrying the margins."""
+        if self._design.own.any() and len(self._sites) > 1:
+            return self._kriged_own[0].kriging.checked
+        whole = self._whole or self
+        return np.flatnonzero(~np.isnan(whole._values).all(axis=1))
+
+    def _climate(self, at: Any, times: pd.Index | None = None) -> tuple[Floats, Floats]:
+        """The basis on each day of a climate or at some times, and the days' shares."""
+        if times is None:
+            if not self._changes_with:
+                self._check_at(at)
+            table, shares = self._covariates.climate(at if self._changes_with else None)
+            return self._design.basis_at(table), shares
+        basis = self._design.basis
+        if not times.equals(self._times):
+            basis = self._design.basis_at(self._covariates.of(times))
+        return basis, np.full(len(times), 1 / len(times))
+
+    def _law_at(
+        self, places: Places, at: Any = None, times: pd.Index | None = None
+    ) -> LocalLaw:
+        weights, (basis, shares) = self._weights_at(places), self._climate(at, times)
+        if self._whole is None:
+            self._check_scale(weights, basis, places.sites)
+        return self._law_of(weights, basis, shares, places)
+
+    def _own_law(self, times: pd.Index | None) -> LocalLaw:
+        """At the stations, at some times or else at the last training time."""
+        last = self._design.basis[[self._covariates.last]], np.ones(1)
+        climate = last if times is None else self._climate(None, times)
+        return self._law_of(self._weights, *climate, None)
+
+    def _check_scale(self, weights: Floats, basis: Floats, sites: Sites) -> None:
+        scale = self._design.parameter(1, weights, basis)
+        if (impossible := (scale <= 0).any(axis=1)).any():
+            cause = "too far from the training stations"
+            if scale.shape[1] > 1 or not self._design.predictors[1].steady:
+                cause = "in a climate or season that has too few extremes to hold it"
+            raise ValueError(
+                f"The scale surface {self._design.predictors[1].text!r} is not "
+                f"positive at {stations_named(sites.labels[impossible])}, {cause}. "
+                "Check the covariates, or simplify the formula."
+            )
+
+    def _quantile(self, x: Floats, strict: bool = True) -> Floats:
+        return self._own_law(None).quantile(np.atleast_2d(x))
+
+    def _imitate(self, z: Floats) -> Floats:
+        values = self._sign * self._own_law(self._times).quantile(1 / z)
+        return np.where(np.isnan(self._values), np.nan, values)
+
+    def _detrended(self, sites: Sites, values: Values) -> Values:
+        if self._design.steady:
+            return values
+        weights = self._weights
+        if sites is not self._sites:
+            weights = self._weights_at(self._places(sites))
+        last = self._design.basis[[self._covariates.last]]
+        basis = self._climate(None, values.times)[0]
+        self._check_scale(weights, basis, sites)
+        then, now = (self._parameters(weights, each) for each in (basis, last))
+        moved = self._moved(self._sign * values.array, then, now)
+        return Values(self._sign * moved, values.times)
+
+    @abstractmethod
+    def _moved(self, y: Floats, then: Any, now: Any) -> Floats:
+        """The values that are as rare under the parameters `now` as y was `then`."""
+
+    def _error_at(self, places: Places) -> Floats:
+        design, sign = self._design, self._sign
+        steady = self._detrended(self._sites, Values(sign * self._values, self._times))
+        medians = self._quantile(np.log([[2.0]]))[:, 0]
+        miss = np.nanmedian(sign * steady.array, axis=1) - medians
+        if design.own[0]:
+            return self._kriged_own[0].error(places)
+        return np.full(len(places), np.sqrt(np.mean(miss**2)))
+
+    def _misses(self, x: float, at: Any) -> Floats:
+        basis = self._climate(at)[0]
+        own, others = self._own_and_others(x, basis[:: -(-len(basis) // 12)])
+        return (own - others).mean(axis=1)[self._judged]
+
+    def _spread_misses(self, places: Places, squares: Floats) -> Floats:
+        if self._design.own[0] and len(self._sites) > 1:
+            return self._kriged_own[0].error(places, squares)
+        return np.full(len(places), np.sqrt(np.mean(squares).clip(0)))
+
+    def _is_carried(self, places: Places) -> bool:
+        # A location that is not the station's own can miss at the station too.
+        return not self._design.own[0] or super()._is_carried(places)
+
+
+def _too_few(y: Floats, n_own: int) -> Booleans:
+    return (~np.isnan(y)).sum(axis=1) < (n_own + _SPARE_VALUES) * (n_own > 0)

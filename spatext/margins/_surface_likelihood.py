@@ -1,31 +1,23 @@
-"""The likelihood of GEV trend surfaces that takes the stations as independent."""
+"""The likelihood of surfaces that takes the stations as independent."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from spatext._kernels import gev_derivatives
+from spatext._kernels import gev_regression
 from spatext.margins._distribution import Distribution
-from spatext.margins._gev_law import (
-    by_station,
-    gev_exponential,
-    gev_quantile,
-    gev_terms,
+from spatext.margins._gev_law import GEVTerms, gev_quantile, gev_terms
+from spatext.margins.regression import (
+    Arrow,
+    Design,
+    Local,
+    NoMaximumError,
+    Point,
+    Regression,
 )
-from spatext.utils import Floats
+from spatext.utils import Booleans, Floats, Integers, stations_named
 
 # The trapezoidal rule for a mean over a GEV law, in steps of its Gumbel variate.
 _NODES = np.exp(-np.arange(-3.0, 20.0, 0.5))
 _WEIGHTS = 0.5 * _NODES * np.exp(-_NODES)
-
-
-class NoMaximumError(ValueError):
-    """The search for the coefficients failed."""
-
-
-def surface_params(designs: tuple[Floats, ...], beta: Floats) -> Floats:
-    """Location, scale and shape by station, from all the coefficients in order."""
-    parts = np.split(beta, np.cumsum([design.shape[1] for design in designs[:-1]]))
-    return np.column_stack([d @ part for d, part in zip(designs, parts, strict=True)])
 
 
 def unit_scores(x: Floats) -> Floats:
@@ -38,149 +30,198 @@ def unit_scores(x: Floats) -> Floats:
     return centred / np.where(lengths > 0, lengths, np.inf)
 
 
-class IndependenceLikelihood:
-    """Fits the coefficients of three design matrices to tables of values.
+def parameters_of(
+    design: Design, weights: Floats, basis: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The location, scale and shape by place and time, with any scaling applied."""
+    location, scale, shape = (design.parameter(k, weights, basis) for k in range(3))
+    if design.owner[-1] < 3:
+        return location, scale, shape
+    factor = np.exp(design.parameter(3, weights, basis))
+    return location * factor, scale * factor, shape
 
-    It works on orthonormal columns, so the units of the covariates do not matter.
+
+def terms_of(design: Design, y: Floats, weights: Floats, basis: Floats) -> GEVTerms:
+    """`gev_terms`, with derivatives by each of the design's parameters."""
+    location, scale, shape = parameters_of(design, weights, basis)
+    terms = gev_terms(y, location, scale, shape)
+    if design.owner[-1] < 3:
+        return terms
+    factor = np.exp(design.parameter(3, weights, basis))
+    by_x, by_slope = (
+        np.stack([d[0] * factor, d[1] * factor, d[2], d[0] * location + d[1] * scale])
+        for d in terms[2:]
+    )
+    return terms._replace(d_log_x=by_x, d_log_slope=by_slope)
+
+
+class SurfaceLikelihood(Regression):
+    """Of GEV laws or, with `peaks`, of generalised Pareto laws of excesses over 0.
+
+    A point has the scaling centred in time. Otherwise a far origin of its covariate
+    would bend the path to the maximum.
     """
 
-    def __init__(self, designs: tuple[Floats, ...]) -> None:
-        bases, triangles = zip(*map(np.linalg.qr, designs), strict=True)
-        self._bases = bases
-        self._columns = np.hstack(bases)
-        self._owner = np.repeat(np.arange(3), [basis.shape[1] for basis in bases])
-        self._to_basis = block_diag(*triangles)
-        self._from_basis = block_diag(*map(np.linalg.inv, triangles))
+    def __init__(self, design: Design, peaks: bool = False) -> None:
+        super().__init__(design)
+        self._peaks = peaks
+        self._centre = np.where(design.owner == 3, design.basis.mean(axis=0), 0)
+        self.basis = design.basis - self._centre
+        #: The mean log of the scaling is this times the shared part of a point.
+        self._mean_scaling = self._centre[~design.own] @ design.shared[0]
+        self._in_units = design.owner[design.own] < 2, design.shared_owner < 2
 
-    def maximise(self, y: Floats, start: Floats | None = None) -> Floats:
-        """The coefficients at the maximum, by Newton's method."""
+    def factor(self, coefficients: Floats) -> float:
+        """The scaling at the centre of the record."""
+        return float(np.exp(self._mean_scaling @ self.design.point(coefficients)[1]))
+
+    def _rescaled(self, point: Point, factor: float) -> Point:
+        (own, shared), (of_own, of_shared) = point, self._in_units
+        return own * factor**of_own, shared * factor**of_shared
+
+    def encode(self, coefficients: Floats) -> Point:
+        return self._rescaled(super().encode(coefficients), self.factor(coefficients))
+
+    def decode(self, point: Point) -> Floats:
+        factor = np.exp(-self._mean_scaling @ point[1])
+        return super().decode(self._rescaled(point, factor))
+
+    def changes(self, coefficients: Floats, own: Floats, shared: Floats) -> Floats:
+        changes = super().changes(coefficients, own, shared)
+        if self.design.owner[-1] == 3:
+            design = self.design
+            rows = np.append(
+                design.own_at[:, self._in_units[0]], design.shared_at[self._in_units[1]]
+            )
+            changes[rows] /= self.factor(coefficients)
+            changes[rows] -= np.outer(coefficients[rows], self._mean_scaling @ shared)
+        return changes
+
+    def local(self, y: Floats, weights: Floats, rows: Integers | slice) -> Local:
+        parts = gev_regression(y, weights, self.basis, self.design.owner, self._peaks)
+        # A station with no values must have a law too.
+        impossible = self._mean(1, weights) <= 0
+        return Local(np.where(impossible, -np.inf, parts[0]), *parts[1:])
+
+    def _mean(self, kind: int, weights: Floats) -> Floats:
+        """A parameter's mean over the times."""
+        return weights @ np.where(self.design.owner == kind, self.design.level, 0)
+
+    def _scores(self, y: Floats, weights: Floats, rows: slice) -> Floats:
+        return self._density_slopes(terms_of(self.design, y, weights, self.basis))
+
+    def _density_slopes(self, terms: GEVTerms) -> Floats:
+        factor = 1 if self._peaks else -np.expm1(terms.log_x)
+        return np.nan_to_num(terms.d_log_slope + factor * terms.d_log_x)
+
+    def _reach(self, weights: Floats) -> Floats:
+        scale = self._mean(1, weights)[:, None]
+        return np.choose(self.design.owner, [scale, scale / 2, 0.25, 0.25])
+
+    def _start(self, y: Floats) -> Point:
+        """Least squares on each station's rough estimates."""
         if np.fmin.reduce(y, axis=None) == np.fmax.reduce(y, axis=None):
             raise NoMaximumError(
-                "GEV surfaces cannot be fitted to values that are all equal. Check y."
+                "Surfaces cannot be fitted to values that are all equal. Check y."
             )
-        point = self._widen(
-            y, self._start(y) if start is None else self._to_basis @ start
-        )
-        value, gradient, hessian = self._derivatives(y, point)
-        for _ in range(200):
-            step = _ascent(gradient, hessian)
-            slope = gradient @ step
-            if slope < 1e-9:
-                return self._from_basis @ (point + step)
-            # Short steps, so as not to leap over the maximum to where there is none.
-            length = 1 / max(1, 4 * np.abs(self._params(step)[:, 2]).max())
-            # Rounding can hide the gain of the last steps.
-            least = value - 1e-12 * abs(value)
-            while length > 1e-10:
-                trial = self._derivatives(y, point + length * step)
-                if trial[0] > least:
-                    break
-                length /= 2
-            else:
+        design, law = self.design, Distribution(peaks=self._peaks)
+        observed = (~np.isnan(y)).sum(axis=1) > 0
+        precision = observed[:, None, None] * np.eye(len(design.owner))
+        target = np.zeros((len(y), len(design.owner)))
+        if not (self._peaks or design.predictors[0].steady):
+            target = self.mean_trend(y)
+        rough = np.zeros((len(y), 4))
+        rough[observed, :3] = law.start((y - target @ self.basis.T)[observed])
+        target += rough[:, design.owner] * design.level
+        weights = design.weights_of(*self.project(precision, target))
+
+        # The scale must also hold what the location's formula leaves out.
+        miss = self._mean(0, weights - target)
+        pooled = np.median(np.hypot(rough[:, 1], miss)[observed])
+        scale = np.maximum(np.hypot(rough[:, 1], miss), pooled / 5)
+        for each in (scale, np.full(len(y), pooled)):
+            guess = np.where(design.owner == 1, each[:, None] * design.level, target)
+            point = self.project(precision, guess * observed[:, None])
+            if self._mean(1, design.weights_of(*point)).min() > pooled / 10:
                 break
-            point = point + length * step
-            value, gradient, hessian = trial
-        cause = (
-            "it rises as the shape passes -1, as with short or capped records"
-            if self._params(point)[:, 2].min() < -0.99
-            else "the values may be tied, as in dry spells, or too few for the formulas"
-        )
+        return point
+
+    def _evaluate(self, y: Floats, point: Point) -> tuple[Point, Local]:
+        """A station with its own scale widens it, until its values are possible."""
+        (own, shared), design = point, self.design
+        weights = design.weights_of(own, shared)
+        local = self.local(y, weights, slice(None))
+        rise = np.where(design.own & (design.owner == 1), design.level, 0)
+        for power in range(-4, 4 if rise.any() else -4):
+            if not (rows := np.flatnonzero(np.isinf(local.value))).size:
+                break
+            scale = np.abs(self._mean(1, weights[rows]))
+            weights[rows] += 2.0**power * scale[:, None] * rise
+            some = self.local(y[rows], weights[rows], rows)
+            for whole, part in zip(local, some, strict=True):
+                whole[rows] = part
+        return (weights[:, design.own], shared), local
+
+    def _enter(self, y: Floats, point: Point) -> tuple[Point, Local]:
+        """Grow the scale while that helps, which brings every value into support."""
+        design = self.design
+        point, local = self._evaluate(y, point)
+        of_own, of_shared = design.owner[design.own] == 1, design.shared_owner == 1
+        is_scale = design.owner == 1
+        for _ in range(100):
+            weights = design.weights_of(*point)
+            slope = np.sum(local.gradient[:, is_scale] * weights[:, is_scale])
+            if np.isfinite(local.value).all() and slope < 0.3 * np.isfinite(y).sum():
+                return point, local
+            wider = point[0] * 1.5**of_own, point[1] * 1.5**of_shared
+            point, local = self._evaluate(y, wider)
         raise NoMaximumError(
-            f"No maximum of the GEV surfaces' likelihood was found: {cause}. "
-            "Use simpler formulas, above all for the shape, or longer blocks."
+            "No surfaces were found with a positive scale at every station. Check that "
+            "the values vary, and give the scale formula an intercept."
         )
 
-    def covariance_root(self, y: Floats, beta: Floats) -> Floats:
-        """R such that RR' is the sandwich H⁻¹JH⁻¹, with a score for each time."""
-        point = self._to_basis @ beta
-        scores = _scores(y, self._params(point))
-        by_time = np.vstack([b.T @ s for b, s in zip(self._bases, scores, strict=True)])
-        _, _, hessian = self._derivatives(y, point)
-        size = np.sqrt(np.abs(np.diag(hessian)))[:, None]
-        influence = np.linalg.solve(-hessian / size / size.T, by_time / size) / size
-        return self._from_basis @ np.linalg.qr(influence.T).R.T
+    def _failure(self, weights: Floats, stuck: Booleans) -> str:
+        shape = self.design.parameter(2, weights, self.basis).min(axis=1)
+        cause = "the values may be tied, as in dry spells, or too few for the formulas"
+        if (shape < -0.99).any():
+            stuck &= shape < -0.99
+            cause = "it rises as the shape passes -1, as with short or capped records"
+        where = f" at {stations_named(self.design.labels[stuck])}" * bool(stuck.any())
+        return (
+            f"No maximum of the surfaces' likelihood was found{where}: {cause}. Use "
+            "simpler formulas, above all for the shape, or "
+            f"{'a lower threshold' if self._peaks else 'longer blocks'}."
+        )
 
-    def expected_root(self, y: Floats, beta: Floats) -> Floats:
-        """As `covariance_root`, with H and J as means under the fitted laws.
+    def expected_root(
+        self, y: Floats, weights: Floats, ridge: Floats, x: Floats
+    ) -> tuple[Arrow, Floats]:
+        """H, and a root of the shared coefficients' J, as means under the fitted laws.
 
         Two stations' scores get the covariance that they would have if the stations
         moved as one, times the correlation of their F(y). That is exact for copies of
-        a station and for independent ones, and no single event can sway it.
+        a station and for independent ones, and no single event can sway it. Each
+        station has the law of its mean parameters throughout.
         """
-        params = self._params(self._to_basis @ beta)
-        laws, counts = by_station(params), (~np.isnan(y)).sum(axis=1, keepdims=True)
-        centred = unit_scores(gev_exponential(y, *laws)) * np.sqrt(counts)
-
-        scores = _scores(gev_quantile(_NODES, *laws), params) * np.sqrt(_WEIGHTS)
-        # By coefficient, node and station.
-        scores = scores[self._owner].transpose(0, 2, 1) * self._columns.T[:, None]
-        alone = (scores * np.sqrt(counts.T)).reshape(len(beta), -1)
-        together = (scores @ centred).reshape(len(beta), -1)
-        size = np.linalg.norm(alone, axis=1, keepdims=True)
-        information = alone @ alone.T / size / size.T
-        root = np.linalg.qr((together / size).T).R.T
-        return self._from_basis @ (np.linalg.solve(information, root) / size)
-
-    def _params(self, point: Floats) -> Floats:
-        return surface_params(self._bases, point)
-
-    def _derivatives(self, y: Floats, point: Floats) -> tuple[float, Floats, Floats]:
-        params = self._params(point)
-        if params[:, 1].min() <= 0 or params[:, 2].min() <= -1:
-            return -np.inf, np.empty(0), np.empty(0)
-        values, gradients, hessians = gev_derivatives(y, params)
-        if not np.isfinite(value := values.sum()):
-            return -np.inf, np.empty(0), np.empty(0)
-        # The kernel's derivatives by location and scale are in units of the scale.
-        owner = self._owner
-        columns = self._columns / np.where(owner < 2, params[:, 1:2], 1.0)
-        rows = [
-            columns[:, owner == k].T @ (hessians[:, k, owner] * columns)
-            for k in range(3)
-        ]
-        return value, (gradients[:, owner] * columns).sum(axis=0), np.vstack(rows)
-
-    def _start(self, y: Floats) -> Floats:
-        """Least squares on each station's rough estimates."""
-        observed = ~np.isnan(y).all(axis=1)
-
-        def project(k: int, target: Floats) -> Floats:
-            return np.linalg.lstsq(self._bases[k][observed], target)[0]
-
-        rough = Distribution().start(y[observed])
-        location = project(0, rough[:, 0])
-        residuals = y - (self._bases[0] @ location)[:, None]
-        pooled = Distribution().start(residuals.reshape(1, -1))[0, 1]
-        scale = project(1, rough[:, 1])
-        if (self._bases[1] @ scale).min() <= 0.1 * pooled:
-            scale = project(1, np.full(len(rough), pooled))
-        return np.concatenate([location, scale, project(2, rough[:, 2])])
-
-    def _widen(self, y: Floats, point: Floats) -> Floats:
-        """Grow the scale while that helps, which brings every value into support."""
-        value = self._derivatives(y, point)[0]
-        for _ in range(100):
-            wider = point * np.where(self._owner == 1, 1.5, 1.0)
-            wider_value = self._derivatives(y, wider)[0]
-            if wider_value < value:
-                return point
-            point, value = wider, wider_value
-        raise NoMaximumError(
-            "No GEV surfaces were found with a positive scale at every station. Check "
-            "that the values vary, and give the scale formula an intercept."
+        design, counts = self.design, (~np.isnan(y)).sum(axis=1)
+        centre = design.level[None]
+        nodes = gev_quantile(_NODES, *parameters_of(design, weights, centre))
+        slopes = self._density_slopes(terms_of(design, nodes, weights, centre))
+        slopes = (slopes * np.sqrt(_WEIGHTS))[design.owner].swapaxes(0, 1)
+        gram = self.basis.T @ self.basis / len(self.basis)
+        arrow = Arrow(
+            design, counts[:, None, None] * (slopes @ slopes.mT) * gram, ridge
         )
 
-
-def _scores(y: Floats, params: Floats) -> Floats:
-    """Each value's derivatives of the log density by its parameters; 0 if missing."""
-    terms = gev_terms(y, *by_station(params))
-    return np.nan_to_num(terms.d_log_slope - np.expm1(terms.log_x) * terms.d_log_x)
-
-
-def _ascent(gradient: Floats, hessian: Floats) -> Floats:
-    """Newton's step, turned uphill wherever the likelihood is not concave."""
-    size = np.sqrt(np.abs(np.diag(hessian)))
-    size[size == 0] = 1.0
-    curvatures, axes = np.linalg.eigh(-hessian / size / size[:, None])
-    along = axes.T @ (gradient / size) / np.maximum(np.abs(curvatures), 1e-10)
-    return axes @ along / size
+        # A station's loadings on the independent factors that the stations share.
+        factors = unit_scores(x) * np.sqrt(counts)[:, None]
+        if factors.shape[1] > len(factors):
+            factors = np.linalg.qr(factors.T).R.T
+        sizes, axes = np.linalg.eigh(gram)
+        root = np.zeros((len(ridge), 0))
+        for column in (axes * np.sqrt(np.abs(sizes))).T[sizes > 1e-12]:
+            scores = design.shared.mT @ arrow.profile(slopes * column[:, None])
+            together = np.tensordot(scores, factors, (0, 0))
+            together = together.reshape(len(ridge), len(_NODES) * factors.shape[1])
+            root = np.linalg.qr(np.hstack([root, together]).T).R.T
+        return arrow, root

@@ -1,5 +1,6 @@
 """The estimators, with a folder for each method, and their comparison."""
 
+from spatext.methods._climates import compare_climates
 from spatext.methods._compare import compare_models
 from spatext.methods._group_check import group_check
 from spatext.methods._inspection import (
@@ -9,7 +10,7 @@ from spatext.methods._inspection import (
     is_directed,
     notes_of,
 )
-from spatext.methods._scorers import density_scorer, prediction_scorer
+from spatext.methods._scorers import density_scorer, margin_scorer, prediction_scorer
 from spatext.methods._verdict import (
     FEW_EXTREMES,
     Findings,

@@ -1,7 +1,8 @@
 """Check a fit against what a group of held-out stations recorded together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def group_check(
     Each statistic is taken over the stations at each time, and then sorted, as for a
     QQ plot (Davison, Padoan and Ribatet 2012). The simulated records are as long as
     `y` and have its gaps. The check bears on the margins and the dependence together,
-    and takes the fitted parameters as known.
+    and takes the fitted parameters as known. Under margins that change, the record is
+    first moved to the last training time.
 
     Parameters
     ----------
@@ -98,8 +100,11 @@ def group_check(
     stations = check_stations(X)
     observed = check_values(y, stations)
     # The simulations are of one climate. Another package's estimator has no margins.
-    if hasattr(margins := getattr(estimator, "margins_", estimator), "_detrended"):
+    simulate = partial(estimator.simulate, X)
+    margins: Any = getattr(estimator, "margins_", None)
+    if getattr(margins, "_changes_with", None):
         observed = margins._detrended(stations, observed)
+        simulate = partial(simulate, at=margins._last_time)
     values = observed.array
     present = ~np.isnan(values)
     if (empty := ~present.any(axis=1)).any():
@@ -113,7 +118,7 @@ def group_check(
 
     curves = [_sorted_statistics(values[None], present)]
     with Runner(None, verbose).progress(n_simulations, "simulations") as bar:
-        for records in _simulate(estimator, X, values.shape, n_simulations, rng):
+        for records in _simulate(estimator, simulate, values.shape, n_simulations, rng):
             curves.append(_sorted_statistics(records, present))
             bar.update(len(records))
     tables = [_envelopes(each, alpha) for each in np.concatenate(curves, axis=1)]
@@ -122,7 +127,7 @@ def group_check(
 
 def _simulate(
     estimator: Any,
-    X: Any,
+    simulate: Callable[..., Any],
     shape: tuple[int, ...],
     n_records: int,
     rng: np.random.Generator,
@@ -134,7 +139,7 @@ def _simulate(
     size = max(_BATCH_VALUES // (n_stations * n_times), 1) if independent else 1
     for start in range(0, n_records, size):
         n = min(size, n_records - start)
-        fields = np.asarray(estimator.simulate(X, n * n_times, rng))
+        fields = np.asarray(simulate(n * n_times, rng))
         if np.isnan(fields).any():
             raise ValueError(f"{estimator!r} simulated NaN at these stations.")
         yield fields.reshape(n_stations, n, n_times).swapaxes(0, 1)

@@ -10,10 +10,10 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Sites, Values, check_new_sites, check_values
+from spatext.core import Sites, Values, check_new_sites, check_stations, check_values
 from spatext.inference import Censoring
 from spatext.methods.base import DependenceEstimator
-from spatext.prediction import check_weight, density_score, match_times
+from spatext.prediction import check_weight, density_score, match_times, quantile_score
 from spatext.utils import listing
 
 
@@ -22,8 +22,10 @@ class Scorer:
 
     _weight_request: bool | str | None = None
 
-    def __init__(self, measure: Callable[..., float], text: str) -> None:
-        self._measure, self._text = measure, text
+    def __init__(
+        self, measure: Callable[..., float], text: str, takes_margins: bool = False
+    ) -> None:
+        self._measure, self._text, self._takes_margins = measure, text, takes_margins
 
     def __repr__(self) -> str:
         return self._text
@@ -31,8 +33,11 @@ class Scorer:
     def __call__(
         self, estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None
     ) -> float:
-        estimator, X = _final_step(estimator, X)
-        sites = check_new_sites(X, like=estimator._sites)
+        estimator, X = _final_step(estimator, X, self._takes_margins)
+        if estimator._sites.coordinate_columns:
+            sites = check_new_sites(X, like=estimator._sites)
+        else:
+            sites = check_stations(X, like=estimator._sites)
         return self._measure(estimator, X, sites, check_values(y, sites), sample_weight)
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
@@ -75,6 +80,48 @@ def _prediction(
             "with a weight. Drop empty stations from X and y."
         )
     return -float(np.average(errors[weights > 0], weights=weights[weights > 0]))
+
+
+def _margins(
+    threshold: float | None, estimator: Any, X: Any, sites: Sites, *held_out: Any
+) -> float:
+    margins = getattr(estimator, "margins_", estimator)
+    values, weight = held_out
+    places = (margins if margins is estimator else estimator)._places(X)
+    return quantile_score(margins, places, values, weight, threshold)
+
+
+def margin_scorer(threshold: float | None = None) -> Scorer:
+    """Make a scorer of the margins at held-out stations, on the data's scale.
+
+    It is minus the continuous ranked probability score of the law that the margins
+    carry to each station and time, as twice the mean pinball loss of 50 quantiles
+    (Gneiting and Ranjan 2011). The dependence plays no part, and no density is needed,
+    so it compares any margins, ranks included.
+
+    Parameters
+    ----------
+    threshold : float, optional
+        Judge only the quantiles above this level, such as 0.95 for daily values.
+
+    Returns
+    -------
+    callable
+        For ``scoring=``, as that of :func:`density_scorer`. It takes margins alone too.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from spatext.margins import GEVSurface
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.uniform(0, 2, (20, 2)), columns=["height", "slope"])
+    >>> y = rng.gumbel(30 + 10 * X[["height"]], 8, size=(20, 50))
+    >>> grid = {"location": ["1", "height", "slope"]}
+    >>> GridSearchCV(GEVSurface(), grid, scoring=margin_scorer()).fit(X, y).best_params_
+    {'location': 'height'}
+    """
+    level = Censoring(threshold, "each").threshold
+    return Scorer(partial(_margins, level), f"margin_scorer(threshold={level})", True)
 
 
 def density_scorer(threshold: float | None = None) -> Scorer:
@@ -137,16 +184,17 @@ def prediction_scorer() -> Scorer:
     return Scorer(_prediction, "prediction_scorer()")
 
 
-def _final_step(estimator: Any, X: Any) -> tuple[DependenceEstimator, Any]:
+def _final_step(estimator: Any, X: Any, takes_margins: bool) -> tuple[Any, Any]:
     """Our estimator within pipelines and searches, and X as it reaches it."""
     if isinstance(estimator, Pipeline):
         if len(estimator) > 1:
             X = estimator[:-1].transform(X)
-        return _final_step(estimator[-1], X)
+        return _final_step(estimator[-1], X, takes_margins)
     check_is_fitted(estimator)
     if hasattr(estimator, "best_estimator_"):
-        return _final_step(estimator.best_estimator_, X)
-    if not isinstance(estimator, DependenceEstimator):
+        return _final_step(estimator.best_estimator_, X, takes_margins)
+    is_margins = takes_margins and hasattr(estimator, "_law_at")
+    if not (is_margins or isinstance(estimator, DependenceEstimator)):
         raise ValueError(
             "This scorer needs an estimator of spatext, or a pipeline or a refitted "
             f"search that ends in one; got {type(estimator).__name__}."

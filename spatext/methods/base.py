@@ -1,5 +1,6 @@
 """What the estimators of dependence share: their data, `score` and prediction."""
 
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -20,15 +21,23 @@ from spatext.core import (
     check_sites,
     check_values,
     warn_of_far_places,
+    warn_of_input,
 )
-from spatext.inference import Results, StoredResults
-from spatext.margins import Margins, check_period, choose_margins
+from spatext.exceptions import InferenceWarning
+from spatext.inference import (
+    Replicates,
+    Results,
+    StoredResults,
+    describe_reasons,
+    drift_doubts,
+)
+from spatext.margins import Margins, check_period, choose_margins, level_interval
 from spatext.models import DependenceModel
 from spatext.prediction import (
-    conditional_chance,
-    conditional_level,
+    Condition,
+    Passing,
     krige,
-    lags_from,
+    origins_of,
     tail_class_score,
 )
 from spatext.utils import (
@@ -39,7 +48,10 @@ from spatext.utils import (
     check_count,
     check_generator,
     check_level,
+    hold_warnings,
+    listing,
     text_format,
+    warn,
 )
 
 
@@ -117,6 +129,14 @@ class DependenceEstimator(StationEstimator, stored=False):
         """
         self._estimate(X, y)
         self.results_._warn_of_doubts()
+        jackknife = self.results_._jackknife
+        drift = drift_doubts(
+            jackknife.blocks.activity,
+            self._values.counts > 0,
+            self._values.times,
+            jackknife.threshold,
+        )
+        self.results_._input_notes += warn_of_input(drift)
         return self
 
     def set_params(self, **params: Any) -> Self:
@@ -175,7 +195,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         """
         places = self._places(X)
         mean, _ = self._krige(places)
-        median = self.margins_._values_at(places, mean, self._values.times)
+        law = self.margins_._law_at(places, times=self._values.times)
+        median = law.sign * law.quantile(-special.log_ndtr(mean))
         return self._keep_observed(places, median)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> tuple[Floats, Floats]:
@@ -200,28 +221,35 @@ class DependenceEstimator(StationEstimator, stored=False):
         mean, deviation = self._krige(places)
         scores = np.array([mean - width * deviation, mean, mean + width * deviation])
         margins = self.margins_
-        low, middle, high = margins._values_at(places, scores, self._values.times)
+        law = margins._law_at(places, times=self._values.times)
+        low, middle, high = map(law.quantile, -special.log_ndtr(scores))
         shift = width * margins._error_at(places)[:, None]
-        least, most = margins._support()
-        lower = np.maximum(middle - np.hypot(middle - low, shift), least)
-        upper = np.minimum(middle + np.hypot(high - middle, shift), most)
+        low = np.maximum(middle - np.hypot(middle - low, shift), margins._floor)
+        high = middle + np.hypot(high - middle, shift)
+        lower, upper = (low, high) if law.sign > 0 else (-high, -low)
         return self._keep_observed(places, lower), self._keep_observed(places, upper)
 
     def predict_exceedance(
         self,
         X: Any,
-        quantile: float,
+        quantile: ArrayLike | None = None,
         given: Any = None,
-        given_quantile: float | None = None,
+        given_quantile: ArrayLike | None = None,
         lag: int = 0,
-    ) -> Floats:
+        return_interval: bool = False,
+        coverage: float = 0.9,
+        *,
+        level: ArrayLike | None = None,
+        given_level: ArrayLike | None = None,
+        at: Any = None,
+    ) -> Any:
         """Return the chance that each place is extreme, given that another is.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_places, n_columns)
             The places.
-        quantile : float
+        quantile : float, optional
             The level that a place is to pass, as its own quantile, such as 0.99.
         given : label or coordinates, optional
             A training station, or any place. By default the nearest station.
@@ -229,30 +257,58 @@ class DependenceEstimator(StationEstimator, stored=False):
             The quantile that `given` passes. By default the same.
         lag : int, default=0
             How many time steps later the places are looked at.
+        return_interval : bool, default=False
+            Whether to return confidence limits too. They are by a jackknife over
+            blocks of time, and hold the error of the margins, of the dependence, and
+            of carrying the margins to a place.
+        coverage : float, default=0.9
+            The confidence of those limits.
+        level, given_level : float or array-like of shape (n_places,), optional
+            In place of the quantiles, levels on the data's scale. Under a lower tail,
+            to pass a level is to fall below it.
+        at : label or dict, optional
+            The climate, under margins that change: a year, a date, or values of the
+            covariates in time. By default that of the last training time. A season
+            that it does not fix is averaged over the days that the record covers.
 
         Returns
         -------
-        ndarray of shape (n_places,)
+        chance : ndarray of shape (n_places,)
+        lower, upper : ndarray of shape (n_places,)
+            Only with `return_interval`.
         """
-        places, model = self._places(X, needs_margins=False), self._pair_law
-        level = _per_place(check_level(quantile, "quantile"), places, "quantile")
-        lags = lags_from(given, places, lag, model._directed)
-        return conditional_chance(
-            model, lags, _given(given_quantile, level, places), level
-        )
+        on_scale = level is not None or given_level is not None
+        places = self._places(X, needs_margins=on_scale)
+        own = Passing.of(places, quantile, level)
+        if given_quantile is None and given_level is None:
+            given_quantile, given_level = own.quantile, own.level
+        condition = self._condition(places, given, given_quantile, given_level, lag, at)
+        if at is not None and not on_scale:
+            self.margins_._law_at(Places.of_stations(self._sites), at)  # to check it
+        margins = self.margins_ if on_scale else self._margins
+        chance = condition.chance(self._pair_law, margins, own)
+        if not return_interval:
+            return chance
+        replicates = self._replicates(of_dependence=True)
+        return chance, *condition.chance_interval(replicates, own, coverage)
 
     def predict_return_level(
         self,
         X: Any,
         period: float,
         given: Any = None,
-        given_quantile: float | None = None,
+        given_quantile: ArrayLike | None = None,
         lag: int = 0,
-    ) -> Floats:
+        return_interval: bool = False,
+        coverage: float = 0.9,
+        *,
+        given_level: ArrayLike | None = None,
+        at: Any = None,
+    ) -> Any:
         """Return the level that each place passes once in `period` time steps.
 
-        With `given` or `given_quantile` it is the level passed once in `period` of
-        the events in which the given place passes its quantile (Steinkohl 2013).
+        With `given`, `given_quantile` or `given_level` it is the level passed once in
+        `period` of the events at the given place (Steinkohl 2013).
 
         Parameters
         ----------
@@ -266,25 +322,66 @@ class DependenceEstimator(StationEstimator, stored=False):
             The quantile that `given` passes. By default 1 − 1/period.
         lag : int, default=0
             How many time steps after the event the places are looked at.
+        return_interval : bool, default=False
+            Whether to return confidence limits too. They are by a jackknife over
+            blocks of time, and hold the error of the margins, of the dependence, and
+            of carrying the margins to a place.
+        coverage : float, default=0.9
+            The confidence of those limits.
+        given_level : float, optional
+            In place of `given_quantile`, a level on the data's scale.
+        at : label or dict, optional
+            The climate, under margins that change: a year, a date, or values of the
+            covariates in time. By default that of the last training time. A season
+            that it does not fix is averaged over the days that the record covers.
 
         Returns
         -------
-        ndarray of shape (n_places,)
+        level : ndarray of shape (n_places,)
             On the data's scale.
+        lower, upper : ndarray of shape (n_places,)
+            Only with `return_interval`.
         """
-        places, model = self._places(X), self._pair_law
-        check_period(period)
-        chance = np.full(len(places), 1 / period)
-        x = -np.log1p(-chance)
-        if given is not None or given_quantile is not None:
-            lags = lags_from(given, places, lag, model._directed)
-            event = _given(given_quantile, 1 - chance, places)
-            x = conditional_level(model, lags, event, chance)
+        places, margins = self._places(X), self.margins_
+        plain = np.full(len(places), check_period(period))
+        law, condition = margins._law_at(places, at), None
+        if not (given is None and given_quantile is None and given_level is None):
+            if given_quantile is None and given_level is None:
+                given_quantile = 1 - 1 / period
+            condition = self._condition(
+                places, given, given_quantile, given_level, lag, at
+            )
         elif lag:
             raise ValueError("lag counts from an event, so it needs given= too.")
-        return self.margins_._level_at(places, x)
 
-    def simulate(self, X: Any, n_times: int, random_state: Seed = None) -> Floats:
+        @cache
+        def x(block: int | None) -> Floats:
+            if condition is None:
+                return plain
+            model, own = self._pair_law, margins
+            if block is not None:
+                model, own = replicates[block].model, replicates[block].margins
+            with hold_warnings():
+                chance = np.full(len(places), 1 / period)
+                return condition.exponential(
+                    model, own, own._law_at(places, at), chance
+                )
+
+        law.check_reach(x(None))
+        if not np.isfinite(level := law.sign * law.level(x(None))).all():
+            raise ValueError(
+                "The level at place "
+                f"{listing(places.sites.labels[~np.isfinite(level)])} is too large to "
+                "compute. Check the covariates, or shorten the period."
+            )
+        if not return_interval:
+            return level
+        replicates = self._replicates(of_dependence=condition is not None)
+        return tuple(level_interval(replicates.refits, places, at, x, coverage))
+
+    def simulate(
+        self, X: Any, n_times: int, random_state: Seed = None, *, at: Any = None
+    ) -> Floats:
         """Draw new fields on the data's scale.
 
         Rank margins say nothing beyond a record. There the values go on linearly in
@@ -298,26 +395,53 @@ class DependenceEstimator(StationEstimator, stored=False):
             The number of fields.
         random_state : int, Generator or RandomState, optional
             By default the estimator's.
+        at : label or dict, optional
+            The climate, as for :meth:`predict_return_level`. If it leaves a season
+            open, each field is of a random day, and the days of a space-time model
+            follow one another.
 
         Returns
         -------
         ndarray of shape (n_places, n_times)
         """
-        places = self._places(X)
+        places, model = self._places(X), self._valid_model
+        law = self.margins_._law_at(places, at)
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
-        z = self._valid_model._simulate(
-            places.sites, check_count(n_times, "n_times"), rng
-        )
-        return self.margins_._values_at(places, special.ndtri_exp(-1 / z))
+        z = model._simulate(places.sites, check_count(n_times, "n_times"), rng)
+        days = law.draw_days(n_times, model._space_time, rng)
+        return law.sign * law.quantile(1 / z, days)
+
+    def _condition(
+        self, places: Places, given: Any, quantile: Any, level: Any, lag: int, at: Any
+    ) -> Condition:
+        origins, lags = origins_of(given, places, lag, self._pair_law._directed)
+        return Condition(Passing.of(origins, quantile, level, "given_"), lags, at)
+
+    def _replicates(self, of_dependence: bool = False) -> Replicates:
+        """Those of the fit, with a warning of any error that they leave out."""
+        replicates = self.results_._replicates
+        if of_dependence and replicates.held:
+            reasons = " ".join(describe_reasons(replicates.held))
+            warn(
+                f"The interval takes some parameters as known. {reasons}",
+                InferenceWarning,
+            )
+        return replicates
 
     def _stored_data(self) -> tuple[Sites, Values]:
         return self._sites, self._values
 
     def _state(self) -> dict[str, Any]:
         margins, results = self.margins_, self.results_._state()
-        return {"model": self.model_, "margins": margins, "results": results}
+        try:
+            with hold_warnings():  # The results have told of their doubts.
+                replicates = self.results_._replicates._state()
+        except ValueError as error:
+            replicates = {"absent": str(error)}
+        state = {"model": self.model_, "margins": margins, "results": results}
+        return state | {"replicates": replicates}
 
     def _restore(self, state: State, sites: Sites, values: Values) -> None:
         with state.reading("values"):
@@ -332,6 +456,14 @@ class DependenceEstimator(StationEstimator, stored=False):
             for name, value in results.params.items():
                 if (other := known.get(name, value)) != value:
                     raise ValueError(f"{name} is {value} here but {other} in 'model'")
+        with state.reading("replicates"):
+            if "absent" in state.node.get("replicates", {}):
+                results._stored_replicates = str(state["replicates"].node["absent"])
+            elif "replicates" in state.node:
+                parts = model, sites, values, margins
+                results._stored_replicates = Replicates._read(
+                    state["replicates"], *parts
+                )
         self._keep(sites, values, margins, results)
         results._warn_of_doubts()
 
@@ -374,7 +506,11 @@ class DependenceEstimator(StationEstimator, stored=False):
         check_informative(values, sites)
         values.doubts = matching
         values.doubts = margins._warn_of_input(sites, values, self.metric)
-        return sites, values, margins if in_pieces else margins._fit(sites, values)
+        if not in_pieces:
+            for doubt in margins._fit(sites, values)._doubts():
+                warn(doubt, InferenceWarning)
+                values.doubts = [*values.doubts, doubt]
+        return sites, values, margins
 
     def _keep(
         self, sites: Sites, values: Values, margins: Margins, results: Results
@@ -383,6 +519,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         self._sites, self._values = sites, values
         self._margins, self.model_, self.results_ = margins, results.model, results
         results._input_notes = [*sites.notes(), *values.doubts]
+        if margins._joint:
+            margins._take_refits_from(results._margin_refits)
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):
@@ -426,19 +564,3 @@ class DependenceEstimator(StationEstimator, stored=False):
         observed = self._values.array[places.station[own]]
         predicted[own] = np.where(np.isnan(observed), predicted[own], observed)
         return predicted
-
-
-def _per_place(level: Floats, places: Places, name: str) -> Floats:
-    if level.shape not in ((), (len(places),)):
-        raise ValueError(
-            f"{name} must be one number, or one for each of the {len(places)} places; "
-            f"got shape {level.shape}."
-        )
-    return np.broadcast_to(level, len(places))
-
-
-def _given(given_quantile: float | None, default: Floats, places: Places) -> Floats:
-    if given_quantile is None:
-        return default
-    level = check_level(given_quantile, "given_quantile")
-    return _per_place(level, places, "given_quantile")

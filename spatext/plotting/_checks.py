@@ -42,11 +42,12 @@ def plot_qq(
 
     The i-th of n values is set against the quantile i/(n + 1). The band is
     pointwise, from the beta law of order statistics, for a known margin and
-    independent times. Of a `GPDTail`, only the tail is shown.
+    independent times. Of daily values only the tail is shown, and any trend or season
+    is first taken out.
 
     Parameters
     ----------
-    margins : GEV, Gumbel, GPDTail, GEVSurface or estimator
+    margins : margins or estimator
         Fitted margins, or a fitted estimator that has such.
     station : label, optional
         One station, on the data's scale. By default all of them, on the standard
@@ -101,6 +102,7 @@ def plot_qq(
         levels = _positions_with_limits(counts[row], n_shown[row], alpha)
         band = np.array([law.quantile(-np.log(u))[row] for u in levels])
         observed, expected = np.sort(records[row, shown[row]]), band[0]
+        observed, expected, band = (law.sign * a for a in (observed, expected, band))
         title = literal(station)
 
     ax = check_axes(ax)
@@ -123,7 +125,7 @@ def _check_margins(margins: Any) -> FittedLaw:
     if (law := fitted_law(margins)) is None:
         raise ValueError(
             f"A QQ plot needs parametric margins; got {type(margins).__name__}. Fit "
-            "GEV, Gumbel, GPDTail or GEVSurface, as with margins='gev'."
+            "GEV, Gumbel, GPDTail or a surface, as with margins='gev'."
         )
     return law
 

@@ -1,10 +1,6 @@
 """Carry a fit to places with no station, and score it there."""
 
-from spatext.prediction._conditional import (
-    conditional_chance,
-    conditional_level,
-    krige,
-    lags_from,
-)
+from spatext.prediction._conditional import conditional_chance, krige
+from spatext.prediction._events import Condition, Passing, origins_of, per_place
 from spatext.prediction._held_out import check_weight, match_times
-from spatext.prediction._score import density_score, tail_class_score
+from spatext.prediction._score import density_score, quantile_score, tail_class_score

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from spatext._kernels import Exact
-from spatext.core import Pairs, Sites, Values, lagged_times, time_steps
+from spatext.core import Pairs, Places, Sites, Values, lagged_times, time_steps
 from spatext.inference import Censoring
 from spatext.margins import Margins
 from spatext.models import DependenceModel
-from spatext.prediction._held_out import HeldOut, join_held_out
+from spatext.prediction._held_out import HeldOut, check_weight, join_held_out
 from spatext.utils import Booleans, Floats, Integers
 
-_LEAST_PROBABILITY = 1e-12
+_LEAST_PROBABILITY, _N_LEVELS = 1e-12, 50
 # Numbers in a batch of pairs: few enough to stay in the cache.
 _BATCH = 2**17
 
@@ -71,8 +71,31 @@ def density_score(
     held_out = join_held_out(
         margins, train_sites, train_values, sites, values, sample_weight
     )
-    censoring.check_ties(values, sites)
+    censoring.check_ties(values, sites, margins)
     return _score(_Density(model, censoring, held_out.sites), held_out, values.times)
+
+
+def quantile_score(
+    margins: Margins,
+    places: Places,
+    values: Values,
+    sample_weight: ArrayLike | None,
+    threshold: float | None,
+) -> float:
+    """Return minus the mean pinball loss of the quantiles above `threshold`."""
+    present = ~np.isnan(values.array)
+    weights = check_weight(sample_weight, places.sites)[:, None] * present
+    if not weights.any():
+        raise ValueError(
+            "There is nothing to score: y is missing at every held-out station "
+            "with a weight. Drop empty stations from X and y."
+        )
+    law, total = margins._law_at(places, times=values.times), 0.0
+    y = np.where(present, law.sign * values.array, 0)
+    for u in 1 - (1 - (threshold or 0)) * (np.arange(_N_LEVELS) + 0.5) / _N_LEVELS:
+        miss = y - law.quantile(np.full((len(places), 1), -np.log(u)))
+        total += 2 * np.average(miss * (u - (miss < 0)), weights=weights)
+    return -float(total) / _N_LEVELS
 
 
 def class_edges(n_times: int) -> Floats:

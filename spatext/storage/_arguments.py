@@ -12,7 +12,7 @@ from spatext.margins import Margins, name_columns
 from spatext.models import Parametrized
 from spatext.storage._formulas import check_formula
 from spatext.storage._json import Codec
-from spatext.storage._tables import read_labels, write_labels
+from spatext.storage._tables import read_labels, read_table, write_labels, write_table
 from spatext.utils import Storable, stored_classes, warn
 
 
@@ -53,7 +53,8 @@ class FitCodec(Codec):
     def _checked(self, value: Any) -> Any:
         if isinstance(value, Storable):
             for parameter, text in value._stored_formulas():
-                check_formula(parameter, text, self.covariates)
+                times = name_columns(value._stored_covariates())
+                check_formula(parameter, text, self.covariates, times)
         return value
 
     def _write_argument(self, owner: Any, name: str, value: Any) -> Any:
@@ -70,6 +71,8 @@ class FitCodec(Codec):
     def _write_other(self, value: Any) -> Any:
         if isinstance(value, Margins):
             return self.write_object(value)
+        if isinstance(value, pd.DataFrame):
+            return {"table": write_table(value)}
         if isinstance(value, pd.Series):
             index = write_labels(value.index)
             return {"labels": write_labels(value), "index": index}
@@ -87,6 +90,8 @@ class FitCodec(Codec):
 
     def _read_other(self, node: dict[str, Any]) -> Any:
         match node:
+            case {"table": table}:
+                return read_table(table)
             case {"labels": labels, "index": index}:
                 return pd.Series(read_labels(labels), read_labels(index))
             case {"labels": labels}:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from spatext.margins import MOST_HARMONICS, MOST_KNOTS
 from spatext.storage._json import FormatError
 
 _PLAIN = ("I", "C", "center", "standardize", "log", "sqrt")
@@ -20,6 +21,7 @@ _N_ARGUMENTS = (
 _ARITHMETIC = ast.Add | ast.Sub | ast.Mult | ast.Div | ast.FloorDiv | ast.Mod
 _COMPARISON = ast.Lt | ast.LtE | ast.Gt | ast.GtE | ast.Eq | ast.NotEq
 _LARGEST_EXPONENT = 100
+_BUILT_IN = dict.fromkeys(["station", "year"], pd.Series([0.0]))
 _MOST = {
     "characters": 10_000,
     "terms": 1_000,
@@ -29,7 +31,9 @@ _MOST = {
 }
 
 
-def check_formula(parameter: str, text: Any, table: pd.DataFrame) -> None:
+def check_formula(
+    parameter: str, text: Any, table: pd.DataFrame, times: pd.DataFrame | None = None
+) -> None:
     """Refuse a formula that is more than arithmetic on columns, evaluating nothing."""
     import patsy
     from patsy.parse_formula import parse_formula
@@ -43,14 +47,18 @@ def check_formula(parameter: str, text: Any, table: pd.DataFrame) -> None:
         description = patsy.ModelDesc.from_formula(text)
         if description.lhs_termlist:
             raise ValueError("it has a left-hand side")
-        terms, columns = description.rhs_termlist, dict(list(table.items()))
+        terms, columns = description.rhs_termlist, dict(_BUILT_IN)
+        for each in (times, table):
+            columns |= {} if each is None else dict(list(each.items()))
         widths = {}
         for code in dict.fromkeys(each.code for term in terms for each in term.factors):
             node = ast.parse(code, mode="eval").body
-            _check(node, columns)
-            _whole_size(node)
-            _text_length(node, columns)
-            widths[code] = _width(node, columns)
+            width, parts = _opened(node)
+            for part in parts:
+                _check(part, columns)
+                _whole_size(part)
+                _text_length(part, columns)
+            widths[code] = width + sum(_width(part, columns) for part in parts)
         n_columns = 0
         for term in terms:
             _limit(len(term.factors), "factors in a term")
@@ -71,9 +79,24 @@ def check_formula(parameter: str, text: Any, table: pd.DataFrame) -> None:
             cause = "it is too long or too deeply nested to be parsed"
         raise FormatError(
             f"The {parameter} formula {text!r:.300} is not allowed in a stored fit: "
-            f"{cause}. It may hold the columns of X, numbers, arithmetic, comparisons "
-            f"and Q, {', '.join(_N_ARGUMENTS)}. Make any other term a column of X."
+            f"{cause}. It may hold the columns of X and of times, numbers, arithmetic, "
+            f"comparisons and Q, season, smooth, {', '.join(_N_ARGUMENTS)}. Make any "
+            "other term a column of X."
         ) from None
+
+
+def _opened(node: ast.expr) -> tuple[int, list[ast.expr]]:
+    """The columns that season() or smooth() add, and what patsy is left to evaluate."""
+    match node:
+        case ast.Call(ast.Name("season"), [ast.Constant(int(k))], []):
+            return 2 * min(max(k, 1), MOST_HARMONICS), []
+        case ast.Call(ast.Name("smooth"), arguments, []):
+            return 60, arguments
+        case ast.Call(
+            ast.Name("smooth"), arguments, [ast.keyword("k", ast.Constant(int(k)))]
+        ):
+            return min(max(k, 1), MOST_KNOTS), arguments
+    return 0, [node]
 
 
 def _limit(count: int, what: str) -> int:

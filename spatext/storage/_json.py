@@ -13,7 +13,7 @@ from spatext._version import __version__
 from spatext.models import DependenceModel, Parametrized
 from spatext.utils import stored_classes
 
-FORMAT, VERSION = "spatext", 1
+FORMAT, VERSION = "spatext", 2
 _SPARE_LABELS = 10_000
 _LONGEST_IN_ARRAY = 1_000
 

@@ -27,5 +27,6 @@ from spatext.utils._runtime import (
     sending_data,
 )
 from spatext.utils._state import State, Storable, stored_classes, text_format
+from spatext.utils._summary import make_summary
 from spatext.utils._test_result import TestResult, hotelling_pvalue, weighted_pvalue
 from spatext.utils._typing import Booleans, Floats, Integers, Seed

@@ -72,6 +72,10 @@ class Storable:
         """Each parameter and formula that patsy may evaluate, to be checked first."""
         return []
 
+    def _stored_covariates(self) -> pd.DataFrame:
+        """The covariates in time that those formulas may name."""
+        return pd.DataFrame()
+
 
 def stored_classes(*kinds: type) -> dict[str, type]:
     """The registered classes of some kinds, by their stored names."""

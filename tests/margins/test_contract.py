@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import ndtr
 from scipy.stats import rankdata
 
 import spatext
-from spatext.core import Places, Values, check_new_sites, check_sites, check_values
+from spatext.core import Places, check_new_sites, check_sites, check_values
 from spatext.margins import (
     GEV,
     GEVSurface,
+    GPDSurface,
     GPDTail,
     Margins,
     Ranks,
@@ -26,6 +26,7 @@ SITES = check_sites(X)
 PLACES = Places(check_new_sites(X[:3] + 2, SITES), SITES)
 KEEP = np.arange(200) % 5 > 0
 KINDS = ["ranks", Ranks(pooled=True), "gev", "gumbel", "gpd", GEVSurface("x")]
+KINDS += [GEVSurface("station", "station"), GPDSurface(0.7), GEV(tail="lower")]
 
 
 def fit(kind, y):
@@ -33,7 +34,7 @@ def fit(kind, y):
 
 
 def levels(margins):
-    return margins._level_at(PLACES, np.full(3, 0.05))
+    return margins._law_at(PLACES).level(np.full(3, 0.05))
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "frechet"], ids=repr)
@@ -63,7 +64,7 @@ def test_a_latent_refit_moves_its_maps_with_its_stations():
     latent = spatext.LatentVariableGEV(n_draws=10, random_state=0)
     with pytest.warns(spatext.exceptions.ConvergenceWarning):
         refit = fit(latent, Y)._refit(KEEP)
-    mapped = refit._level_at(Places(SITES, SITES), np.full(10, 0.05))
+    mapped = refit._law_at(Places(SITES, SITES)).level(np.full(10, 0.05))
     assert_allclose(mapped, refit._quantile(np.array([0.05]))[:, 0], 1e-5)
 
 
@@ -86,51 +87,25 @@ def test_other_methods_refuse_joint_margins(name):
         getattr(spatext, name)(margins=GEVSurface(joint=True)).fit(X, Y)
 
 
-class Warming(Margins):
-    """A Gumbel law of unit scale, whose location rises at a known rate."""
-
-    def __init__(self, rate=0.0):
-        self.rate = rate
-
-    def _rise(self, times):
-        return self.rate * (np.asarray(times) - self._times[-1])
+class Logistic(Margins):
+    """A logistic law of unit scale at each station."""
 
     def _estimate(self, sites, values):
         self._hold(sites, values)
-        steady = self._detrended(sites, values).array
-        self._location = -np.log(np.nanmean(np.exp(-steady)))
-
-    def _detrended(self, sites, values):
-        return Values(values.array - self._rise(values.times), values.times)
+        self._centre = np.nanmean(values.array, axis=1, keepdims=True)
 
     def _exponential_of(self, values):
-        return np.exp(self._location - self._detrended(self._sites, values).array)
+        return np.logaddexp(0, self._centre - values.array)
 
     def _quantile(self, x, strict=True):
-        return np.full((len(self._sites), 1), self._location) - np.log(x)
-
-    def _limits(self, x, alpha):
-        return np.full((len(self._sites), 2), np.nan)
-
-    def _values_at(self, places, scores, times=None):
-        rise = 0 if times is None else self._rise(times)
-        return self._location - np.log(-np.log(ndtr(scores))) + rise
+        return self._centre - np.log(np.expm1(x))
 
 
-def test_a_trend_in_the_margins_alone_reaches_every_method():
-    def outputs(rate):
-        rise = rate * np.arange(-199, 1)
-        y = Y + rise
-        fitted = spatext.PairwiseLikelihood(margins=Warming(rate)).fit(X[3:], y[3:])
-        held_out = X[:3], y[:3]
-        check = spatext.group_check(fitted, *held_out, n_simulations=39, random_state=0)
-        return [
-            fitted.results_.bse,
-            fitted.score(*held_out),
-            spatext.density_scorer()(fitted, *held_out),
-            fitted.predict(X[:3]) - rise,
-            check[["observed", "expected", "pvalue"]],
-        ]
-
-    for warming, steady in zip(outputs(0.05), outputs(0.0), strict=True):
-        assert_allclose(warming, steady, rtol=1e-5, atol=1e-7)
+def test_a_new_margin_gets_levels_and_their_intervals_anywhere():
+    fitted = spatext.PairwiseLikelihood(margins=Logistic()).fit(X, Y)
+    level, lower, upper = fitted.predict_return_level(X, 10, return_interval=True)
+    assert_allclose(level, Y.mean(axis=1) + np.log(9))
+    usual = 2 * 1.73 * Y.std(axis=1) / np.sqrt(200)
+    assert_allclose(np.mean((upper - lower) / usual), 1, atol=0.25)
+    level, lower, upper = fitted.predict_return_level(X + 2, 10, return_interval=True)
+    assert ((lower < level) & (level < upper)).all()

@@ -44,12 +44,8 @@ def test_a_missing_covariate_of_an_extension_type_is_named(name):
 @pytest.mark.parametrize(
     "formula",
     [
-        "I(x - np.mean(x))",
-        "I(x / x.max())",
-        "I(x > x.median())",
         "x.rank()",
         "np.cumsum(x)",
-        "center(x - x.min())",
         "x.groupby(region).transform('mean')",
         "np.arange(12)",
     ],
@@ -61,6 +57,22 @@ def test_a_formula_that_sees_other_rows_holds_at_the_stations_alone(formula):
     for places in (X.assign(x=X.x + 0.5), X[:1].assign(x=50.0)):
         with pytest.raises(ValueError, match="depends on the other rows"):
             levels(margins, places)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "I(x - np.mean(x))",
+        "I(x / x.max())",
+        "center(x - x.min())",
+        "I((-x).mean() ** 2 * x)",
+    ],
+)
+def test_a_summary_is_that_of_the_training_stations(formula):
+    margins, places = GEVSurface(formula).fit(X, Y), X[:2].assign(x=[50.0, 120.0])
+    assert f"location__{formula}" in margins.coef_
+    plain = GEVSurface("x").fit(X, Y)
+    assert_allclose(levels(margins, places), levels(plain, places), 1e-6)
 
 
 @pytest.mark.parametrize(

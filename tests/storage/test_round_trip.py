@@ -64,7 +64,7 @@ def test_loading_searches_nothing(kind, fitted, data, monkeypatch):
     for name in [
         "inference._space.ParameterSpace.__init__",
         "margins._distribution.Distribution.fit",
-        "margins._surface_likelihood.IndependenceLikelihood.maximise",
+        "margins.regression.Regression.fit",
         "methods.latent._estimator.sample",
     ]:
         monkeypatch.setattr(f"spatext.{name}", None)

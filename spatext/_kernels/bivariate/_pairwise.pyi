@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 widest_supported: int
 

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 class Status(IntEnum):
     CONVERGED = 0
@@ -10,6 +10,9 @@ class Status(IntEnum):
 
 def gev_derivatives(
     y: Floats, params: Floats, peaks: bool = False
+) -> tuple[Floats, Floats, Floats]: ...
+def gev_regression(
+    y: Floats, weights: Floats, basis: Floats, owner: Integers, peaks: bool
 ) -> tuple[Floats, Floats, Floats]: ...
 def fit_gev(
     y: Floats, start: Floats, free_shape: bool, peaks: bool

@@ -343,6 +343,72 @@ def gev_derivatives(
     return np.asarray(value), np.asarray(gradient), np.asarray(hessian)
 
 
+def gev_regression(
+    const double[:, ::1] y, const double[:, ::1] weights, const double[:, ::1] basis,
+    const Py_ssize_t[::1] owner, bint peaks,
+):
+    """Each row's log-likelihood, and its gradient and information by the row's weights.
+
+    At a time, each parameter is the sum of weight × basis over the columns that it
+    owns. A fourth parameter is the log of a factor on the whole law. With `peaks` the
+    law is the generalised Pareto.
+    """
+    cdef Py_ssize_t n_rows = y.shape[0], width = weights.shape[1], row, t, i, j
+    cdef double[::1] value = np.zeros(n_rows)
+    cdef double[:, ::1] gradient = np.zeros((n_rows, width))
+    cdef double[:, :, ::1] information = np.zeros((n_rows, width, width))
+    cdef double theta[4]
+    cdef double slope[4]
+    cdef double bend[4][4]
+    cdef double v, unit, last_scale = NAN, log_scale = 0
+    cdef Point p
+    with nogil:
+        for row in range(n_rows):
+            for t in range(y.shape[1]):
+                v = y[row, t]
+                if v != v:
+                    continue
+                memset(theta, 0, sizeof(theta))
+                for i in range(width):
+                    theta[owner[i]] += weights[row, i] * basis[t, i]
+                if theta[3]:
+                    v *= exp(-theta[3])
+                p = point_at(theta)
+                if not (
+                    theta[SCALE] > 0 and theta[SHAPE] > -1
+                    and add_term(&p, v, 1, not peaks)
+                ):
+                    value[row] = -INFINITY
+                    break
+                if theta[SCALE] != last_scale:
+                    last_scale, log_scale = theta[SCALE], log(theta[SCALE])
+                value[row] += p.value - log_scale - theta[3]
+                unit = 1 / theta[SCALE]
+                for i in range(3):
+                    slope[i] = p.gradient[i] * (unit if i < SHAPE else 1)
+                    for j in range(i + 1):
+                        bend[i][j] = p.hessian[i][j] * (
+                            unit * unit if i < SHAPE else unit if j < SHAPE else 1
+                        )
+                    # The factor shrinks the value, as a rise of the location would.
+                    bend[3][i] = v * bend[i][LOCATION]
+                slope[3] = v * slope[LOCATION] - 1
+                bend[3][3] = v * (bend[3][LOCATION] - slope[LOCATION])
+                # The owners rise with the columns, so the lower triangle serves.
+                for i in range(width):
+                    gradient[row, i] += slope[owner[i]] * basis[t, i]
+                    for j in range(i + 1):
+                        information[row, i, j] -= (
+                            bend[owner[i]][owner[j]] * basis[t, i] * basis[t, j]
+                        )
+            if not value[row] > -INFINITY:
+                value[row] = -INFINITY
+            for i in range(width):
+                for j in range(i):
+                    information[row, j, i] = information[row, i, j]
+    return np.asarray(value), np.asarray(gradient), np.asarray(information)
+
+
 def fit_gev(
     const double[:, ::1] y, const double[:, ::1] start, bint free_shape, bint peaks
 ):

@@ -1,7 +1,8 @@
 from typing import Any
 
 import numpy as np
-from spatext._typing import Floats, Integers
+
+from spatext.utils import Floats, Integers
 
 def latent_log_likelihood(values: Floats, fields: Floats) -> tuple[float, Floats]: ...
 

@@ -1,3 +1,3 @@
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 def uniform_scores(ordered: Floats, order: Integers, counts: Integers) -> Floats: ...

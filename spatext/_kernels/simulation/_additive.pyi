@@ -1,7 +1,8 @@
 from typing import Any
 
 import numpy as np
-from spatext._typing import Floats
+
+from spatext.utils import Floats
 
 def additive_log_maxima(
     space: Any, time: Any, nugget: float, rng: np.random.Generator

@@ -1,4 +1,4 @@
-from spatext._typing import Floats, Integers
+from spatext.utils import Floats, Integers
 
 def pivoted_cholesky(
     matrix: Floats, tolerance: float

@@ -1,5 +1,6 @@
 import numpy as np
-from spatext._typing import Floats
+
+from spatext.utils import Floats
 
 def drifting_log_maxima(
     points: Floats, tau: Floats, delta: float, n_times: int, rng: np.random.Generator

@@ -1,5 +1,6 @@
 import numpy as np
-from spatext._typing import Floats, Integers
+
+from spatext.utils import Floats, Integers
 
 def extremal_log_maxima(
     matrix: Floats,

@@ -59,6 +59,19 @@ def day_of_year(dates: Dates) -> Integers:
     return np.asarray(dates.day_of_year - 1 + skipped)
 
 
+def part_of_year(dates: Dates) -> Floats:
+    """The middle of each date's day, from 0 at New Year to 1 at the next."""
+    is_short = isinstance(dates, ModelDates) and dates.calendar == "360_day"
+    return (day_of_year(dates) + 0.5) / (360 if is_short else 366)
+
+
+def in_years(times: pd.Index) -> Floats | None:
+    """Dates as years with their fraction, numbers as they are, and else None."""
+    if (dates := as_dates(times)) is not None:
+        return np.asarray(dates.year) + part_of_year(dates)
+    return times.to_numpy(float) if times.dtype.kind in "iuf" else None
+
+
 def time_step(dates: Dates) -> pd.Timedelta:
     """The length of a step, with 28 days for a month."""
     if are_monthly(dates):

@@ -155,7 +155,7 @@ random_state
         if margins._estimated and not getattr(margins, "pooled", False):
             # Under a common law a station may well have no exceedance.
             censoring.check_exceedances(x, sites)
-        doubts = censoring.tie_doubts(values, sites)
+        doubts = censoring.tie_doubts(values, sites, margins)
         doubts += _rank_doubts(margins, x < censoring.cut)
 
         design, n_pairs = self._classes(model, sites, values, np.exp(-x))

@@ -105,7 +105,7 @@ class FullLikelihood(DependenceEstimator):
         space = ParameterSpace(model, fixed, design.length)
         check_density(space.model, sites, design)
         uncensored = _Uncensored(None, "each")
-        uncensored.check_ties(values, sites)
+        uncensored.check_ties(values, sites, margins)
         records = GapPatterns(margins._exponential())
         if not records.patterns:
             raise ValueError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatext.core import Sites, Ties
-from spatext.margins import PARAMETERS, Formula
+from spatext.margins import PARAMETERS, Formula, check_rank
 from spatext.utils import Floats, is_count, stations_named
 
 
@@ -50,9 +50,9 @@ def check_designs(texts: list[str], varying: list[bool], sites: Sites) -> list[F
     """The trends' design matrices, each of which must leave room for its field."""
     designs = []
     for name, text, has_field in zip(PARAMETERS, texts, varying, strict=True):
-        formula = Formula(name, text, sites)
-        design = formula.design(sites)
-        formula.check_rank(design, np.ones(len(sites), dtype=bool))
+        formula = Formula(name, text, sites.table)
+        design = formula.design(sites.table)
+        check_rank(design, formula.terms, name, text)
         if has_field and design.shape[1] == len(sites):
             raise ValueError(
                 f"The {name} formula {text!r} has a term for each of the {len(sites)} "

@@ -1,5 +1,6 @@
 """The Bayesian model whose GEV parameters are Gaussian fields."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,11 +20,16 @@ from spatext.core import (
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from spatext.margins import (
     PARAMETERS,
-    MappedMargins,
+    Days,
+    GEVLaw,
+    LocalLaw,
+    Margins,
+    Refits,
     by_station,
     check_period,
     gev_exponential,
     gev_quantile,
+    laws_of,
 )
 from spatext.methods.base import StationEstimator
 from spatext.methods.latent._checks import check_designs, check_records, check_settings
@@ -58,7 +64,7 @@ from spatext.utils import (
 _FIELDS = ("location", "log_scale", "shape")
 
 
-class LatentVariableGEV(MappedMargins, StationEstimator):
+class LatentVariableGEV(Margins, StationEstimator):
     """GEV margins whose parameters vary smoothly in space, fitted by MCMC.
 
     The location, the log scale and the shape are each a trend plus a Gaussian field,
@@ -80,6 +86,9 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         apart, and one with a value is held there.
     constant_shape : bool, default=False
         Whether the shape has no field, which leaves its trend: by default a constant.
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the extremes are the low values, and F is the law of −y. Levels
+        and the location keep the data's sign.
     n_chains : int, default=4
         The number of chains, at least 2.
     n_draws : int, default=500
@@ -126,6 +135,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         *,
         correlation: Structure | None = None,
         constant_shape: bool = False,
+        tail: str = "upper",
         n_chains: int = 4,
         n_draws: int = 500,
         coordinates: Any = None,
@@ -139,6 +149,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         self.shape = shape
         self.correlation = correlation
         self.constant_shape = constant_shape
+        self.tail = tail
         self.n_chains = n_chains
         self.n_draws = n_draws
         self.coordinates = coordinates
@@ -164,7 +175,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         sites = check_sites(X, self.coordinates, self.metric)
         values = check_values(y, sites)
         doubts = self._warn_of_input(sites, values, self.metric)
-        self._sample(sites, values)
+        self._sample(sites, self._turn(values))
         self._notes += doubts
         return self
 
@@ -188,6 +199,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         period: float,
         return_interval: bool = False,
         coverage: float = 0.9,
+        *,
+        at: Any = None,
     ) -> Floats | tuple[Floats, Floats, Floats]:
         """Return the posterior mean of the level passed once in `period` time steps.
 
@@ -201,6 +214,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             Whether to return an equal-tailed credible interval too.
         coverage : float, default=0.9
             The posterior probability of the interval.
+        at : label, optional
+            A time. These margins are the same at all.
 
         Returns
         -------
@@ -208,13 +223,15 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         lower, upper : ndarray of shape (n_places,)
             Only with `return_interval`.
         """
-        places = self._places(X)
+        places = self._new_sites(X)
         alpha = 1 - float(check_level(coverage, "coverage"))
         x = check_period(period)
+        self._check_at(at)
         batches = [
             summarise_level(draws, x, alpha) for draws in self._posterior.at(places)
         ]
-        mean, lower, upper = check_finite(np.hstack(batches).T, places).T
+        mean, *limits = self._sign * check_finite(np.hstack(batches).T, places).T
+        lower, upper = limits[:: int(self._sign)]
         return (mean, lower, upper) if return_interval else mean
 
     def predict(self, X: Any) -> Floats:
@@ -232,13 +249,15 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         -------
         ndarray of shape (n_places, n_times)
         """
-        places = self._places(X)
+        places = self._new_sites(X)
         own = own_station(places, self._sites)
         known = np.where(own[:, None] >= 0, self._values[own], np.nan)
         median = self._quantile_at(places, np.log([2.0]))
-        return np.where(np.isnan(known), median, known)
+        return self._sign * np.where(np.isnan(known), median, known)
 
-    def simulate(self, X: Any, n_times: int, random_state: Seed = None) -> Floats:
+    def simulate(
+        self, X: Any, n_times: int, random_state: Seed = None, *, at: Any = None
+    ) -> Floats:
         """Draw values that are independent, given the posterior mean fields.
 
         Parameters
@@ -249,15 +268,19 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             The number of values at each.
         random_state : int, Generator or RandomState, optional
             By default the estimator's.
+        at : label, optional
+            A time. These margins are the same at all.
 
         Returns
         -------
         ndarray of shape (n_places, n_times)
         """
-        places = self._places(X)
+        places = self._new_sites(X)
         seed = self.random_state if random_state is None else random_state
         shape = len(places), check_count(n_times, "n_times")
-        return self._quantile_at(places, check_generator(seed).exponential(size=shape))
+        self._check_at(at)
+        x = check_generator(seed).exponential(size=shape)
+        return self._sign * self._quantile_at(places, x)
 
     def score(self, X: Any, y: Any) -> float:
         """Return the held-out stations' mean log predictive density.
@@ -277,8 +300,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         -------
         float
         """
-        places = self._places(X)
-        values = check_values(y, places).array
+        places = self._new_sites(X)
+        values = self._turn(check_values(y, places)).array
         if (empty := np.isnan(values).all(axis=1)).any():
             raise ValueError(
                 f"y is empty at {stations_named(places.labels[empty])}, so there is "
@@ -302,7 +325,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
 
     def _stored_data(self) -> tuple[Sites, Values]:
         # The times are taken as exchangeable, so their labels are not stored.
-        return self._sites, Values(self._values, pd.RangeIndex(len(self._times)))
+        values = Values(self._values, pd.RangeIndex(len(self._times)))
+        return self._sites, self._turn(values)
 
     def _state(self) -> dict[str, Any]:
         posterior = self._posterior
@@ -355,7 +379,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             "information": state.floats("information", len(sites), 3, 3),
         }
         notes = state.texts("notes")
-        self._keep(sites, values, correlation, chains, (draws, diagnostics), notes)
+        tables = draws, diagnostics
+        self._keep(sites, self._turn(values), correlation, chains, tables, notes)
         self._allows_for_dependence = state.node.get("allows_for_dependence") is True
         if fault := mixing_fault(diagnostics):
             warn(fault, ConvergenceWarning)
@@ -408,6 +433,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             "information": information[back],
         }
         tables = Posterior(sites, correlation, **chains).tabulate(self.n_chains, rng)
+        n_terms = designs[0].shape[1]
+        tables[0].iloc[:, :n_terms] *= self._sign
         if fault := mixing_fault(tables[1]):
             warn(fault, ConvergenceWarning)
         notes = [note for note in (doubt, fault) if note]
@@ -431,7 +458,8 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         self._params = as_params(fields.mean(axis=0))
         errors = fields.std(axis=0).T
         errors[:, 1] = np.exp(fields[:, 1]).std(axis=0)
-        self.params_ = pd.DataFrame(self._params, sites.labels, PARAMETERS, copy=True)
+        signed = self._params * [self._sign, 1, 1]
+        self.params_ = pd.DataFrame(signed, sites.labels, PARAMETERS)
         self.bse_ = pd.DataFrame(errors, sites.labels, PARAMETERS)
         self.n_features_in_ = sites._source.shape[1]
         return self
@@ -443,7 +471,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
             chains = chains | {"fields": fields - fields.mean(axis=0) + self._centre}
         return Posterior(self._sites, self._correlation, **chains)
 
-    def _places(self, X: Any) -> Sites:
+    def _new_sites(self, X: Any) -> Sites:
         check_is_fitted(self)
         places = check_new_sites(X, self._sites)
         warn_of_far_places(places, self._sites)
@@ -453,6 +481,29 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         with np.errstate(over="ignore", invalid="ignore"):
             params = self._posterior.params_at(self._own_view(sites))
             return check_finite(gev_quantile(x, *by_station(params)), sites)
+
+    def _law_at(
+        self, places: Places, at: Any = None, times: pd.Index | None = None
+    ) -> LocalLaw:
+        self._check_at(at)
+        params = self._posterior.params_at(self._own_view(places.sites))
+        return GEVLaw(partial(_every_day, params), self._sign, np.ones(1))
+
+    @property
+    def _floor(self) -> float:
+        return -np.inf
+
+    def _carrying_error(
+        self, refits: Refits, places: Places, x: float, *climates: Any
+    ) -> Floats:
+        """What the posterior's spread holds beyond that of the refits."""
+        if len(climates) > 1:
+            return np.zeros(len(places))
+        batches = self._posterior.at(self._own_view(places.sites))
+        spread = np.hstack([quantiles(each, x).std(axis=0) for each in batches])
+        law, each = laws_of(refits, places, None), np.full(len(places), x)
+        error = refits.error(lambda key: law(key).level(each))[1]
+        return np.sqrt(np.maximum(spread**2 - error**2, 0))
 
     def _error_at(self, places: Places) -> Floats:
         batches = self._posterior.at(self._own_view(places.sites))
@@ -465,7 +516,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
         mine = self._sites.coordinate_columns, self._sites.metric
         if (sites.coordinate_columns, sites.metric) == mine:
             return sites
-        return self._places(sites._source)
+        return self._new_sites(sites._source)
 
     def _refit(self, keep: Booleans) -> Self:
         other = self._copy_on(keep)
@@ -481,3 +532,7 @@ class LatentVariableGEV(MappedMargins, StationEstimator):
 
     def _limits(self, x: float, alpha: float) -> Floats:
         return summarise_level(self._posterior.fields, x, alpha)[1:].T
+
+
+def _every_day(params: Floats, days: Days) -> tuple[Floats, Floats, Floats]:
+    return by_station(params)

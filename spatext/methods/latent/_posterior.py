@@ -52,11 +52,11 @@ class Posterior:
     @cached_property
     def _formulas(self) -> list[Formula]:
         pairs = zip(PARAMETERS, self.texts, strict=True)
-        return [Formula(name, text, self.sites) for name, text in pairs]
+        return [Formula(name, text, self.sites.table) for name, text in pairs]
 
     @cached_property
     def _designs(self) -> list[Floats]:
-        return [formula.design(self.sites) for formula in self._formulas]
+        return [formula.design(self.sites.table) for formula in self._formulas]
 
     @cached_property
     def _among(self) -> Correlations:
@@ -67,7 +67,7 @@ class Posterior:
 
         Each place's draws have the right law, but not those of two places jointly.
         """
-        designs = [formula.design(places) for formula in self._formulas]
+        designs = [formula.design(places.table) for formula in self._formulas]
         size = max(_BATCH_ENTRIES // max(len(self.fields), len(self.sites)), 1)
         for first in range(0, len(places), size):
             batch = np.arange(first, min(first + size, len(places)))

@@ -58,7 +58,7 @@ def set_up(
             "scheme='separate' needs pairs of stations, and margins that are fitted "
             "first. Use scheme='joint'."
         )
-    censoring.check_ties(values, sites)
+    censoring.check_ties(values, sites, margins)
     if isinstance(values, LazyValues) and not margins.__sklearn_is_fitted__():
         return piecewise_problem(
             space, sites, values, design, margins, censoring, scheme

@@ -39,16 +39,17 @@ class JointObjective(CompiledObjective):
 
     def prepare(self, theta: Floats) -> Any:
         space = self.space
-        surfaces = space.coefficients.surfaces(theta[space.of_margins])
-        return super().prepare(theta), surfaces
+        coefficients, own = space.coefficients, theta[space.of_margins]
+        weights, penalty = coefficients.weights(own), coefficients.penalty(own)
+        return super().prepare(theta), weights, penalty
 
     def is_spurious(self, theta: Floats) -> bool:
         # That spike comes from equal ranks, and there are no ranks here.
         return False
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
-        dependence, surfaces = prepared
-        terms = self.margins._terms_at(self._records, surfaces)
+        dependence, weights, penalty = prepared
+        terms = self.margins._terms_at(self._records, weights)
         log_x, log_slope, d_log_x, d_log_slope = (
             np.where(self._present, each, 0) for each in terms
         )
@@ -69,6 +70,11 @@ class JointObjective(CompiledObjective):
             score, own_score, self._partners
         )
         value_by_time = (self._partners * (log_x - x + log_slope)).sum(axis=0)
+        # A spline's penalty counts as often as a value does, and evenly over the times.
+        count, n_times = self._partners[self._present].mean(), len(value_by_time)
+        value_by_time -= count * penalty[0] / n_times
+        gradient_by_time -= count * penalty[1][:, None] / n_times
+        information += count * penalty[2]
         at = self.space.of_margins
         sums.gradient[at] = gradient_by_time.sum(axis=1)
         sums.information[at, at] = information

@@ -47,7 +47,7 @@ class Uncertainty:
         self.runner, self.random_state = runner, random_state
         blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
         record = problem.sites, problem.values, problem.margins
-        self.jackknife = Jackknife(blocks, *record, runner)
+        self.jackknife = Jackknife(blocks, *record, runner, problem.censoring.threshold)
         self._doubts: list[str] = []
         self._corrected: Fit | None = None
         self._correction_notes: list[str] = []
@@ -154,7 +154,7 @@ class Uncertainty:
             warn(message, InferenceWarning)
 
     def sandwich(self, fit: Fit) -> Godambe:
-        check_enough(len(self.problem.values.times), "times", len(fit.values))
+        check_enough(len(self.problem.values.times), "times", fit.n_shared)
         if self.problem.design.terms.lag.any():
             # Pairs at lags tie the times together, so only blocks are independent.
             return self.jackknife.of_terms(fit, self.problem.by_time(fit))
@@ -188,7 +188,7 @@ class Uncertainty:
         problem, line = self.problem.gathered(), self._correction
         draws = self.runner.map(_draw, streams, problem, *at, line, label="simulation")
         kept = [sums for sums in draws if sums is not None and is_finite(sums)]
-        check_enough(len(kept), "simulations with sound margins", len(fit.values))
+        check_enough(len(kept), "simulations with sound margins", fit.n_shared)
         if len(kept) < len(draws):
             self._doubt(f"The margins of {len(draws) - len(kept)} simulations failed.")
         totals = np.array([np.append(sums.value, sums.gradient) for sums in kept])

@@ -224,7 +224,7 @@ random_state
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
         check_scheme(self.scheme)
         sites, values, margins = self._prepare(X, y)
-        doubts = censoring.tie_doubts(values, sites)
+        doubts = censoring.tie_doubts(values, sites, margins)
         x = margins._exponential()
         censoring.check_exceedances(x, sites)
         madogram = CensoredMadogram(self.threshold or 0.0)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spatext.utils import escaping
+from spatext.utils._markup import escaping
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

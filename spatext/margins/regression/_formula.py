@@ -1,29 +1,49 @@
-"""Design matrices from formulas over the columns of X."""
+"""Design matrices from patsy's formulas over the columns of one table."""
 
+import ast
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from spatext.core import Sites
-from spatext.utils import Booleans, Floats, listing, stations_named
+from spatext.utils import Floats, listing, stations_named
+
+
+def check_text(parameter: str, text: Any) -> None:
+    if not isinstance(text, str):
+        raise ValueError(
+            f"{parameter} must be a formula such as '1' or 'lon + lat'; got {text!r}."
+        )
 
 
 class Formula:
-    """One parameter's formula, with what it learnt from the training stations."""
+    """One parameter's formula, with what it learnt from the training rows.
 
-    def __init__(self, parameter: str, text: str, sites: Sites) -> None:
-        if not isinstance(text, str):
-            raise ValueError(
-                f"{parameter} must be a formula such as '1' or 'lon + lat'; got "
-                f"{text!r}."
-            )
-        self.parameter, self.text, self._training = parameter, text, sites.table
+    `code` is the part of `text` that is over this table, which messages call `source`.
+    `others` are further names that the formula may use.
+    """
+
+    def __init__(
+        self,
+        parameter: str,
+        text: str,
+        table: pd.DataFrame,
+        code: str | None = None,
+        source: str = "X",
+        others: Sequence[str] = (),
+    ) -> None:
+        check_text(parameter, text)
+        self.parameter, self.text, self._training = parameter, text, table
+        self._code, self._source, self._others = code or text, source, others
+
+    def _named(self, labels: pd.Index) -> str:
+        return stations_named(labels) if self._source == "X" else listing(labels)
 
     def __getstate__(self) -> dict[str, Any]:
         # patsy's objects do not pickle, so they are rebuilt on first use.
@@ -37,7 +57,8 @@ class Formula:
         scope = patsy.EvalEnvironment([{"np": np, "log": np.log, "sqrt": np.sqrt}])
         try:
             with np.errstate(all="ignore"):
-                return patsy.incr_dbuilder(self.text, lambda: iter([table]), scope)
+                terms = _with_summaries_held(self._code, table, scope)
+                return patsy.incr_dbuilder(terms, lambda: iter([table]), scope)
         except patsy.PatsyError as error:
             raise self._unreadable(error, table) from None
 
@@ -46,14 +67,14 @@ class Formula:
         """The names of the columns of the design matrix."""
         return self._info.column_names
 
-    def design(self, sites: Sites) -> Floats:
-        """The design matrix at any places, each of whose rows is its place's alone."""
+    def design(self, rows: pd.DataFrame) -> Floats:
+        """The design matrix at any rows, each of which depends on no other."""
         import patsy
 
-        table = self._like_training(sites.table)
+        table = self._like_training(rows)
         self._check_covariates(table)
         try:
-            if sites.table is self._training or self._is_bare(table):
+            if rows is self._training or self._is_bare(table):
                 matrix = self._evaluate(table)
             else:
                 matrix = self._away_from_training(table)
@@ -63,7 +84,7 @@ class Formula:
             column = bad.any(axis=0).argmax()
             raise ValueError(
                 f"The term {self.terms[column]!r} of the {self.parameter} formula is "
-                f"not finite at {stations_named(table.index[bad[:, column]])}. Correct "
+                f"not finite at {self._named(table.index[bad[:, column]])}. Correct "
                 "the covariate, or change the formula."
             )
         return matrix
@@ -113,7 +134,7 @@ class Formula:
         training = name_columns(self._training)
         if not self._sees_other_rows:
             matrix = self._evaluate(table)
-            used = [name for name in training if _mentions(self.text, name)]
+            used = [name for name in training if mentions(self._code, name)]
             both = pd.concat([training[used], table[used]], ignore_index=True)
             with suppress(patsy.PatsyError):
                 if self._agree(self._evaluate(both), np.vstack([self._fitted, matrix])):
@@ -136,33 +157,11 @@ class Formula:
         if new := [i for i, key in enumerate(asked) if key not in rows]:
             raise ValueError(
                 f"The {self.parameter} formula {self.text!r} has a term whose value "
-                "depends on the other rows of X, so it holds at the training stations "
-                f"alone, and not at {stations_named(table.index[new])}. Refit with "
-                "center() or standardize(), which remember the training stations, or "
-                "with a fixed number in place of any summary of a column."
+                f"depends on the other rows of {self._source}, so it holds at the "
+                f"training rows alone, and not at {self._named(table.index[new])}. "
+                "Refit with that term as a column of its own."
             )
         return [rows[key] for key in asked]
-
-    def check_rank(self, design: Floats, observed: Booleans) -> None:
-        """Refuse terms whose coefficients the observed stations cannot tell apart."""
-        design = design[observed]
-        if not 0 < design.shape[1] <= len(design):
-            raise ValueError(
-                f"The {self.parameter} formula {self.text!r} has {design.shape[1]} "
-                f"terms, but needs from 1 to {len(design)}, the number of stations "
-                "with values. Use '1' for a constant."
-            )
-        lengths = np.linalg.norm(design, axis=0)
-        r = np.linalg.qr(design / np.where(lengths > 0, lengths, 1)).R
-        if (redundant := np.abs(np.diag(r)) < 1e-11).any():
-            k = redundant.argmax()
-            weights = np.linalg.solve(r[:k, :k], r[:k, k])
-            others = [self.terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-8)]
-            fault = f"collinear with {listing(others)}" if others else "zero"
-            raise ValueError(
-                f"The term {self.terms[k]!r} of the {self.parameter} formula is "
-                f"{fault} at the stations with values. Remove it."
-            )
 
     def _like_training(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with the training stations' names of columns, and their levels."""
@@ -173,13 +172,13 @@ class Formula:
         table = name_columns(table)
         single = table.columns.drop_duplicates(keep=False)
         for name, column in name_columns(self._training).items():
-            if name in single and _mentions(self.text, name):
+            if name in single and mentions(self._code, name):
                 table[name] = _with_levels_of(table[name], column.dtype)
         return table
 
     def _check_covariates(self, table: pd.DataFrame) -> None:
         for column in name_columns(self._training).columns:
-            if not _mentions(self.text, column):
+            if not mentions(self._code, column):
                 continue
             if column not in table:
                 raise ValueError(
@@ -203,8 +202,61 @@ class Formula:
         return ValueError(
             f"The {self.parameter} formula {self.text!r} cannot be evaluated: "
             f"{error.message.rstrip('.')}. Write only its right-hand side, over the "
-            f"columns of X: {listing(table.columns)}."
+            f"columns of {self._source}: {listing([*table.columns, *self._others])}. "
+            "Covariates in time belong in times=."
         )
+
+
+def check_rank(
+    design: Floats, names: list[str], parameter: str, text: str, rows: str = "stations"
+) -> None:
+    """Refuse terms whose coefficients the rows with values cannot tell apart."""
+    if not 0 < design.shape[1] <= len(design):
+        raise ValueError(
+            f"The {parameter} formula {text!r} has {design.shape[1]} terms, but needs "
+            f"from 1 to {len(design)}, the number of {rows} with values. Use '1' for a "
+            "constant."
+        )
+    lengths = np.linalg.norm(design, axis=0)
+    r = np.linalg.qr(design / np.where(lengths > 0, lengths, 1)).R
+    if (redundant := np.abs(np.diag(r)) < 1e-11).any():
+        k = redundant.argmax()
+        weights = np.linalg.solve(r[:k, :k], r[:k, k])
+        others = [names[i] for i in np.flatnonzero(np.abs(weights) > 1e-8)]
+        fault = f"collinear with {listing(others)}" if others else "zero"
+        raise ValueError(
+            f"The term {names[k]!r} of the {parameter} formula is {fault} at the "
+            f"{rows} with values. Remove it."
+        )
+
+
+def _with_summaries_held(text: str, table: pd.DataFrame, scope: Any) -> Any:
+    """A formula in which a summary, such as x.mean(), is that of the training rows."""
+    import patsy
+
+    class Hold(ast.NodeTransformer):
+        def visit_Call(self, node: ast.Call) -> Any:
+            with suppress(Exception):  # patsy evaluates it again, and names the fault.
+                value = scope.eval(ast.unparse(node), inner_namespace=table)
+                if isinstance(value, Real) and np.isfinite(float(value)):
+                    return ast.parse(repr(np.array(value).item()), mode="eval").body
+            return self.generic_visit(node)
+
+    class Held(patsy.EvalFactor):
+        def __init__(self, written: str) -> None:
+            code = written
+            with suppress(SyntaxError):
+                code = ast.unparse(Hold().visit(ast.parse(written, mode="eval")))
+            super().__init__(code)
+            self.written = written
+
+        def name(self) -> str:
+            return self.written
+
+    if "(" not in text or (parsed := patsy.ModelDesc.from_formula(text)).lhs_termlist:
+        return text
+    terms = [[Held(each.code) for each in term.factors] for term in parsed.rhs_termlist]
+    return patsy.ModelDesc([], list(map(patsy.Term, terms)))
 
 
 def _is_numbered(table: pd.DataFrame) -> bool:
@@ -242,7 +294,7 @@ def _with_levels_of(column: pd.Series, dtype: Any) -> pd.Series:
     return column
 
 
-def _mentions(formula: str, column: Any) -> bool:
+def mentions(formula: str, column: Any) -> bool:
     """Whether a formula names a column, either bare or quoted as in Q('a b')."""
     tokens = re.findall(r"""'([^']*)'|"([^"]*)"|(?<![\w.])(\w+)(?![\w(])""", formula)
     return any(column in groups for groups in tokens) and column != ""

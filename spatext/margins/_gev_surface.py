@@ -1,0 +1,271 @@
+"""GEV margins whose parameters follow covariates of place and time."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr, ndtri, stdtrit
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.core import Places, Sites, Values, check_stations
+from spatext.margins._base import check_period, level_table
+from spatext.margins._coefficients import Coefficients
+from spatext.margins._distribution import anderson_darling
+from spatext.margins._gev_law import GEVTerms, gev_exponential, gev_quantile, gev_terms
+from spatext.margins._local import GEVLaw, LocalLaw
+from spatext.margins._refits import Refits, mean_score
+from spatext.margins._surface import Surface
+from spatext.margins._surface_errors import Sandwich, SurfaceErrors
+from spatext.margins._surface_likelihood import SurfaceLikelihood, terms_of
+from spatext.margins.regression import NoMaximumError, Solution
+from spatext.utils import Floats, check_alpha
+
+
+class GEVSurface(Surface):
+    """GEV margins whose location, scale and shape follow covariates of place and time.
+
+    F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)), with each parameter
+    linear in the terms of a formula. The coefficients maximise the likelihood that
+    takes the stations as independent. The standard errors do not. Each is the larger
+    of two sandwiches H⁻¹JH⁻¹: one whose J sums the scores of all the stations within
+    each time, and one that the fitted laws imply, given the stations' correlation.
+
+    Parameters
+    ----------
+    location, scale, shape : str, default="1"
+        Right-hand sides of patsy formulas, such as ``"lon + np.log(height) + gmst"``.
+        They name columns of X (``x0``, ``x1``, ... for an array) and of `times`, and:
+
+        ``station``
+            A value for each station, kriged to new places. ``"station + gmst"``
+            shares one slope, and ``"station * gmst"`` gives each its own.
+        ``year``
+            The time in years, from the columns of y.
+        ``season(k)``
+            k harmonics of the year.
+        ``smooth(lon, lat)``, ``smooth(height)``
+            A penalised spline, with ``k=`` for its number of knots.
+
+        A formula is evaluated as Python code, so take none from a source that you do
+        not trust.
+    joint : bool, default=False
+        Whether an estimator that is given these margins goes on to fit the
+        coefficients together with the dependence. The errors and intervals of its
+        ``margins_`` then come from that fit. It does not change `fit`.
+    times : DataFrame, optional
+        Covariates in time, indexed by year or date, and matched to the columns of y
+        by label. A yearly table serves daily values.
+    scaling : str, optional
+        Terms in time, such as ``"gmst"``. The whole law is multiplied by exp(β·gmst).
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the law is that of −y, for minima. Levels and the location keep
+        the data's sign.
+
+    Attributes
+    ----------
+    coef_, coef_bse_ : Series
+        The coefficients and their standard errors, named as ``location__gmst``.
+    params_, bse_ : DataFrame
+        The ``location``, ``scale`` and ``shape`` of each station at the last training
+        time, and their errors.
+    llf_ : float
+        The independence log-likelihood.
+    clic_ : float
+        −2 llf + 2 tr(JH⁻¹). Of formulas for the same data, the lowest is best.
+    notes_ : Series
+        For each station that has a NaN, the reason.
+
+    Examples
+    --------
+    >>> X = pd.DataFrame({"height": np.linspace(0, 2, 30)})
+    >>> y = np.random.default_rng(0).gumbel(30 + 10 * X, 8, size=(30, 50))
+    >>> margins = GEVSurface(location="height").fit(X, y)
+    >>> margins.coef_.round(1)
+    location__Intercept    29.3
+    location__height       10.4
+    scale__Intercept        7.9
+    shape__Intercept        0.0
+    dtype: float64
+    >>> margins.return_level(100, X=pd.DataFrame({"height": [1.5]})).round()
+       level  lower  upper
+    0   84.0   80.0   88.0
+    """
+
+    def __init__(
+        self,
+        location: str = "1",
+        scale: str = "1",
+        shape: str = "1",
+        joint: bool = False,
+        *,
+        times: pd.DataFrame | None = None,
+        scaling: str | None = None,
+        tail: str = "upper",
+    ) -> None:
+        self.location = location
+        self.scale = scale
+        self.shape = shape
+        self.joint = joint
+        self.times = times
+        self.scaling = scaling
+        self.tail = tail
+
+    def return_level(
+        self, period: float, alpha: float = 0.05, X: Any = None, *, at: Any = None
+    ) -> pd.DataFrame:
+        check_is_fitted(self)
+        design = self._design
+        if not design.steady or design.own.any() or design.smooths:
+            return super().return_level(period, alpha, X, at=at)
+        x = check_period(period)
+        check_alpha(alpha)
+        self._check_at(at)
+        sites = self._sites if X is None else check_stations(X, self._sites)
+        with np.errstate(over="ignore", invalid="ignore"):
+            level, limits = self._by_delta_method(x, alpha, sites)
+        return level_table(*self._turn_levels(level, limits), sites)
+
+    return_level.__doc__ = Surface.return_level.__doc__
+
+    def _by_delta_method(
+        self, x: float, alpha: float, sites: Sites
+    ) -> tuple[Floats, Floats]:
+        loadings = self._design.loadings_at(sites.table)
+        params = loadings @ self._solution.coefficients
+        self._check_scale(params, np.ones((1, 3)), sites)
+        location, scale, shape = params.T
+        level = gev_quantile(np.array(x), location, scale, shape)
+        terms = gev_terms(level, location, scale, shape)
+        gradient = (terms.d_log_x / np.exp(terms.log_slope)).T
+        error = self._errors.of(lambda step: np.sum(loadings @ step * gradient, axis=1))
+        half_width = stdtrit(self._errors.df, 1 - alpha / 2) * error
+        # The error grows with the level: a station's profile likelihood is about
+        # symmetric in 1/height. The floor eases that skew for levels in the bulk.
+        share = half_width / np.maximum(level - location, 3 * scale)
+        above = half_width / np.where(share < 1, 1 - share, np.nan)
+        limits = np.column_stack([level - half_width / (1 + share), level + above])
+        return level[:, None], limits
+
+    @property
+    def _joint(self) -> bool:
+        return bool(self.joint)
+
+    @property
+    def _needs_map(self) -> bool:
+        return bool(self._design.own.any())
+
+    def _stored_formulas(self) -> list[tuple[str, str]]:
+        scaling = [] if self.scaling is None else [("scaling", self.scaling)]
+        return super()._stored_formulas() + scaling
+
+    def _set_up(self) -> None:
+        if not isinstance(self.joint, bool | np.bool_):
+            raise ValueError(f"joint must be True or False; got {self.joint!r}.")
+        self._likelihood = SurfaceLikelihood(self._design)
+
+    def _solve(self, start: Solution | None) -> Solution:
+        y, n_own = self._values, int(self._design.own.sum())
+        if start is not None:
+            whole = self._whole._values if self._whole else y
+            return self._likelihood.refit(self._enough(y, whole, n_own), start)
+        self._check_counts(y, n_own, "values")
+        return self._likelihood.fit(y, np.arange(y.shape[1]))
+
+    def _settle(self) -> None:
+        pass
+
+    def _log_likelihood(self) -> float:
+        likelihood = self._likelihood
+        weights = self._design.weights_of(
+            *likelihood.encode(self._solution.coefficients)
+        )
+        return float(likelihood.local(self._values, weights, slice(None)).value.sum())
+
+    def _sandwich(self) -> Sandwich:
+        groups = self._groups(mean_score(self))
+        return Sandwich(self._likelihood, self._values, self._solution, groups)
+
+    def _own_errors(self) -> SurfaceErrors:
+        return self._sandwich().errors(self._exponential())
+
+    def _law_of(
+        self, weights: Floats, basis: Floats, shares: Floats, places: Places | None
+    ) -> LocalLaw:
+        return GEVLaw(partial(self._parameters, weights, basis), self._sign, shares)
+
+    def _exponential_of(self, values: Values) -> Floats:
+        basis = self._climate(None, values.times)[0]
+        return gev_exponential(values.array, *self._parameters(self._weights, basis))
+
+    def _moved(self, y: Floats, then: Any, now: Any) -> Floats:
+        moved = now[0] + now[1] * (y - then[0]) / then[1]
+        if self._design.predictors[2].steady:
+            return moved
+        exact = gev_quantile(gev_exponential(y, *then), *now)
+        return np.where(np.isfinite(exact), exact, moved)
+
+    def _own_and_others(self, x: float, basis: Floats) -> tuple[Floats, Floats]:
+        likelihood, solution = self._likelihood, self._solution
+        changes = likelihood.own_and_others(self._values, solution)
+        unit = likelihood.factor(solution.coefficients) ** (self._design.owner < 2)
+        alone, without = (each / unit for each in changes)
+        own, others = (
+            gev_quantile(np.array(x), *self._parameters(weights, basis))
+            for weights in (self._weights + alone, self._others(without))
+        )
+        return own, others
+
+    def _coefficients(self) -> Coefficients:
+        factor = self._likelihood.factor(self._solution.coefficients)
+        return Coefficients(self._design, self._solution, self._values, factor)
+
+    def _terms_at(self, values: Floats, weights: Floats) -> GEVTerms:
+        """The parts of each value's log density; NaN if missing or impossible."""
+        return terms_of(self._design, self._sign * values, weights, self._design.basis)
+
+    def _with_coefficients(self, beta: Floats, keep: Any = None) -> Self:
+        solution = self._solution._replace(coefficients=np.array(beta, float))
+        if keep is not None:
+            other = self._copy_on(keep)
+            other._place(solution)
+            return other
+        note = "the coefficients were fitted elsewhere, with their errors"
+        other = self._copy()
+        other._adopt(solution, SurfaceErrors.unknown(len(beta), note))
+        return other
+
+    def _take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
+        self._error_source = source
+
+    def _take_refits_from(self, source: Callable[[], Refits]) -> None:
+        self._refit_source = source
+
+    def _test(
+        self, n_resamples: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        x = self._exponential()
+        statistic = anderson_darling(x)
+        # Dependent stations err together, and the fit absorbs more of that error. So
+        # resample from a Gaussian copula with the correlation of their normal scores.
+        scores = np.ma.masked_invalid(ndtri(np.exp(-x)))
+        scores = (scores - scores.mean(axis=1, keepdims=True)).filled(0.0)
+        axes, sizes, _ = np.linalg.svd(scores, full_matrices=False)
+        loadings = axes * sizes
+        lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+        alone = lengths < 1e-8
+        loadings /= np.where(alone, np.inf, lengths)
+
+        as_bad, total, design = np.ones(len(x)), 1, self._design
+        for _ in range(n_resamples):
+            normal = loadings @ rng.standard_normal((len(sizes), x.shape[1]))
+            normal[alone[:, 0]] = rng.standard_normal((alone.sum(), x.shape[1]))
+            values = self._sign * self._imitate(-1 / log_ndtr(normal))
+            with suppress(NoMaximumError):
+                beta = self._likelihood.refit(values, self._solution).coefficients
+                laws = self._parameters(design.weights(beta), design.basis)
+                as_bad += anderson_darling(gev_exponential(values, *laws)) >= statistic
+                total += 1
+        return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)

@@ -1,0 +1,159 @@
+"""Intervals of levels, and of what a change of climate does to them."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext.core import Places
+from spatext.exceptions import InferenceWarning
+from spatext.margins._local import LocalLaw
+from spatext.margins._refits import Refits
+from spatext.utils import Booleans, Floats, hold_warnings, listing, warn
+
+Key = int | None
+_RATIOS = np.geomspace(1e-6, 1e6, 241)
+
+
+def laws_of(refits: Refits, places: Places, at: Any) -> Callable[[Key], LocalLaw]:
+    """The law of each refit, in a climate that the caller has checked."""
+
+    @cache
+    def law(key: Key) -> LocalLaw:
+        with hold_warnings():
+            return refits.by_block[key]._law_at(places, at)
+
+    return law
+
+
+def level_interval(
+    refits: Refits, places: Places, at: Any, x: Callable[[Key], Floats], coverage: float
+) -> Floats:
+    """The level at each refit's x, with its lower and upper limits, in three rows."""
+    margins, law, t = (
+        refits.whole,
+        laws_of(refits, places, at),
+        refits.quantile(coverage),
+    )
+    level = law(None).level(x(None))
+    if margins._rarest() is None:
+        error = refits.error(lambda key: law(key).level(x(key)))[1]
+        below, above = skewed(t * error, _height(law(None), level, margins._bulk))
+    else:
+        below, above = _by_counting(refits, law, level, x, t)
+    carried = t * margins._carrying_error(refits, places, float(np.median(x(None))), at)
+    lower = np.maximum(level - np.hypot(below, carried), margins._floor)
+    ends = np.array([lower, level + np.hypot(above, carried)])
+    warn_of_open_ends(~np.isfinite(ends).all(axis=0), places, "level")
+    return margins._sign * np.vstack([level, ends[:: int(margins._sign)]])
+
+
+def skewed(half_width: Floats, height: Floats) -> tuple[Floats, Floats]:
+    """The reach below and above a level, whose error grows with its height.
+
+    The limits are symmetric in 1/√height.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.where(height > 0, half_width / height / 2, 0)
+        above = np.where(share < 1, (1 - share / 2) / (1 - share) ** 2, np.inf)
+    return half_width * (1 + share / 2) / (1 + share) ** 2, half_width * above
+
+
+def _height(law: LocalLaw, level: Floats, bulk: float) -> Floats:
+    """Above the bulk of the law. The floor eases the skew for levels within that."""
+    low, high = (law.level(np.full(len(level), x)) for x in (bulk, bulk / np.e))
+    return np.maximum(level - low, 3 * (high - low))
+
+
+def _by_counting(
+    refits: Refits,
+    law: Callable[[Key], LocalLaw],
+    level: Floats,
+    x: Callable[[Key], Floats],
+    t: float,
+) -> tuple[Floats, Floats]:
+    """Bound the share of values above the level, and look those up (Woodruff 1952).
+
+    The jackknife suits a share, but not an order statistic.
+    """
+    chance = -np.expm1(-x(None))
+    error = refits.error(lambda key: law(key).chance(level) + np.expm1(-x(key)))[1]
+    # Wilson's limits, for the number of independent values that has this error.
+    spread = t**2 * error**2 / (chance * (1 - chance))
+    half = np.sqrt(spread * chance * (1 - chance) + spread**2 / 4)
+    ends = (chance + spread / 2 + np.array([[1], [-1]]) * half) / (1 + spread)
+    lower, upper = law(None).quantile(-np.log1p(-ends.T)).T
+    return np.maximum(level - lower, 0), np.maximum(upper - level, 0)
+
+
+def warn_of_open_ends(is_open: Booleans, places: Places, what: str) -> None:
+    if is_open.any():
+        warn(
+            f"The data cannot bound the {what} at place "
+            f"{listing(places.sites.labels[is_open])}. Ask for a less rare event, or "
+            "share the shape between stations, as GEVSurface('station', 'station') and "
+            "GPDSurface() do.",
+            InferenceWarning,
+        )
+
+
+def climate_change(
+    refits: Refits,
+    places: Places,
+    climates: tuple[Any, Any],
+    event: Callable[[LocalLaw], Floats],
+    coverage: float,
+) -> pd.DataFrame:
+    """Compare the first climate with the second, at the level that `event` gives."""
+    margins, t = refits.whole, refits.quantile(coverage)
+    for at in climates:
+        margins._law_at(places, at)  # for its warnings
+    now, then = (laws_of(refits, places, at) for at in climates)
+    level = cache(lambda key: event(now(key)))
+    chance = cache(lambda key: now(key).chance(level(key)))
+
+    def gap(key: Key, ratio: float = 1.0) -> Floats:
+        """The level, less the one that is `ratio` times rarer in the second climate."""
+        rarer = np.clip(chance(key) / ratio, 1e-300, 1 - 1e-12)
+        return level(key) - then(key).level(-np.log1p(-rarer))
+
+    def log_ratio(key: Key, shift: Any = 0.0, lead: Any = 0.0) -> Floats:
+        passed = level(key) + shift
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(now(key).chance(passed) / then(key).chance(passed + lead))
+
+    x = float(np.median(-np.log1p(-np.clip(chance(None), 1e-9, 1 - 1e-9))))
+    of_level = margins._carrying_error(refits, places, x, climates[0])
+    of_change = margins._carrying_error(refits, places, x, *climates)
+    change, error = refits.error(gap)
+    reach = t * np.hypot(error, of_change)
+
+    estimate, error = refits.error(log_ratio)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for shift, lead in [(of_level, 0), (0, of_change)]:
+            swing = log_ratio(None, shift, lead) - log_ratio(None, -shift, -lead)
+            error = np.hypot(error, swing / 2)
+        ratios = np.exp([estimate, estimate - t * error, estimate + t * error])
+    if (lost := ~np.isfinite(error)).any():
+        # Beyond an end point the ratio is 0 or infinite, but levels still vary.
+        tests = np.array([refits.error(lambda k, r=r: gap(k, r)) for r in _RATIOS])  # type: ignore[misc]
+        kept = np.abs(tests[:, 0]) <= t * np.hypot(tests[:, 1], of_change)
+        ends = np.concatenate([[0], _RATIOS, [np.inf]])
+        lower = ends[np.where(kept.any(axis=0), kept.argmax(axis=0), len(_RATIOS))]
+        upper = ends[::-1][kept[::-1].argmax(axis=0)]
+        inverted = np.where(chance(None) > 0, [lower, upper], [[0.0], [np.inf]])
+        ratios[1:, lost] = inverted[:, lost]
+        warn_of_open_ends(lost & np.isinf(ratios[2]), places, "probability ratio")
+    change = np.where(chance(None) > 0, margins._sign * change, np.nan)
+    columns = {
+        "level": margins._sign * level(None),
+        "probability": chance(None),
+        "baseline_probability": then(None).chance(level(None)),
+        **dict(zip(["ratio", "ratio_lower", "ratio_upper"], ratios, strict=True)),
+        "change": change,
+        "change_lower": change - reach,
+        "change_upper": change + reach,
+    }
+    return pd.DataFrame(columns, places.sites.labels)

@@ -1,0 +1,87 @@
+"""What a change of climate does to an extreme at each place."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from spatext.margins import LocalLaw, check_period, climate_change
+from spatext.methods.base import DependenceEstimator
+from spatext.prediction import per_place
+from spatext.utils import Floats
+
+
+def compare_climates(
+    fit: Any,
+    X: Any,
+    at: Any,
+    baseline: Any,
+    *,
+    period: float | None = None,
+    level: Any = None,
+    coverage: float = 0.9,
+) -> pd.DataFrame:
+    """Tell how much likelier, and how much higher, an extreme is in another climate.
+
+    These are the probability ratio and the change in level of attribution studies.
+    The intervals are by a jackknife over blocks of time, and hold the error of
+    carrying the margins to a place. For a region, see ``predict_risk``.
+
+    Parameters
+    ----------
+    fit : estimator or margins
+        Fitted, with margins that change with time.
+    X : array-like or DataFrame of shape (n_places, n_columns)
+        The places.
+    at, baseline : label or dict
+        The two climates: each a year, a date, or values of the covariates in time.
+        None is that of the last training time.
+    period : float, optional
+        The event is the level passed once in so many time steps of the climate `at`.
+    level : float or array-like of shape (n_places,), optional
+        In place of `period`, the event's level on the data's scale.
+    coverage : float, default=0.9
+        That of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        By place: the `level`; its `probability` in one time step of `at`, and its
+        `baseline_probability`; their `ratio`; and the `change`, which is the level less
+        the one as rare in the baseline. The last two have columns that end in
+        ``_lower`` and ``_upper``. A ratio is infinite for a level beyond the
+        baseline's end point, and still has a lower limit.
+
+    Examples
+    --------
+    >>> from spatext.margins import GEVSurface
+    >>> rng, years = np.random.default_rng(0), np.arange(1921, 2021)
+    >>> X = pd.DataFrame(rng.uniform(0, 100, (20, 2)), columns=["x", "y"])
+    >>> y = pd.DataFrame(rng.gumbel(0.01 * years, 1, (20, 100)), columns=years)
+    >>> margins = GEVSurface("year").fit(X, y)
+    >>> compare_climates(margins, X[:1], 2020, 1921, period=20)["change"].round().item()
+    1.0
+    """
+    if not (hasattr(fit, "_law_at") or isinstance(fit, DependenceEstimator)):
+        raise ValueError(f"fit must be a fitted estimator or margins; got {fit!r}.")
+    check_is_fitted(fit)
+    margins: Any = getattr(fit, "margins_", fit)
+    if not margins._changes_with:
+        raise ValueError(
+            "These margins do not change with time, so all climates are alike. Fit "
+            "GEVSurface or GPDSurface margins with a term such as year."
+        )
+    if (period is None) == (level is None):
+        raise ValueError("Give the event by either period= or level=.")
+    places = fit._places(X)
+    if period is not None:
+        x = np.full(len(places), check_period(period))
+    else:
+        level = per_place(level, places, "level")
+
+    def event(law: LocalLaw) -> Floats:
+        return law.sign * level if period is None else law.level(x)
+
+    refits = margins._refits if fit is margins else fit._replicates().refits
+    return climate_change(refits, places, (at, baseline), event, coverage)
