@@ -60,9 +60,9 @@ def coverage(rng: np.random.Generator, design: str) -> dict[str, Any]:
         days = pd.date_range("1991-01-01", "2020-12-31")
         times, period = days[days.month.isin([6, 7, 8])], 1000
         gmst = GMST.gmst[times.year].to_numpy()
-        season = np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 200) / 365.25)
+        season = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 200) / 365.25)
     if design in ("daily", "approximate"):
-        model = MaxAutoregressive(STORMS, 0.0, 0.0, 0.3)
+        model = MaxAutoregressive(STORMS, delta=0.3, tau_x=0.0, tau_y=0.0)
     shape = -0.15 + 0.04 * rng.standard_normal(field.shape) * (design == "approximate")
 
     def law(gmst: Any, season: Any) -> Any:
@@ -143,7 +143,7 @@ def quiet(rng: np.random.Generator) -> dict[str, bool]:
             y = signal.lfilter([1], [1, -link], stats.norm.ppf(np.exp(-1 / z)))[:, 100:]
             y = pd.DataFrame(y, columns=days if options else None)
             row[f"{n_times} times, autoregression {link}"] = warns(X, y, **options)
-    z = MaxAutoregressive(STORMS, 0.0, 0.0, 0.8).simulate(X, 100, rng)
+    z = MaxAutoregressive(STORMS, delta=0.8, tau_x=0.0, tau_y=0.0).simulate(X, 100, rng)
     row["100 times, max-autoregression 0.8"] = warns(X, z)
     z = BrownResnick(SpaceTimePower(0.03, 1.0, 0.1, 1.0)).simulate(X[:5], 100, rng)
     row["100 times, Brown-Resnick in time"] = warns(X[:5], z)

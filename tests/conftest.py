@@ -1,4 +1,5 @@
 import os
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -6,10 +7,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatext import read_stations
+from spatext import block_maxima, coarsen_maxima, from_xarray, read_stations
+from spatext.exceptions import DataWarning
 from spatext.models import BrownResnick, Power
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def _require_data():
+    if not DATA.is_dir():
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop("The real data are absent: ../shared/data does not exist.")
+
+
+@pytest.fixture(scope="session")
+def global_temperature():
+    """The covariate gmst, by year."""
+    _require_data()
+    return pd.read_csv(DATA / "global_temperature" / "values.csv", index_col=0)
 
 
 @pytest.fixture(scope="session")
@@ -21,13 +36,25 @@ def real_data():
         return read_stations(DATA / name / "values.csv", DATA / name / "stations.csv")
 
     def load(name):
-        if not DATA.is_dir():
-            stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-            stop("The real data are absent: ../shared/data does not exist.")
+        _require_data()
         X, y = read(name)
         return X.copy(), y.copy()
 
     return load
+
+
+@pytest.fixture(scope="session")
+def radar_maxima():
+    """Hourly maxima of the radar's rain, on cells of 10 km."""
+    _require_data()
+    xr = pytest.importorskip("xarray")
+    with xr.open_dataset(DATA / "gothenburg_radar" / "rain_rate.nc") as dataset:
+        X, y = from_xarray(dataset)
+    X = X.assign(x=X.x / 1000, y=X.y / 1000)
+    with pytest.warns(DataWarning, match="maxima are NaN"):
+        hourly = block_maxima(y, "1h")
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return coarsen_maxima(X, hourly, 5)
 
 
 @pytest.fixture(scope="session")

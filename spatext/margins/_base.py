@@ -357,7 +357,12 @@ class Margins(Storable, BaseEstimator, ABC):
 
         with hold_warnings():
             miss, error = refits.error(misses)
-        return self._spread_misses(places, np.nan_to_num(miss**2 - error**2))
+        # A short record tells little, and must not drown the others.
+        variance = np.nan_to_num(error**2, nan=np.inf)
+        usual = max(np.median(variance), np.nanmedian(miss**2), 1e-150)
+        weights = (1 + np.maximum(variance / usual, 2)) ** -2.0
+        squares = np.nan_to_num(miss**2 - error**2) * weights / weights.mean()
+        return self._spread_misses(places, squares)
 
     def _is_carried(self, places: Places) -> bool:
         return bool((places.station < 0).any())

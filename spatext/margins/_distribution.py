@@ -58,9 +58,9 @@ class Distribution:
     def reason(self, status: int) -> str:
         """Why a fit failed, and the cure."""
         what = "values above the threshold" if self.peaks else "values"
-        cure = "use Gumbel or GEVSurface"
+        cure = "use Gumbel, or share the shape by GEVSurface"
         if self.peaks:
-            cure = "lower the threshold, or use GPDSurface"
+            cure = "lower the threshold, or share the shape by GPDSurface"
         reasons: dict[int, str] = {
             Status.SHAPE_FALLS: "the likelihood has no maximum, but rises as the shape "
             f"passes -1, as with a short or capped record; {cure}",

@@ -207,16 +207,13 @@ class GEVSurface(Surface):
         exact = gev_quantile(gev_exponential(y, *then), *now)
         return np.where(np.isfinite(exact), exact, moved)
 
-    def _own_and_others(self, x: float, basis: Floats) -> tuple[Floats, Floats]:
+    def _own_and_others(self) -> tuple[Floats, Floats]:
         likelihood, solution = self._likelihood, self._solution
-        changes = likelihood.own_and_others(self._values, solution)
-        unit = likelihood.factor(solution.coefficients) ** (self._design.owner < 2)
-        alone, without = (each / unit for each in changes)
-        own, others = (
-            gev_quantile(np.array(x), *self._parameters(weights, basis))
-            for weights in (self._weights + alone, self._others(without))
-        )
-        return own, others
+        owner, y = self._design.owner, self._values
+        unit = likelihood.factor(solution.coefficients) ** (owner < 2)
+        # One station hardly moves the scaling, which would move all the rest.
+        without = likelihood.without_each(y, solution) * (owner < 3)
+        return likelihood.each_alone(y, solution) / unit, without / unit
 
     def _coefficients(self) -> Coefficients:
         factor = self._likelihood.factor(self._solution.coefficients)
@@ -230,7 +227,8 @@ class GEVSurface(Surface):
         solution = self._solution._replace(coefficients=np.array(beta, float))
         if keep is not None:
             other = self._copy_on(keep)
-            other._place(solution)
+            beta = self._likelihood.straightened(self._solution.coefficients, beta)
+            other._place(solution._replace(coefficients=beta))
             return other
         note = "the coefficients were fitted elsewhere, with their errors"
         other = self._copy()

@@ -28,7 +28,14 @@ from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood
 from spatext.margins.regression import Design, QuantileRegression, Solution
-from spatext.utils import Booleans, Floats, Integers, stations_named, warn
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Integers,
+    cached_property,
+    stations_named,
+    warn,
+)
 
 # Normal scores of the share of the body that lies below each tabulated value.
 _BODY = np.linspace(-4.5, 4.5, 451)
@@ -56,10 +63,15 @@ class TailLaw(LocalLaw):
 
     parameters: Callable[[Days], Parameters]
     tail: Floats
-    body: Floats
+    #: Makes the table, which most questions do not need.
+    make_body: Callable[[], Floats]
     floor: float
     sign: float
     shares: Floats
+
+    @cached_property
+    def body(self) -> Floats:
+        return self.make_body()
 
     def quantile(self, x: Floats, days: Days = EVERY) -> Floats:
         parameters = self.parameters(days)
@@ -120,7 +132,7 @@ class GPDSurface(Surface):
     Examples
     --------
     >>> days = pd.date_range("1991-01-01", "2020-12-31")
-    >>> scale = 5 + 2 * np.cos(2 * np.pi * days.dayofyear.to_numpy() / 365.25)
+    >>> scale = 5 + 2 * np.cos(2 * np.pi * days.day_of_year.to_numpy() / 365.25)
     >>> rain = np.random.default_rng(0).exponential(scale, (4, len(days)))
     >>> X, y = pd.DataFrame({"x": [0, 9, 4, 7], "y": [0, 1, 8, 5]}), pd.DataFrame(rain)
     >>> formula = "station + season(1)"
@@ -226,12 +238,16 @@ class GPDSurface(Surface):
     def _warn_of_dry_days(self, location: Solution) -> None:
         design = self._of_location
         join = design.parameter(0, design.weights(location.coefficients), design.basis)
-        if (dry := np.mean(join <= self._dry, axis=1) > 0.05).any():
+        if np.isinf(self._dry) or design.steady:
+            return
+        lowest = join <= np.quantile(join, 0.1, axis=1, keepdims=True)
+        due = (1 - self.threshold) * np.sum(lowest & ~np.isnan(self._values))
+        passed = np.sum(lowest & (self._values > np.maximum(join, self._least)))
+        if passed < due / 2 - 2 * np.sqrt(due):
             warn(
-                f"At {stations_named(self._sites.labels[dry])} the threshold falls "
-                f"among the values tied at {self._sign * self._dry + 0:g} for over 5% "
-                "of the times, and the margins overstate the chances then. Raise "
-                "threshold, or leave out the dry season.",
+                "For a part of the year the threshold falls among the values tied at "
+                f"{self._sign * self._dry + 0:g}, and the margins overstate the "
+                "chances then. Raise threshold, or leave out the dry season.",
                 DataWarning,
             )
 
@@ -254,26 +270,32 @@ class GPDSurface(Surface):
         self._body = np.minimum(body, 0)
         self._body[:, -1] = 0
 
+    def _ranks(self) -> Ranks:
+        parameters = self._parameters(self._weights, self._design.basis)
+        reduced = _reduced(self._values, parameters, self._dry)
+        return Ranks()._fit(self._sites, Values(reduced, self._times))
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         if keep is not None:
             return self._refit(keep)._exponential()
         parameters = self._parameters(self._weights, self._design.basis)
-        reduced = Values(_reduced(self._values, parameters, self._dry), self._times)
-        x = Ranks()._fit(self._sites, reduced)._exponential()
-        rows, times = np.nonzero(reduced.array > 0)
-        at = [np.broadcast_to(each, x.shape)[rows, times] for each in parameters]
-        survival = gev_exponential(self._values[rows, times], *at)
-        x[rows, times] = -np.log1p(-self._share[rows, 0] * survival)
-        return x
+        return self._with_tail(self._ranks()._exponential(), self._values, parameters)
 
     def _exponential_of(self, values: Values) -> Floats:
-        law, y = self._own_law(values.times), values.array
-        # Tied values, such as dry days, get the middle of their share.
-        step = 1e-9 * self._params[:, 1:2]
-        x = law.exponential(y)
-        middle = (np.exp(-x) + np.exp(-law.exponential(y - step))) / 2
-        is_body = (x > -np.log1p(-self._share)) & (middle > 0)
-        return np.where(is_body, -np.log(np.where(is_body, middle, 1)), x)
+        parameters = self._parameters(
+            self._weights, self._climate(None, values.times)[0]
+        )
+        below = np.minimum(_reduced(values.array, parameters, self._dry), 0)
+        body = self._ranks()._exponential_of(Values(below, values.times))
+        return self._with_tail(body, values.array, parameters)
+
+    def _with_tail(self, body: Floats, y: Floats, parameters: Parameters) -> Floats:
+        """Replace the −log F of the ranks by the tail's, above the threshold."""
+        rows, times = np.nonzero(y > parameters[0])
+        at = [np.broadcast_to(each, y.shape)[rows, times] for each in parameters]
+        survival = gev_exponential(y[rows, times], *at)
+        body[rows, times] = -np.log1p(-self._share[rows, 0] * survival)
+        return body
 
     def _covered(self) -> Booleans:
         return self._values > self._parameters(self._weights, self._design.basis)[0]
@@ -296,12 +318,14 @@ class GPDSurface(Surface):
     def _law_of(
         self, weights: Floats, basis: Floats, shares: Floats, places: Places | None
     ) -> LocalLaw:
-        tables = self._share, self._body
-        if places is not None:
-            share, body = (blend(each, *neighbors_of(places)) for each in tables)
-            tables = share, body
-        parameters = partial(self._parameters, weights, basis)
-        return TailLaw(parameters, *tables, self._dry, self._sign, shares)
+        near = neighbors_of(places or Places.of_stations(self._sites))
+        parameters, body = partial(self._parameters, weights, basis), self._body
+
+        def make_body() -> Floats:
+            return blend(body + 1, *near) - 1  # so that dry values stay exact
+
+        tail = blend(self._share, *near)
+        return TailLaw(parameters, tail, make_body, self._dry, self._sign, shares)
 
     def _moved(self, y: Floats, then: Any, now: Any) -> Floats:
         body = _restored(_reduced(y, then, self._dry), now, self._dry)
@@ -311,22 +335,18 @@ class GPDSurface(Surface):
             peaks = np.where(np.isfinite(exact), exact, peaks)
         return np.where(y > then[0], peaks, body)
 
-    def _own_and_others(self, x: float, basis: Floats) -> tuple[Floats, Floats]:
+    def _own_and_others(self) -> tuple[Floats, Floats]:
         alone, without = np.zeros((2, *self._weights.shape))
         k, location = len(self._of_location.owner), self._parts(self._solution)[0]
-        alone[:, k:], without[:, k:] = self._likelihood.own_and_others(*self._peaks())
+        alone[:, k:] = self._likelihood.each_alone(*self._peaks())
+        without[:, k:] = self._likelihood.without_each(*self._peaks())
         if self._regression is not None and not self._of_location.own.all():
-            without[:, :k] = self._regression.own_and_others(self._values, location)[1]
-        own, others = (
-            gev_quantile(
-                np.minimum(-np.expm1(-x) / share, 1), *self._parameters(weights, basis)
-            )
-            for share, weights in [
-                (self._share, self._weights + alone),
-                (self._share.mean(), self._others(without)),
-            ]
-        )
-        return own, others
+            without[:, :k] = self._regression.without_each(self._values, location)
+        return alone, without
+
+    def _tail_level(self, x: float, parameters: Any, is_own: bool) -> Floats:
+        share = self._share if is_own else self._share.mean()
+        return gev_quantile(np.minimum(-np.expm1(-x) / share, 1), *parameters)
 
     def _test(
         self, n_resamples: int, rng: np.random.Generator

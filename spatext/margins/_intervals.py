@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatext.core import Places
 from spatext.exceptions import InferenceWarning
-from spatext.margins._local import LocalLaw
+from spatext.margins._local import LocalLaw, position_in, value_in
 from spatext.margins._refits import Refits
 from spatext.utils import Booleans, Floats, hold_warnings, listing, warn
 
@@ -99,6 +99,14 @@ def warn_of_open_ends(is_open: Booleans, places: Places, what: str) -> None:
         )
 
 
+def _rough_levels(law: LocalLaw, chances: Floats) -> Floats:
+    """Many levels for each place at once, from a table of its chances."""
+    nodes = np.geomspace(10, 1e-14, 80)
+    tops = [law.quantile(np.full((len(chances), 1), x)).max(axis=1) for x in nodes]
+    rarity = -np.log(np.maximum(np.column_stack(list(map(law.chance, tops))), 1e-300))
+    return value_in(np.column_stack(tops), position_in(rarity, -np.log(chances)))
+
+
 def climate_change(
     refits: Refits,
     places: Places,
@@ -114,10 +122,15 @@ def climate_change(
     level = cache(lambda key: event(now(key)))
     chance = cache(lambda key: now(key).chance(level(key)))
 
-    def gap(key: Key, ratio: float = 1.0) -> Floats:
-        """The level, less the one that is `ratio` times rarer in the second climate."""
-        rarer = np.clip(chance(key) / ratio, 1e-300, 1 - 1e-12)
-        return level(key) - then(key).level(-np.log1p(-rarer))
+    def gap(key: Key) -> Floats:
+        """The level, less the one that is as rare in the second climate."""
+        x = -np.log1p(-np.clip(chance(key), 1e-300, 1 - 1e-12))
+        return level(key) - then(key).level(x)
+
+    def gaps(key: Key) -> Floats:
+        """The same for the levels that are each of `_RATIOS` times rarer."""
+        rarer = np.maximum(chance(key), 1e-30)[:, None] / _RATIOS
+        return (level(key)[:, None] - _rough_levels(then(key), rarer)).T
 
     def log_ratio(key: Key, shift: Any = 0.0, lead: Any = 0.0) -> Floats:
         passed = level(key) + shift
@@ -138,8 +151,8 @@ def climate_change(
         ratios = np.exp([estimate, estimate - t * error, estimate + t * error])
     if (lost := ~np.isfinite(error)).any():
         # Beyond an end point the ratio is 0 or infinite, but levels still vary.
-        tests = np.array([refits.error(lambda k, r=r: gap(k, r)) for r in _RATIOS])  # type: ignore[misc]
-        kept = np.abs(tests[:, 0]) <= t * np.hypot(tests[:, 1], of_change)
+        misses, error = refits.error(gaps)
+        kept = np.abs(misses) <= t * np.hypot(error, of_change)
         ends = np.concatenate([[0], _RATIOS, [np.inf]])
         lower = ends[np.where(kept.any(axis=0), kept.argmax(axis=0), len(_RATIOS))]
         upper = ends[::-1][kept[::-1].argmax(axis=0)]

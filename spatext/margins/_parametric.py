@@ -153,9 +153,10 @@ class ParametricMargins(Margins):
 
     def _sharing(self) -> str:
         """The usual cure for a station's own fit."""
-        cure = "GEVSurface('station', 'station')"
+        cure = "GEVSurface('station', 'station'"
         if self._law == "gpd":
-            cure = f"GPDSurface({self.threshold:g})"
+            cure = f"GPDSurface({self.threshold:g}"
+        cure += ", tail='lower')" if self._sign < 0 else ")"
         return f"With margins={cure} the stations share one shape."
 
     def _doubts(self) -> list[str]:

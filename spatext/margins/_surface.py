@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import Places, Sites, Values, choose_blocks, memory
 from spatext.margins._base import check_period, level_table
-from spatext.margins._gev_law import PARAMETERS
+from spatext.margins._gev_law import PARAMETERS, gev_quantile
 from spatext.margins._intervals import level_interval
 from spatext.margins._kriging import NUGGETS, KrigedLevels, Kriging
 from spatext.margins._local import EVERY, Days, LocalLaw
@@ -32,19 +32,22 @@ from spatext.margins.regression import (
 )
 from spatext.utils import (
     Booleans,
+    Doubt,
     Floats,
     Integers,
     State,
     TestResult,
     check_alpha,
+    hold_warnings,
     make_summary,
+    release_warnings,
     stations_named,
 )
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
-_LEAST_TIMES, _SPARE_VALUES = 5, 3
+_LEAST_TIMES, _SPARE_VALUES, _MOST_CLIMATES = 5, 3, 100
 # A station's own slope can be mostly noise, which a large nugget averages away.
 _NUGGETS = (*NUGGETS, 10.0)
 
@@ -179,8 +182,12 @@ class Surface(ParametricMargins, stored=False):
         """The law at some places or, with None, at the stations."""
 
     @abstractmethod
-    def _own_and_others(self, x: float, basis: Floats) -> tuple[Floats, Floats]:
-        """Each station's levels by day: from its own record, and from the others."""
+    def _own_and_others(self) -> tuple[Floats, Floats]:
+        """Changes of each station's weights: by its own record, and without it."""
+
+    def _tail_level(self, x: float, parameters: Any, is_own: bool) -> Floats:
+        """Each station's level, by its own record or by the others'."""
+        return gev_quantile(np.array(x), *parameters)
 
     def _stored_formulas(self) -> list[tuple[str, str]]:
         return [(name, getattr(self, name)) for name in PARAMETERS]
@@ -205,6 +212,7 @@ class Surface(ParametricMargins, stored=False):
             predictor.check_rank(observed)
         self._design = Design(predictors, table, covariates.training, self._sign)
         self._covariates, self._splines = covariates, splines
+        self._climates: dict[str, tuple[Floats, Floats, list[Doubt]]] = {}
         self._hold(sites, values)
         self._set_up()
 
@@ -242,6 +250,8 @@ class Surface(ParametricMargins, stored=False):
         self._solution, design = solution, self._design
         self._weights = design.weights(solution.coefficients)
         self._error_source = self._refit_source = self._kriged_weights = None
+        self._refitted: dict[bytes, Solution] = {}
+        self._departures: tuple[Floats, Floats] | None = None
         self._settle()
 
     def _adopt(self, solution: Solution, errors: SurfaceErrors | None = None) -> None:
@@ -256,9 +266,12 @@ class Surface(ParametricMargins, stored=False):
         self.llf_ = self._log_likelihood()
 
     def _refit(self, keep: Booleans) -> Self:
-        other = self._copy_on(keep)
+        other, key = self._copy_on(keep), np.packbits(keep).tobytes()
         try:
-            other._place(other._solve(self._solution))
+            # The errors of the dependence and the replicates drop the same blocks.
+            if key not in self._refitted:
+                self._refitted[key] = other._solve(self._solution)
+            other._place(self._refitted[key])
         except NoMaximumError:
             self._warn_of_reuse(np.ones(len(self._sites), dtype=bool))
             other._place(self._solution)
@@ -404,11 +417,24 @@ class Surface(ParametricMargins, stored=False):
 
     def _climate(self, at: Any, times: pd.Index | None = None) -> tuple[Floats, Floats]:
         """The basis on each day of a climate or at some times, and the days' shares."""
+        if times is None and not self._changes_with:
+            self._check_at(at)
+            return self._design.basis[:1], np.ones(1)
         if times is None:
-            if not self._changes_with:
-                self._check_at(at)
-            table, shares = self._covariates.climate(at if self._changes_with else None)
-            return self._design.basis_at(table), shares
+            # Every refit asks for the same few climates, and patsy is slow.
+            key = repr(dict(at) if isinstance(at, pd.Series) else at)
+            if (known := self._climates.get(key)) is None:
+                with hold_warnings() as doubts:
+                    table, shares = self._covariates.climate(at)
+                if len(self._climates) > _MOST_CLIMATES:
+                    self._climates.clear()
+                known = self._climates[key] = (
+                    self._design.basis_at(table),
+                    shares,
+                    doubts,
+                )
+            release_warnings(known[2])
+            return known[:2]
         basis = self._design.basis
         if not times.equals(self._times):
             basis = self._design.basis_at(self._covariates.of(times))
@@ -466,16 +492,25 @@ class Surface(ParametricMargins, stored=False):
 
     def _error_at(self, places: Places) -> Floats:
         design, sign = self._design, self._sign
+        if design.own[0]:
+            last = design.basis[[self._covariates.last]]
+            factor = np.exp(design.parameter(3, self._weights[:1], last))
+            return factor.item() * self._kriged_own[0].error(places)
         steady = self._detrended(self._sites, Values(sign * self._values, self._times))
         medians = self._quantile(np.log([[2.0]]))[:, 0]
         miss = np.nanmedian(sign * steady.array, axis=1) - medians
-        if design.own[0]:
-            return self._kriged_own[0].error(places)
         return np.full(len(places), np.sqrt(np.mean(miss**2)))
 
     def _misses(self, x: float, at: Any) -> Floats:
         basis = self._climate(at)[0]
-        own, others = self._own_and_others(x, basis[:: -(-len(basis) // 12)])
+        if self._departures is None:
+            alone, without = self._own_and_others()
+            self._departures = self._weights + alone, self._others(without)
+        days = basis[:: -(-len(basis) // 12)]
+        own, others = (
+            self._tail_level(x, self._parameters(weights, days), is_own)
+            for weights, is_own in zip(self._departures, [True, False], strict=True)
+        )
         return (own - others).mean(axis=1)[self._judged]
 
     def _spread_misses(self, places: Places, squares: Floats) -> Floats:

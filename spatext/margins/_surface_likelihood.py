@@ -86,6 +86,18 @@ class SurfaceLikelihood(Regression):
         factor = np.exp(-self._mean_scaling @ point[1])
         return super().decode(self._rescaled(point, factor))
 
+    def straightened(self, start: Floats, end: Floats) -> Floats:
+        """The end of a linear step of the coefficients, taken from a centred point."""
+        if self.design.owner[-1] < 3:
+            return end
+        first, last = self.design.point(start), self.design.point(end)
+        rise = self._mean_scaling @ (last[1] - first[1])
+        own, shared = (
+            b + rise * a * is_scaled
+            for a, b, is_scaled in zip(first, last, self._in_units, strict=True)
+        )
+        return self.decode(self._rescaled((own, shared), self.factor(start)))
+
     def changes(self, coefficients: Floats, own: Floats, shared: Floats) -> Floats:
         changes = super().changes(coefficients, own, shared)
         if self.design.owner[-1] == 3:

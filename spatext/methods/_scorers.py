@@ -111,6 +111,7 @@ def margin_scorer(threshold: float | None = None) -> Scorer:
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from sklearn.model_selection import GridSearchCV
     >>> from spatext.margins import GEVSurface
     >>> rng = np.random.default_rng(0)

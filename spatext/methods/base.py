@@ -456,13 +456,12 @@ class DependenceEstimator(StationEstimator, stored=False):
             for name, value in results.params.items():
                 if (other := known.get(name, value)) != value:
                     raise ValueError(f"{name} is {value} here but {other} in 'model'")
-        with state.reading("replicates"):
-            if "absent" in state.node.get("replicates", {}):
-                results._stored_replicates = str(state["replicates"].node["absent"])
-            elif "replicates" in state.node:
-                parts = model, sites, values, margins
-                results._stored_replicates = Replicates._read(
-                    state["replicates"], *parts
+        if state.node["version"] > 1:
+            with state.reading("replicates"):
+                parts = state["replicates"], model, sites, values, margins
+                absent = state["replicates"].node.get("absent")
+                results._stored_replicates = str(absent or "") or Replicates._read(
+                    *parts
                 )
         self._keep(sites, values, margins, results)
         results._warn_of_doubts()

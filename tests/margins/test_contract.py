@@ -26,7 +26,7 @@ SITES = check_sites(X)
 PLACES = Places(check_new_sites(X[:3] + 2, SITES), SITES)
 KEEP = np.arange(200) % 5 > 0
 KINDS = ["ranks", Ranks(pooled=True), "gev", "gumbel", "gpd", GEVSurface("x")]
-KINDS += [GEVSurface("station", "station"), GPDSurface(0.7), GEV(tail="lower")]
+KINDS += [GEVSurface("station", "station"), GPDSurface(0.7), Ranks(tail="lower")]
 
 
 def fit(kind, y):
@@ -42,7 +42,11 @@ def test_a_refit_gives_the_levels_of_a_fresh_fit(kind):
     margins = fit(kind, np.exp(Y / 2))
     before = levels(margins)
     refit, fresh = margins._refit(KEEP), fit(kind, np.exp(Y / 2)[:, KEEP])
-    assert_allclose(levels(refit), levels(fresh), 1e-5)
+    # A refit keeps the semivariogram that carries the laws to new places.
+    assert_allclose(levels(refit), levels(fresh), 0.03)
+    assert_allclose(
+        *(each._quantile(np.array([0.05])) for each in (refit, fresh)), 1e-5
+    )
     assert_array_equal(refit._exponential(), margins._exponential(KEEP))
     assert_array_equal(levels(margins), before)
     assert not hasattr(refit, "params_")
@@ -95,7 +99,7 @@ class Logistic(Margins):
         self._centre = np.nanmean(values.array, axis=1, keepdims=True)
 
     def _exponential_of(self, values):
-        return np.logaddexp(0, self._centre - values.array)
+        return np.log1p(np.exp(self._centre - values.array))
 
     def _quantile(self, x, strict=True):
         return self._centre - np.log(np.expm1(x))

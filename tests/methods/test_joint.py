@@ -53,6 +53,7 @@ def test_llf_is_the_density_of_the_data_and_the_gradient_is_exact(network):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The stations share a trend")  # by chance, in one
 def test_intervals_cover_every_coefficient(network):
     truth, hits = [30, 1, 30, 0.1, 8, 0.1], []
     for seed in range(80):

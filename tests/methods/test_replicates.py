@@ -133,7 +133,9 @@ def test_margins_are_refitted_once_and_only_on_demand(y, monkeypatch):
 def test_joint_margins_move_with_the_dependence(y):
     margins = GEVSurface("1", "1", "1", joint=True)
     results = PairwiseLikelihood(margins=margins).fit(X, y).results_
-    error = results._replicates.standard_error(lambda each: each.margins.coef_)
+    error = results._replicates.standard_error(
+        lambda each: each.margins._solution.coefficients
+    )
     np.testing.assert_allclose(error, results.bse.iloc[-3:], rtol=1e-4)
 
 

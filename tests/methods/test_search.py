@@ -1,11 +1,9 @@
 """The search's optimum, its limits, and what follows when it is missed."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import spatext
 from spatext import PairwiseLikelihood
@@ -165,16 +163,6 @@ def test_a_mixture_whose_storms_are_noise_on_colorado(real_data):
         fit = PairwiseLikelihood(A2, threshold=0.9).fit(X.loc[south], y.loc[south])
     assert fit.results_.llf > -1_527_630.1
     assert fit.results_.test_mixing(0.2).pvalue > 0.05
-
-
-@pytest.fixture(scope="module")
-def radar_maxima(real_data):
-    real_data("swiss_rain")  # Whatever is done when the real data are absent.
-    data = Path(__file__).resolve().parents[3] / "shared" / "data"
-    with xr.open_dataset(data / "gothenburg_radar" / "rain_rate.nc") as dataset:
-        X, y = spatext.from_xarray(dataset)
-    X = X.assign(x=X.x / 1000, y=X.y / 1000)
-    return spatext.coarsen_maxima(X, spatext.block_maxima(y, "1h"), 5)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 
 import spatext
 from spatext.exceptions import SpatextWarning
-from spatext.margins import GEVSurface, GPDTail, Ranks
+from spatext.margins import GEVSurface, GPDSurface, GPDTail, Ranks
 from spatext.models import BrownResnick, Exponential, Power, StudentCopula
 
 
@@ -17,6 +17,11 @@ def _latent(correlation=None):
     return spatext.LatentVariableGEV(
         "height", correlation=correlation, n_chains=2, n_draws=10, random_state=0
     )
+
+
+def _warmth():
+    years = _data()[1].columns
+    return pd.DataFrame({"warmth": np.linspace(0, 1, len(years)) ** 2}, years)
 
 
 ESTIMATORS = {
@@ -37,6 +42,15 @@ ESTIMATORS = {
     ),
     "full": lambda: spatext.FullLikelihood(
         StudentCopula(Exponential()), fixed={"df": 5}, margins=GEVSurface("height")
+    ),
+    "trend": lambda: spatext.PairwiseLikelihood(
+        margins=GEVSurface("station + warmth", "smooth(height, k=4)", times=_warmth())
+    ),
+    "joint_scaling": lambda: spatext.PairwiseLikelihood(
+        margins=GEVSurface("height", joint=True, scaling="year")
+    ),
+    "lower_peaks": lambda: spatext.PairwiseLikelihood(
+        threshold=0.6, margins=GPDSurface(0.5, "station + year", "1", tail="lower")
     ),
     "latent": _latent,
     "latent_margins": lambda: spatext.PairwiseLikelihood(

@@ -35,7 +35,7 @@ def edited(text, path, value):
         ('{"type": "FeatureCollection"}', "not a stored model or fit"),
         (MODEL[:-20], "truncated"),
         (MODEL.replace("1.5", "NaN"), "NaN is not a JSON number"),
-        (edited(MODEL, ["version"], 2), "version 2, from a newer.*Upgrade"),
+        (edited(MODEL, ["version"], 3), "version 3, from a newer.*Upgrade"),
         (edited(MODEL, ["version"], "1"), "its version is '1'"),
         (edited(MODEL, ["kind"], None), "its kind is None"),
         (MODEL.replace("Smith", "pathlib.Path"), "no class 'pathlib.Path'"),

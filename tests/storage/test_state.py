@@ -40,7 +40,13 @@ def test_a_base_or_a_margin_is_no_estimator(name, cause, fitted):
         from_json(json.dumps(document))
 
 
-def test_a_loaded_fit_says_that_it_has_no_replicates(fitted):
-    results = from_json(fitted("pairwise").to_json()).results_
-    with pytest.raises(ValueError, match=r"no replicates.*Refit"):
-        _ = results._replicates
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_a_loaded_fit_gives_the_same_intervals(kind, fitted, data):
+    fit, places = fitted(kind), data[0][:2].assign(lon=[8.3, 8.4])
+    options = {} if kind == "latent" else {"given": "E", "given_quantile": 0.5}
+    found, expected = (
+        each.predict_return_level(places, 4, return_interval=True, **options)
+        for each in (from_json(fit.to_json()), fit)
+    )
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(found, expected, 1e-6)

@@ -30,3 +30,10 @@ def test_a_fit(name, outputs):
         value = np.atleast_1d(found[key])[..., :8]
         assert_allclose(value, np.array(expected, float), 1e-6, 1e-9, err_msg=key)
     assert "Stations" in str(fit.results_.summary())
+
+
+def test_an_interval_says_why_it_is_missing(data):
+    fit = spatext.from_json((SAMPLES / "pairwise.json").read_text())
+    for each in (fit, spatext.from_json(fit.to_json())):
+        with pytest.raises(ValueError, match=r"version 1.*Refit"):
+            each.predict_return_level(data[0], 20, return_interval=True)

@@ -184,25 +184,38 @@ class Regression(ABC):
         ridge = self.design.ridge(solution.penalties)
         return weights, local, Arrow(self.design, local.information, ridge)
 
-    def own_and_others(self, y: Floats, solution: Solution) -> tuple[Floats, Floats]:
-        """Changes of each station's weights: by its own record, and without it.
-
-        The first frees the level of its location and scale. Each is one Newton step.
-        """
+    def without_each(self, y: Floats, solution: Solution) -> Floats:
+        """How each station's weights would move without its record, by one step."""
         design = self.design
         weights, local, arrow = self.expand(y, solution)
-        alone, without = np.zeros((2, *weights.shape))
-        if not np.isfinite(local.value).all():
-            return alone, without
-        gradient = local.gradient[..., None]
-        free = design.own | ((design.owner < 2) & (np.abs(design.level) > 0.5))
-        inverse = positive_inverse(local.information[:, free][:, :, free])
-        alone[:, free] = (inverse @ gradient[:, free])[..., 0]
-        if len(y) > 2:
+        moves = np.zeros(weights.shape)
+        if len(y) > 2 and np.isfinite(local.value).all():
+            gradient = arrow.profile(local.gradient[..., None])
             still = np.zeros((len(design.penalised), 1))
-            parts = arrow.inverse, arrow.profiled, arrow.profile(gradient), still
-            without[:, ~design.own] = left_out(design.shared, *parts)[..., 0]
-        return alone, without
+            parts = arrow.inverse, arrow.profiled, gradient, still
+            moves[:, ~design.own] = left_out(design.shared, *parts)[..., 0]
+        return moves
+
+    def each_alone(self, y: Floats, solution: Solution) -> Floats:
+        """How they would move if the level of its location and scale were its own."""
+        design = self.design
+        start, local, _ = self.expand(y, solution)
+        free = design.own | ((design.owner < 2) & (np.abs(design.level) > 0.5))
+        weights, length = start.copy(), np.ones((len(y), 1))
+        for _ in range(30 if np.isfinite(local.value).all() else 0):
+            inverse = positive_inverse(local.information[:, free][:, :, free])
+            step = np.zeros(weights.shape)
+            step[:, free] = (inverse @ local.gradient[:, free, None])[..., 0]
+            if np.sum(step * local.gradient, axis=1).max() < 1e-6:
+                break
+            excess = np.abs(step / self._reach(weights)).max(axis=1, initial=1)
+            trial = weights + length * step / excess[:, None]
+            found = self.local(y, trial, slice(None))
+            rises = found.value >= local.value
+            for old, new in zip((weights, *local), (trial, *found), strict=True):
+                old[rises] = new[rises]
+            length = np.where(rises[:, None], 1, length / 2)
+        return weights - start
 
 
 def outer_sums(factors: Floats | Booleans, basis: Floats) -> Floats:
