@@ -1,5 +1,4 @@
 import os
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -7,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spatext import block_maxima, coarsen_maxima, from_xarray, read_stations
-from spatext.exceptions import DataWarning
+from spatext import from_xarray, read_stations
 from spatext.models import BrownResnick, Power
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -44,17 +42,13 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def radar_maxima():
-    """Hourly maxima of the radar's rain, on cells of 10 km."""
+def radar_rain():
+    """The radar's rain every five minutes, with coordinates in km."""
     _require_data()
     xr = pytest.importorskip("xarray")
     with xr.open_dataset(DATA / "gothenburg_radar" / "rain_rate.nc") as dataset:
         X, y = from_xarray(dataset)
-    X = X.assign(x=X.x / 1000, y=X.y / 1000)
-    with pytest.warns(DataWarning, match="maxima are NaN"):
-        hourly = block_maxima(y, "1h")
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return coarsen_maxima(X, hourly, 5)
+    return X.assign(x=X.x / 1000, y=X.y / 1000), y
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,8 @@ import pandas as pd
 
 from spatext.cli._console import Console
 from spatext.cli._inputs import read_model
-from spatext.margins import GPDTail
+from spatext.io import read_covariates
+from spatext.margins import GEVSurface, GPDSurface, GPDTail, choose_margins
 from spatext.methods import FEW_EXTREMES, n_extremes
 from spatext.models import DependenceModel, candidates
 
@@ -29,6 +30,7 @@ DEFAULT_MODELS = (
 # The work of a fit grows with its pairs, and with their uncensored times.
 _MOST_PAIRS, _MOST_TERMS = 3200, 300_000
 _LEAST_NEIGHBORS = 4
+_FORMULAS = ("location", "scale", "shape", "scaling")
 # Two near stations mostly choose each other, so k neighbours make about 0.6k pairs.
 _PAIRS_PER_NEIGHBOR = 0.6
 
@@ -68,9 +70,7 @@ def choose_models(names: Sequence[str]) -> dict[str, DependenceModel]:
 def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str, Any]:
     """The arguments of PairwiseLikelihood, with a word on any that was chosen here."""
     _check_extremes(args, y, console)
-    margins, neighbors = args.margins, args.neighbors
-    if margins == "gpd" and args.threshold is not None:
-        margins = GPDTail(args.threshold)
+    margins, neighbors = _margins(args), args.neighbors
     if neighbors is None and (
         neighbors := _neighbors(len(y), y.shape[1], args.threshold)
     ):
@@ -84,6 +84,35 @@ def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str,
         "coordinates": args.coordinates,
         "n_neighbors": None if neighbors == "all" else neighbors,
     }
+
+
+def _margins(args: Namespace) -> Any:
+    """A name, or else the margins that the formulas and the tail ask for."""
+    formulas = {k: v for k in _FORMULAS if (v := getattr(args, k)) is not None}
+    name, tail = args.margins, {"tail": args.tail}
+    if not formulas:
+        if args.covariates is not None:
+            raise ValueError(
+                "--covariates needs a formula that uses them, such as --location "
+                "'station + gmst'."
+            )
+        if name == "gpd" and args.threshold is not None:
+            return GPDTail(args.threshold, **tail)
+        name = name or "ranks"
+        return name if args.tail == "upper" else choose_margins(name).set_params(**tail)
+    name = name or ("gev" if args.threshold is None else "gpd")
+    if name not in ("gev", "gpd") or (name == "gpd" and "scaling" in formulas):
+        raise ValueError("Formulas need --margins gev or gpd, and --scaling needs gev.")
+    options: dict[str, Any] = (
+        {"location": "station", "scale": "station"} | formulas | tail
+    )
+    if args.covariates is not None:
+        options["times"] = read_covariates(args.covariates, **vars(args))
+    return (
+        GEVSurface(**options)
+        if name == "gev"
+        else GPDSurface(args.threshold or 0.9, **options)
+    )
 
 
 def _short(name: str) -> str:

@@ -3,6 +3,7 @@
 import secrets
 import textwrap
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ import pandas as pd
 from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
 from spatext.cli._console import Console, in_flags
 from spatext.cli._findings import mixing_sentences, rank_models
-from spatext.cli._inputs import network_files, read_fit, read_network, read_places
+from spatext.cli._inputs import (
+    network_files,
+    read_climate,
+    read_fit,
+    read_network,
+    read_places,
+)
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
 from spatext.core import most_times_a_year
@@ -33,7 +40,7 @@ def compare(args: Namespace, console: Console) -> None:
     values, stations = network_files(args)
     check_outputs(
         {"--report": args.report, "--output": args.output},
-        [*values, stations, *model_files(names)],
+        [*values, stations, args.covariates, *model_files(names)],
     )
     if args.report is not None:
         check_installed()
@@ -69,7 +76,7 @@ def fit(args: Namespace, console: Console) -> None:
     values, stations = network_files(args)
     check_outputs(
         {"--save": args.save, "--output": args.output},
-        [*values, stations, *model_files([args.model])],
+        [*values, stations, args.covariates, *model_files([args.model])],
     )
     (name, model), *others = choose_models([args.model]).items()
     if others:
@@ -82,11 +89,17 @@ def fit(args: Namespace, console: Console) -> None:
         if not results.converged:
             raise ValueError(f"The fit of {name} failed, so nothing was written.")
         table = pd.concat([results.params, results.bse, results.conf_int()], axis=1)
-    table.columns = ["estimate", "std_err", "lower", "upper"]
+        text = str(results.summary())
+        table.columns = ["estimate", "std_err", "lower", "upper"]
+        margins: Any = estimator.margins_
+        if hasattr(margins, "coef_"):
+            parts = [margins.coef_, margins.coef_bse_, margins.conf_int()]
+            more = pd.concat(parts, axis=1).set_axis(table.columns, axis=1)
+            table, text = pd.concat([table, more]), f"{text}\n\n{margins.summary()}"
     if args.save is not None:
         write_whole(args.save, estimator.to_json())
     rows = table.rename_axis("parameter").reset_index()
-    emit(rows, args, console, str(results.summary()))
+    emit(rows, args, console, text)
     if args.save is not None:
         console.say(f"Saved the fit to {args.save}")
 
@@ -94,11 +107,14 @@ def fit(args: Namespace, console: Console) -> None:
 def predict(args: Namespace, console: Console) -> None:
     """Predict values, joint extremes or return levels at new places."""
     check_outputs({"--output": args.output}, [args.fit, args.places])
-    if args.given is not None and args.quantile is None and args.period is None:
-        raise ValueError("--given needs --quantile or --period.")
-    if args.quantile is not None and args.given is None and args.places is None:
+    is_chance = args.quantile is not None or args.level is not None
+    for flag in ("given", "at"):
+        if getattr(args, flag) is not None and not is_chance and args.period is None:
+            raise ValueError(f"--{flag} needs --quantile or --period, or --level.")
+    if is_chance and args.given is None and args.places is None:
         # Each station would be its own nearest, with a chance of 1.
-        raise ValueError("--quantile needs a PLACES file, or a station as --given.")
+        flag = "--quantile" if args.level is None else "--level"
+        raise ValueError(f"{flag} needs a PLACES file, or a station as --given.")
     fitted = read_fit(args.fit)
     places = read_places(args, fitted)
     training = Fitted.of(fitted)
@@ -106,20 +122,30 @@ def predict(args: Namespace, console: Console) -> None:
     labels = {str(label): label for label in training.sites.labels}
     given = labels.get(args.given, args.given)
     table = pd.DataFrame({"station": places.index})
+    options = {"given": given, "at": read_climate(args.at)}
+    if args.coverage is not None:
+        options |= {"return_interval": True, "coverage": args.coverage}
+
+    def add(name: str, found: Any) -> None:
+        table[[name, *["lower", "upper"] * bool(args.coverage)]] = np.atleast_2d(
+            found
+        ).T
+
     with console.working("Predicting"):
-        if args.quantile is not None:
+        if is_chance:
             if given is None:
                 nearest = training.places(places).neighbors(1)[:, 0]
                 table["given"] = training.sites.labels[nearest]
             else:
                 table["given"] = given
-            table["chance"] = fitted.predict_exceedance(places, args.quantile, given)
+            options["level"] = args.level
+            add("chance", fitted.predict_exceedance(places, args.quantile, **options))
         elif args.period is not None:
-            table["level"] = fitted.predict_return_level(places, args.period, given)
+            add("level", fitted.predict_return_level(places, args.period, **options))
             if given is None:
                 _note_years(args.period, training.values.times, console)
         else:
-            table = _series(fitted, places)
+            table = _series(fitted, places, args.coverage or 0.9)
     emit(table, args, console)
 
 
@@ -132,7 +158,7 @@ def simulate(args: Namespace, console: Console) -> None:
         seed = secrets.randbelow(10**9)
         console.note(f"--seed {seed} repeats this draw.")
     with console.working("Simulating"):
-        fields = fitted.simulate(places, args.times, random_state=seed)
+        fields = fitted.simulate(places, args.times, seed, at=read_climate(args.at))
     table = pd.DataFrame(fields.T, columns=places.index.astype(str))
     column = "time"
     while column in table:
@@ -150,9 +176,11 @@ def _note_years(period: float, times: pd.Index, console: Console) -> None:
         )
 
 
-def _series(fitted: DependenceEstimator, places: pd.DataFrame) -> pd.DataFrame:
-    """A long table of the median and the 90% interval."""
-    lower, upper = fitted.predict_interval(places, 0.9)
+def _series(
+    fitted: DependenceEstimator, places: pd.DataFrame, coverage: float
+) -> pd.DataFrame:
+    """A long table of the median and its interval."""
+    lower, upper = fitted.predict_interval(places, coverage)
     columns = {"median": fitted.predict(places), "lower": lower, "upper": upper}
     index = pd.MultiIndex.from_product(
         [places.index, time_labels(Fitted.of(fitted).values.times)],

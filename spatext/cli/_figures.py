@@ -62,6 +62,23 @@ def station_map(findings: Findings, *, ax: "Axes") -> None:
     ax.set_adjustable("datalim")
 
 
+def change_map(findings: Findings, change: pd.Series, *, ax: "Axes") -> None:
+    most = change.abs().max()
+    plotting.plot_map(
+        findings.X,
+        change,
+        label="change in the level",
+        coordinates=findings.best.coordinates,
+        ax=ax,
+        cmap="RdBu_r",
+        vmin=-most,
+        vmax=most,
+    )
+    ax.set_facecolor("0.9")
+    ax.margins(0.12)
+    ax.set_adjustable("datalim")
+
+
 def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
     """How many stations have a value at each time."""
     counts = y.count().sort_index()
@@ -142,8 +159,11 @@ def distance_unit(findings: Findings) -> str:
 def _empirical_chi(
     findings: Findings, bins: int, cutoff: float, u: Any
 ) -> pd.DataFrame:
-    columns = findings.best.coordinates
-    return empirical.chi(findings.X, findings.y, bins, cutoff, u=u, coordinates=columns)
+    options = {
+        "coordinates": findings.best.coordinates,
+        "margins": findings.best.margins,
+    }
+    return empirical.chi(findings.X, findings.y, bins, cutoff, u=u, **options)
 
 
 def _draw_leaders(

@@ -9,6 +9,7 @@ import pandas as pd
 import spatext
 from spatext.io import (
     Missing,
+    is_number,
     list_paths,
     open_table,
     read_station_list,
@@ -56,8 +57,24 @@ def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     else:
         X, y = spatext.read_stations(values, stations, **options)
     if args.block is not None:
-        y = spatext.block_maxima(y, args.block, min_share=args.min_share, **calendar)
+        blocks = spatext.block_minima if args.tail == "lower" else spatext.block_maxima
+        y = blocks(y, args.block, min_share=args.min_share, **calendar)
     return X, y
+
+
+def read_climate(words: list[str] | None, flag: str = "--at") -> Any:
+    """A time, or a dict of covariates, from the words of `flag`."""
+    if not words:
+        return None
+    if len(words) == 1 and "=" not in words[0]:
+        return words[0]
+    pairs = [part.partition("=") for word in words for part in word.split(",")]
+    if not all(name and value for name, _, value in pairs):
+        raise ValueError(f"{flag} takes one time, or covariates such as gmst=1.2.")
+    return {
+        name.strip(): float(value) if is_number(value) else value.strip()
+        for name, _, value in pairs
+    }
 
 
 def read_fit(path: Path) -> DependenceEstimator:

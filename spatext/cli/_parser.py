@@ -124,6 +124,12 @@ def _predict_arguments(parser: ArgumentParser) -> None:
         "0.99, when the nearest station or the one of --given passes its own",
     )
     add(
+        "--level",
+        type=float,
+        metavar="Y",
+        help="the same chance for a level on the data's scale",
+    )
+    add(
         "--period",
         type=float,
         metavar="N",
@@ -131,6 +137,12 @@ def _predict_arguments(parser: ArgumentParser) -> None:
         "year); with --given, once in N of the times that station passes its own",
     )
     group.add_argument("--given", metavar="STATION", help="a station of the fit")
+    group.add_argument(
+        "--coverage",
+        type=_level,
+        metavar="C",
+        help="add an interval of this confidence, such as 0.9",
+    )
     _add_output(parser)
 
 
@@ -211,9 +223,14 @@ def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
     add(
         "--margins",
         choices=["ranks", "gev", "gumbel", "gpd"],
-        default="ranks",
         help="each station's own law; to predict beyond the record, use gev for "
-        "maxima or gpd with a threshold (default: %(default)s)",
+        "maxima or gpd with a threshold (default: ranks, unless there are formulas)",
+    )
+    add(
+        "--tail",
+        choices=["upper", "lower"],
+        default="upper",
+        help="lower is for cold or drought, and makes --block take minima",
     )
     add(
         "--neighbors",
@@ -222,7 +239,32 @@ def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
         help="pair each station with its N nearest (default: all, or in a large "
         "network a number that is printed)",
     )
+    _add_formulas(parser)
     return add
+
+
+def _add_formulas(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "margins that change",
+        "Formulas name the columns of STATIONS and of --covariates, and station, "
+        "year,\nseason(2) and smooth(lon, lat). They are evaluated as Python code.",
+    ).add_argument
+    for name, text in [
+        (
+            "location",
+            "such as 'station + gmst'; with --threshold, that of the threshold",
+        ),
+        ("scale", "(default, as for the location: station)"),
+        ("shape", "(default: 1, which the stations share)"),
+        ("scaling", "terms in time that multiply the whole law, such as gmst"),
+    ]:
+        add(f"--{name}", metavar="FORMULA", help=text)
+    add(
+        "--covariates",
+        type=Path,
+        metavar="FILE",
+        help="a table with a row for each year or date",
+    )
 
 
 def _add_reading(parser: ArgumentParser) -> None:
@@ -276,6 +318,12 @@ def _add_places(parser: ArgumentParser) -> None:
         fit="a file from `spatext fit --save`",
         places="a table of names and coordinates, like the stations' (default: the "
         "stations of the fit)",
+    )
+    parser.add_argument(
+        "--at",
+        action="append",
+        metavar="CLIMATE",
+        help="a year, a date, or covariates such as gmst=1.2 (default: the last time)",
     )
     _add_text_options(parser.add_argument_group("reading PLACES").add_argument)
 

@@ -10,6 +10,7 @@ import spatext
 from spatext import plotting
 from spatext.cli._console import Console, in_flags
 from spatext.cli._figures import (
+    change_map,
     chi_by_distance,
     chi_by_level,
     comparison,
@@ -21,10 +22,18 @@ from spatext.cli._figures import (
 )
 from spatext.cli._findings import mixing_sentences
 from spatext.cli._outputs import number, time_labels
+from spatext.core import as_dates
 from spatext.margins import GEV, GPDTail, fitted_law
-from spatext.methods import Findings, answer, around, n_extremes, notes_of
+from spatext.methods import (
+    Findings,
+    answer,
+    around,
+    changes_with_years,
+    n_extremes,
+    notes_of,
+)
 
-_PERIODS = 10, 100, 1000
+_PERIODS, _YEARS = (10, 100, 1000), 20
 _LAWS = {
     "gev": "generalised extreme-value (GEV) law",
     "gumbel": "Gumbel law",
@@ -61,6 +70,8 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
     height = 1.5 + 0.36 * len(findings.table)
     with console.about("the check of the margins"):
         margins = _margins(findings, args.threshold)
+    with console.about("the trend"):
+        trend = _trend(findings) if changes_with_years(findings.best) else None
     with console.about("the plots of dependence"):
         dependence = _dependence(findings, args.threshold)
     return environment.get_template("report.html").render(
@@ -72,6 +83,7 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         chances=_chances(findings),
         stations=_stations(findings),
         margins=margins,
+        trend=trend,
         dependence=dependence,
         comparison=image(comparison, findings.table, height=height),
         estimates=pd.concat([results.params, results.bse, results.conf_int()], axis=1),
@@ -117,6 +129,7 @@ def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | No
         # Ranks have no fit to show, so a law is fitted for the check alone.
         n_above = n_extremes(findings.y, threshold)
         margins = GPDTail(threshold) if threshold and n_above >= 20 else GEV()
+        margins.set_params(tail=findings.best.margins_.tail)
         margins.fit(findings.X, findings.y)
     law = fitted_law(margins)
     assert law is not None
@@ -134,6 +147,24 @@ def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | No
         "worst": worst,
         "all": image(plotting.plot_qq, margins),
         "one": image(plotting.plot_qq, margins, worst),
+    }
+
+
+def _trend(findings: Findings) -> dict[str, Any]:
+    """The change in the 20-year level over the record."""
+    fit, times = findings.best, findings.y.columns
+    years = times if (dates := as_dates(times)) is None else dates.year
+    period = _YEARS * years.value_counts().max()
+    ends = years.max(), years.min()
+    table = spatext.compare_climates(fit, findings.X, *ends, period=period)
+    return {
+        "years": _YEARS,
+        "ends": ends,
+        "station": (typical := table.change.sort_values().index[len(table) // 2]),
+        "row": table.loc[typical],
+        "curve": image(plotting.plot_trend, fit, typical),
+        "map": findings.sites.coordinates.shape[1] == 2
+        and image(change_map, findings, table.change),
     }
 
 

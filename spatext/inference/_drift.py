@@ -11,7 +11,8 @@ from spatext.core import as_dates, memory, part_of_year, plain_times
 from spatext.utils import Booleans, Floats, Integers
 
 # The share of a station's variance that is worth a warning, and each test's size.
-_STRONG, _SIZE = 0.04, 0.01
+# That is small, since a short record with a long memory passes it far more often.
+_STRONG, _SIZE = 0.04, 0.001
 _LEAST_TIMES, _N_NOISE = 20, 12
 _CURES = {
     "trend": "'station + year', or a covariate such as gmst in times=",

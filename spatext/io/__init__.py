@@ -2,8 +2,8 @@
 
 from spatext.io._cells import role
 from spatext.io._files import open_table
-from spatext.io._numbers import Missing
+from spatext.io._numbers import Missing, is_number
 from spatext.io._sources import list_paths
 from spatext.io._station_list import read_station_list, split_labels
-from spatext.io._stations import read_stations
+from spatext.io._stations import read_covariates, read_stations
 from spatext.io._xarray import from_xarray

@@ -148,6 +148,17 @@ def read_stations(
     return X, y
 
 
+def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
+    """Read a table with a row for each time and a column for each covariate."""
+    marks, dayfirst = Missing.of(None), options.get("dayfirst")
+    reading = Reading(
+        "across", None, dayfirst, options.get("decimal"), marks, True, False
+    )
+    table = open_table(source, "covariates", options.get("encoding"), None)
+    block = _as_block(find_records(table, reading, ""), reading)
+    return pd.DataFrame(block.values.T, block.times, block.stations.rename(None))
+
+
 def _read_one(
     records: Records, listed: tuple[pd.Index, Table] | None, reading: Reading
 ) -> tuple[pd.DataFrame, pd.DataFrame]:

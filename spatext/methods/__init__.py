@@ -1,6 +1,6 @@
 """The estimators, with a folder for each method, and their comparison."""
 
-from spatext.methods._climates import compare_climates
+from spatext.methods._climates import changes_with_years, compare_climates, trend_at
 from spatext.methods._compare import compare_models
 from spatext.methods._group_check import group_check
 from spatext.methods._inspection import (

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from spatext.core import as_dates, plain_times
 from spatext.margins import LocalLaw, check_period, climate_change
 from spatext.methods.base import DependenceEstimator
 from spatext.prediction import per_place
-from spatext.utils import Floats
+from spatext.utils import Floats, listing
+
+_MOST_YEARS = 40
 
 
 def compare_climates(
@@ -85,3 +88,43 @@ def compare_climates(
 
     refits = margins._refits if fit is margins else fit._replicates().refits
     return climate_change(refits, places, (at, baseline), event, coverage)
+
+
+def changes_with_years(fit: DependenceEstimator) -> bool:
+    """Whether the margins have any term in time but the season."""
+    return bool(set(fit.margins_._changes_with) - {"season"})
+
+
+def trend_at(
+    fit: Any, station: Any, years: float, coverage: float
+) -> tuple[Any, pd.Series, pd.DataFrame]:
+    """A station, its yearly extremes, and its level with limits in some years."""
+    if not (isinstance(fit, DependenceEstimator) and changes_with_years(fit)):
+        raise ValueError(
+            "A trend needs a fitted estimator whose margins change with time, such as "
+            "GEVSurface('station + year')."
+        )
+    sites, values, sign = fit._sites, fit._values, fit.margins_._sign
+    if station is None:
+        station = sites.labels[(~np.isnan(values.array)).sum(axis=1).argmax()]
+    if station not in sites.labels:
+        raise ValueError(f"station={station!r} is not among {listing(sites.labels)}.")
+    row, times = sites.labels.get_loc(station), plain_times(values.times)
+    if (dates := as_dates(times)) is not None:
+        times = dates.year
+    by_year = pd.Series(sign * values.array[row], times).groupby(level=0)
+    per_year, record = by_year.size().max(), sign * by_year.max()
+    period = -1 / np.expm1(-check_period(years) / per_year)
+    shown = record.index[
+        np.linspace(0, len(record) - 1, _MOST_YEARS).round().astype(int)
+    ]
+    place = sites.table.iloc[[row]]
+    curve = {
+        year: np.ravel(
+            fit.predict_return_level(
+                place, period, None, None, 0, True, coverage, at=year
+            )
+        )
+        for year in shown.unique()
+    }
+    return station, record, pd.DataFrame(curve, ["level", "lower", "upper"]).T

@@ -12,6 +12,7 @@ from spatext.plotting._checks import (
     plot_level_curves,
     plot_qq,
 )
+from spatext.plotting._climate import plot_trend
 from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
 from spatext.plotting._maps import (
     plot_conditional_probability,
@@ -34,4 +35,5 @@ __all__ = [
     "plot_qq",
     "plot_summary",
     "plot_surface",
+    "plot_trend",
 ]

@@ -1,6 +1,7 @@
 """Maps of stations, of predictions, and of what follows an extreme at one place."""
 
 from collections.abc import Callable, Hashable, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -209,11 +210,14 @@ def _frame(ax: "Axes", sites: Sites) -> None:
 def plot_conditional_probability(
     fit: DependenceEstimator,
     X: Any,
-    quantile: float,
-    given: Any,
+    quantile: float | None = None,
+    given: Any = None,
     given_quantile: float | None = None,
     lag: int | Sequence[int] = 0,
     *,
+    level: float | None = None,
+    given_level: float | None = None,
+    at: Any = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -236,6 +240,10 @@ def plot_conditional_probability(
         The level z*. By default the same.
     lag : int or sequence of int, default=0
         Time steps after the event. Several give a panel each, on one colour scale.
+    level, given_level : float, optional
+        In place of the quantiles, z and z* on the data's scale.
+    at : label or dict, optional
+        The climate, under margins that change.
     ax : Axes or sequence of Axes, optional
         One for each lag. By default those of a new figure.
     **style
@@ -257,10 +265,15 @@ def plot_conditional_probability(
     """
 
     def predict(steps: int) -> Floats:
-        return fit.predict_exceedance(X, quantile, given, given_quantile, steps)
+        return fit.predict_exceedance(
+            X, quantile, given, given_quantile, steps,
+            level=level, given_level=given_level, at=at,
+        )  # fmt: skip
 
-    level = f"the {quantile:g}" if np.ndim(quantile) == 0 else "its"
-    defaults = {"label": f"chance of passing {level} quantile", "vmin": 0}
+    passed = "its quantile" if level is None else "its level"
+    if isinstance(bound := quantile if level is None else level, Real):
+        passed = f"the {bound:g} quantile" if level is None else f"{bound:g}"
+    defaults = {"label": f"chance of passing {passed}", "vmin": 0}
     return _map_by_lag(fit, X, given, lag, predict, ax, defaults | style)
 
 
@@ -272,6 +285,8 @@ def plot_conditional_return_level(
     given_quantile: float | None = None,
     lag: int | Sequence[int] = 0,
     *,
+    given_level: float | None = None,
+    at: Any = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -283,7 +298,7 @@ def plot_conditional_return_level(
 
     Parameters
     ----------
-    fit, X, given, lag, ax, **style
+    fit, X, given, lag, given_level, at, ax, **style
         As for :func:`plot_conditional_probability`.
     period : float
         A number of events, above 1.
@@ -306,7 +321,9 @@ def plot_conditional_return_level(
     """
 
     def predict(steps: int) -> Floats:
-        return fit.predict_return_level(X, period, given, given_quantile, steps)
+        return fit.predict_return_level(
+            X, period, given, given_quantile, steps, given_level=given_level, at=at
+        )
 
     defaults = {"label": f"level passed once in {period} events"}
     return _map_by_lag(fit, X, given, lag, predict, ax, defaults | style)

@@ -10,6 +10,7 @@ import pytest
 import spatext
 from spatext.cli._choices import DEFAULT_MODELS, _neighbors, choose_models
 from spatext.inference import _search
+from spatext.margins import GEVSurface
 from spatext.models import BrownResnick, Inverted, Matern, Schlather, dependence_class
 
 FILES = "values.csv stations.csv"
@@ -174,3 +175,40 @@ def test_a_folder_of_daily_files_and_the_months_of_a_block(run, data, folder):
         stored = spatext.from_json(Path("fit.json").read_text()).results_.llf
     assert stored == pytest.approx(expected)
     assert "need --block" in run("fit data stations.csv --months 6").err
+
+
+def test_a_trend_from_its_file_to_a_level_in_another_climate(run, data, folder):
+    X, y = data
+    times = pd.DataFrame({"gmst": np.linspace(0, 1, y.shape[1]) ** 2}, y.columns)
+    times.to_csv("gmst.csv", sep=";", decimal=",", index_label="Year")
+    (y := -y - 20 * times.gmst).T.to_csv("values.csv", index_label="year")
+    assert "--location 'station + year'" in run(f"fit {FILES} --tail lower").err
+    flags = "--tail lower --location 'station + gmst' --covariates gmst.csv"
+    table = rows(run(f"fit {FILES} {flags} --save fit.json --format json"))
+    margins = GEVSurface("station + gmst", "station", times=times, tail="lower")
+    fit = spatext.PairwiseLikelihood(margins=margins).fit(X, y)
+    slope = table.set_index("parameter").estimate["location__gmst"]
+    assert slope == pytest.approx(fit.margins_.coef_["location__gmst"])
+
+    for words, at in [("gmst=1.2", {"gmst": 1.2}), ("1900", 1900)]:
+        line = f"predict fit.json places.csv --at {words} --coverage 0.8 --format json"
+        expected = fit.predict_return_level(PLACES, 20, None, None, 0, True, 0.8, at=at)
+        found = rows(run(f"{line} --period 20"))[["level", "lower", "upper"]]
+        np.testing.assert_allclose(found.T, expected, 1e-6)
+        expected = fit.predict_exceedance(PLACES, level=-60, at=at)
+        np.testing.assert_allclose(
+            rows(run(f"{line} --level=-60")).chance, expected, 1e-6
+        )
+    fields = rows(run("simulate fit.json places.csv --at 1900 --seed 1 --format json"))
+    np.testing.assert_allclose(
+        fields.farm, fit.simulate(PLACES, 100, 1, at=1900)[0], 1e-6
+    )
+    assert "--at names 'co2'" in run("predict fit.json --period 9 --at co2=1").err
+    assert "needs a formula" in run(f"fit {FILES} --covariates gmst.csv").err
+
+    assert (
+        run(f"compare {FILES} {flags} --model brown-resnick --report r.html").code == 0
+    )
+    assert "From the climate of 1851 to that of 2000" in Path("r.html").read_text(
+        "utf-8"
+    )

@@ -105,8 +105,11 @@ def test_too_few_peaks_are_named(rain):
         GPDSurface().fit(X, y)
 
 
-def test_a_shared_shape_tames_the_radar(radar_maxima):
-    X, y = radar_maxima
+def test_a_shared_shape_tames_the_radar(radar_rain):
+    with pytest.warns(DataWarning, match="min_share"):
+        X, y = spatext.coarsen_maxima(
+            radar_rain[0], radar_rain[1].T.resample("h").mean().T, 5
+        )
     shared = GPDSurface(0.8).fit(X, y)._quantile(np.array([1 / 2000]))
     with pytest.warns(spatext.exceptions.InferenceWarning, match=r"GPDSurface\(0.8\)"):
         own = GPDTail(0.8).fit(X, y)

@@ -166,6 +166,12 @@ def test_a_mixture_whose_storms_are_noise_on_colorado(real_data):
 
 
 @pytest.fixture(scope="module")
+def radar_maxima(radar_rain):
+    X, y = radar_rain
+    return spatext.coarsen_maxima(X, spatext.block_maxima(y, "1h"), 5)
+
+
+@pytest.fixture(scope="module")
 def radar(radar_maxima):
     X, y = radar_maxima
     return X, spatext.deseasonalize(y, "1D")

@@ -88,25 +88,24 @@ class Regression(ABC):
         if design.smooths:
             ridge = design.ridge(np.ones(len(design.smooths)))
             penalties = penalty_units(Arrow(design, local.information, ridge))
-        point, local = self._climb(y, point, local, design.ridge(penalties))
+        point = self._climb(y, point, local, design.ridge(penalties))
         for _ in range(2 if design.smooths else 0):
+            point, local = self._evaluate(y, point)
             arrow = Arrow(design, local.information, design.ridge(penalties))
             parts = self.scores(y, design.weights_of(*point), groups)
             parts -= local.gradient[..., None] * np.bincount(groups) / len(groups)
             scores = np.concatenate([local.gradient[..., None], parts], axis=2)
             penalties = choose_penalties(arrow, point[1], scores, penalties)
-            point, local = self._climb(y, point, local, design.ridge(penalties))
+            point = self._climb(y, point, local, design.ridge(penalties))
         return Solution(self.decode(point), penalties)
 
     def refit(self, y: Floats, start: Solution) -> Solution:
         """Maximise from a solution for like values, with its penalties."""
         point, local = self._enter(y, self.encode(start.coefficients))
-        point, _ = self._climb(y, point, local, self.design.ridge(start.penalties))
+        point = self._climb(y, point, local, self.design.ridge(start.penalties))
         return Solution(self.decode(point), start.penalties)
 
-    def _climb(
-        self, y: Floats, point: Point, local: Local, ridge: Floats
-    ) -> tuple[Point, Local]:
+    def _climb(self, y: Floats, point: Point, local: Local, ridge: Floats) -> Point:
         design = self.design
 
         def height(point: Point, local: Local) -> float:
@@ -122,7 +121,7 @@ class Regression(ABC):
             total = arrow.gather(arrow.profile(gradient)) + pull
             step = step[:, 0]
             if slopes.sum() + total[:, 0] @ step < 1e-9 * max(1, len(y) / 1000):
-                return (own + alone + induced, shared + step), local
+                return own + alone + induced, shared + step
 
             # Short steps, so as not to leap over the maximum to where there is none.
             reach = self._reach(design.weights_of(own, shared))

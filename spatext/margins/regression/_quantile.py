@@ -62,7 +62,7 @@ class QuantileRegression(Regression):
         point = self.project(precision, self._guess / self._unit**2)
         rough._width = np.full_like(self._width, _ROUGH)
         ridge = design.ridge(np.full(len(design.smooths), np.mean(self._unit**-2)))
-        return rough._climb(y, *rough._evaluate(y, point), ridge)[0]
+        return rough._climb(y, *rough._evaluate(y, point), ridge)
 
     def _reach(self, weights: Floats) -> Floats:
         return np.broadcast_to(self._unit, weights.shape)
