@@ -64,7 +64,7 @@ def trends() -> None:
             peer = time_in_r(
                 "fitspatgev(y, `colnames<-`(X, c('lon', 'lat', 'z')), y ~ lon + lat + "
                 "z, y ~ lon + lat, y ~ 1, temp.cov = `colnames<-`(gmst, 'gmst'), "
-                "temp.form.loc = y ~ gmst, control = list(maxit = 1e5, reltol = "
+                "temp.form.loc = ~ gmst, control = list(maxit = 1e5, reltol = "
                 "1e-12))",
                 "out$logLik, out$fitted.values[['tempCoeffLoc1']]",
                 y=y.T,

@@ -101,7 +101,7 @@ def warn_of_open_ends(is_open: Booleans, places: Places, what: str) -> None:
 
 def _rough_levels(law: LocalLaw, chances: Floats) -> Floats:
     """Many levels for each place at once, from a table of its chances."""
-    nodes = np.geomspace(10, 1e-14, 80)
+    nodes = np.geomspace(10, 1e-16, 160)
     tops = [law.quantile(np.full((len(chances), 1), x)).max(axis=1) for x in nodes]
     rarity = -np.log(np.maximum(np.column_stack(list(map(law.chance, tops))), 1e-300))
     return value_in(np.column_stack(tops), position_in(rarity, -np.log(chances)))
@@ -111,62 +111,66 @@ def climate_change(
     refits: Refits,
     places: Places,
     climates: tuple[Any, Any],
-    event: Callable[[LocalLaw], Floats],
+    x: Floats | None,
+    fixed: Floats | None,
     coverage: float,
 ) -> pd.DataFrame:
-    """Compare the first climate with the second, at the level that `event` gives."""
+    """Compare the first climate with the second, at its level at x or a `fixed` one.
+
+    A ratio r is refused if the level differs from the one that is r times rarer in the
+    second climate. Unlike the ratio, that difference is finite and nearly normal.
+    """
     margins, t = refits.whole, refits.quantile(coverage)
     for at in climates:
         margins._law_at(places, at)  # for its warnings
     now, then = (laws_of(refits, places, at) for at in climates)
-    level = cache(lambda key: event(now(key)))
+    level = cache(lambda key: margins._sign * fixed if x is None else now(key).level(x))
     chance = cache(lambda key: now(key).chance(level(key)))
 
     def gap(key: Key) -> Floats:
-        """The level, less the one that is as rare in the second climate."""
-        x = -np.log1p(-np.clip(chance(key), 1e-300, 1 - 1e-12))
-        return level(key) - then(key).level(x)
+        rarity = -np.log1p(-np.clip(chance(key), 1e-300, 1 - 1e-12))
+        return level(key) - then(key).level(rarity)
 
-    def gaps(key: Key) -> Floats:
-        """The same for the levels that are each of `_RATIOS` times rarer."""
-        rarer = np.maximum(chance(key), 1e-30)[:, None] / _RATIOS
-        return (level(key)[:, None] - _rough_levels(then(key), rarer)).T
-
-    def log_ratio(key: Key, shift: Any = 0.0, lead: Any = 0.0) -> Floats:
+    def gaps(key: Key, shift: Any = 0.0) -> Floats:
         passed = level(key) + shift
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(now(key).chance(passed) / then(key).chance(passed + lead))
+        rarer = np.maximum(now(key).chance(passed), 1e-30)[:, None] / _RATIOS
+        return passed[:, None] - _rough_levels(then(key), rarer)
 
-    x = float(np.median(-np.log1p(-np.clip(chance(None), 1e-9, 1 - 1e-9))))
-    of_level = margins._carrying_error(refits, places, x, climates[0])
-    of_change = margins._carrying_error(refits, places, x, *climates)
+    usual = float(np.median(-np.log1p(-np.clip(chance(None), 1e-9, 1 - 1e-9))))
+    of_change = margins._carrying_error(refits, places, usual, *climates)
     change, error = refits.error(gap)
     reach = t * np.hypot(error, of_change)
 
-    estimate, error = refits.error(log_ratio)
-    with np.errstate(invalid="ignore", over="ignore"):
-        for shift, lead in [(of_level, 0), (0, of_change)]:
-            swing = log_ratio(None, shift, lead) - log_ratio(None, -shift, -lead)
-            error = np.hypot(error, swing / 2)
-        ratios = np.exp([estimate, estimate - t * error, estimate + t * error])
-    if (lost := ~np.isfinite(error)).any():
-        # Beyond an end point the ratio is 0 or infinite, but levels still vary.
-        misses, error = refits.error(gaps)
-        kept = np.abs(misses) <= t * np.hypot(error, of_change)
-        ends = np.concatenate([[0], _RATIOS, [np.inf]])
-        lower = ends[np.where(kept.any(axis=0), kept.argmax(axis=0), len(_RATIOS))]
-        upper = ends[::-1][kept[::-1].argmax(axis=0)]
-        inverted = np.where(chance(None) > 0, [lower, upper], [[0.0], [np.inf]])
-        ratios[1:, lost] = inverted[:, lost]
-        warn_of_open_ends(lost & np.isinf(ratios[2]), places, "probability ratio")
-    change = np.where(chance(None) > 0, margins._sign * change, np.nan)
+    misses, error = refits.error(gaps)
+    error = np.hypot(error, of_change[:, None])
+    if x is None:
+        shift = margins._carrying_error(refits, places, usual, climates[0])
+        error = np.hypot(error, gaps(None, -shift) - misses)
+    possible, baseline = chance(None) > 0, then(None).chance(level(None))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = chance(None) / baseline
+        upper = 1 / _first_kept(-(misses + t * error)[:, ::-1], 1 / _RATIOS[::-1])
+    lower = np.fmin(_first_kept(misses - t * error, _RATIOS), ratio)
+    upper = np.where(possible, np.fmax(upper, ratio), np.inf)
+    warn_of_open_ends(np.isinf(upper), places, "probability ratio")
+    change = np.where(possible, margins._sign * change, np.nan)
     columns = {
         "level": margins._sign * level(None),
         "probability": chance(None),
-        "baseline_probability": then(None).chance(level(None)),
-        **dict(zip(["ratio", "ratio_lower", "ratio_upper"], ratios, strict=True)),
+        "baseline_probability": baseline,
+        "ratio": ratio,
+        "ratio_lower": lower * possible,
+        "ratio_upper": upper,
         "change": change,
         "change_lower": change - reach,
         "change_upper": change + reach,
     }
     return pd.DataFrame(columns, places.sites.labels)
+
+
+def _first_kept(excess: Floats, grid: Floats) -> Floats:
+    """Where each row first falls to 0, on a log scale; 0 if it starts there."""
+    falling = -np.minimum.accumulate(excess, axis=1)
+    position = position_in(falling, np.zeros((len(excess), 1)))[:, 0]
+    found = np.exp(np.interp(position, np.arange(len(grid)), np.log(grid)))
+    return np.where(position > 0, found, 0)

@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import as_dates, plain_times
-from spatext.margins import LocalLaw, check_period, climate_change
+from spatext.margins import check_period, climate_change
 from spatext.methods.base import DependenceEstimator
 from spatext.prediction import per_place
-from spatext.utils import Floats, listing
+from spatext.utils import listing
 
 _MOST_YEARS = 40
 
@@ -78,16 +78,10 @@ def compare_climates(
     if (period is None) == (level is None):
         raise ValueError("Give the event by either period= or level=.")
     places = fit._places(X)
-    if period is not None:
-        x = np.full(len(places), check_period(period))
-    else:
-        level = per_place(level, places, "level")
-
-    def event(law: LocalLaw) -> Floats:
-        return law.sign * level if period is None else law.level(x)
-
+    x = None if period is None else np.full(len(places), check_period(period))
+    level = None if level is None else per_place(level, places, "level")
     refits = margins._refits if fit is margins else fit._replicates().refits
-    return climate_change(refits, places, (at, baseline), event, coverage)
+    return climate_change(refits, places, (at, baseline), x, level, coverage)
 
 
 def changes_with_years(fit: DependenceEstimator) -> bool:
