@@ -3,7 +3,7 @@
 The public names are those in ``__all__``, here and in the modules that it lists.
 """
 
-from spatext import empirical, exceptions, independence, margins, models, plotting
+from spatext import empirical, exceptions, independence, margins, models, plotting, risk
 from spatext._version import __version__ as __version__
 from spatext.core import (
     SpatialBlockKFold,
@@ -28,6 +28,7 @@ from spatext.methods import (
     margin_scorer,
     prediction_scorer,
 )
+from spatext.risk import risk_check
 from spatext.storage import from_json
 
 __all__ = [
@@ -58,4 +59,6 @@ __all__ = [
     "plotting",
     "prediction_scorer",
     "read_stations",
+    "risk",
+    "risk_check",
 ]

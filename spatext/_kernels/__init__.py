@@ -30,12 +30,13 @@ from spatext._kernels.simulation._additive import additive_log_maxima
 from spatext._kernels.simulation._cholesky import pivoted_cholesky
 from spatext._kernels.simulation._drifting import drifting_log_maxima
 from spatext._kernels.simulation._extremal import extremal_log_maxima
+from spatext._kernels.simulation._hitting import hitting_storms
 
 __all__ = [
     "Component", "Exact", "Family", "LatentChain", "Operation", "PairLaw", "PairSums",
     "Sample", "Status", "Sums", "Terms", "additive_log_maxima", "available_builds",
     "chosen_build", "drifting_log_maxima", "each_term", "extremal_log_maxima",
     "fit_gev", "gev_derivatives", "gev_profile_limits", "gev_regression",
-    "invert_scale", "latent_log_likelihood", "may_thread", "pivoted_cholesky",
-    "student_scores", "sum_by_class", "sum_terms", "uniform_scores",
+    "hitting_storms", "invert_scale", "latent_log_likelihood", "may_thread",
+    "pivoted_cholesky", "student_scores", "sum_by_class", "sum_terms", "uniform_scores",
 ]  # fmt: skip

@@ -78,6 +78,7 @@ from spatext.core.clock import (
     one_clock,
     part_of_year,
     plain_times,
+    time_step,
     time_steps,
     without_summer_time,
 )

@@ -38,10 +38,13 @@ from spatext.prediction import (
     Passing,
     krige,
     origins_of,
+    simulate_given,
     tail_class_score,
 )
+from spatext.risk import Hazard, Risk
 from spatext.utils import (
     Floats,
+    Runner,
     Seed,
     State,
     Storable,
@@ -63,6 +66,47 @@ class StationEstimator(Storable, BaseEstimator, stored=False):
         tags.target_tags.required = tags.target_tags.multi_output = True
         tags.target_tags.single_output = False
         return tags
+
+    def predict_risk(
+        self,
+        X: Any,
+        summary: Any,
+        at: Any = None,
+        random_state: Seed = None,
+        *,
+        n_fields: int | None = None,
+    ) -> Risk:
+        """Return the law of one number that sums up a field on some places.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_places, n_columns)
+            The places.
+        summary : summary or callable
+            One of :mod:`spatext.risk`, or a function from a DataFrame of places by
+            fields to one number for each field, such as a loss.
+        at : label or dict, optional
+            The climate, under margins that change: a year, a date, or values of the
+            covariates in time. By default that of the last training time.
+        random_state : int, Generator or RandomState, optional
+            By default the estimator's.
+        n_fields : int, optional
+            The number of fields to draw. By default it doubles until the Monte Carlo
+            error is small beside the interval, up to a million for a few places and
+            4,000 for thousands. The draws obey the estimator's `n_jobs`.
+
+        Returns
+        -------
+        Risk
+            With ``probability``, ``return_level``, ``ratio`` and ``events``.
+        """
+        return Risk(self._hazard(X), summary, at, random_state, n_fields)
+
+    def _hazard(self, X: Any) -> Hazard:
+        raise NotImplementedError
+
+    def _runner(self) -> Runner:
+        return Runner(getattr(self, "n_jobs", None), getattr(self, "verbose", None))
 
     def to_json(self) -> str:
         """Return the whole fit as versioned JSON, for :func:`spatext.from_json`.
@@ -380,7 +424,13 @@ class DependenceEstimator(StationEstimator, stored=False):
         return tuple(level_interval(replicates.refits, places, at, x, coverage))
 
     def simulate(
-        self, X: Any, n_times: int, random_state: Seed = None, *, at: Any = None
+        self,
+        X: Any,
+        n_times: int,
+        random_state: Seed = None,
+        *,
+        at: Any = None,
+        given: Any = None,
     ) -> Floats:
         """Draw new fields on the data's scale.
 
@@ -399,19 +449,50 @@ class DependenceEstimator(StationEstimator, stored=False):
             The climate, as for :meth:`predict_return_level`. If it leaves a season
             open, each field is of a random day, and the days of a space-time model
             follow one another.
+        given : Series, optional
+            Values at training stations, through which the fields then pass. The fields
+            are independent draws of that one time. For a column of y, `at` is by
+            default its time. Max-mixtures and truncated models refuse this.
 
         Returns
         -------
         ndarray of shape (n_places, n_times)
         """
         places, model = self._places(X), self._valid_model
-        law = self.margins_._law_at(places, at)
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
-        z = model._simulate(places.sites, check_count(n_times, "n_times"), rng)
+        check_count(n_times, "n_times")
+        if given is not None:
+            return simulate_given(model, self.margins_, places, given, at, n_times, rng)
+        law = self.margins_._law_at(places, at)
+        z = model._simulate(places.sites, n_times, rng)
         days = law.draw_days(n_times, model._space_time, rng)
         return law.sign * law.quantile(1 / z, days)
+
+    def _hazard(self, X: Any) -> Hazard:
+        return Hazard(
+            self._places(X),
+            self._valid_model,
+            self.margins_,
+            self.results_._margin_refits,
+            self._replicate_models,
+            getattr(self, "threshold", None),
+            self._runner(),
+            self.random_state,
+        )
+
+    def _replicate_models(self) -> dict[int, DependenceModel]:
+        if self._valid_model is not self._pair_law:
+            warn(
+                "A fit with no family has no replicates of its process, so the "
+                "interval holds the error of the margins alone. Fit a model, with "
+                "model=.",
+                InferenceWarning,
+            )
+            return {}
+        replicates = self._replicates(of_dependence=True)
+        return {block: each.model for block, each in replicates.by_block.items()}
 
     def _condition(
         self, places: Places, given: Any, quantile: Any, level: Any, lag: int, at: Any

@@ -29,7 +29,7 @@ from spatext.models.families import (
     mixture_madogram,
     tabulated_mixture,
 )
-from spatext.models.simulation import RANK_TOLERANCE
+from spatext.models.simulation import RANK_TOLERANCE, Known, Sampler
 from spatext.models.structures import (
     Additive,
     Anisotropic,

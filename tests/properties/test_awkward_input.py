@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -203,6 +204,11 @@ def simulation(model, *kernels, shapes=SHAPES):
     return Case(run, list(kernels), (1, 1), shapes)
 
 
+def conditional(X, y):
+    fit = spatext.PairwiseLikelihood(BROWN, fixed=BROWN.parameters).fit(X, y)
+    return [fit.simulate(X + 0.1, 2, 0, given=pd.Series(y[:, 0]).dropna())]
+
+
 CHOLESKY, EXTREMAL = "_cholesky.pivoted_cholesky", "_extremal.extremal_log_maxima"
 ADDITIVE = "_additive.additive_log_maxima"
 # Around the factorisation's panel of 96 columns.
@@ -238,7 +244,7 @@ CASES = {
     "GEV": stationwise(margins.GEV()),
     "Gumbel": stationwise(margins.Gumbel()),
     "GPD": stationwise(margins.GPDTail(0.1)),
-    "GEV surface": Case(surface, ["_gev.gev_derivatives"], (1, 2)),
+    "GEV surface": Case(surface, ["_gev.gev_regression"], (1, 2)),
     "latent": Case(
         latent,
         ["_latent.LatentChain", "_latent.latent_log_likelihood"],
@@ -256,6 +262,9 @@ CASES = {
     ),
     "additive fields of low rank": simulation(
         m.SmithStorm(0.5, 0.1, 0.4, 2.0), ADDITIVE
+    ),
+    "given values": Case(
+        conditional, ["_hitting.hitting_storms"], (2, 2), FEW_STATIONS
     ),
     "drifting fields": simulation(MOVING, "_drifting.drifting_log_maxima"),
 }

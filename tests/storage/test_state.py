@@ -5,6 +5,7 @@ import pytest
 
 from spatext import PairwiseLikelihood, from_json
 from spatext.margins import GEV, Ranks
+from spatext.risk import Maximum
 from spatext.utils import _state
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
@@ -50,3 +51,15 @@ def test_a_loaded_fit_gives_the_same_intervals(kind, fitted, data):
     )
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(found, expected, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_every_fit_gives_a_risk_and_keeps_it(kind, fitted, data):
+    fit, X = fitted(kind), data[0][:3]
+    level = float(np.median([fit.simulate(X, 1, seed).max() for seed in range(400)]))
+    found, expected = (
+        each.predict_risk(X, Maximum(), None, 0, n_fields=1000).probability(level)
+        for each in (from_json(fit.to_json()), fit)
+    )
+    assert expected.lower.item() < 0.5 < expected.upper.item()
+    np.testing.assert_allclose(found, expected, 1e-4)

@@ -37,3 +37,9 @@ def test_an_interval_says_why_it_is_missing(data):
     for each in (fit, spatext.from_json(fit.to_json())):
         with pytest.raises(ValueError, match=r"version 1.*Refit"):
             each.predict_return_level(data[0], 20, return_interval=True)
+    with pytest.warns(spatext.exceptions.InferenceWarning, match=r"version 1.*Refit"):
+        table = fit.predict_risk(data[0], spatext.risk.Maximum(), None, 0).probability(
+            60
+        )
+    assert 0 < table.probability.item() < 1
+    assert table[["lower", "upper"]].isna().all(axis=None)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from spatext.utils import Floats, Integers
+from spatext.utils import Booleans, Floats, Integers
 
 def extremal_log_maxima(
     matrix: Floats,
@@ -13,4 +13,6 @@ def extremal_log_maxima(
     points: Floats | None = ...,
     tangents: Floats | None = ...,
     curvature: float = ...,
+    start: Floats | None = ...,
+    known: Booleans | None = ...,
 ) -> Floats: ...

@@ -45,7 +45,7 @@ cdef enum:
 
 def extremal_log_maxima(
     matrix, factor, order, rank, n_times, rng,
-    df=0.0, points=None, tangents=None, curvature=0.0,
+    df=0.0, points=None, tangents=None, curvature=0.0, start=None, known=None,
 ):
     """Logarithms of unit Fréchet fields, of shape (n_times, len(order)).
 
@@ -65,11 +65,18 @@ def extremal_log_maxima(
         Orthonormal directions along the surface at each point.
     curvature : float
         Zero on a plane, or the inverse radius of a sphere about the origin.
+    start : ndarray of shape (n_times, len(order)), optional
+        The log maxima of storms that are there already. It becomes the result.
+    known : ndarray of bool of that shape, optional
+        The sites at which no further storm may pass those.
     """
     cdef Storms storms = Storms(
         matrix, factor, order, rank, rng, df, points, tangents, curvature
     )
-    result = np.full((n_times, len(order)), -np.inf)
+    result = np.full((n_times, len(order)), -np.inf) if start is None else start
+    storms.has_known = known is not None
+    if storms.has_known:
+        storms.known = known.view(np.uint8)
     cdef double[:, ::1] maxima = result
     with rng.bit_generator.lock, nogil:
         storms.fill(maxima)
@@ -88,6 +95,11 @@ cdef class Storms:
         double df, curvature
         bint student, truncated
         bitgen_t* rng
+
+        # The sites whose values are given, in all the fields and in the current one.
+        bint has_known
+        const unsigned char[:, ::1] known
+        const unsigned char* settled
 
         # The proposing site: its row of the matrix, the other points as seen from
         # it, and the length of the noise that reaches it and the earlier sites.
@@ -142,6 +154,10 @@ cdef class Storms:
         for site in range(self.n_sites):
             self.move_to(site)
             for time in range(maxima.shape[0]):
+                if self.has_known:
+                    self.settled = &self.known[time, 0]
+                    if self.settled[site]:
+                        continue
                 self.settle_site(&maxima[time, 0])
                 if self.work > WORK_BETWEEN_SIGNAL_CHECKS:
                     self.work = 0
@@ -162,8 +178,11 @@ cdef class Storms:
                 self.spread = 1 / sqrt(random_chisquare(self.rng, self.df + 1))
             if self.truncated:
                 self.draw_center()
-            if self.passes_screen(maxima) and self.passes_earlier_sites(maxima):
-                self.raise_later_sites(maxima)
+            if (
+                self.passes_screen(maxima)
+                and self.passes_earlier_sites(maxima)
+                and self.raise_later_sites(maxima)
+            ):
                 return
 
     # The shape of a storm
@@ -360,14 +379,22 @@ cdef class Storms:
             start = stop
         return True
 
-    cdef void raise_later_sites(self, double* maxima) noexcept nogil:
+    cdef bint raise_later_sites(self, double* maxima) noexcept nogil:
+        """Add the storm, unless it passes a known value."""
         cdef Py_ssize_t i, j, stop = self.n_sites
         cdef double here = self.field(self.site)
-        maxima[self.site] = self.level
+        cdef double residual
         while stop > self.site + 1 and not self.covers(stop - 1):
             stop -= 1
         for j in range(self.width, min(stop, self.rank)):
             self.noise[j] = random_standard_normal(self.rng)
+        for j in range(self.site + 1, stop if self.has_known else 0):
+            if self.settled[j] and self.covers(j):
+                residual = self.field(j) - self.slope(j) * here
+                if self.raised(j, residual, maxima[j]) > maxima[j]:
+                    return False
+        maxima[self.site] = self.level
         for i in range(self.find_rising(self.site + 1, stop, here, maxima)):
             j = self.rising[i]
             maxima[j] = self.raised(j, self.values[j], maxima[j])
+        return True

@@ -47,6 +47,7 @@ from spatext.methods.latent._posterior import (
 from spatext.methods.latent._results import LatentResults, mixing_fault
 from spatext.methods.latent._sampler import sample
 from spatext.models import Structure
+from spatext.risk import Hazard
 from spatext.utils import (
     Booleans,
     Floats,
@@ -470,6 +471,14 @@ class LatentVariableGEV(Margins, StationEstimator):
         if self._centre is not None:
             chains = chains | {"fields": fields - fields.mean(axis=0) + self._centre}
         return Posterior(self._sites, self._correlation, **chains)
+
+    def _hazard(self, X: Any) -> Hazard:
+        places, refits = (
+            Places(self._new_sites(X), self._sites),
+            partial(Refits.of, self),
+        )
+        runner, seed = self._runner(), self.random_state
+        return Hazard(places, None, self, refits, dict, None, runner, seed)
 
     def _new_sites(self, X: Any) -> Sites:
         check_is_fitted(self)

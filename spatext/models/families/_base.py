@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spatext._kernels import Exact
 from spatext.core import Lags, Sites, check_lags, check_sites
+from spatext.models.simulation import Sampler
 from spatext.models.structures import Parametrized
 from spatext.utils import (
     Booleans,
@@ -288,6 +289,10 @@ class DependenceModel(Parametrized, ABC):
                 f"{type(self).__name__} does not define simulate, which this needs."
             )
         return self.simulate(sites.coordinates, n_times, rng, sites.metric)
+
+    def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
+        """What draws so many consecutive times through given values, if anything."""
+        return None
 
     def _edges(self) -> list[dict[str, float]]:
         """Values at which the model becomes a simpler one, with inactive parameters."""

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from spatext._kernels import Component, Exact, PairLaw, each_term
 from spatext.core import Lags, Sites
 from spatext.models.families._base import DependenceModel
-from spatext.models.simulation import Process, check_joint, check_memory
+from spatext.models.simulation import Process, Sampler, check_joint, check_memory
 from spatext.models.structures import PoweredExponential, Structure, check_structure
 from spatext.utils import Booleans, Floats
 
 # Complete dependence has no formula of its own. This far from it, every family
 # equals it to rounding and nothing overflows.
 _FLOOR = 1e-30
+_MOST_JOINT = 3000
 
 
 class Number(NamedTuple):
@@ -67,6 +68,17 @@ class CompiledModel(DependenceModel):
         A model that is made from others has none, and overrides `_simulate`.
         """
         raise NotImplementedError(f"{type(self).__name__} has no one Gaussian matrix.")
+
+    def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
+        if n_steps > 1 and not (
+            self._space_time and len(sites) * n_steps <= _MOST_JOINT
+        ):
+            return None
+        check_memory(len(sites) * n_steps, 1)
+        try:
+            return self._process(sites, n_steps)
+        except NotImplementedError:
+            return None
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         (check_joint if self._space_time else check_memory)(len(sites), n_times)

@@ -14,7 +14,12 @@ from spatext.models.families._compiled import (
     correlation_gap,
 )
 from spatext.models.families._max_stable import BrownResnick, MaxStable
-from spatext.models.simulation import GaussianProcess, check_axes
+from spatext.models.simulation import (
+    GaussianProcess,
+    InvertedSampler,
+    Sampler,
+    check_axes,
+)
 from spatext.models.structures import Separable
 from spatext.utils import Floats
 
@@ -99,6 +104,10 @@ class Inverted(AsymptoticallyIndependent):
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         return 1 / invert_scale(1 / self.model._simulate(sites, n_times, rng))
+
+    def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
+        inner = self.model._sampler(sites, n_steps)
+        return inner and InvertedSampler(inner)
 
 
 class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):

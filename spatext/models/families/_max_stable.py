@@ -2,12 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from spatext._kernels import Component, Exact, Family
-from spatext.core import Lags, Sites, lag_vectors
+from spatext.core import Lags, Sites, check_sites, lag_vectors
 from spatext.models.families._compiled import (
     CompiledModel,
     CorrelationModel,
@@ -32,7 +35,14 @@ from spatext.models.structures import (
     check_structure,
     parameter,
 )
-from spatext.utils import Booleans, Floats, check_level
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Seed,
+    check_count,
+    check_generator,
+    check_level,
+)
 
 
 class MaxStable(CompiledModel):
@@ -59,6 +69,78 @@ class MaxStable(CompiledModel):
         t = check_level(t, "t", ends=True)
         pickands = self.pickands(t, h, lag)
         return pickands / (pickands + t * (1 - t)) - 1.5 / ((1 + t) * (2 - t))
+
+    def concurrence(self, h: ArrayLike, lag: ArrayLike = 0) -> Floats:
+        """Return the chance that one storm gives both places their maximum.
+
+        It equals Kendall's τ (Dombry, Ribatet and Stoev 2018), which is
+        1 − ∫ (A − tA′)(A + (1 − t)A′)/A² dt for Pickands' function A.
+
+        Examples
+        --------
+        >>> from spatext.models import Power
+        >>> BrownResnick(Power(30.0, 1.0)).concurrence([5, 50]).round(2)
+        array([0.71, 0.29])
+        """
+        shape = self._lags(h, lag)[1]
+        edges = np.concatenate([[0], expit(np.sinh(np.linspace(-3.5, 3.5, 2001))), [1]])
+        t = edges.reshape(-1, *[1] * len(shape))
+        values, widths = self.pickands(t, h, lag), np.diff(t, axis=0)
+        # Exact where A is linear, between the nodes.
+        slopes = np.diff(values, axis=0) / widths
+        start = values[:-1] - t[:-1] * slopes
+        parts = widths * start * (start + slopes) / (values[:-1] * values[1:])
+        return np.clip(1 - parts.sum(axis=0), 0, 1)
+
+    def group_coefficients(
+        self,
+        X: Any,
+        n_fields: int = 20_000,
+        random_state: Seed = None,
+        metric: str = "auto",
+    ) -> pd.DataFrame:
+        """Return the extremal coefficient and the concurrence of a group of places.
+
+        The first is θ in P(all ≤ z) = exp(−θ/z): the number of independent places that
+        the group is worth. The second is the chance that one storm gives all of them
+        their maximum. With Y the highest storm at one of the d places, over its value
+        there, they are the means of d·max Y/ΣY and of min Y/Z, for another field Z.
+
+        Parameters
+        ----------
+        X, random_state, metric
+            As for :meth:`simulate`.
+        n_fields : int, default=20000
+            The number of draws behind those means.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``extremal_coefficient`` and ``concurrence``, with an `estimate`
+            and its `mc_error`.
+
+        Examples
+        --------
+        >>> from spatext.models import Power
+        >>> model, X = BrownResnick(Power(30.0, 1.0)), [[0, 0], [20, 0], [0, 20]]
+        >>> model.group_coefficients(X, random_state=0).estimate.round(1).tolist()
+        [1.8, 0.3]
+        """
+        self._check_complete()
+        sites, rng = check_sites(X, metric=metric), check_generator(random_state)
+        process: Any = self._process(sites)
+        size, draws = max(2**20 // len(sites), 1), []
+        for start in range(0, check_count(n_fields, "n_fields", 2), size):
+            n = min(size, n_fields - start)
+            storms = process.extremal_functions(
+                rng.integers(len(sites), size=n), n, rng
+            )
+            peak = len(sites) * storms.max(axis=0) / storms.sum(axis=0)
+            draws.append([peak, (storms / process.simulate(n, rng)).min(axis=0)])
+        every = pd.DataFrame(
+            np.hstack(draws).T, columns=["extremal_coefficient", "concurrence"]
+        )
+        return pd.DataFrame({"estimate": every.mean(), "mc_error": every.sem()})
 
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return self._component(), None, 1.0

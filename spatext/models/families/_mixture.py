@@ -14,6 +14,7 @@ from spatext.models.families._independent import (
     mixture_madogram,
 )
 from spatext.models.families._max_stable import BrownResnick, MaxStable
+from spatext.models.simulation import MaximumSampler, Sampler
 from spatext.models.structures import Semivariogram, parameter
 from spatext.utils import Booleans, Floats
 
@@ -147,6 +148,13 @@ class MaxMixture(CompiledModel):
             a * part._simulate(sites, n_times, rng) for _, part, a in self._shares()
         ]
         return np.max(draws, axis=0)
+
+    def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
+        shares = self._shares()
+        parts = [s for _, part, _ in shares if (s := part._sampler(sites, n_steps))]
+        if len(parts) < len(shares):
+            return None
+        return MaximumSampler(parts, [a for *_, a in shares]) if parts[1:] else parts[0]
 
 
 class TabulatedVariogram(Semivariogram):

@@ -12,8 +12,10 @@ from spatext.models.families._max_stable import (
     ExtremalGaussian,
     MaxStable,
     Smith,
+    TruncatedExtremalGaussian,
 )
 from spatext.models.simulation import (
+    Process,
     disk_overlap,
     in_plane,
     simulate_additive,
@@ -126,6 +128,11 @@ class TruncatedStorm(ExtremalGaussian):
         sources = ("radius", "duration", "velocity_x", "velocity_y")
         return [correlation_gap(self.correlation), Number(self._overlap, sources)]
 
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        if n_steps > 1:
+            return super()._process(sites, n_steps)
+        return TruncatedExtremalGaussian(self.correlation, self.radius)._process(sites)
+
     def _overlap(self, lags: Lags) -> Floats:
         apart = _with_the_storm(lags, self.velocity_x, self.velocity_y, self).distance
         alive = np.maximum(1 - np.abs(lags.time) / self.duration, 0)
@@ -200,6 +207,12 @@ class MaxAutoregressive(MaxStable):
         # The share that dilution leaves comes last.
         numbers.insert(len(numbers) - self.innovation._component().diluted, left)
         return numbers
+
+    def _process(self, sites: Sites, n_steps: int = 1) -> Process:
+        # At one time it has the law of its innovations.
+        return (
+            super()._process(sites) if n_steps > 1 else self.innovation._process(sites)
+        )
 
     def _moving(self, number: Number) -> Number:
         return Number(

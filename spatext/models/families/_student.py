@@ -1,5 +1,7 @@
 """Student's copula, whose extremes strike together though it is not max-stable."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +9,7 @@ from spatext._kernels import Component, Family
 from spatext.core import Lags, Sites
 from spatext.models.families._compiled import CorrelationModel, Number, correlation_gap
 from spatext.models.families._independent import GaussianCopula
+from spatext.models.simulation import Sampler, StudentSampler, from_student
 from spatext.models.structures import parameter
 from spatext.utils import Floats
 
@@ -53,5 +56,8 @@ class StudentCopula(CorrelationModel):
         z = GaussianCopula(self.correlation)._simulate(sites, n_times, rng)
         squares = rng.chisquare(self.df, 1 if self._space_time else n_times)
         t = special.ndtri_exp(-1 / z) * np.sqrt(self.df / squares)
-        tail = special.stdtr(self.df, -np.abs(t))
-        return -1 / np.where(t < 0, np.log(tail), np.log1p(-tail))
+        return from_student(t, self.df)
+
+    def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
+        gaussian: Any = GaussianCopula(self.correlation)._sampler(sites, n_steps)
+        return gaussian and StudentSampler(gaussian, self.df)

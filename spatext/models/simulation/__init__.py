@@ -19,6 +19,15 @@ from spatext.models.simulation._processes import (
     BrownResnickProcess,
     ExtremalTProcess,
     GaussianProcess,
+    MaxStableProcess,
     Process,
+    StudentSampler,
     TruncatedProcess,
+    from_student,
+)
+from spatext.models.simulation._samplers import (
+    InvertedSampler,
+    Known,
+    MaximumSampler,
+    Sampler,
 )

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from spatext.core import Sites, east_and_north
 from spatext.exceptions import ApproximationWarning
-from spatext.utils import Booleans, Floats, warn
+from spatext.utils import Booleans, Floats, Integers, warn
 
 # How far the overlap of two caps may be from that of two disks without a warning.
 OVERLAP_TOLERANCE = 1e-3
@@ -33,13 +33,14 @@ class Disks:
     tangents: Floats
     curvature: float = 0.0
 
-    def cover(self, point: int, n_disks: int, rng: Generator) -> Booleans:
+    def cover(self, point: int | Integers, n_disks: int, rng: Generator) -> Booleans:
         """Draw disks uniformly among those over a point: which points each covers."""
         squared, turn = rng.random((2, n_disks, 1))
         heading = np.hstack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
         # Lambert's equal-area projection takes the unit disk to a cap.
         drop = squared * self.curvature**2 / 2
-        along = np.sqrt(squared * (1 - drop / 2)) * heading @ self.tangents[point]
+        heading *= np.sqrt(squared * (1 - drop / 2))
+        along = (heading[:, None] @ self.tangents[point])[:, 0]
         centers = self.points[point] * (1 - drop) + along
         return cdist(self.points, centers) < 1
 

@@ -1,16 +1,23 @@
 """A process at given sites: its Gaussian matrix, exact fields and spectral draws."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import log_ndtr, ndtr, stdtr
+from scipy.special import log_ndtr, ndtr, ndtri_exp, stdtr, stdtrit
 
 from spatext._kernels import extremal_log_maxima
 from spatext.core import Sites
 from spatext.exceptions import ApproximationWarning
+from spatext.models.simulation._conditioning import (
+    latent_values,
+    precision_of,
+    storm_sets,
+    through,
+)
 from spatext.models.simulation._disks import Disks
 from spatext.models.simulation._matrices import (
     Factor,
@@ -21,11 +28,15 @@ from spatext.models.simulation._matrices import (
     time_matrix,
     use_valid_matrix,
 )
-from spatext.utils import Booleans, Floats, one_blas_thread, warn
+from spatext.models.simulation._samplers import Known, Sampler
+from spatext.utils import Booleans, Floats, Integers, one_blas_thread, warn
+
+Point: TypeAlias = int | Integers
+_BATCH = 2**21
 
 
 @dataclass(eq=False)
-class Process(ABC):
+class Process(Sampler):
     """A process at `n_steps` consecutive times of some sites, factored once.
 
     Its points are numbered by site and then by time. Draws are independent of each
@@ -59,10 +70,6 @@ class Process(ABC):
         )
         if doubt:
             warn(doubt, ApproximationWarning)
-
-    @abstractmethod
-    def simulate(self, n_fields: int, rng: Generator) -> Floats:
-        """Draw fields exactly, with unit Fréchet margins."""
 
     @abstractmethod
     def _summary(self, matrix: Floats) -> Floats:
@@ -101,6 +108,34 @@ class GaussianProcess(Process):
     def simulate(self, n_fields: int, rng: Generator) -> Floats:
         return -1 / log_ndtr(self.normal(n_fields, rng))
 
+    def given_one(self, points: Integers, z: Floats, rng: Generator) -> Floats:
+        return -1 / log_ndtr(self.normal_through(points, ndtri_exp(-1 / z), rng))
+
+    def normal_through(
+        self, points: Integers, scores: Floats, rng: Generator
+    ) -> Floats:
+        """Standard normal fields, each with its score at its point."""
+        free = self.normal(len(points), rng)
+        return free + self.matrix[:, points] * (
+            scores - free[points, range(len(points))]
+        )
+
+    def given(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        scores = ndtri_exp(-1 / known.z)
+        return -1 / log_ndtr(
+            self.student_through(scores, known.exact, np.inf, n_fields, rng)
+        )
+
+    def student_through(
+        self, bound: Floats, exact: Booleans, df: float, n_fields: int, rng: Generator
+    ) -> Floats:
+        """Student fields, given their values or bounds at the first points."""
+        precision = precision_of(self.matrix[: (k := len(bound)), :k])
+        with one_blas_thread():
+            values, scale = latent_values(bound, exact, precision, df, n_fields, rng)
+            free = scale * self.normal(n_fields, rng)
+            return through(free, values, self.matrix[:, :k] @ precision)
+
     def simulate_separable(self, n_times: int, rng: Generator) -> Floats:
         """Draw consecutive times from the process at one, if ρ = ρ(h, 0) ρ(0, l)."""
         in_time = factor_correlation(time_matrix(self.structure, n_times, diagonal=1.0))
@@ -113,20 +148,100 @@ class GaussianProcess(Process):
         return matrix
 
 
+@dataclass(frozen=True)
+class StudentSampler(Sampler):
+    """A Gaussian process over one random scale."""
+
+    gaussian: GaussianProcess
+    df: float
+
+    def simulate(self, n_fields: int, rng: Generator) -> Floats:
+        scale = np.sqrt(self.df / rng.chisquare(self.df, n_fields))
+        return from_student(scale * self.gaussian.normal(n_fields, rng), self.df)
+
+    def given_one(self, points: Integers, z: Floats, rng: Generator) -> Floats:
+        t, (of_scale, of_field) = self._student(z), rng.spawn(2)
+        scale = np.sqrt((self.df + t * t) / of_scale.chisquare(self.df + 1, len(z)))
+        normal = self.gaussian.normal_through(points, t / scale, of_field)
+        return from_student(scale * normal, self.df)
+
+    def given(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        given = self._student(known.z), known.exact, self.df
+        return from_student(
+            self.gaussian.student_through(*given, n_fields, rng), self.df
+        )
+
+    def _student(self, z: Floats) -> Floats:
+        smaller = np.minimum(np.exp(-1 / z), -np.expm1(-1 / z))
+        return np.copysign(stdtrit(self.df, smaller), np.log(2) - 1 / z)
+
+
+def from_student(t: Floats, df: float) -> Floats:
+    """Student values on the unit Fréchet scale."""
+    tail = stdtr(df, -np.abs(t))
+    return -1 / np.where(t < 0, np.log(tail), np.log1p(-tail))
+
+
 class MaxStableProcess(Process):
     """A maximum of storms, drawn as by Dombry, Engelke and Oesting (2016)."""
 
     @abstractmethod
-    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
-        """Draw the storm that is highest at a point, divided by its value there."""
+    def extremal_functions(self, point: Point, n_fields: int, rng: Generator) -> Floats:
+        """Draw the storm that is highest at a point, divided by its value there.
+
+        Each field may have a point of its own.
+        """
+
+    @abstractmethod
+    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        """The log maximum of the storms that reach the known values."""
 
     def simulate(self, n_fields: int, rng: Generator) -> Floats:
+        return self._complete(n_fields, rng)
+
+    def given_one(self, points: Integers, z: Floats, rng: Generator) -> Floats:
+        (highest, others), n = rng.spawn(2), len(points)
+        with np.errstate(divide="ignore"):
+            start = np.log(z * self.extremal_functions(points, n, highest))
+        return self._complete(
+            n, others, start, points == np.arange(len(start))[:, None]
+        )
+
+    def given(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        with one_blas_thread():
+            start, k = self._storms_through(known, n_fields, rng), len(known.z)
+        start[:k] = np.log(known.z)[:, None]
+        is_known = np.broadcast_to(np.arange(len(start))[:, None] < k, start.shape)
+        return self._complete(n_fields, rng, start, is_known)
+
+    def _complete(
+        self, n_fields: int, rng: Generator, start: Any = None, known: Any = None
+    ) -> Floats:
+        """Add to the log maxima `start` all the storms that stay below the `known`."""
         fields, shape = np.empty((len(self.matrix), n_fields)), self._storm_shape()
         for each in self.factors:
+            if start is not None:
+                shape["start"] = np.ascontiguousarray(start[each.order].T)
+                shape["known"] = np.ascontiguousarray(known[each.order].T)
             fields[each.order] = extremal_log_maxima(
                 self.matrix, each.lower, each.order, each.rank, n_fields, rng, **shape
             ).T
         return self._equate(np.exp(fields, out=fields))
+
+    def _highest(
+        self, sets: list[Floats], extend: Callable[[Floats], Floats]
+    ) -> Floats:
+        """The maximum over each set of storms, once they are extended to all points."""
+        highest = np.full((len(self.matrix), len(sets)), -np.inf)
+        size = max(_BATCH // (len(highest) * max(1, *map(len, sets))), 1)
+        for first in range(0, len(sets) if len(sets[0]) else 0, size):
+            batch = sets[first : first + size]
+            starts = np.cumsum([0, *map(len, batch[:-1])])
+            storms = extend(np.vstack(batch).T)
+            highest[:, first : first + size] = np.maximum.reduceat(
+                storms, starts, axis=1
+            )
+        return highest
 
     def _storm_shape(self) -> dict[str, Any]:
         """What the kernel needs besides the Gaussian field."""
@@ -138,15 +253,44 @@ class BrownResnickProcess(MaxStableProcess):
 
     _diagonal = 0.0
 
-    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
-        factor = next(each for each in self.factors if point in each.order)
-        group = np.sort(factor.order)
-        with one_blas_thread():
-            normal = factor.draw(n_fields, rng)
-        increments = normal - normal[:, group == point]
+    def extremal_functions(self, point: Point, n_fields: int, rng: Generator) -> Floats:
+        points = np.broadcast_to(point, n_fields)
         storms = np.zeros((len(self.matrix), n_fields))
-        storms[group] = np.exp(increments - self.matrix[point, group]).T
+        for factor in self.factors:
+            group = np.sort(factor.order)
+            fields = np.flatnonzero(np.isin(points, group))
+            with one_blas_thread():
+                normal = factor.draw(len(fields), rng) if fields.size else None
+            if normal is not None:
+                own = points[fields]
+                normal -= normal[range(len(own)), group.searchsorted(own), None]
+                storms[np.ix_(group, fields)] = np.exp(
+                    normal - self.matrix[np.ix_(own, group)]
+                ).T
         return storms
+
+    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        if len(self.factors) > 1:
+            raise ValueError(
+                "The model holds some of these places independent of the rest, so "
+                "simulate each such group by itself."
+            )
+        # Work with the increments from the first point.
+        k, gamma = len(known.z), self.matrix
+        across = gamma[:, :1] + gamma[0, :k] - gamma[:, :k]
+        inverse = precision_of(across[1:k, 1:])
+        steps = np.hstack([-np.ones((k - 1, 1)), np.eye(k - 1)])
+        drift = -steps.T @ inverse @ gamma[0, 1:k] - np.eye(k)[0]
+        laws = gamma[:k, :k], across[:k], steps.T @ inverse @ steps, drift
+        sets = storm_sets(*laws, np.log(known.z), known.exact, 0, n_fields, rng)
+        weights = np.hstack([np.zeros((len(gamma), 1)), across[:, 1:] @ inverse])
+
+        def extend(storms: Floats) -> Floats:
+            normal = self.factors[0].draw(storms.shape[1], rng).T
+            free = storms[0] + normal - normal[0] - gamma[:, :1]
+            return through(free, storms[:k], weights)
+
+        return self._highest(sets, extend)
 
     def _factor(self, matrix: Floats) -> list[Factor]:
         return factor_variogram(matrix)
@@ -166,12 +310,26 @@ class ExtremalTProcess(MaxStableProcess):
             raise ValueError(f"df must be positive and finite, got {self.df}.")
         super().__post_init__()
 
-    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+    def extremal_functions(self, point: Point, n_fields: int, rng: Generator) -> Floats:
         with one_blas_thread():
             normal = self.factors[0].draw(n_fields, rng).T
-        rho = self.matrix[point, :, None]
+        points = np.broadcast_to(point, n_fields)
+        rho, here = self.matrix[:, points], normal[points, range(n_fields)]
         scale = np.sqrt(rng.chisquare(self.df + 1, n_fields))
-        return np.maximum(rho + (normal - rho * normal[point]) / scale, 0) ** self.df
+        return np.maximum(rho + (normal - rho * here) / scale, 0) ** self.df
+
+    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        k, df = len(known.z), self.df
+        rho = self.matrix[:k, :k]
+        laws = rho, rho, (precision := precision_of(rho)), np.zeros(k)
+        sets = storm_sets(*laws, known.z ** (1 / df), known.exact, df, n_fields, rng)
+        weights = self.matrix[:, :k] @ precision
+
+        def extend(storms: Floats) -> Floats:
+            free = storms[k] * self.factors[0].draw(storms.shape[1], rng).T
+            return df * np.log(np.maximum(through(free, storms[:k], weights), 1e-300))
+
+        return self._highest(sets, extend)
 
     def _storm_shape(self) -> dict[str, Any]:
         return {"df": self.df}
@@ -187,9 +345,15 @@ class TruncatedProcess(ExtremalTProcess):
 
     disks: Disks
 
-    def extremal_functions(self, point: int, n_fields: int, rng: Generator) -> Floats:
+    def extremal_functions(self, point: Point, n_fields: int, rng: Generator) -> Floats:
         storms = super().extremal_functions(point, n_fields, rng)
         return storms * self.disks.cover(point, n_fields, rng)
+
+    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        raise ValueError(
+            "Storms that are cut to disks cannot be simulated through given values. "
+            "Fit BrownResnick, Schlather or ExtremalT."
+        )
 
     def _storm_shape(self) -> dict[str, Any]:
         return super()._storm_shape() | vars(self.disks)

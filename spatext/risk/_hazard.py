@@ -1,0 +1,49 @@
+"""What a fit tells the risk engine."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatext.core import Places, as_dates, plain_times, time_step
+from spatext.margins import Margins, Refits
+from spatext.models import DependenceModel
+from spatext.utils import Runner
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """A fit at some places. With no `model`, the places are independent.
+
+    `refits` and `models` give the replicates, or raise ValueError with the reason.
+    """
+
+    places: Places
+    model: DependenceModel | None
+    margins: Margins
+    refits: Callable[[], Refits]
+    models: Callable[[], Mapping[int, DependenceModel]]
+    threshold: float | None
+    runner: Runner
+    random_state: Any
+
+    @property
+    def times(self) -> pd.Index:
+        return self.margins._times
+
+    @property
+    def steps_a_year(self) -> float | None:
+        """How many time steps the record has in a year, if its times are dates."""
+        if (dates := as_dates(plain_times(self.times))) is None:
+            return None
+        if len(counts := dates.year.value_counts()) > 2:
+            return float(np.median(counts))
+        return pd.Timedelta(days=365.25) / time_step(dates)
+
+    @property
+    def is_of_maxima(self) -> bool:
+        """Whether each value is the extreme of a block, as far as can be told."""
+        is_whole = self.threshold is None and self.margins._bulk == 1
+        return is_whole and (self.steps_a_year or 1) < 60

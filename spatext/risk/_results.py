@@ -1,0 +1,391 @@
+"""The law of a summary, as predict_risk returns it."""
+
+import textwrap
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from spatext.exceptions import InferenceWarning
+from spatext.margins import check_period
+from spatext.risk._engine import LEAST_HITS, Chances, Curve, Engine, log_odds
+from spatext.risk._hazard import Hazard
+from spatext.risk._scene import Scene
+from spatext.risk._summaries import Summary, check_summary
+from spatext.risk._tally import Tally
+from spatext.utils import Floats, check_count, check_level, listing, warn
+
+_MOST_STAGES = 12
+
+
+class Risk:
+    """The law of one number that sums up a field, in one time step of one climate.
+
+    Fields are drawn on first use, until the Monte Carlo error is small beside the
+    interval. Intervals hold the errors of the margins, their trend and the dependence,
+    by a jackknife over blocks of time. They take the model as true.
+
+    A summary *reaches* a value when it is at least that. Under a lower tail a total,
+    maximum or minimum reaches a value when it is at most that.
+
+    Attributes
+    ----------
+    name : str
+        The summary, in words.
+    notes : list of str
+        How to read the answers, and any doubt about them.
+    """
+
+    def __init__(
+        self, hazard: Hazard, summary: Any, at: Any, random_state: Any, n_fields: Any
+    ) -> None:
+        self._hazard, self._summary = hazard, checked(summary, hazard)
+        if n_fields is not None:
+            check_count(n_fields, "n_fields", 100)
+        self.name = self._summary._named(hazard.margins._sign)
+        self.notes = _notes(hazard)
+        for doubt in doubts(hazard, self._summary):
+            self._doubt(doubt)
+        self._engine = Engine(hazard, self._summary.steps, n_fields, random_state)
+        self._curve = self._curve_at(at)
+        self._baseline: tuple[str, Curve] | None = None
+        self._turn = self._curve.scene.direction
+
+    def __repr__(self) -> str:
+        head = f"The risk of {self.name}, over {len(self._hazard.places):,} places."
+        return "\n".join(textwrap.fill(line, 78) for line in [head, *self.notes])
+
+    def probability(self, value: ArrayLike, coverage: float = 0.9) -> pd.DataFrame:
+        """Return the chance that the summary reaches each value in one time step.
+
+        Parameters
+        ----------
+        value : float or array-like
+            Values of the summary.
+        coverage : float, default=0.9
+            The confidence of the interval.
+
+        Returns
+        -------
+        DataFrame
+            By value: `probability`, its `lower` and `upper` limits, and `mc_error`, the
+            Monte Carlo standard error. If the times are dates, `years` is the return
+            period. A chance too small to resolve is given as its upper bound, with a
+            lower limit of 0 and a warning.
+        """
+        values = _numbers(value, "value")
+        found, lower, upper = self._bounded(self._curve, self._turn * values, coverage)
+        self._doubt_the_unresolved(values, found)
+        self._doubt_ranks(found.estimate)
+        columns = {"probability": found.estimate, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns, pd.Index(values, name="value"))
+        return self._with_years(
+            table.assign(mc_error=found.mc_error), 1 / found.estimate
+        )
+
+    def return_level(self, period: ArrayLike, coverage: float = 0.9) -> pd.DataFrame:
+        """Return the most extreme value that is reached once in each period.
+
+        Parameters
+        ----------
+        period : float or array-like
+            In time steps.
+        coverage : float, default=0.9
+            The confidence of the interval.
+
+        Returns
+        -------
+        DataFrame
+            By period: `level`, and its `lower` and `upper` limits, at which those of
+            the chance are 1/period. If the times are dates, `years` is the period.
+        """
+        periods = _numbers(period, "period")
+        chances = -np.expm1(-np.array([check_period(each) for each in periods]))
+        self._doubt_ranks(chances)
+        stage = self._curve.settled_stage(lambda tally: tally.level(chances))
+        tally = self._curve.at_stage(stage)[0][0]
+        level, rarest = tally.level(chances), _rarest(tally)
+        if (lost := level > rarest).any():
+            raise ValueError(
+                f"The draws cannot resolve a period of {listing(periods[lost])} steps. "
+                "Ask for a shorter one, or raise n_fields."
+            )
+        grid = np.unique([*tally.level(expit(np.linspace(-21, 10, 1200))), *level])
+        grid = grid[grid <= rarest]
+        low, high = self._limits(self._curve.chances(grid, stage), coverage)
+        # Outwards from the level, for as long as the band holds the chance.
+        ends = np.full((2, len(periods)), np.nan)
+        for i, start in enumerate(
+            grid.searchsorted(level) if np.isfinite(low).all() else []
+        ):
+            sure = np.flatnonzero(low[: start + 1] >= chances[i])
+            ends[0, i] = grid[sure[-1] if sure.size else 0]
+            beyond = np.flatnonzero(high[start + 1 :] < chances[i])
+            is_last = rarest == tally.values[0]
+            ends[1, i] = (
+                grid[start + beyond[0]]
+                if beyond.size
+                else rarest
+                if is_last
+                else np.inf
+            )
+        if np.isinf(ends).any():
+            self._doubt("The data cannot bound some levels. Ask for a shorter period.")
+        lower, upper = self._turn * ends[:: int(self._turn)]
+        columns = {"level": self._turn * level, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns, pd.Index(periods, name="period"))
+        return self._with_years(table, periods)
+
+    def ratio(self, value: ArrayLike, at: Any, coverage: float = 0.9) -> pd.DataFrame:
+        """Return how many times likelier each value is here than in another climate.
+
+        Parameters
+        ----------
+        value : float or array-like
+            Values of the summary.
+        at : label or dict
+            The other climate: a year, a date, or values of the covariates in time.
+        coverage : float, default=0.9
+            The confidence of the interval.
+
+        Returns
+        -------
+        DataFrame
+            By value: `ratio`, `lower` and `upper`. Where one chance is too small to
+            resolve, the ratio is a bound, one limit is open, and there is a warning.
+        """
+        values = _numbers(value, "value")
+        if not self._curve.scene.needs_margins:
+            raise ValueError(
+                "Each climate passes its own quantile equally often, so the ratio is "
+                "1. Count a level on the data's scale, as in Count(level=50)."
+            )
+        key = repr(dict(at) if isinstance(at, pd.Series) else at)
+        if self._baseline is None or self._baseline[0] != key:
+            self._baseline = key, self._curve_at(at)
+        curves, turned = (self._curve, self._baseline[1]), self._turn * values
+        stage = max(curve.settled_stage(lambda _: turned) for curve in curves)
+        (now, *ends), (then, *others) = (
+            self._bounded(curve, turned, coverage, stage) for curve in curves
+        )
+        ratio, half = now.estimate / then.estimate, np.nan
+        if now.pieces is not None and then.pieces is not None:
+            first, second = ((1 - c.estimate[:, None]) * c.pieces for c in (now, then))  # type: ignore[operator]
+            half = self._quantile(coverage) * np.linalg.norm(first - second, axis=1)
+        both = now.resolved & then.resolved
+        self._doubt_the_unresolved(values, now._replace(resolved=both))
+        with np.errstate(divide="ignore", over="ignore"):
+            lower = np.where(both, ratio / np.exp(half), ends[0] / others[1])
+            upper = np.where(both, ratio * np.exp(half), ends[1] / others[0])
+        ratio[~(now.resolved | then.resolved)] = np.nan
+        columns = {"ratio": ratio, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, pd.Index(values, name="value"))
+
+    def events(self, n: int, above: float | None = None) -> pd.DataFrame:
+        """Return an event set: n equally likely fields, on the data's scale.
+
+        Parameters
+        ----------
+        n : int
+            The number of fields.
+        above : float, optional
+            Take only fields whose summary reaches this value. Each then stands for
+            ``probability(above) / n`` of the time steps.
+
+        Returns
+        -------
+        DataFrame of shape (n_places, n)
+            For a summary of several steps, each place's steps are combined.
+        """
+        check_count(n, "n")
+        least = (
+            -np.inf if above is None else self._turn * _numbers(above, "above").item()
+        )
+        scene, rng = (
+            self._curve.scene,
+            np.random.default_rng([self._engine._seed, 2**32]),
+        )
+        fields, keys, heaviest, n_hits = (
+            np.empty((len(scene.labels), 0)),
+            np.empty(0),
+            0.0,
+            0,
+        )
+        n_stages = max(
+            _MOST_STAGES, len(self._engine.sizes) + 20 * n // self._engine.sizes[-1]
+        )
+        for draws in self._engine.stream(n_stages):
+            hits = np.flatnonzero(scene(draws) >= least - 1e-12 * abs(least))
+            # Rejection sampling, with the cut set as high as n fields need.
+            new = rng.random(len(hits)) / draws.weights[hits]
+            heaviest, n_hits = (
+                draws.weights[hits].max(initial=heaviest),
+                n_hits + len(hits),
+            )
+            wanted = new < (keys.max() if len(keys) == n else np.inf)
+            some = draws._replace(
+                x=draws.x[..., hits[wanted]], days=draws.days[hits[wanted]]
+            )
+            keys = np.append(keys, new[wanted])
+            fields = np.hstack([fields, self._summary._combine(scene.turned(some))])
+            best = np.argsort(keys)[:n]
+            keys, fields = keys[best], fields[:, best]
+            if (
+                len(keys) == n
+                and n_hits >= max(200, 2 * n)
+                and keys[-1] * heaviest <= 1
+            ):
+                break
+        else:
+            if len(keys) < n:
+                raise ValueError(
+                    f"Only {len(keys)} of the fields drawn reach {above:g}. Ask for a "
+                    "less rare value or fewer events, or raise n_fields."
+                )
+            if keys[-1] * heaviest > 3:
+                self._doubt(
+                    "So few fields reach that value that the events lean towards the "
+                    "more extreme. Ask for fewer, or raise n_fields."
+                )
+        fields = scene.law.sign * fields[:, rng.permutation(n)]
+        return pd.DataFrame(fields, scene.labels, pd.RangeIndex(n, name="event"))
+
+    def _curve_at(self, at: Any) -> Curve:
+        law_of, places = partial(_law_at, self._hazard.places, at), self._hazard.places
+        scene = Scene.of(
+            self._summary, law_of(self._hazard.margins), places.sites.labels
+        )
+        return Curve(self._engine, scene, law_of, at)
+
+    def _quantile(self, coverage: float) -> float:
+        check_level(coverage, "coverage")
+        if (refits := self._engine.refits) is None:
+            self._doubt(self._engine.no_interval)
+            return np.nan
+        return refits.quantile(coverage)
+
+    def _limits(self, found: Chances, coverage: float) -> tuple[Floats, Floats]:
+        half, p = self._quantile(coverage), found.estimate
+        if found.pieces is not None:
+            half = half * np.linalg.norm(found.pieces, axis=1)
+        lower, upper = (expit(log_odds(p) + side * half) for side in (-1, 1))
+        return np.minimum(lower, p), np.maximum(upper, p)
+
+    def _bounded(
+        self, curve: Curve, values: Floats, coverage: float, stage: int | None = None
+    ) -> tuple[Chances, Floats, Floats]:
+        """What the draws do not resolve is no likelier than the last that they do."""
+        if stage is None:
+            stage = curve.settled_stage(lambda _: values)
+        rarest = _rarest(curve.at_stage(stage)[0][0])
+        found, resolved = (
+            curve.chances(np.minimum(values, rarest), stage),
+            values <= rarest,
+        )
+        lower, upper = self._limits(found, coverage)
+        bound = np.fmax(upper, found.estimate)
+        bound = np.minimum(bound + 2 * found.mc_error, 1)
+        # Past an atom, such as the highest count, the draws themselves give a bound.
+        bound = np.minimum(
+            bound,
+            _unseen(
+                curve.at_stage(stage)[0][0], values, self._engine.sizes[: stage + 1]
+            ),
+        )
+        estimate, error = (np.where(resolved, each, bound) for each in found[:2])
+        found = Chances(estimate, error, resolved, found.pieces)
+        return found, np.where(resolved, lower, 0), np.where(resolved, upper, bound)
+
+    def _with_years(self, table: pd.DataFrame, periods: Floats) -> pd.DataFrame:
+        per_year = self._hazard.steps_a_year
+        return table if per_year is None else table.assign(years=periods / per_year)
+
+    def _doubt(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+        warn(message, InferenceWarning)
+
+    def _doubt_the_unresolved(self, values: Floats, found: Chances) -> None:
+        if not found.resolved.all():
+            self._doubt(
+                "The chance of reaching "
+                f"{listing([f'{v:g}' for v in values[~found.resolved]])} is too small "
+                "for the draws to resolve, so it is given as an upper bound. A larger "
+                "n_fields may lower that."
+            )
+
+    def _doubt_ranks(self, chances: Floats) -> None:
+        rarest = self._hazard.margins._rarest()
+        is_count = not self._summary._on_scale and self._summary._adds
+        if rarest is not None and not is_count and (chances < np.median(rarest)).any():
+            self._doubt(
+                "This is rarer than the record, beyond which rank margins are a guess. "
+                "Use margins='gev' for block maxima, or margins='gpd'."
+            )
+
+
+def _law_at(places: Any, at: Any, margins: Any) -> Any:
+    return margins._law_at(places, at)
+
+
+def _rarest(tally: Tally) -> float:
+    """The highest value whose chance is resolved."""
+    return float(tally.values[np.argmax(tally.hits(tally.values) >= LEAST_HITS)])
+
+
+def _unseen(tally: Tally, values: Floats, sizes: list[int]) -> Floats:
+    """A bound on the chance of what few draws reach, at their greatest weight."""
+    return tally.chance(values) + 2 * tally.error(values) + 3 * 4 / sum(sizes)
+
+
+def _numbers(given: ArrayLike, name: str) -> Floats:
+    try:
+        numbers = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise ValueError(
+            f"{name} must be a finite number or a list; got {given!r:.100}."
+        )
+    return numbers
+
+
+def checked(summary: Any, hazard: Hazard) -> Summary:
+    found = check_summary(summary, hazard.places)
+    if found.steps > 1 and not (hazard.model and hazard.model._space_time):
+        raise ValueError(
+            f"steps={found.steps} needs a space-time model, but this fit holds "
+            "different times independent. Fit one such as MaxAutoregressive(), or fit "
+            f"the totals of {found.steps} steps themselves."
+        )
+    return found
+
+
+def doubts(hazard: Hazard, summary: Summary) -> list[str]:
+    found = []
+    if hazard.is_of_maxima and summary._adds and len(hazard.places) > 1:
+        found.append(
+            "The fit has no threshold, so its values are taken for block maxima. Such "
+            "a field is no single event, since its places may peak on different days. "
+            "This count or total is of the places' own maxima within one block."
+        )
+    if hazard.model is None and len(hazard.places) > 1:
+        found.append(
+            "This model holds the places independent, which real weather is not. Give "
+            "it as margins= to an estimator of dependence."
+        )
+    return found
+
+
+def _notes(hazard: Hazard) -> list[str]:
+    per_year = hazard.steps_a_year
+    notes = [f"A year has {per_year:,.4g} time steps."] if per_year else []
+    if not hazard.is_of_maxima or (per_year or 1) > 1:
+        notes.append(
+            "A return period counts time steps, not episodes. Where extremes come in "
+            "runs, the episodes are rarer, and each lasts several steps."
+        )
+    return notes
