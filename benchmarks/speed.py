@@ -19,6 +19,7 @@ PARTS = [
     "user",
     "empirical",
     "margins",
+    "risk",
     "latent",
     "space_time_simulation",
     "space_time",

@@ -57,6 +57,7 @@ def trends() -> None:
             timed(partial(surface.fit, X, y))[0] / alone
         )
         if has_r_peer():
+            X, y = X[y.notna().all(axis=1)], y.dropna()  # R takes no gaps.
             surface = GEVSurface(
                 "lon + lat + elevation_m + gmst", "lon + lat", times=gmst
             )

@@ -71,6 +71,33 @@ def coverage(options: Any) -> None:
         show(f"{name}: 90% intervals, %", 100 * shares.unstack(), 1)
 
 
+def heat_of(z: np.ndarray) -> np.ndarray:
+    return (z**-0.15 - 1) / -0.15
+
+
+def covers_heat(rng: np.random.Generator, value: float, ratio: float) -> Any:
+    """Yearly maxima with a bounded tail, where the earlier chance is far smaller."""
+    years = np.arange(1961, 2021)
+    y = heat_of(MODELS["max-stable"].simulate(PLACES, 60, rng)) + (years - 2020) / 59
+    fit = PairwiseLikelihood(margins=GEVSurface("station + year"), random_state=rng)
+    fit.fit(PLACES, pd.DataFrame(y, columns=years))
+    risk = fit.predict_risk(PLACES, Total(), n_fields=12_000)
+    chance, found = risk.probability(value).iloc[0], risk.ratio(value, 1961).iloc[0]
+    return {
+        "total": chance.lower <= 0.02 <= chance.upper,
+        "ratio": found.lower <= ratio <= found.upper,
+        "ratio too high": found.lower > ratio,
+    }
+
+
+def heat(options: Any) -> None:
+    totals = heat_of(MODELS["max-stable"].simulate(PLACES, 2_000_000, 10**6)).sum(0)
+    value = np.quantile(totals, 0.98)
+    ratio = 0.02 / np.mean(totals - len(PLACES) >= value)
+    shares = repeat(covers_heat, options, value, ratio).mean()
+    show(f"Heat, with a ratio of {ratio:.1f}: 90% intervals, %", 100 * shares, 1)
+
+
 def dutch(options: Any) -> None:
     if not (data := real_data("dutch_heat")):
         return
@@ -110,7 +137,7 @@ def halves(options: Any) -> None:
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (coverage, dutch, halves)}
+    studies = {each.__name__: each for each in (coverage, heat, dutch, halves)}
     options = study_options(__doc__, 200, *studies)
     for name in options.only:
         studies[name](options)

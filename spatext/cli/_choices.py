@@ -1,6 +1,7 @@
 """Models by their short names, and the settings that the command chooses itself."""
 
 import difflib
+import secrets
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,6 +66,13 @@ def choose_models(names: Sequence[str]) -> dict[str, DependenceModel]:
                 f"names are mixture, {', '.join(known)}."
             )
     return chosen
+
+
+def choose_seed(seed: int | None, console: Console) -> int:
+    if seed is None:
+        seed = secrets.randbelow(10**9)
+        console.note(f"--seed {seed} repeats this draw.")
+    return seed
 
 
 def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str, Any]:

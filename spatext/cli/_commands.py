@@ -1,6 +1,5 @@
-"""The four commands. Each docstring is the first line of its help."""
+"""Commands. Each docstring is the first line of its help."""
 
-import secrets
 import textwrap
 from argparse import Namespace
 from typing import Any
@@ -8,7 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.cli._choices import DEFAULT_MODELS, choose_models, fit_options, model_files
+from spatext.cli._choices import (
+    DEFAULT_MODELS,
+    choose_models,
+    choose_seed,
+    fit_options,
+    model_files,
+)
 from spatext.cli._console import Console, in_flags
 from spatext.cli._findings import mixing_sentences, rank_models
 from spatext.cli._inputs import (
@@ -154,9 +159,7 @@ def simulate(args: Namespace, console: Console) -> None:
     check_outputs({"--output": args.output}, [args.fit, args.places])
     fitted = read_fit(args.fit)
     places = read_places(args, fitted)
-    if (seed := args.seed) is None:
-        seed = secrets.randbelow(10**9)
-        console.note(f"--seed {seed} repeats this draw.")
+    seed = choose_seed(args.seed, console)
     with console.working("Simulating"):
         fields = fitted.simulate(places, args.times, seed, at=read_climate(args.at))
     table = pd.DataFrame(fields.T, columns=places.index.astype(str))

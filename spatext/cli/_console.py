@@ -13,12 +13,14 @@ _FLAGS = {
         *("coordinates", "dayfirst", "decimal", "encoding", "layout", "missing"),
         *("sheet", "value", "threshold", "margins", "min_share"),
         *("coverage", "given", "period", "quantile", "months", "start_month"),
+        *("steps", "over"),
     )
 } | {
     "freq": "--block",
     "n_neighbors": "--neighbors",
     "n_simulations": "--simulations",
     "n_times": "--times",
+    "n_fields": "--fields",
 }
 
 # Cures that take another form at the command line.
@@ -28,6 +30,7 @@ _PHRASES = {
     r"\bkeep_flagged=True\b": "--keep-flagged",
     r"G(?:EV|PD)Surface with a location such as": "--location",
     r"With margins=G(?:EV|PD)Surface\(.*?\) the": "With --shape 1 the",
+    r"\bn_fields\b(?!=)": "--fields",
     r"\btimes=": "--covariates",
     r"\btimes lacks\b": "The file of covariates lacks",
     r"^at names\b": "--at names",

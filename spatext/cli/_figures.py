@@ -11,7 +11,7 @@ import pandas as pd
 
 from spatext import empirical, plotting
 from spatext.cli._outputs import NOT_XML
-from spatext.core import select_pairs
+from spatext.core import Sites, select_pairs
 from spatext.methods import Findings, Profile, around, is_directed
 from spatext.models import DependenceModel
 from spatext.plotting import literal
@@ -76,6 +76,19 @@ def change_map(findings: Findings, change: pd.Series, *, ax: "Axes") -> None:
     )
     ax.set_facecolor("0.9")
     ax.margins(0.12)
+    ax.set_adjustable("datalim")
+
+
+def event_map(sites: Sites, events: pd.DataFrame, event: int, *, ax: "Axes") -> None:
+    plotting.plot_map(
+        sites.table,
+        events[event].to_numpy(),
+        coordinates=list(sites.coordinate_columns),
+        metric=sites.metric,
+        ax=ax,
+        vmin=events.min(axis=None),
+        vmax=events.max(axis=None),
+    )
     ax.set_adjustable("datalim")
 
 

@@ -9,9 +9,11 @@ import pandas as pd
 import spatext
 from spatext.io import (
     Missing,
+    check_netcdf,
     is_number,
     list_paths,
     open_table,
+    places_from_xarray,
     read_station_list,
     role,
     split_labels,
@@ -100,6 +102,9 @@ def read_places(args: Namespace, fit: DependenceEstimator) -> pd.DataFrame:
     stations = Fitted.of(fit).sites.table
     if args.places is None:
         return stations
+    if _is_netcdf(args.places):
+        with _open_netcdf(args.places) as dataset:
+            return places_from_xarray(dataset)
     table = open_table(args.places, "places", args.encoding, None)
     # A grid has no names, and a covariate such as its height must not pass for them.
     numeric = {str(name).lower() for name in stations.select_dtypes("number")}
@@ -129,6 +134,10 @@ def _is_netcdf(path: Path) -> bool:
         return file.read(4) in _NETCDF_STARTS
 
 
+def _open_netcdf(path: Path) -> Any:
+    return check_netcdf(f"{path} is NetCDF, which").open_dataset(path, engine="netcdf4")
+
+
 def _read_netcdf(
     path: Path, stations: Path | None, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -140,15 +149,7 @@ def _read_netcdf(
             f"{path} is NetCDF, which describes itself and its places. Leave out "
             f"{' and '.join(unused)}."
         )
-    try:
-        import netCDF4  # noqa: F401
-        import xarray
-    except ImportError as error:
-        raise ImportError(
-            f"{path} is NetCDF, which needs xarray and netCDF4. In a clone of spatext, "
-            'run: pip install ".[netcdf]"'
-        ) from error
-    with xarray.open_dataset(path, engine="netcdf4") as dataset:
+    with _open_netcdf(path) as dataset:
         if (name := options.get("value")) is not None:
             if name not in dataset.data_vars:
                 raise ValueError(

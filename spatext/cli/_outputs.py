@@ -21,6 +21,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from spatext.cli._console import Console
+from spatext.core import Sites
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _WRITTEN = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".xlsx": "xlsx"}
@@ -194,6 +195,25 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
         sheet.append(list(map(cell, row)))
     book.save(file := BytesIO())
     return file.getvalue()
+
+
+def as_netcdf(events: pd.DataFrame, sites: Sites, attrs: dict[str, Any]) -> bytes:
+    """Fields by event and place, with the places' names and coordinates."""
+    import xarray as xr
+
+    is_globe = sites.metric == "great_circle"
+    names = ["lon", "lat"] if is_globe else map(str, sites.coordinate_columns)
+    units = [{"units": f"degrees_{each}"} for each in ("east", "north")] * is_globe
+    coordinates = {
+        name: ("place", sites.coordinates[:, i], *units[i : i + 1])
+        for i, name in enumerate(names)
+    }
+    coordinates["place"] = ("place", sites.labels.astype(str).to_numpy(str))
+    fields = {"value": (("event", "place"), events.to_numpy().T)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "events.nc")
+        xr.Dataset(fields, coordinates, attrs).to_netcdf(path, engine="netcdf4")
+        return path.read_bytes()
 
 
 def _as_json(table: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import spatext
 from spatext.cli._choices import DEFAULT_MODELS, named_models
 from spatext.cli._commands import compare, fit, predict, simulate
+from spatext.cli._risk import SUMMARIES, risk
 from spatext.models import dependence_class
 
 _EXAMPLES = {
@@ -22,6 +23,10 @@ _EXAMPLES = {
     "predict": [
         "fit.json places.csv --quantile 0.99 --given S01",
         "fit.json places.csv --period 20",
+    ],
+    "risk": [
+        "fit.json --level 50 --value 10 --report risk.html",
+        "fit.json grid.nc --summary total --weights area --events events.nc",
     ],
     "simulate": ["fit.json --times 1000 --seed 1 --output fields.csv"],
 }
@@ -62,6 +67,7 @@ def make_parser() -> ArgumentParser:
         (compare, _compare_arguments),
         (fit, _fit_arguments),
         (predict, _predict_arguments),
+        (risk, _risk_arguments),
         (simulate, _simulate_arguments),
     ]:
         name, summary = run.__name__, run.__doc__
@@ -146,6 +152,53 @@ def _predict_arguments(parser: ArgumentParser) -> None:
     _add_output(parser)
 
 
+def _risk_arguments(parser: ArgumentParser) -> None:
+    _add_places(parser)
+    add = parser.add_argument_group("the number that sums up a field").add_argument
+    add(
+        "--summary",
+        choices=SUMMARIES,
+        help="(default: count, with --level or --quantile, or else maximum)",
+    )
+    add("--level", type=float, metavar="Y", help="count the places that pass this")
+    add("--quantile", type=_level, metavar="U", help="or this quantile of their own")
+    add("--weights", metavar="COLUMN", help="of the places, such as their areas")
+    add("--steps", type=_whole(1), metavar="N", help="span N time steps")
+    add(
+        "--over",
+        choices=["total", "mean", "mildest", "worst"],
+        help="how a place's steps combine (default: mildest for a count, else total)",
+    )
+    group = parser.add_argument_group(
+        "the question", "By default, the values that are reached in 10 and 100 years."
+    )
+    many: dict[str, Any] = {"type": float, "action": "append"}
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--value", metavar="V", help="the chance of reaching V; repeatable", **many)
+    add("--period", metavar="N", help="the value reached once in N time steps", **many)
+    add = group.add_argument
+    add(
+        "--versus",
+        action="append",
+        metavar="CLIMATE",
+        help="add the ratio to the chance in this climate, given as for --at",
+    )
+    add("--coverage", type=_level, default=0.9, metavar="C", help="(default: 0.9)")
+    add = parser.add_argument_group("drawing").add_argument
+    add("--fields", type=_whole(100), metavar="N", help="(default: as many as needed)")
+    add("--jobs", type=_whole(1), metavar="N", help="how many processes draw")
+    _add_seed(add)
+    add = _add_output(parser)
+    add("--report", type=Path, metavar="FILE", help="write an HTML report")
+    add(
+        "--events",
+        type=Path,
+        metavar="FILE",
+        help="write fields that reach the first value, as NetCDF",
+    )
+    add("--n-events", type=_whole(1), default=100, metavar="N", help="(default: 100)")
+
+
 def _simulate_arguments(parser: ArgumentParser) -> None:
     _add_places(parser)
     add = parser.add_argument
@@ -156,13 +209,17 @@ def _simulate_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="how many time steps to draw (default: %(default)s)",
     )
+    _add_seed(add)
+    _add_output(parser)
+
+
+def _add_seed(add: Callable[..., Any]) -> None:
     add(
         "--seed",
         type=_whole(0),
         metavar="N",
         help="makes the draw repeatable (default: a new one, which is printed)",
     )
-    _add_output(parser)
 
 
 def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
@@ -316,8 +373,8 @@ def _add_places(parser: ArgumentParser) -> None:
     _add_files(
         parser,
         fit="a file from `spatext fit --save`",
-        places="a table of names and coordinates, like the stations' (default: the "
-        "stations of the fit)",
+        places="a table of names and coordinates, like the stations', or NetCDF "
+        "(default: the stations of the fit)",
     )
     parser.add_argument(
         "--at",

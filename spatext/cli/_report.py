@@ -1,4 +1,4 @@
-"""Fill the page of `compare --report`. Every text in it is escaped by Jinja."""
+"""Fill the pages of `--report`. Every text in them is escaped by Jinja."""
 
 from argparse import Namespace
 from typing import Any
@@ -53,8 +53,8 @@ def check_installed() -> None:
         ) from error
 
 
-def render(findings: Findings, args: Namespace, console: Console) -> str:
-    """Return the report as one page that needs no other file."""
+def fill(page: str, args: Namespace, console: Console, **parts: Any) -> str:
+    """Return a report as one page that needs no other file."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -64,7 +64,14 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters |= {"number": number, "in_flags": in_flags}
+    return environment.get_template(page).render(
+        version=spatext.__version__, args=args, console=console, **parts
+    )
+
+
+def render(findings: Findings, args: Namespace, console: Console) -> str:
+    """Return the report of `compare`."""
     mixing, results = findings.mixing, findings.best.results_
     profile = mixing and mixing.profile
     height = 1.5 + 0.36 * len(findings.table)
@@ -74,9 +81,10 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         trend = _trend(findings) if changes_with_years(findings.best) else None
     with console.about("the plots of dependence"):
         dependence = _dependence(findings, args.threshold)
-    return environment.get_template("report.html").render(
-        version=spatext.__version__,
-        args=args,
+    return fill(
+        "compare.html",
+        args,
+        console,
         findings=findings,
         unit=distance_unit(findings),
         answer=answer(findings),
@@ -90,7 +98,6 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         fit_notes=[in_flags(note) for note in notes_of(results)],
         mixing=mixing and mixing_sentences(mixing),
         profile=profile and image(mixing_profile, profile, height=4.1),
-        console=console,
     )
 
 

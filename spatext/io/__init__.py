@@ -6,4 +6,4 @@ from spatext.io._numbers import Missing, is_number
 from spatext.io._sources import list_paths
 from spatext.io._station_list import read_station_list, split_labels
 from spatext.io._stations import read_covariates, read_stations
-from spatext.io._xarray import from_xarray
+from spatext.io._xarray import check_netcdf, from_xarray, places_from_xarray

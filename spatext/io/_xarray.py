@@ -20,7 +20,15 @@ from spatext.io._cf import as_text, find_places, station_labels, unbroken
 from spatext.io._cf_stations import is_layout, orthogonal
 from spatext.io._cf_time import are_dates, find_clock, interval_starts, with_valid_time
 from spatext.io._fill_values import check_packing, mask_variable
-from spatext.utils import Booleans, Floats, listing, show, stations_named, warn
+from spatext.utils import (
+    Booleans,
+    Floats,
+    hold_warnings,
+    listing,
+    show,
+    stations_named,
+    warn,
+)
 
 
 def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
@@ -120,6 +128,40 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     y = pd.DataFrame(values, X.index, times, copy=False)
     warn_of_network(X, y, codes=missing is None)
     return X, y
+
+
+def check_netcdf(subject: str) -> Any:
+    """Return xarray, if it can read and write NetCDF."""
+    try:
+        import netCDF4  # noqa: F401
+        import xarray
+    except ImportError as error:
+        raise ImportError(
+            f"{subject} needs xarray and netCDF4. In a clone of spatext, run: "
+            'pip install ".[netcdf]"'
+        ) from error
+    return xarray
+
+
+def places_from_xarray(dataset: Any) -> pd.DataFrame:
+    """The places of a record or, with no time, those where nothing is missing."""
+    import xarray as xr
+
+    fields = [each for each in dataset.data_vars.values() if each.ndim]
+    if not any(find_clock(each) for each in fields):
+        maps: Any = [
+            e for e in fields if not str(e.name).endswith(("_bnds", "_bounds"))
+        ]
+        maps = xr.broadcast(
+            *maps or [each for each in dataset.coords.values() if each.ndim]
+        )
+        present = xr.ones_like(maps[0], float).assign_coords(dataset.coords)
+        for each in maps:
+            present = present.where(each.notnull())
+        dataset = dataset.assign(present_=present.drop_attrs().expand_dims(time=[0]))
+    # The doubts are of the values, which are not used.
+    with hold_warnings():
+        return from_xarray(dataset)[0]
 
 
 def _one_variable(source: Any) -> tuple[Any, Any]:

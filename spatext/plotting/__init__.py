@@ -19,6 +19,7 @@ from spatext.plotting._maps import (
     plot_conditional_return_level,
     plot_map,
 )
+from spatext.plotting._risk import plot_events, plot_risk, plot_risk_check
 from spatext.plotting._summaries import plot_directions, plot_summary, plot_surface
 
 __all__ = [
@@ -27,12 +28,15 @@ __all__ = [
     "plot_conditional_return_level",
     "plot_criterion",
     "plot_directions",
+    "plot_events",
     "plot_exceedance",
     "plot_group_check",
     "plot_level_curves",
     "plot_map",
     "plot_profile",
     "plot_qq",
+    "plot_risk",
+    "plot_risk_check",
     "plot_summary",
     "plot_surface",
     "plot_trend",

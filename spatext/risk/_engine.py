@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from spatext.core import jackknife_pieces, memory
 from spatext.exceptions import InferenceWarning
@@ -27,6 +28,7 @@ LEAST_HITS = 10
 _N_TASKS, _BATCH_VALUES, _KEPT_BYTES = 4, 2**19, 2**26
 # Monte Carlo error is to be this part of the standard error, within these ends.
 _PART, _FINE, _COARSE = 0.25, 0.015, 0.05
+_CONTINUOUS, _WINDOW = 300, np.linspace(-0.7, 0.7, 21)
 
 
 class Chances(NamedTuple):
@@ -223,10 +225,16 @@ class Curve:
         if not refits:
             return Chances(*found, None)
 
+        # Few draws cross any one value, so changes are averaged over those near it.
+        near = values[:, None]
+        if len(whole.values) > _CONTINUOUS:
+            near = whole.level(expit(log_odds(p)[:, None] + _WINDOW))
+        usual = whole.chance(near)
+
         def odds(tally: Tally) -> Floats:
             # Few draws may miss what many reach.
-            low, high = p / 30, 1 - (1 - p) / 30
-            return log_odds(np.clip(tally.chance(values), low, high))
+            low, high = usual / 30, 1 - (1 - usual) / 30
+            return log_odds(np.clip(tally.chance(near), low, high)).mean(axis=1)
 
         share = refits.share
         pieces = np.zeros((len(values), len(share) + 1))

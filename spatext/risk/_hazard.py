@@ -35,9 +35,10 @@ class Hazard:
 
     @property
     def steps_a_year(self) -> float | None:
-        """How many time steps the record has in a year, if its times are dates."""
-        if (dates := as_dates(plain_times(self.times))) is None:
-            return None
+        """How many time steps the record has in a year, if it has dates or years."""
+        if (dates := as_dates(times := plain_times(self.times))) is None:
+            is_yearly = times.dtype.kind in "iu" and 1500 < times.min() < 2200
+            return 1.0 if is_yearly and times.max() <= 2300 else None
         if len(counts := dates.year.value_counts()) > 2:
             return float(np.median(counts))
         return pd.Timedelta(days=365.25) / time_step(dates)

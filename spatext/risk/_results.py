@@ -37,6 +37,8 @@ class Risk:
         The summary, in words.
     notes : list of str
         How to read the answers, and any doubt about them.
+    steps_a_year : float or None
+        The time steps in a year of the record, if its times are dates.
     """
 
     def __init__(
@@ -46,7 +48,7 @@ class Risk:
         if n_fields is not None:
             check_count(n_fields, "n_fields", 100)
         self.name = self._summary._named(hazard.margins._sign)
-        self.notes = _notes(hazard)
+        self.notes, self.steps_a_year = _notes(hazard), hazard.steps_a_year
         for doubt in doubts(hazard, self._summary):
             self._doubt(doubt)
         self._engine = Engine(hazard, self._summary.steps, n_fields, random_state)
@@ -107,7 +109,7 @@ class Risk:
         self._doubt_ranks(chances)
         stage = self._curve.settled_stage(lambda tally: tally.level(chances))
         tally = self._curve.at_stage(stage)[0][0]
-        level, rarest = tally.level(chances), _rarest(tally)
+        level, rarest = tally.level(chances), rarest_resolved(tally)
         if (lost := level > rarest).any():
             raise ValueError(
                 f"The draws cannot resolve a period of {listing(periods[lost])} steps. "
@@ -280,7 +282,7 @@ class Risk:
         """What the draws do not resolve is no likelier than the last that they do."""
         if stage is None:
             stage = curve.settled_stage(lambda _: values)
-        rarest = _rarest(curve.at_stage(stage)[0][0])
+        rarest = rarest_resolved(curve.at_stage(stage)[0][0])
         found, resolved = (
             curve.chances(np.minimum(values, rarest), stage),
             values <= rarest,
@@ -300,7 +302,7 @@ class Risk:
         return found, np.where(resolved, lower, 0), np.where(resolved, upper, bound)
 
     def _with_years(self, table: pd.DataFrame, periods: Floats) -> pd.DataFrame:
-        per_year = self._hazard.steps_a_year
+        per_year = self.steps_a_year
         return table if per_year is None else table.assign(years=periods / per_year)
 
     def _doubt(self, message: str) -> None:
@@ -331,7 +333,7 @@ def _law_at(places: Any, at: Any, margins: Any) -> Any:
     return margins._law_at(places, at)
 
 
-def _rarest(tally: Tally) -> float:
+def rarest_resolved(tally: Tally) -> float:
     """The highest value whose chance is resolved."""
     return float(tally.values[np.argmax(tally.hits(tally.values) >= LEAST_HITS)])
 
@@ -381,9 +383,9 @@ def doubts(hazard: Hazard, summary: Summary) -> list[str]:
 
 
 def _notes(hazard: Hazard) -> list[str]:
-    per_year = hazard.steps_a_year
-    notes = [f"A year has {per_year:,.4g} time steps."] if per_year else []
-    if not hazard.is_of_maxima or (per_year or 1) > 1:
+    per_year = hazard.steps_a_year or 1
+    notes = [f"A year has {per_year:,.4g} time steps."] * (per_year > 1)
+    if not hazard.is_of_maxima or per_year > 1:
         notes.append(
             "A return period counts time steps, not episodes. Where extremes come in "
             "runs, the episodes are rarer, and each lasts several steps."

@@ -14,6 +14,7 @@ from sklearn.model_selection import KFold, cross_val_score
 import spatext
 from spatext import PairwiseLikelihood, empirical
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power, SpaceTimePower
+from spatext.risk import Total
 from spatext.utils import Runner
 
 distributed = pytest.importorskip("distributed")
@@ -51,6 +52,19 @@ def stopping_a_worker(client, marker, task_name, after):
     client.register_plugin(Stop(), name="stop")
     yield
     assert os.path.exists(marker), "no worker was stopped"
+
+
+def test_a_risk_is_the_same_on_a_cluster(client, network):
+    X, y = network(n_stations=6, n_times=300)
+    fit = PairwiseLikelihood(threshold=0.8, margins="gev").fit(X, np.log(y))
+
+    def table():
+        return fit.predict_risk(X, Total(), None, 0, n_fields=2000).probability(20)
+
+    expected, fit.n_jobs = table(), -1
+    with joblib.parallel_config("dask"), distributed.get_task_stream() as tasks:
+        assert_frame_equal(table(), expected)
+    assert tasks.data
 
 
 def figures(results):

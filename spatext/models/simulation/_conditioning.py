@@ -1,6 +1,7 @@
 """Gaussian fields and storms through given values at their first points."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -73,6 +74,7 @@ def storm_sets(
     stiffness = np.clip(min(usual, 2) * np.median(np.diag(precision)), 1, 100)
     thin = int(2 * stiffness + len(bound) / 2) + 1
     counts = map(len, np.array_split(np.arange(n), min(-(-n // 50), _MOST_CHAINS)))
-    chain = partial(hitting_storms, *arrays, df, rng)
+    kernel: Any = hitting_storms
+    chain = partial(kernel, *arrays, df, rng)
     burn = max(30 * thin, _SWEEPS)
     return [storms for count in counts for storms in chain(count, burn, thin)]

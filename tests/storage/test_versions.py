@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote. They must always load, so never write them anew."""
+"""Files of each stored version. They must always load, so never write them anew."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,12 @@ import spatext
 
 SAMPLES = Path(__file__).with_name("version_1")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+FITS = {
+    f"{path.parent.name}/{name}": expected
+    for path in sorted(SAMPLES.parent.glob("version_*/expected.json"))
+    for name, expected in json.loads(path.read_text()).items()
+    if name != "model"
+}
 
 
 def test_a_model():
@@ -20,12 +26,16 @@ def test_a_model():
 
 
 @pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
-@pytest.mark.parametrize("name", sorted(EXPECTED.keys() - {"model"}))
-def test_a_fit(name, outputs):
-    fit = spatext.from_json((SAMPLES / f"{name}.json").read_text())
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit(name, outputs, data):
+    fit = spatext.from_json((SAMPLES.parent / f"{name}.json").read_text())
     results = {"params": fit.results_.params, "bse": fit.results_.bse}
     found = outputs(fit) | results | {"conf_int": fit.results_.conf_int()}
-    for key, expected in EXPECTED[name].items():
+    if "level_interval" in FITS[name]:
+        found["level_interval"] = fit.predict_return_level(
+            data[0], 20, return_interval=True
+        )
+    for key, expected in FITS[name].items():
         # Of the series, the first times are kept.
         value = np.atleast_1d(found[key])[..., :8]
         assert_allclose(value, np.array(expected, float), 1e-6, 1e-9, err_msg=key)

@@ -1,0 +1,65 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import spatext
+from spatext.risk import Count, Total
+
+
+@pytest.fixture
+def fit(run, folder):
+    run("fit values.csv stations.csv --location 'station + year' --save fit.json")
+    return spatext.from_json((folder / "fit.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore:.*no single event")
+def test_the_table_is_the_librarys(run, fit, data):
+    line = "risk fit.json --level 50 --value 3 --at 2000 --versus 1900 --seed 1"
+    table = pd.read_csv(io.StringIO(run(f"{line} --fields 2000 --format csv").out))
+    risk = fit.predict_risk(data[0], Count(50), 2000, 1, n_fields=2000)
+    assert_allclose(table.iloc[:, 1:6], risk.probability(3))
+    assert_allclose(table.iloc[:, 6:], risk.ratio(3, 1900))
+    result = run(f"{line} --fields 2000")
+    years = f"reaches 3 about once in {table.years.item():.3g} years (90% interval"
+    assert years in " ".join(result.out.split())
+    assert "no single event" in result.err
+
+
+@pytest.mark.filterwarnings("ignore:.*no single event")
+def test_a_masked_grid_gives_events_and_a_report(run, fit, folder):
+    xr = pytest.importorskip("xarray")
+    for name in ("netCDF4", "matplotlib", "jinja2"):
+        pytest.importorskip(name)
+    area = np.array([[np.nan, 1, 2], [3, 4, 5]])
+    axes = {"y": [20.0, 40], "x": [10.0, 30, 50]}
+    xr.Dataset({"area": (("y", "x"), area)}, axes).to_netcdf("grid.nc")
+    result = run(
+        "risk fit.json grid.nc --summary total --weights area --period 50 --seed 0 "
+        "--fields 2000 --events e.nc --n-events 7 --report r.html --format csv"
+    )
+    level = pd.read_csv(io.StringIO(result.out)).value.item()
+    events = xr.load_dataset("e.nc")
+    assert events.value.shape == (7, 5)
+    assert (events.value.to_numpy() @ area.ravel()[1:] >= level - 1e-6).all()
+    X = pd.DataFrame({"x": events.x, "y": events.y})
+    risk = fit.predict_risk(X, Total(area.ravel()[1:]), None, 0, n_fields=2000)
+    assert_allclose(level, risk.return_level(50).level)
+    assert "once in 50 years" in (folder / "r.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--summary total --level 3", "only a count"),
+        ("--summary total --weights area", "must be a column"),
+        ("--events e.csv", "end its name in .nc"),
+        ("--steps 3", "--steps 3 needs a space-time model"),
+    ],
+)
+def test_wrong_flags(run, fit, flags, message):
+    result = run(f"risk fit.json {flags}")
+    assert result.code == 1
+    assert message in result.err
