@@ -108,10 +108,11 @@ def dutch(options: Any) -> None:
         return hottest.loc[["S1", "S2", "S3"]].min()
 
     place = "lon + lat + elevation_m"
-    changing = GEVSurface(f"{place} + season(1) + gmst", times=global_temperature())
-    for margins, at in [(GEVSurface(place), None), (changing, 2019)]:
+    terms = f"{place} + season(1) + gmst"
+    changing = GEVSurface(terms, joint=True, times=global_temperature())
+    for margins, at in [(GEVSurface(place, joint=True), None), (changing, 2019)]:
         fit = PairwiseLikelihood(
-            margins=margins, joint=True, weights=lambda h: np.exp(-h / 100)
+            margins=margins, weights=lambda h: np.exp(-h / 100)
         ).fit(*data)
         show("Estimates", fit.results_.params)
         risk = fit.predict_risk(grid, coolest_region, at, random_state=0)
