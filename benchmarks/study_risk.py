@@ -101,11 +101,10 @@ def heat(options: Any) -> None:
 def dutch(options: Any) -> None:
     if not (data := real_data("dutch_heat")):
         return
-    grid = pd.read_csv(DATA / "dutch_heat" / "grid.csv").dropna(subset="region")
+    grid = pd.read_csv(DATA / "dutch_heat" / "grid.csv").query("region != 'Other'")
 
     def coolest_region(fields: pd.DataFrame) -> pd.Series:
-        hottest = fields.groupby(grid.region).max()
-        return hottest.loc[["S1", "S2", "S3"]].min()
+        return fields.groupby(grid.region).max().min()
 
     place = "lon + lat + elevation_m"
     terms = f"{place} + season(1) + gmst"

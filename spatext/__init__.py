@@ -24,9 +24,11 @@ from spatext.methods import (
     compare_climates,
     compare_models,
     density_scorer,
+    dependence_class,
     group_check,
     margin_scorer,
     prediction_scorer,
+    tail_check,
 )
 from spatext.risk import risk_check
 from spatext.storage import from_json
@@ -46,6 +48,7 @@ __all__ = [
     "compare_climates",
     "compare_models",
     "density_scorer",
+    "dependence_class",
     "deseasonalize",
     "empirical",
     "exceptions",
@@ -61,4 +64,5 @@ __all__ = [
     "read_stations",
     "risk",
     "risk_check",
+    "tail_check",
 ]

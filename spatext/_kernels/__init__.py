@@ -16,6 +16,13 @@ from spatext._kernels._law import (
     sum_terms,
 )
 from spatext._kernels._pair_sums import Operation, PairSums, Terms, sum_by_class
+from spatext._kernels._random_scales import (
+    Scale,
+    crowded_rule,
+    log_scale,
+    shifted_hazard,
+    shifted_quantile,
+)
 from spatext._kernels._tails import student_scores
 from spatext._kernels.margins._gev import (
     Status,
@@ -33,10 +40,39 @@ from spatext._kernels.simulation._extremal import extremal_log_maxima
 from spatext._kernels.simulation._hitting import hitting_storms
 
 __all__ = [
-    "Component", "Exact", "Family", "LatentChain", "Operation", "PairLaw", "PairSums",
-    "Sample", "Status", "Sums", "Terms", "additive_log_maxima", "available_builds",
-    "chosen_build", "drifting_log_maxima", "each_term", "extremal_log_maxima",
-    "fit_gev", "gev_derivatives", "gev_profile_limits", "gev_regression",
-    "hitting_storms", "invert_scale", "latent_log_likelihood", "may_thread",
-    "pivoted_cholesky", "student_scores", "sum_by_class", "sum_terms", "uniform_scores",
+    "Component",
+    "Exact",
+    "Family",
+    "LatentChain",
+    "Operation",
+    "PairLaw",
+    "PairSums",
+    "Sample",
+    "Scale",
+    "Status",
+    "Sums",
+    "Terms",
+    "additive_log_maxima",
+    "available_builds",
+    "chosen_build",
+    "crowded_rule",
+    "drifting_log_maxima",
+    "each_term",
+    "extremal_log_maxima",
+    "fit_gev",
+    "gev_derivatives",
+    "gev_profile_limits",
+    "gev_regression",
+    "hitting_storms",
+    "invert_scale",
+    "latent_log_likelihood",
+    "log_scale",
+    "may_thread",
+    "pivoted_cholesky",
+    "shifted_hazard",
+    "shifted_quantile",
+    "student_scores",
+    "sum_by_class",
+    "sum_terms",
+    "uniform_scores",
 ]  # fmt: skip

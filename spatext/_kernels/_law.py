@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from spatext._kernels._dispatch import load, may_thread
 from spatext._kernels._pair_sums import Terms
+from spatext._kernels._random_scales import Scale, shifted_columns
 from spatext.utils import Floats, Integers
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Component:
     Its numbers are, in order: √(2γ) or 1 − ρ; the degrees of freedom, if the
     family has them; the share of the second value that is inherited from the first
     one's time, if it has faded; and the share that dilution leaves, if it is diluted.
+    Then come the β and γ of any random `scale`, or the `rate` of any random shift.
     """
 
     family: Family
@@ -58,18 +60,31 @@ class Component:
     diluted: bool = False
     inverted: bool = False
     faded: bool = False
+    scale: tuple[float, ...] = ()
+    rate: float = 0.0
+    #: Whether the mean over a random scale or shift takes few nodes, as fits do.
+    coarse: bool = False
 
     @property
     def n_numbers(self) -> int:
-        return 1 + bool(self.df) + self.faded + self.diluted
+        own = 1 + bool(self.df) + self.faded + self.diluted
+        return own + len(self.scale) + bool(self.rate)
 
     @cached_property
     def tail(self) -> Floats:
+        if self.scale:
+            return Scale.of(*self.scale, self.coarse).table()
         tail = pairwise.definition_of(self.family).tail
         return tail(self.df) if tail else np.empty(0)
 
     def table(self, minus_log_u: Floats) -> Floats:
         """A row for each level, with the columns of `Point` in bivariate/_types.pxi."""
+        if self.scale:
+            return np.column_stack(
+                Scale.of(*self.scale, self.coarse).columns(minus_log_u)
+            )
+        if self.rate:
+            return np.column_stack(shifted_columns(minus_log_u, self.rate))
         columns = pairwise.definition_of(self.family).columns
         copula = self.inverted or columns is not None
         table = np.zeros((minus_log_u.size, 8 if copula else 4)).T
@@ -219,6 +234,8 @@ def sum_terms(
 ) -> Sums:
     """Sum over pairs and times; `jacobian` is numbers by parameters by lags."""
     p = jacobian.shape[1]
+    if (part := law.independent) and (part.scale or part.rate):
+        law = replace(law, independent=replace(part, coarse=True))
     n_stations, n_times = sample.levels.shape
     copied = n_times * (by_time * (1 + p) + by_input * n_stations)
     n_chunks = min(len(terms), 64)

@@ -37,6 +37,21 @@ def normal_tail() -> Floats:
     return np.append(c, to_powers @ (to_series @ (mills / tau)))
 
 
+def normal_score() -> Floats:
+    """A shift, and the table of t + Φ⁻¹(exp(−t²/2)) at t less that shift.
+
+    It holds for chances from a half down to exp(−150).
+    """
+    c, least = 0.2, np.sqrt(2 * np.log(2))
+
+    def rest(w: Floats) -> Floats:
+        t = least + (1 / (tau := (w + 1) / 2) - 1) / c
+        return (t + special.ndtri_exp(-t * t / 2)) / tau
+
+    series = chebyshev.Chebyshev.interpolate(rest, _STUDENT_TAIL - 1, [-0.55, 1])
+    return np.append([least, c], series.convert(kind=np.polynomial.Polynomial).coef)
+
+
 def student_scores(minus_log_u: Floats, df: float) -> Floats:
     """Student's quantiles of u, each from the nearer tail."""
     u = np.exp(-minus_log_u)

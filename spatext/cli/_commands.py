@@ -15,7 +15,13 @@ from spatext.cli._choices import (
     model_files,
 )
 from spatext.cli._console import Console, in_flags
-from spatext.cli._findings import mixing_sentences, rank_models
+from spatext.cli._findings import (
+    answer,
+    has_warning,
+    judge,
+    mixing_sentences,
+    rank_models,
+)
 from spatext.cli._inputs import (
     network_files,
     read_climate,
@@ -31,7 +37,6 @@ from spatext.methods import (
     Findings,
     Fitted,
     PairwiseLikelihood,
-    answer,
     examine_mixing,
 )
 from spatext.models import dependence_class
@@ -64,7 +69,8 @@ def compare(args: Namespace, console: Console) -> None:
         table = rank_models(models, X, y, options, console)
     with console.working("Examining the mixing coefficient a"):
         mixing = examine_mixing(table, args.simulations)
-    findings = Findings(X, y, table, mixing)
+    with console.working("Following the dependence into the tail"):
+        findings = Findings(X, y, table, mixing, judge(X, y, options))
 
     # First, so that a reader who leaves the pipe early does not cost the report.
     if args.report is not None:
@@ -207,12 +213,13 @@ def _mixing_columns(findings: Findings) -> pd.DataFrame:
 def _text(findings: Findings) -> str:
     table = findings.table.reset_index()
     table["class"] = table["class"].str.replace("asymptotically", "asympt.")
-    table["model"] += np.where(table.notes != "", " *", "")
+    table["model"] += np.where(has_warning(table), " *", "")
     shown = table[["model", "class", "clic", "delta", "delta_se"]]
     legend = (
-        "Lower CLIC is better. delta is the distance from the best, and a delta within "
-        "two delta_se settles nothing."
-    ) + " * has a warning." * any(table.notes)
+        "CLIC ranks the models on all the extremes, most of which are mild, so it "
+        "says little of the far tail. Lower is better, and a delta within two delta_se "
+        "settles nothing."
+    ) + " * has a warning." * any(has_warning(table))
     paragraphs = [" ".join(answer(findings)), legend]
     if findings.mixing:
         paragraphs.append(in_flags(" ".join(mixing_sentences(findings.mixing))))

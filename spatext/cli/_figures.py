@@ -11,8 +11,8 @@ import pandas as pd
 
 from spatext import empirical, plotting
 from spatext.cli._outputs import NOT_XML
-from spatext.core import Sites, select_pairs
-from spatext.methods import Findings, Profile, around, is_directed
+from spatext.core import Sites
+from spatext.methods import Findings, Profile, around
 from spatext.models import DependenceModel
 from spatext.plotting import literal
 
@@ -123,28 +123,6 @@ def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
     _draw_leaders(findings, distances, curve, ax)
     ax.set(xlabel=f"distance ({literal(distance_unit(findings))})", ylabel=f"χ({u:g})")
     ax.set_xlim(left=0)
-
-
-def chi_by_level(findings: Findings, u: float, cutoff: float, *, ax: "Axes") -> None:
-    """For the pairs within `cutoff`, from `u` to where few extremes are left."""
-    last = max(3 / findings.y.count(axis=1).median(), 0.002)
-    periods = np.geomspace(1 / (1 - u), max(1 / last, 2 / (1 - u)), 7)
-    table = _empirical_chi(findings, 1, cutoff, 1 - 1 / periods)
-    ax.plot(1 / (1 - table.u), table.chi, "o", color="black", ms=4, label="data")
-
-    sites, beyond = findings.sites, np.geomspace(periods[0], 30 * periods[-1], 25)
-    with warnings.catch_warnings(action="ignore"):  # that far stations are in no pair
-        pairs = select_pairs(sites, cutoff)
-
-    def curve(model: DependenceModel) -> list[float]:
-        lags = sites.lags(pairs.first, pairs.second, is_directed(model))
-        h = lags.distance if lags.vector is None else lags.vector
-        return [model.chi(h, 1 - 1 / period).mean() for period in beyond]
-
-    _draw_leaders(findings, beyond, curve, ax)
-    ax.set(xscale="log", xlabel="rarity: one value in", ylabel="χ(u)")
-    ax.xaxis.set_major_formatter("{x:,.0f}")
-    ax.tick_params(which="minor", labelbottom=False)
 
 
 def comparison(table: pd.DataFrame, *, ax: "Axes") -> None:

@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 
 from spatext.cli._console import Console, in_flags
-from spatext.methods import Mixing, compare_models
+from spatext.cli._figures import distance_unit
+from spatext.methods import (
+    DependenceClass,
+    Findings,
+    Mixing,
+    compare_models,
+    dependence_class,
+    sentences_of,
+)
 from spatext.models import DependenceModel
+from spatext.utils import hold_warnings
 
 
 def rank_models(
@@ -27,12 +36,37 @@ def rank_models(
         console.warn(" ".join(shared))
     own = [" ".join(s for s in each if s not in shared) for each in sentences.values()]
     table["notes"] = [in_flags(notes) for notes in own]
-    for name, notes in zip(table.index, own, strict=True):
-        if notes:
-            console.warn(f"{name}: {notes}")
+    for notes, rows in table[has_warning(table)].groupby("notes", sort=False):
+        console.warn(f"{', '.join(rows.index)}: {notes}")
     if table.clic.isna().all():
         raise ValueError("No model could be fitted, so nothing was written.")
     return table
+
+
+def has_warning(table: pd.DataFrame) -> pd.Series:
+    """A doubt about a model that has clearly lost is of no concern."""
+    return (table.notes != "") & ~(table.delta > 2 * table.delta_se)
+
+
+def judge(
+    X: pd.DataFrame, y: pd.DataFrame, options: dict[str, Any]
+) -> DependenceClass | str:
+    """Whether the dependence lasts, or why that cannot be asked."""
+    try:
+        with hold_warnings():  # The comparison has told of the data's faults.
+            return dependence_class(X, y, **options | {"n_neighbors": None})
+    except ValueError as error:
+        return in_flags(str(error))
+
+
+def answer(findings: Findings) -> list[str]:
+    """What users need most, and then the grounds for it."""
+    if isinstance(findings.verdict, str):
+        return [
+            "These data do not settle whether the dependence lasts.",
+            findings.verdict,
+        ]
+    return sentences_of(findings.verdict, distance_unit(findings))
 
 
 def _sentences(notes: str) -> list[str]:
@@ -42,7 +76,7 @@ def _sentences(notes: str) -> list[str]:
 def mixing_sentences(mixing: Mixing) -> list[str]:
     """The estimate of a, its interval, and each test."""
     estimate = (
-        f"In {mixing.name}, the share of the dependence that lasts is "
+        f"In {mixing.name}, the share of the max-stable part is "
         f"a = {mixing.estimate:.2f}"
     )
     if np.isfinite([mixing.lower, mixing.upper]).all():
@@ -54,6 +88,7 @@ def mixing_sentences(mixing: Mixing) -> list[str]:
         estimate += ". At this edge of its range no interval can be had."
     else:
         estimate += ". It has no interval; the warnings say why."
+    estimate += f" {mixing.remark}".rstrip()
     if not mixing.tests:
         return [
             estimate,

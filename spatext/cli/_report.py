@@ -1,9 +1,9 @@
 """Fill the pages of `--report`. Every text in them is escaped by Jinja."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import spatext
@@ -12,7 +12,6 @@ from spatext.cli._console import Console, in_flags
 from spatext.cli._figures import (
     change_map,
     chi_by_distance,
-    chi_by_level,
     comparison,
     distance_unit,
     image,
@@ -20,20 +19,18 @@ from spatext.cli._figures import (
     reporting,
     station_map,
 )
-from spatext.cli._findings import mixing_sentences
+from spatext.cli._findings import answer, has_warning, mixing_sentences
 from spatext.cli._outputs import number, time_labels
 from spatext.core import as_dates
 from spatext.margins import GEV, GPDTail, fitted_law
 from spatext.methods import (
     Findings,
-    answer,
-    around,
     changes_with_years,
     n_extremes,
     notes_of,
 )
 
-_PERIODS, _YEARS = (10, 100, 1000), 20
+_YEARS = 20
 _LAWS = {
     "gev": "generalised extreme-value (GEV) law",
     "gumbel": "Gumbel law",
@@ -88,7 +85,8 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
         findings=findings,
         unit=distance_unit(findings),
         answer=answer(findings),
-        chances=_chances(findings),
+        tail=_tail(findings),
+        warned=has_warning(findings.table),
         stations=_stations(findings),
         margins=margins,
         trend=trend,
@@ -101,18 +99,15 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
     )
 
 
-def _chances(findings: Findings) -> pd.DataFrame:
-    """By the best model of each class, that neighbours share an ever rarer value."""
-    levels = 1 - 1 / np.array(_PERIODS)
-    # Below the threshold the models were not fitted.
-    while levels[0] < (findings.best.threshold or 0):
-        levels = 1 - (1 - levels) / 10
-    rows = {}
-    for name, fit in findings.leaders.estimator.items():
-        lags = around(fit.model_, findings.spacing)
-        rows[name] = [fit.model_.conditional_exceedance(lags, u).mean() for u in levels]
-    periods = np.rint(1 / (1 - levels)).astype(int)
-    return pd.DataFrame.from_dict(rows, orient="index", columns=periods)
+def _tail(findings: Findings) -> dict[str, Any] | None:
+    if isinstance(found := findings.verdict, str):
+        return None
+    draw = partial(plotting.plot_tail_check, unit=distance_unit(findings))
+    return {
+        "answer": image(draw, found),
+        "check": image(draw, found.check, height=4.1),
+        "table": found.table,
+    }
 
 
 def _stations(findings: Findings) -> dict[str, Any]:
@@ -177,10 +172,7 @@ def _trend(findings: Findings) -> dict[str, Any]:
 
 def _dependence(findings: Findings, threshold: float | None) -> dict[str, Any]:
     u = threshold or (0.9 if findings.y.count(axis=1).median() >= 100 else 0.75)
-    cutoff = max(2 * findings.spacing, findings.distances[findings.distances > 0].min())
     return {
         "u": u,
-        "cutoff": cutoff,
         "by_distance": image(chi_by_distance, findings, u, height=4.1),
-        "by_level": image(chi_by_level, findings, u, cutoff, height=4.1),
     }

@@ -8,6 +8,7 @@ from spatext.core._blocks import (
     choose_blocks,
     jackknife_pieces,
     memory,
+    short_blocks,
 )
 from spatext.core._classes import DistanceClasses, check_directions, nearest_direction
 from spatext.core._coarsening import coarsen_maxima
@@ -41,6 +42,7 @@ from spatext.core._neighbors import (
     check_pair_count,
     own_station,
     smallest_distance,
+    typical_spacing,
     warn_of_far_places,
     widen,
 )

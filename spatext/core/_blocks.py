@@ -152,6 +152,14 @@ def choose_blocks(times: pd.Index, activity: Floats) -> tuple[Integers, float]:
     return _equal_blocks(times, count), span
 
 
+def short_blocks(times: pd.Index, span: float) -> Integers:
+    """As many as outlast a memory of `span`, for a covariance of many statistics."""
+    n = len(times)
+    return _equal_blocks(
+        times, n if span == 1 else min(max(int(n / (8 * span)), _FEW_BLOCKS), n)
+    )
+
+
 def _equal_blocks(times: pd.Index, count: int) -> Integers:
     position = np.arange(len(times))
     if (dates := as_dates(times)) is not None:

@@ -209,3 +209,9 @@ class Places:
     def station(self) -> Integers:
         """The training station at each place, or -1."""
         return own_station(self.sites, self.stations)
+
+
+def typical_spacing(sites: Sites) -> float:
+    """The median distance from a station to its nearest."""
+    places = Places(sites, sites)
+    return float(np.median(places.distances(places.neighbors(2)[:, 1], places.index)))

@@ -52,6 +52,8 @@ class EmpiricalSummary:
     shared_error: float = 0.0
     #: Each class's nominal sampling variance, if the weights suit only a true model.
     variance: Floats | None = None
+    #: What turns the mean square into a χ², if the weights are inverse variances.
+    units: float | None = None
 
     @cached_property
     def shares(self) -> Floats:
@@ -113,7 +115,7 @@ class SquaresObjective(Objective):
         self.space, self.summary = space, summary
         self._observed = np.nan_to_num(summary.observed).ravel()
         smallness = np.clip(summary.shares @ self._observed**2 / 0.1**2, 1e-12, 1)
-        self._units = float(_UNITS / smallness)
+        self._units = float(summary.units or _UNITS / smallness)
 
     def __call__(self, theta: Floats, **wanted: bool) -> Sums:
         residuals, jacobian, value, pull = self._expand(theta)

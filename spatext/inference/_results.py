@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spatext.core import typical_spacing
 from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
@@ -199,6 +200,8 @@ class Results(ABC):
             notes.append(f"Fixed: {held}")
         if not self.converged:
             return [*notes, self._failure()]
+        if self.model._edges() and len(sites := self._jackknife.sites) > 1:
+            notes += self.model._remarks(typical_spacing(sites))
         return notes + (
             self._method_notes() + self._bias_notes() if len(self.params) else []
         )

@@ -2,6 +2,14 @@
 
 from spatext.methods._climates import changes_with_years, compare_climates, trend_at
 from spatext.methods._compare import compare_models
+from spatext.methods._findings import (
+    FEW_EXTREMES,
+    Findings,
+    Mixing,
+    around,
+    examine_mixing,
+    n_extremes,
+)
 from spatext.methods._group_check import group_check
 from spatext.methods._inspection import (
     Fitted,
@@ -11,15 +19,6 @@ from spatext.methods._inspection import (
     notes_of,
 )
 from spatext.methods._scorers import density_scorer, margin_scorer, prediction_scorer
-from spatext.methods._verdict import (
-    FEW_EXTREMES,
-    Findings,
-    Mixing,
-    answer,
-    around,
-    examine_mixing,
-    n_extremes,
-)
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.extremogram import ExtremogramRegression
 from spatext.methods.flambda import FLambdaMadogramFit
@@ -31,3 +30,11 @@ from spatext.methods.pairwise import (
     Profile,
 )
 from spatext.methods.space_time import SpaceTimeMadogramFit
+from spatext.methods.tails import (
+    DependenceClass,
+    TailCheck,
+    curves_of,
+    dependence_class,
+    sentences_of,
+    tail_check,
+)

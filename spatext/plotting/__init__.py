@@ -21,6 +21,7 @@ from spatext.plotting._maps import (
 )
 from spatext.plotting._risk import plot_events, plot_risk, plot_risk_check
 from spatext.plotting._summaries import plot_directions, plot_summary, plot_surface
+from spatext.plotting._tails import plot_tail_check
 
 __all__ = [
     "plot_comparison",
@@ -39,5 +40,6 @@ __all__ = [
     "plot_risk_check",
     "plot_summary",
     "plot_surface",
+    "plot_tail_check",
     "plot_trend",
 ]

@@ -81,6 +81,16 @@ def add_legend(ax: "Axes", **options: Any) -> None:
         ax.legend(entries.values(), entries, fontsize="small", ncols=columns, **options)
 
 
+def plain_ticks(axis: Any) -> None:
+    """Write 1,000 on a log axis, with ticks at 2 and 5 too if it is short."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 700 * low else (1,)))
+    axis.set_major_formatter("{x:,g}")
+    axis.set_minor_formatter("")
+
+
 def ordered_colors(n: int) -> Sequence[Any]:
     """Colours for ordered groups, from dark to light."""
     return list(_matplotlib().colormaps["viridis"](np.linspace(0, 0.85, n)))

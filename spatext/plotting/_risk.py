@@ -12,6 +12,7 @@ from spatext.plotting._axes import (
     check_panels,
     check_table,
     literal,
+    plain_ticks,
     with_unit,
 )
 from spatext.plotting._maps import plot_map
@@ -93,7 +94,7 @@ def plot_risk(
         ylabel=with_unit(literal(risk.name), unit),
     )
     ax.set_xlim(right=1.5 * steps.probability.max())
-    _plain_ticks(ax.xaxis)
+    plain_ticks(ax.xaxis)
     add_legend(ax)
     return ax
 
@@ -186,8 +187,3 @@ def plot_risk_check(
     ax.set(xlabel=with_unit(name, unit), ylabel="times reached, over those expected")
     add_legend(ax)
     return ax
-
-
-def _plain_ticks(axis: Any) -> None:
-    axis.set_major_formatter("{x:,g}")
-    axis.set_minor_formatter("")

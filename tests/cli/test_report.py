@@ -1,17 +1,16 @@
 import base64
 from html.parser import HTMLParser
 from pathlib import Path
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from spatext.cli._findings import mixing_sentences
-from spatext.methods import Findings, Mixing, answer
+import spatext
+from spatext.cli._findings import has_warning, mixing_sentences
+from spatext.methods import Mixing
 from spatext.methods.pairwise import LikelihoodResults
-from spatext.models import BrownResnick, Power
 from spatext.utils import TestResult
 
 pytest.importorskip("matplotlib")
@@ -54,7 +53,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run, data, monkeypatch)
     assert not page.tags & {"b", "script"}
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert all(name in page.text for name in names)
-    assert names <= page.drawn_texts()[0]
+    assert any(names <= texts for texts in page.drawn_texts())
     assert "lacks most is\n<b>A&B</b>, with 20%" in page.text
     assert "(a = 0) is rejected at 5%: p = 0.05" in page.text
     assert "(a = 1) is not rejected at 5%: p = 0.65" in page.text
@@ -62,7 +61,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run, data, monkeypatch)
     assert all(line.removeprefix("warning: ") in page.text for line in said)
 
 
-def test_a_report_on_one_model_claims_no_answer(run):
+def test_a_report_on_few_extremes_claims_no_answer(run):
     line = "compare values.csv stations.csv --model extremal-t --margins gumbel"
     assert run(line + " --threshold 0.95 --report r.html").code == 0
     text = Page("r.html").text
@@ -71,37 +70,19 @@ def test_a_report_on_one_model_claims_no_answer(run):
     assert "leaves a typical station only about 8 extremes" in text
 
 
-CLASSES = {"S": "max-stable", "F": "asymptotically independent", "M": "max-mixture"}
+def test_the_headline_is_the_librarys(run, data):
+    found = spatext.dependence_class(*data, threshold=0.5)
+    row = found.conditional_exceedance(found.spacing, 0.999).iloc[0]
+    result = run("compare values.csv stations.csv --threshold 0.5 --model extremal-t")
+    first = " ".join(result.out.split("\n\n")[0].split())
+    assert f"{row.probability:.0%} (90% interval {row.lower:.0%} to" in first
+    assert first.endswith(found.notes[0])
 
 
-@pytest.mark.parametrize(
-    ("deltas", "pvalues", "reach", "headline"),
-    [
-        ({"S": 0, "M": 1, "F": 9}, None, 50, "keep striking"),
-        ({"S": 0, "M": 1, "F": 9}, (0.05, 0.8), 50, "keep striking"),
-        ({"S": 0, "M": 1, "F": 9}, (0.3, 0.8), 50, "do not settle"),
-        ({"S": 0, "M": 1, "F": 1.5}, None, 50, "do not settle"),
-        ({"F": 0, "M": 0, "S": 9}, None, 50, "the less they"),
-        ({"F": 0, "M": 1, "S": 9}, (0.05, 0.05), 50, "do not settle"),
-        ({"F": 0, "M": 0, "S": 1}, None, 50, "do not settle"),
-        ({"F": 0, "M": 3}, None, 50, "do not settle"),
-        ({"M": 0, "F": 9, "S": 9}, None, 50, "part of"),
-        ({"M": 0, "F": 9, "S": 9}, None, 0.1, "the less they"),
-        ({"M": 0, "F": 1, "S": 9}, None, 50, "do not settle"),
-        ({"S": 0, "F": np.nan}, None, 50, "do not settle"),
-    ],
-)
-def test_the_headline_claims_only_what_is_shown(deltas, pvalues, reach, headline):
-    table = pd.DataFrame({"delta": deltas, "clic": deltas, "delta_se": 1.0})
-    table["class"] = table.index.map(CLASSES)
-    fit = SimpleNamespace(model_=BrownResnick(Power(reach, 1.0)), threshold=None)
-    table["estimator"], y = fit, pd.DataFrame(np.ones((2, 50)))
-    tests = {i: TestResult(1.0, p, "", "") for i, p in enumerate(pvalues or [])}
-    findings = Findings(None, y, table, Mixing("M", 0.5, tests=tests))
-    findings.spacing = 10.0
-    assert headline in answer(findings)[0]
-    fit.threshold = 0.95
-    assert "too few" in answer(findings)[1]
+def test_a_model_that_lost_gives_no_warning():
+    notes = {"notes": ["odd", "odd", "odd", ""], "delta": [0, 9, np.nan, 1]}
+    table = pd.DataFrame(notes | {"delta_se": 1.0})
+    assert has_warning(table).tolist() == [True, False, True, False]
 
 
 def test_tests_that_were_not_run_are_said_to_be_so():

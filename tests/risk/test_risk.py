@@ -56,6 +56,9 @@ def warming(network):
         m.MaxMixture(BROWN, m.Inverted(BROWN), 0.3),
         m.GaussianCopula(RHO),
         m.StudentCopula(RHO, 4.0),
+        m.HuserWadsworth(m.GaussianCopula(RHO), 0.3),
+        m.HuserWadsworth(m.Inverted(BROWN), 0.6),
+        m.ScaleMixture(RHO, 1.0, 1.0),
     ],
     ids=repr,
 )

@@ -250,6 +250,7 @@ cdef inline void independence(int n_numbers, Exponent* e) noexcept nogil:
 
 
 include "_student.pxi"
+include "_scaled.pxi"
 
 
 cdef class Definition:
@@ -296,6 +297,7 @@ FAMILIES = {
             tail=student_tail, has_df=True, has_correlation=True, columns=student_columns
         ),
     ),
+    "SCALE_MIXTURE": lone_copula(scale_mixture, Definition(has_correlation=True)),
 }
 # Members equal their names, so those of one build serve in any other.
 Family = StrEnum("Family", {name: name for name in FAMILIES}, module="spatext._kernels")

@@ -66,6 +66,8 @@ cdef Component read_component(part, const double[:, ::1] table, int offset) exce
     if definition.has_df != bool(part.df):
         needs = "needs" if definition.has_df else "takes no"
         raise ValueError(f"The family {part.family} {needs} df; got {part.df}.")
+    if (part.family == "SCALE_MIXTURE") != bool(part.scale):
+        raise ValueError(f"The family {part.family} cannot take scale={part.scale}.")
     if definition.formula.exponent == NULL and (
         part.diluted or part.inverted or part.faded
     ):
@@ -75,7 +77,8 @@ cdef Component read_component(part, const double[:, ::1] table, int offset) exce
         )
     return Component(
         True, definition.formula, part.diluted, part.inverted, part.faded, offset,
-        part.n_numbers, part.df, &table[0, 0], coefficients,
+        part.n_numbers - bool(part.rate), part.df, part.rate, part.coarse, &table[0, 0],
+        coefficients,
     )
 
 
@@ -85,7 +88,7 @@ cdef PairLaw read_law(law, tables, bint by_input) except *:
     memset(&out, 0, sizeof(PairLaw))
     if law.dependent is not None:
         out.x = read_component(law.dependent, tables[0], 0)
-        if out.x.formula.exponent == NULL or out.x.inverted:
+        if out.x.formula.exponent == NULL or out.x.inverted or out.x.rate:
             raise ValueError(
                 f"The dependent part must be max-stable; got {law.dependent}."
             )
@@ -95,7 +98,9 @@ cdef PairLaw read_law(law, tables, bint by_input) except *:
             raise ValueError(
                 f"The independent part must be inverted; got {law.independent}."
             )
-        if out.y.formula.term != NULL and out.x.present:
+        if out.y.formula.term != NULL and out.y.rate:
+            raise ValueError(f"The family {law.independent.family} cannot be shifted.")
+        if (out.y.formula.term != NULL or out.y.rate) and out.x.present:
             raise ValueError(
                 f"The family {law.independent.family} cannot be in a mixture."
             )
@@ -335,7 +340,8 @@ cdef void add_chunk(
         for j in range(law.n_numbers):
             own_numbers[j] = numbers[j * n_groups + group[index]]
         if is_independent(&law.x, own_numbers) and is_independent(&law.y, own_numbers):
-            continue
+            if not law.y.rate:
+                continue
         pair.n_slopes = 0
         for j in range(law.n_numbers):
             for k in range(p):

@@ -94,6 +94,9 @@ cdef void fill_copulas(
             complete_inputs(t.y1 + i, t.y2 + i, c + i)
 
 
+include "_shifted.pxi"
+
+
 cdef void fill_ratios(
     const PairLaw* law, const double* numbers, int kind, int n, Tile* t
 ) noexcept nogil:
@@ -102,6 +105,9 @@ cdef void fill_ratios(
         t.decay[i] = splat(-1e300)
     if law.y.present and law.y.formula.term != NULL:
         law.y.formula.term(t.y1, t.y2, numbers[0], law.y.df, law.y.tail, kind, n, t)
+        return
+    if law.y.rate:
+        shifted_terms(law, numbers, kind, n, t)
         return
     if law.y.present:
         fill_copulas(law, numbers, kind, n, t)

@@ -97,6 +97,8 @@ cdef struct Component:
     int offset  # of its numbers among those of the pair
     int n_numbers
     double df
+    double rate  # of the shift of _shifted.pxi, or 0. Its number follows the others.
+    bint coarse  # whether an integral may take few nodes
     const double* table  # a row for each level: half a Point for X, a whole one for Y
     const double* tail  # see _tails.py
 

@@ -8,5 +8,6 @@ from spatext.models.families._compiled import *
 from spatext.models.families._independent import *
 from spatext.models.families._max_stable import *
 from spatext.models.families._mixture import *
+from spatext.models.families._random_scale import *
 from spatext.models.families._space_time import *
 from spatext.models.families._student import *

@@ -294,6 +294,17 @@ class DependenceModel(Parametrized, ABC):
         """What draws so many consecutive times through given values, if anything."""
         return None
 
+    def _around(self, distance: float) -> Floats:
+        """The lags at a distance to average over: in all directions, if need be."""
+        if not self._directed:
+            return np.array([distance])
+        angles = np.linspace(0, np.pi, 12, endpoint=False)
+        return distance * np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def _remarks(self, spacing: float) -> list[str]:
+        """What a summary should say of the values, at stations so far apart."""
+        return []
+
     def _edges(self) -> list[dict[str, float]]:
         """Values at which the model becomes a simpler one, with inactive parameters."""
         return []

@@ -13,6 +13,7 @@ from spatext.models.families._max_stable import (
     TruncatedExtremalGaussian,
 )
 from spatext.models.families._mixture import MaxMixture
+from spatext.models.families._random_scale import RandomScale
 from spatext.models.families._student import StudentCopula
 
 
@@ -47,5 +48,6 @@ def dependence_class(model: DependenceModel) -> str:
         AsymptoticallyIndependent: "asymptotically independent",
         MaxMixture: "max-mixture",
         StudentCopula: "asymptotically dependent",
+        RandomScale: "either",
     }
     return next((name for c, name in classes.items() if isinstance(model, c)), "other")

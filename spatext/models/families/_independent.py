@@ -1,5 +1,6 @@
 """Asymptotically independent models, whose dependence fades in the far tail."""
 
+from abc import abstractmethod
 from dataclasses import field, replace
 
 import numpy as np
@@ -53,6 +54,10 @@ class AsymptoticallyIndependent(CompiledModel):
     def _chi(self, lags: Lags) -> Floats:
         return self._singular(lags).astype(float)
 
+    @abstractmethod
+    def _log_both(self, s: Floats, lags: Lags) -> Floats:
+        """The log of the chance that both pass the level that one does with exp(−s)."""
+
 
 class Inverted(AsymptoticallyIndependent):
     """A max-stable process turned upside down (Wadsworth and Tawn 2012).
@@ -93,6 +98,9 @@ class Inverted(AsymptoticallyIndependent):
 
     def _eta(self, lags: Lags) -> Floats:
         return 1 / (2 - self.model._chi(lags))
+
+    def _log_both(self, s: Floats, lags: Lags) -> Floats:
+        return -s / self._eta(lags)
 
     def _madogram(self, lags: Lags, power: float) -> Floats:
         theta = 2 - self.model._chi(lags)
@@ -135,6 +143,9 @@ class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):
 
     def _eta(self, lags: Lags) -> Floats:
         return (1 + self.correlation._at(lags) * self._linked(lags)) / 2
+
+    def _log_both(self, s: Floats, lags: Lags) -> Floats:
+        return self._log_ratio(Exact.NEITHER, s, s, lags) - 2 * s
 
     def _log_ratio(self, exact: Exact, x1: Floats, x2: Floats, lags: Lags) -> Floats:
         ratio = super()._log_ratio(exact, x1, x2, lags)

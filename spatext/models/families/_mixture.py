@@ -20,6 +20,8 @@ from spatext.utils import Booleans, Floats
 
 # Hüsler–Reiss pairs have no density at θ = 1, and an infinite γ at θ = 2.
 _LEAST, _MOST = 1.001, 2 - 1e-12
+#: Below this limit of χ at the stations' spacing, a lasting part is only noise.
+FAINT = 0.05
 
 
 class MaxMixture(CompiledModel):
@@ -85,6 +87,19 @@ class MaxMixture(CompiledModel):
 
     def _edges(self) -> list[dict[str, float]]:
         return [{"a": 1.0}, {"a": 0.0}]
+
+    def _remarks(self, spacing: float) -> list[str]:
+        limit = self.chi(self._around(spacing)).mean()
+        remark = (
+            f"With a = {self.a:.2f}, the limit of chi is {limit:.2f} at the stations' "
+            f"spacing of {spacing:.3g}."
+        )
+        if limit < FAINT < self.a:
+            remark += (
+                " So the lasting part hardly reaches from one station to the next. It "
+                "is only noise at each, and a is no measure of what lasts."
+            )
+        return [remark]
 
     def _factors(self) -> dict[str, tuple[Component | None, list[Number]]]:
         """How the kernel sees each part that has not vanished."""

@@ -14,6 +14,11 @@ from spatext.models.structures import parameter
 from spatext.utils import Floats
 
 
+def elliptical_chi(rho: Floats, index: float) -> Floats:
+    """The χ of a Gaussian pair times a scale whose tail falls as r^(−index)."""
+    return 2 * special.stdtr(index + 1, -np.sqrt((index + 1) * (1 - rho) / (1 + rho)))
+
+
 class StudentCopula(CorrelationModel):
     """A Gaussian process over one random scale, on unit Fréchet margins.
 
@@ -45,9 +50,7 @@ class StudentCopula(CorrelationModel):
         return [correlation_gap(self.correlation), Number(lambda _: self.df, ("df",))]
 
     def _chi(self, lags: Lags) -> Floats:
-        rho, df = self.correlation._at(lags), self.df + 1
-        tail = special.stdtr(df, -np.sqrt(df * (1 - rho) / (1 + rho)))
-        return 2 * tail * self._linked(lags)
+        return elliptical_chi(self.correlation._at(lags), self.df) * self._linked(lags)
 
     def _eta(self, lags: Lags) -> Floats:
         return np.where(self._linked(lags), 1.0, 0.5)

@@ -25,6 +25,7 @@ from spatext.models.simulation._processes import (
     TruncatedProcess,
     from_student,
 )
+from spatext.models.simulation._random_scales import ScaledSampler, ShiftedSampler
 from spatext.models.simulation._samplers import (
     InvertedSampler,
     Known,

@@ -1,0 +1,130 @@
+"""Set a fit's dependence beside the record's, up to the rarest level that shows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.base import clone
+
+from spatext.core import Values, check_values
+from spatext.exceptions import InferenceWarning
+from spatext.methods._inspection import Fitted
+from spatext.methods.base import DependenceEstimator
+from spatext.methods.tails._table import TailTable
+from spatext.models import DependenceModel
+from spatext.utils import Floats, TestResult, check_level, hold_warnings, warn
+
+_N_NODES = 20
+
+
+@dataclass(frozen=True)
+class TailCheck(TestResult):
+    """The outcome of :func:`spatext.tail_check`, as for :class:`TestResult`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each level `u` and class of pairs, with its mean `distance` and
+        `n_pairs`. `observed` is the chance that one station passes u when the other
+        does, with its `std_err` and its `lower` and `upper` limits. `fitted` is the
+        model's.
+    """
+
+    table: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+
+
+def tail_check(fit: Any, X: Any, y: Any, *, coverage: float = 0.9) -> TailCheck:
+    """Test a fit's χ(u) against the record's, by distance and by rarity.
+
+    Here χ(u) is the chance that one station passes its own quantile u when another
+    does. The levels run from the fit's threshold to one that about eight values of a
+    station pass. A likelihood is ruled by the many values just above the threshold, so
+    the best model by CLIC may still fail here, and then overstates or understates risk.
+
+    Parameters
+    ----------
+    fit : estimator
+        A fitted estimator of dependence.
+    X : array-like or DataFrame of shape (n_stations, n_columns)
+        The stations.
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        Their records. If they are not the fit's own, its error is allowed for.
+    coverage : float, default=0.9
+        That of the table's limits, which come from blocks of time.
+
+    Returns
+    -------
+    TailCheck
+        With `table` and `pvalue`.
+
+    See Also
+    --------
+    spatext.plotting.plot_tail_check : Draws it.
+
+    Examples
+    --------
+    >>> from spatext import PairwiseLikelihood, models
+    >>> X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    >>> y = models.BrownResnick(models.Power(30.0, 1.0)).simulate(X, 5000, 0)
+    >>> for model in (models.BrownResnick(), models.Inverted()):
+    ...     fit = PairwiseLikelihood(model, threshold=0.9).fit(X, y)
+    ...     print(tail_check(fit, X, y).pvalue < 0.01)
+    False
+    True
+    """
+    if not isinstance(fit, DependenceEstimator):
+        raise ValueError(f"fit must be a fitted estimator of dependence; got {fit!r}.")
+    check_level(coverage, "coverage")
+    fitted = Fitted.of(fit)
+    sites = fitted.places(X).sites
+    values = check_values(y, sites)
+    values, margins = Values(values.array, values.times), fit.margins_
+    is_own = np.array_equal(values.array, fitted.values.array, equal_nan=True)
+    if not is_own:
+        with hold_warnings():  # Only their ranks count.
+            margins = clone(margins)._fit(sites, values)
+    table = TailTable.of(sites, values, margins, getattr(fit, "threshold", None))
+    nodes = table.nodes(_N_NODES, fitted.pair_law._directed)
+    chances = table.expected(fitted.pair_law, nodes)
+    if is_own:
+        return checked(table, chances, len(fit.results_.params), coverage)
+
+    def angles(model: DependenceModel) -> Floats:
+        return table.angle(table.expected(model, nodes)).ravel()
+
+    try:
+        replicates = fit._replicates(of_dependence=True)
+    except ValueError as error:
+        warn(f"The check leaves out the fit's error. {error}", InferenceWarning)
+        return checked(table, chances, 0, coverage)
+    others = [angles(each.model) for each in replicates.by_block.values()]
+    spread = np.cov(others, rowvar=False, ddof=0) * (len(others) - 1)
+    return checked(table, chances, 0, coverage, spread)
+
+
+def checked(
+    table: TailTable, fitted: Floats, n_fitted: int, coverage: float, spread: Any = 0.0
+) -> TailCheck:
+    """Given a model's chances, and any covariance of their angles."""
+    observed, covariance = table.observed, table.covariance
+    residuals = (observed - table.angle(fitted)).ravel()
+    statistic = float(residuals @ np.linalg.solve(covariance + spread, residuals))
+    errors = np.sqrt(np.diag(covariance)).reshape(observed.shape)
+    half = special.ndtri((1 + coverage) / 2) * errors
+    rows = table.frame(
+        observed=table.chances,
+        std_err=errors * np.sin(2 * observed),
+        lower=table.chance(observed - half),
+        upper=table.chance(observed + half),
+        fitted=fitted,
+    )
+    rows.attrs["coverage"] = coverage
+    return TailCheck(
+        statistic,
+        table.pvalue(statistic, n_fitted),
+        "the model has the record's chi(u), at every distance and level",
+        "Mahalanobis distance, by blocks of time",
+        table=rows,
+    )

@@ -1,0 +1,263 @@
+"""The chance of striking together, by distance and by rarity, with its covariance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from spatext.core import (
+    Lags,
+    Pairs,
+    Sites,
+    Ties,
+    Values,
+    memory,
+    select_pairs,
+    short_blocks,
+)
+from spatext.margins import Margins
+from spatext.models import DependenceModel
+from spatext.utils import Booleans, Floats, Integers
+
+# Near pairs tell most, so their classes are the smaller.
+_CLASS_ENDS = np.array([0.08, 0.22, 0.5, 1.0])
+_MOST_PAIRS, _MOST_DIRECTED = 6000, 200
+#: How many values of a station pass the lowest level by default, and the highest.
+_USUAL, _RAREST, _FEWEST = 300, 8, 5
+# Over the count of extremes. It is much the same under any dependence.
+_RANK_BIAS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class TailTable:
+    """Arrays have a row for each level, and a column for each class of distance.
+
+    The statistic is the angle arcsin √p, whose variance hardly depends on p.
+    """
+
+    sites: Sites
+    times: pd.Index
+    margins: Margins
+    classes: list[Pairs]
+    #: The chance of passing each level.
+    tails: Floats
+
+    @classmethod
+    def of(
+        cls,
+        sites: Sites,
+        values: Values,
+        margins: Margins,
+        threshold: float | None,
+        max_distance: Any = None,
+        n_neighbors: int | None = None,
+    ) -> Self:
+        if max_distance is None and n_neighbors is None and len(sites) > 110:
+            n_neighbors = int(
+                np.clip(1.6 * _MOST_PAIRS / len(sites), 12, len(sites) - 1)
+            )
+        pairs = select_pairs(sites, max_distance, n_neighbors, max_pairs=_MOST_PAIRS)
+        present = ~np.isnan(values.array)
+        shared = (present[pairs.first] & present[pairs.second]).sum(axis=1)
+        n = float(np.median(present.sum(axis=1)))
+        if threshold is None:
+            dry = Ties(margins._sign * values.array).share(0, least=10).max()
+            common = min(np.clip(_USUAL / n, 0.05, 0.5), 1 - dry)
+        else:
+            common = 1 - threshold
+        if n * common < 2 * _FEWEST - 1e-9 or not (shared * common >= 2).any():
+            raise ValueError(
+                f"A typical station has about {n * common:.0f} extremes, too few to "
+                "show how the dependence changes with rarity. That needs "
+                f"{2 * _FEWEST}, at times that stations share: lower the threshold, or "
+                "use a longer record."
+            )
+        rarest = np.clip(n * common / 6, _FEWEST, _RAREST) / n
+        n_levels = int(np.clip(np.log(common / rarest) / np.log(2.5) + 1.5, 2, 7))
+        pairs = pairs.take(shared * common >= 2)
+        order = np.argsort(pairs.distance, kind="stable")
+        ends = np.unique(
+            np.minimum(np.maximum(_CLASS_ENDS * len(order), 4), len(order)).astype(int)
+        )
+        classes = [pairs.take(rows) for rows in np.split(order, ends[:-1])]
+        return cls(
+            sites,
+            values.times,
+            margins,
+            classes,
+            np.geomspace(common, rarest, n_levels),
+        )
+
+    @cached_property
+    def distance(self) -> Floats:
+        return np.array([each.distance.mean() for each in self.classes])
+
+    @cached_property
+    def n_pairs(self) -> Integers:
+        return np.array([len(each) for each in self.classes])
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self._count(self.margins._exponential())
+
+    def _count(self, x: Floats) -> Floats:
+        """At each time, the pairs in which both pass, and half the stations that do."""
+        present, n = ~np.isnan(x), len(x)
+        ordered, sizes = np.sort(x, axis=1), present.sum(axis=1, keepdims=True)
+        counts = np.zeros((2, len(self.tails), len(self.classes), x.shape[1]))
+        links = [
+            sparse.csr_array(
+                (np.full(len(each), 0.5), (each.first, each.second)), (n, n)
+            )
+            for each in self.classes
+        ]
+        links = [each + each.T for each in links]
+        times = np.arange(x.shape[1])
+        for level, tail in enumerate(self.tails):
+            cut = np.take_along_axis(ordered, (sizes * tail).astype(int), axis=1)
+            times = times[(x[:, times] <= cut).any(axis=0)]
+            beyond, tied = x[:, times] < cut, x[:, times] == cut
+            # Values that are tied at the level share what is left of its count.
+            left = sizes * tail - beyond.sum(axis=1, keepdims=True)
+            passes = beyond + tied * (left / np.maximum(tied.sum(axis=1)[:, None], 1))
+            for column, each in enumerate(links):
+                for row, partners in enumerate([passes, 1.0 * present[:, times]]):
+                    counts[row, level, column, times] = np.sum(
+                        passes * (each @ partners), 0
+                    )
+        return counts
+
+    @cached_property
+    def _given(self) -> Floats:
+        return np.maximum(self._counts[1].sum(axis=-1), 1e-9)
+
+    @cached_property
+    def chances(self) -> Floats:
+        """That one station passes a level when the other does."""
+        return self._counts[0].sum(axis=-1) / self._given
+
+    def angle(self, chances: Floats) -> Floats:
+        """With the offset of Anscombe (1948), which keeps small counts unbiased."""
+        offset = 0.375 / np.maximum(self._given, 1)
+        return np.arcsin(np.sqrt((chances + offset) / (1 + 2 * offset)))
+
+    def chance(self, angles: Floats) -> Floats:
+        offset = 0.375 / np.maximum(self._given, 1)
+        squares = np.sin(np.clip(angles, 0, np.pi / 2)) ** 2
+        return np.clip(squares * (1 + 2 * offset) - offset, 0, 1)
+
+    @property
+    def observed(self) -> Floats:
+        return self.angle(self.chances) + self._bias
+
+    @cached_property
+    def _bias(self) -> Floats:
+        """What is lost since each station's level is itself an estimate."""
+        extremes = np.maximum(self._given / self.n_pairs / min(self._memory, 2), 1)
+        return _RANK_BIAS / extremes
+
+    @cached_property
+    def _memory(self) -> float:
+        return memory(self._counts[1, 0].sum(axis=0), self.times)
+
+    def observe(self, keep: Booleans) -> Floats:
+        """The angles from some of the times, with the margins estimated afresh."""
+        both, given = self._count(self.margins._exponential(keep)[:, keep]).sum(axis=-1)
+        return self.angle(both / np.maximum(given, 1e-9)) + self._bias
+
+    def nodes(self, n: int, directed: bool = False) -> tuple[Lags, Floats]:
+        """Lags that stand for the pairs, and the matrix that averages them by class."""
+        parts = []
+        for each in self.classes:
+            if directed:
+                some = each.take(slice(None, None, -(-len(each) // _MOST_DIRECTED)))
+                lags: Any = self.sites.lags(some.first, some.second, True)
+                parts.append(
+                    np.column_stack([np.ones(len(some)), lags.distance, lags.vector])
+                )
+            else:
+                runs = np.array_split(each.distance, min(n, len(each)))
+                parts.append(np.array([[len(run), run.mean()] for run in runs]))
+        rows = np.vstack(parts)
+        column = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        weights = rows[:, :1] * (column[:, None] == np.arange(len(parts)))
+        lags = Lags(rows[:, 1].copy(), vector=rows[:, 2:] if directed else None)
+        return lags, weights / weights.sum(axis=0)
+
+    def expected(self, model: DependenceModel, nodes: tuple[Lags, Floats]) -> Floats:
+        """A model's chances."""
+        (lags, weights), u = nodes, 1 - self.tails[:, None]
+        return (
+            model._joint_exceedance(u, u, lags, lags.distance.shape) / (1 - u) @ weights
+        )
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """What each block of time adds to the angles, along a last axis."""
+        both, given = self._counts
+        rarity = np.log(self.tails / self.tails[0])
+        logs = np.log(np.maximum(self.chances, self.tails[:, None]))
+        slope, start = np.polyfit(rarity, logs, 1, w=np.sqrt(self.tails))
+        slope = np.clip(slope, 0, 1)
+        smooth = np.clip(
+            np.exp(start + np.outer(rarity, slope)), self.tails[:, None], 0.99
+        )
+        # The levels are quantiles of the record, so a time that passes one raises it.
+        parts = both - ((1 + slope) * smooth)[..., None] * given
+        parts /= (self._given * np.sin(2 * self.angle(smooth)))[..., None]
+        parts -= parts.mean(axis=-1, keepdims=True)
+        labels = short_blocks(self.times, self._memory)
+        n = labels.max() + 1
+        blocks = sparse.csr_array((np.ones(len(labels)), (labels, range(len(labels)))))
+        sums = blocks @ parts.reshape(-1, len(labels)).T
+        return sums.T.reshape(*smooth.shape, n) * np.sqrt(n / (n - 1))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of the flat angles. Few storms reach the top, so all levels share a form."""
+        rarity, steps = np.log(self.tails), np.arange(len(self.tails))
+        # No class can be known better than if its pairs were independent.
+        least = 0.1 / np.maximum(self._given, 1)
+        variance = np.maximum(np.sum(self.pieces**2, axis=-1), least)
+        weights = np.minimum(self.tails / self.tails[-1], 8)
+        slope = np.polyfit(rarity, np.log(variance), 1, w=np.sqrt(weights))[0]
+        growth = np.exp(np.outer(rarity, np.clip((slope + slope.mean()) / 2, -1, -0.4)))
+        errors = np.sqrt(growth * np.average(variance / growth, 0, weights))
+        scores = self.pieces / np.sqrt(variance)[..., None]
+        across = np.einsum("l,lcb,ldb->cd", weights / weights.sum(), scores, scores)
+        across *= 0.97
+        np.fill_diagonal(across, 1)
+        next_level = np.mean(np.sum(scores[1:] * scores[:-1], axis=-1))
+        along = np.clip(next_level, 0, 0.8) ** np.abs(steps[:, None] - steps)
+        return np.kron(along, across) * np.outer(errors, errors)
+
+    def pvalue(self, statistic: float, n_fitted: float) -> float:
+        """Of a Mahalanobis distance, by an F law with moments from the blocks."""
+        scores = np.linalg.solve(
+            np.linalg.cholesky(self.covariance),
+            self.pieces.reshape(len(self.covariance), -1),
+        )
+        n_cells, sizes = len(scores), np.sum(scores**2, axis=0)
+        mean, own = max(sizes.sum(), n_cells / 2), max(sizes @ sizes, 1e-9)
+        shared = max(np.sum((scores @ scores.T) ** 2) - own, 1e-9)
+        df = np.clip((mean**2 - own) / shared, 1, n_cells)
+        # A parameter that was fitted to other statistics takes up about half a degree.
+        left = max(1 - n_fitted / 2 / n_cells, 0.5)
+        return float(
+            special.fdtrc(df * left, 2 * mean**2 / own, statistic / (mean * left))
+        )
+
+    def frame(self, **columns: Floats) -> pd.DataFrame:
+        """A row for each level and class."""
+        first = {
+            "u": 1 - self.tails[:, None],
+            "distance": self.distance,
+            "n_pairs": self.n_pairs,
+        }
+        shape = self.chances.shape
+        return pd.DataFrame(
+            {k: np.broadcast_to(v, shape).ravel() for k, v in (first | columns).items()}
+        )
