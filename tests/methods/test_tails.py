@@ -121,3 +121,17 @@ def test_a_mixture_says_when_its_lasting_part_is_noise():
         )
         assert "With a = 0.40, the limit of chi is" in text
         assert ("only noise" in text) == is_noise
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.DataWarning")
+def test_colorados_rarest_rain_contradicts_the_mixture_and_not_the_answer(real_data):
+    X, y = real_data("colorado_daily_rain")
+    found = spatext.dependence_class(X, y, 0.95)
+    assert found.answer != "lasts"
+    # Counted over the pairs within 26 km, which lie 17 km apart on average.
+    rows = found.conditional_exceedance(17, [0.998, 0.999])
+    assert ((rows.lower < [0.21, 0.18]) & (rows.upper > [0.21, 0.18])).all()
+    storms = m.BrownResnick(m.Power(0.54, 0.64))
+    model = m.MaxMixture(storms, m.Inverted(m.BrownResnick(m.Power(370.0, 0.86))), 0.33)
+    fit = spatext.PairwiseLikelihood(model, threshold=0.95, fixed=model.parameters)
+    assert spatext.tail_check(fit.fit(X, y), X, y).pvalue < 0.01

@@ -108,6 +108,8 @@ class DependenceClass:
         fit = self._trials[self.table.index[0]].fit
         held = fit.objective.space.fixed | {k: fit.values[k] for k in fit.doubts}
         estimator = clone(self._blank).set_params(model=fit.model, fixed=held or None)
+        if estimator.threshold is None and (common := self._tails.tails[0]) < 0.5:
+            estimator.threshold = float(1 - common)
         with hold_warnings():  # Those of the data have been given.
             estimator.fit(*self._data)
         estimator.results_._warn_of_doubts()
