@@ -1,4 +1,4 @@
-"""Regional risk beside plain simulation and the fit; conditional fields beside R."""
+"""Regional risk and the models of the far tail; conditional fields beside R."""
 
 import warnings
 from functools import partial
@@ -8,9 +8,16 @@ import pandas as pd
 from common import has_r_peer, measure, real_data, show, time_in_r, timed
 from threadpoolctl import threadpool_limits
 
-from spatext import PairwiseLikelihood
+from spatext import PairwiseLikelihood, dependence_class
 from spatext.margins import GPDSurface
-from spatext.models import BrownResnick, MaxMixture, Power
+from spatext.models import (
+    BrownResnick,
+    HuserWadsworth,
+    Inverted,
+    MaxMixture,
+    Power,
+    ScaleMixture,
+)
 from spatext.risk import Count, Total
 
 RARE, ERROR = 1e-5, 0.05
@@ -51,6 +58,19 @@ def answer(fit, X, summary, value, n_fields):
     return fit.predict_risk(X, summary, None, 0, n_fields=n_fields).probability(value)
 
 
+def far_tail(X: pd.DataFrame, y: pd.DataFrame) -> None:
+    models = [
+        MaxMixture(),
+        HuserWadsworth(),
+        HuserWadsworth(Inverted()),
+        ScaleMixture(),
+    ]
+    jobs = {str(m): PairwiseLikelihood(m, threshold=0.95).fit for m in models}
+    jobs["dependence_class"] = partial(dependence_class, threshold=0.95)
+    seconds = pd.Series({k: timed(partial(job, X, y))[0] for k, job in jobs.items()})
+    show("Colorado, over the default mixture's fit", seconds / seconds.iloc[0], 1)
+
+
 def conditional() -> None:
     model, rng, rows = BrownResnick(Power(30.0, 1.0)), np.random.default_rng(0), {}
     for n in (5, 10):
@@ -74,5 +94,6 @@ def main() -> None:
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if data := real_data("colorado_daily_rain"):
             colorado(*data)
+            far_tail(*data)
         if has_r_peer():
             conditional()

@@ -2,7 +2,7 @@
 Does the dependence last into the far tail?
 ===========================================
 
-Compare the three classes of model, then test both edges of the max-mixture.
+Follow the chance of striking together into the tail. Then look into one max-mixture.
 """
 
 import matplotlib.pyplot as plt
@@ -11,7 +11,7 @@ import pandas as pd
 
 import spatext
 from spatext.models import BrownResnick, Inverted, MaxMixture, Power
-from spatext.plotting import plot_comparison, plot_profile
+from spatext.plotting import plot_comparison, plot_profile, plot_tail_check
 
 # %%
 # Twelve years of daily wind at 10 masts, in m/s. For your own records, use
@@ -24,7 +24,14 @@ days = pd.date_range("2001-01-01", periods=4383)
 y = pd.DataFrame(7 * np.sqrt(-np.log1p(-np.exp(-1 / z))), columns=days)
 
 # %%
-# A lower CLIC is better, but a ``delta`` within two ``delta_se`` settles nothing.
+# The answer, and the chance at one in 1,000 over all the models that the data allow.
+found = spatext.dependence_class(X, y, threshold=0.9)
+print(found.summary())
+plot_tail_check(found, unit="km")
+
+# %%
+# CLIC judges the milder extremes too. Lower is better, but a
+# ``delta`` within two ``delta_se`` settles nothing.
 models = {"lasts": BrownResnick(), "fades": Inverted(), "both": MaxMixture()}
 table = spatext.compare_models(models, X, y, threshold=0.9, return_estimator=True)
 print(table[["class", "clic", "delta", "delta_se"]].round(1))

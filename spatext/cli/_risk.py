@@ -112,8 +112,9 @@ def _sentences(found: Risk, table: pd.DataFrame, args: Namespace) -> list[str]:
         lower, upper = map(_round, sorted(ends))
         return f"{100 * args.coverage:g}% interval {lower} to {upper}"
 
-    start = f"In the climate of {' '.join(args.at)}, " if args.at else "Here "
+    start = f"in the climate of {' '.join(args.at)}, " if args.at else ""
     start += f"{found.name} reaches"
+    start = start[0].upper() + start[1:]
     span = row.get("years", row.get("period", 1 / row.probability))
     if not args.value:
         value = f"{_round(row.value)} ({interval(row.lower, row.upper)})"

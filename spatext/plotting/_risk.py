@@ -139,6 +139,7 @@ def plot_events(
         options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
         plot_map(X, field, ax=panel, **options)
         panel.set_title(f"event {literal(name)}", fontsize="medium")
+        panel.locator_params(axis="x", nbins=3)
     return panels
 
 

@@ -131,7 +131,8 @@ def test_colorados_rarest_rain_contradicts_the_mixture_and_not_the_answer(real_d
     # Counted over the pairs within 26 km, which lie 17 km apart on average.
     rows = found.conditional_exceedance(17, [0.998, 0.999])
     assert ((rows.lower < [0.21, 0.18]) & (rows.upper > [0.21, 0.18])).all()
-    storms = m.BrownResnick(m.Power(0.54, 0.64))
-    model = m.MaxMixture(storms, m.Inverted(m.BrownResnick(m.Power(370.0, 0.86))), 0.33)
+    # The best model by CLIC, on each station's twelve nearest.
+    storms = m.TruncatedExtremalGaussian(m.Exponential(16.8), 58.9)
+    model = m.MaxMixture(storms, m.Inverted(m.BrownResnick(m.Power(5e3, 0.313))), 0.365)
     fit = spatext.PairwiseLikelihood(model, threshold=0.95, fixed=model.parameters)
     assert spatext.tail_check(fit.fit(X, y), X, y).pvalue < 0.01

@@ -218,6 +218,8 @@ CASES = {
     "law of an inverted model": pair_law(m.Inverted(TRUNCATED)),
     "law of a mixture": pair_law(MIXTURE),
     "law of Student's copula": pair_law(STUDENT),
+    "law with a random shift": pair_law(m.HuserWadsworth(m.GaussianCopula(RHO), 0.4)),
+    "law with a random scale": pair_law(m.ScaleMixture(RHO, 1.0, 1.0)),
     "likelihood": likelihood(BROWN),
     "likelihood, each censored": likelihood(MIXTURE, threshold=0.5),
     "likelihood, both censored": likelihood(TRUNCATED, threshold=0.5, censoring="both"),

@@ -121,10 +121,23 @@ def checked(
         fitted=fitted,
     )
     rows.attrs["coverage"] = coverage
+    # A steady drift with rarity matters most, and would be lost among all the cells.
+    rarity = np.repeat(np.log(table.tails[0] / table.tails), len(table.classes))
+    contrast = np.linalg.solve(covariance + spread, rarity)
+    parts = contrast @ table.pieces.reshape(len(contrast), -1)
+    variance = parts @ parts + np.sum(np.outer(contrast, contrast) * spread)
+    variance = max(variance, contrast @ rarity)
+    drift = float(contrast @ residuals / np.sqrt(variance))
+    pvalues = table.pvalue(statistic, n_fitted), 2 * special.ndtr(-abs(drift))
+    way = "understates" if drift > 0 else "overstates"
+    note = (
+        f"The rarer the level, the more the model {way} the record (z = {drift:.1f})."
+    )
     return TailCheck(
         statistic,
-        table.pvalue(statistic, n_fitted),
+        float(min(2 * min(pvalues), max(pvalues))),
         "the model has the record's chi(u), at every distance and level",
-        "Mahalanobis distance, by blocks of time",
+        "Mahalanobis distance, and drift with rarity, by blocks of time",
+        (note,) if pvalues[1] < 0.05 else (),
         table=rows,
     )
