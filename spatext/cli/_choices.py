@@ -36,6 +36,13 @@ _FORMULAS = ("location", "scale", "shape", "scaling")
 _PAIRS_PER_NEIGHBOR = 0.6
 
 
+class _Default(str):
+    """A flag's value that the user did not give."""
+
+
+RANKS = _Default("ranks")
+
+
 def named_models() -> dict[str, DependenceModel]:
     """The ready models, by names that need no quotes in a shell."""
     return {_short(name): model for name, model in candidates().items()}
@@ -97,7 +104,8 @@ def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str,
 def _margins(args: Namespace) -> Any:
     """A name, or else the margins that the formulas and the tail ask for."""
     formulas = {k: v for k in _FORMULAS if (v := getattr(args, k)) is not None}
-    name, tail = args.margins, {"tail": args.tail}
+    name = None if args.margins is RANKS else args.margins
+    tail = {"tail": args.tail}
     if not formulas:
         if args.covariates is not None:
             raise ValueError(

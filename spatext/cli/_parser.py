@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import spatext
-from spatext.cli._choices import DEFAULT_MODELS, named_models
+from spatext.cli._choices import DEFAULT_MODELS, RANKS, named_models
 from spatext.cli._commands import compare, fit, predict, simulate
 from spatext.cli._risk import SUMMARIES, risk
 from spatext.models import dependence_class
@@ -157,7 +157,7 @@ def _risk_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the number that sums up a field").add_argument
     add(
         "--summary",
-        choices=SUMMARIES,
+        choices=list(SUMMARIES),
         help="(default: count, with --level or --quantile, or else maximum)",
     )
     add("--level", type=float, metavar="Y", help="count the places that pass this")
@@ -280,6 +280,7 @@ def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
     add(
         "--margins",
         choices=["ranks", "gev", "gumbel", "gpd"],
+        default=RANKS,
         help="each station's own law; to predict beyond the record, use gev for "
         "maxima or gpd with a threshold (default: ranks, unless there are formulas)",
     )

@@ -145,7 +145,8 @@ def task(function: Callable[..., Any], *remote: Any, **local: Any) -> Any:
     """A call on the results of other tasks. Dask does not look into `local`."""
     import dask
 
-    key = f"{local.get('call', function).__name__}-{uuid4().hex}"
+    called = local.get("call", function)
+    key = f"{getattr(called, 'func', called).__name__}-{uuid4().hex}"
     return dask.delayed(partial(function, **local))(*remote, dask_key_name=key)
 
 

@@ -311,7 +311,7 @@ class GPDSurface(Surface):
         return Sandwich(self._likelihood, *self._peaks(), self._blocks())
 
     def _own_errors(self) -> SurfaceErrors:
-        refits = self._refits
+        refits = self._refits()
         root = refits.pieces(lambda k: refits.by_block[k]._solution.coefficients)[1]
         return SurfaceErrors(root, root, refits.df)
 

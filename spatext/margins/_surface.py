@@ -99,7 +99,7 @@ class Surface(ParametricMargins, stored=False):
         if self._note():
             ends = np.vstack([level, np.full((2, len(places)), np.nan)])
         else:
-            ends = level_interval(self._refits, places, at, lambda _: each, 1 - alpha)
+            ends = level_interval(self._refits(), places, at, lambda _: each, 1 - alpha)
         return level_table(
             ends[:1].T, ends[1:].T, places.sites, warned=not self._note()
         )
@@ -334,7 +334,6 @@ class Surface(ParametricMargins, stored=False):
             self._error_source = (self._error_source or self._own_errors)()
         return self._error_source
 
-    @property
     def _refits(self) -> Refits:
         if not isinstance(source := self._refit_source, Refits):
             source = self._refit_source = source() if source else Refits.of(self)

@@ -52,6 +52,10 @@ TEMPLATES = [
     *map(m.Inverted, SPATIAL + SPACE_TIME[::2] + [m.TruncatedStorm()]),
     *map(m.GaussianCopula, [m.PoweredExponential(), m.Bessel(), m.Separable()]),
     *map(m.StudentCopula, [m.PoweredExponential(), m.Bessel(), m.Gneiting()]),
+    *map(
+        m.HuserWadsworth, [m.GaussianCopula(), m.Inverted(), m.Inverted(m.Schlather())]
+    ),
+    m.ScaleMixture(),
     m.MaxMixture(),
     m.MaxMixture(m.Smith(), m.Inverted(m.Schlather())),
     m.MaxMixture(m.TruncatedExtremalGaussian(), m.Inverted(m.ExtremalT())),

@@ -206,7 +206,7 @@ def simulation(model, *kernels, shapes=SHAPES):
 
 def conditional(X, y):
     fit = spatext.PairwiseLikelihood(BROWN, fixed=BROWN.parameters).fit(X, y)
-    return [fit.simulate(X + 0.1, 2, 0, given=pd.Series(y[:, 0]).dropna())]
+    return [fit.simulate(X / 2, 2, 0, given=pd.Series(y[:, 0], dtype=float).dropna())]
 
 
 CHOLESKY, EXTREMAL = "_cholesky.pivoted_cholesky", "_extremal.extremal_log_maxima"

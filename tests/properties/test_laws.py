@@ -31,6 +31,12 @@ def test_every_public_class_is_drawn(templates):
     assert set().union(*map(classes_in, templates)) == public - bases
 
 
+def accuracy(model):
+    """The laws with a random scale are quadratures, and the others closed forms."""
+    is_integral = isinstance(model, models.HuserWadsworth | models.ScaleMixture)
+    return 3e-8 if is_integral else ACCURACY
+
+
 def draw_lags(model, rng, n):
     """Lag vectors of lengths from 0.1 to 3, and time lags of either sign."""
     angle = rng.uniform(0, 2 * np.pi, n)
@@ -57,12 +63,13 @@ def test_cdf_is_a_distribution_with_frechet_margins(draw, rng):
         h, lag = draw_lags(model, rng, 5)
         # From the least to the greatest value that is documented as within reach.
         # The Gaussian copula falls short of ACCURACY below 0.05, at ρ above 0.9.
-        least = 0.05 if models.GaussianCopula in classes_in(model) else 0.02
+        is_normal = {models.GaussianCopula, models.ScaleMixture} & classes_in(model)
+        least = 0.05 if is_normal else 0.02
         low, high = least * 500 ** rng.random(6), 10 ** rng.uniform(1, 9, 3)
         z = np.sort([least, *low, *high, 1e15])[:, None]
         u = np.exp(-1 / z)
         c = model.cdf(z[:, None], z, h, lag)
-        slack = ACCURACY * c
+        slack = accuracy(model) * c
 
         assert (c <= np.minimum(u[:, None], u) + slack).all(), model
         assert (c >= np.maximum(u[:, None] + u - 1 - 1e-15, 0) - slack).all(), model
@@ -73,7 +80,9 @@ def test_cdf_is_a_distribution_with_frechet_margins(draw, rng):
         # Past the last level lies a chance of 1e-15.
         for margin in c[-1], c[:, -1]:
             expected = np.broadcast_to(u, margin.shape)
-            assert_allclose(margin, expected, ACCURACY, 1e-15, err_msg=repr(model))
+            assert_allclose(
+                margin, expected, accuracy(model), 1e-15, err_msg=repr(model)
+            )
 
 
 def ridge_width(model, lags):
@@ -82,7 +91,8 @@ def ridge_width(model, lags):
     for part in filter(None, (law.dependent, law.independent)):
         number = law.numbers[row]
         is_spread = part.family == Family.HUSLER_REISS
-        widths.append(number if is_spread else np.sqrt(2 * number))
+        width = number if is_spread else np.sqrt(2 * number)
+        widths.append(width * min(part.rate or 1, 1))
         row += part.n_numbers
     return np.min(widths, axis=0)
 
@@ -100,12 +110,15 @@ def test_density_is_the_mixed_derivative_of_the_cdf(draw, rng):
         steps = MULTIPLES[:, None, None] * width / 32
         s = rng.uniform(-1, 3, (4, len(h)))
         t = s + 2 * width * rng.normal(size=s.shape)
+        if isinstance(model, models.HuserWadsworth):
+            # Its density is not smooth on the diagonal, which no step may cross.
+            t += np.sign(t - s) * 2 * steps[-1]
 
         z1, z2 = np.exp(s + signs[0] * steps), np.exp(t + signs[1] * steps)
         c = model.cdf(z1, z2, h, lag)
         estimate, truncation = extrapolate((c[0] + c[1] - c[2] - c[3]) / (4 * steps**2))
         # The corners' weights in the estimate add up to 17/12 over the squared step.
-        bound = truncation + 17 / 12 * ACCURACY * c[0, 1] / steps[0] ** 2
+        bound = truncation + 17 / 12 * accuracy(model) * c[0, 1] / steps[0] ** 2
         density = np.exp(model.logpdf(np.exp(s), np.exp(t), h, lag) + s + t)
         assert (abs(density - estimate) <= bound).all(), model
         sharp.extend((bound < 1e-3 * density).flat)
@@ -164,7 +177,7 @@ def test_gradient_is_that_of_the_value(template, draw, rng):
         gradients = np.transpose([each.gradient for each in here])
         # The values' weights in the estimate add up to 3/2 over the step.
         sizes = n_terms + np.abs([each.value for each in here])
-        rounding = 1.5 * ACCURACY * sizes / step
+        rounding = 1.5 * accuracy(template) * sizes / step
         for i in np.flatnonzero(~checked.all(axis=1)):
             # Differences have no error bound where the value is not smooth.
             if spans_an_edge(theta, step * MULTIPLES[-1] * axes[i]):

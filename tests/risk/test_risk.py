@@ -106,7 +106,7 @@ def test_one_place_has_its_margins_levels_and_interval(warming):
     place = X[:1] + 5
     table = fit.predict_risk(place, Maximum(), 1990).return_level(50)
     expected = fit.predict_return_level(place, 50, return_interval=True, at=1990)
-    assert_allclose(table, np.transpose(expected), 0.08)
+    assert_allclose(table.iloc[:, :3], np.transpose(expected), 0.08)
     level = table.level.item()
     # One is symmetric and the other inverts a test, so they agree to first order.
     ratio = fit.predict_risk(place, Maximum(), 1990).ratio(level, 1975)

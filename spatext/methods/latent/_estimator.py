@@ -325,8 +325,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         return formulas
 
     def _stored_data(self) -> tuple[Sites, Values]:
-        # The times are taken as exchangeable, so their labels are not stored.
-        values = Values(self._values, pd.RangeIndex(len(self._times)))
+        values = Values(self._values, self._times)
         return self._sites, self._turn(values)
 
     def _state(self) -> dict[str, Any]:

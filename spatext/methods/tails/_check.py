@@ -10,7 +10,6 @@ from sklearn.base import clone
 
 from spatext.core import Values, check_values
 from spatext.exceptions import InferenceWarning
-from spatext.methods._inspection import Fitted
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.tails._table import TailTable
 from spatext.models import DependenceModel
@@ -77,17 +76,16 @@ def tail_check(fit: Any, X: Any, y: Any, *, coverage: float = 0.9) -> TailCheck:
     if not isinstance(fit, DependenceEstimator):
         raise ValueError(f"fit must be a fitted estimator of dependence; got {fit!r}.")
     check_level(coverage, "coverage")
-    fitted = Fitted.of(fit)
-    sites = fitted.places(X).sites
+    sites = fit._places(X).sites
     values = check_values(y, sites)
     values, margins = Values(values.array, values.times), fit.margins_
-    is_own = np.array_equal(values.array, fitted.values.array, equal_nan=True)
+    is_own = np.array_equal(values.array, fit._values.array, equal_nan=True)
     if not is_own:
         with hold_warnings():  # Only their ranks count.
             margins = clone(margins)._fit(sites, values)
     table = TailTable.of(sites, values, margins, getattr(fit, "threshold", None))
-    nodes = table.nodes(_N_NODES, fitted.pair_law._directed)
-    chances = table.expected(fitted.pair_law, nodes)
+    nodes = table.nodes(_N_NODES, fit._pair_law._directed)
+    chances = table.expected(fit._pair_law, nodes)
     if is_own:
         return checked(table, chances, len(fit.results_.params), coverage)
 
