@@ -102,7 +102,8 @@ def record(rng: np.random.Generator, name: str, design: str) -> tuple[Any, ...]:
 
 
 def answer(rng: np.random.Generator, name: str, design: str, true: float) -> Any:
-    found = spatext.dependence_class(*record(rng, name, design))
+    # A stream apart from those on which the rule's constants were chosen.
+    found = spatext.dependence_class(*record(rng.spawn(1)[0], name, design))
     row = found.conditional_exceedance(APART, RARE).iloc[0]
     return {
         "lasts": found.answer == "lasts",

@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 # These were chosen on records like those of benchmarks/study_class.py.
 #: The misfit that a parameter costs, and the lead that each answer needs.
-_PER_PARAMETER, _LEADS = 1.0, {"lasts": 4.0, "fades": 8.0}
+_PER_PARAMETER, _LEADS = 1.0, {"lasts": 5.5, "fades": 6.0}
 #: The p-value below which a model fails, and how far behind one is still allowed.
-_FAILS, _ALLOWED = 0.01, 10.0
+_FAILS, _ALLOWED = 0.01, 12.0
 #: How far any model may miss arcsin √χ(u) at one distance.
 _MISS = 0.035
 _HEADLINES = {
