@@ -73,7 +73,7 @@ def far_tail(X: pd.DataFrame, y: pd.DataFrame) -> None:
 
 def conditional() -> None:
     model, rng, rows = BrownResnick(Power(30.0, 1.0)), np.random.default_rng(0), {}
-    for n in (5, 10):
+    for n in (4, 6):
         X, places = rng.uniform(0, 100, (n, 2)), rng.uniform(0, 100, (100, 2))
         y = model.simulate(X, 50, rng)
         fit = PairwiseLikelihood(model, margins="frechet", fixed=model.parameters)

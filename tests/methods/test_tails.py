@@ -82,6 +82,8 @@ def test_the_estimator_is_a_whole_one(fading):
 def test_a_trend_in_the_margins_is_no_dependence():
     days = pd.date_range("2001-01-01", periods=4000)
     y = np.log(INVERTED.simulate(X, 4000, 0)) + np.linspace(0, 4, 4000)
+    with pytest.warns(spatext.exceptions.DataWarning, match="share a trend"):
+        assert "share a trend" in spatext.dependence_class(X, y).notes[-1]
     margins = GPDSurface(0.9, "station + year")
     found = spatext.dependence_class(
         X, pd.DataFrame(y, columns=days), 0.9, margins=margins
@@ -94,6 +96,8 @@ def test_what_cannot_be_asked(fading):
     y, found = fading
     with pytest.raises(ValueError, match="about 5 extremes, too few"):
         spatext.dependence_class(X, y[:, :110], 0.95)
+    with pytest.raises(ValueError, match="as on dry days"):
+        spatext.dependence_class(X, np.maximum(y, 4), 0.5)
     with pytest.raises(ValueError, match="takes no 'model'"):
         spatext.dependence_class(X, y, model=STORMS)
     with pytest.raises(ValueError, match="describe the levels from"):

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import clone
 
-from spatext.core import Values, typical_spacing
+from spatext.core import Values, typical_spacing, warn_of_input
 from spatext.exceptions import InferenceWarning
+from spatext.inference import Censoring, drift_doubts
 from spatext.methods.tails._candidates import Trial, candidates
 from spatext.methods.tails._check import TailCheck, checked
 from spatext.methods.tails._estimator import TailFit, TailSummary
@@ -61,7 +62,11 @@ class DependenceClass:
     """
 
     def __init__(self, blank: TailFit, X: Any, y: Any) -> None:
-        sites, values, table, self._doubts = blank._tabulate(X, y)
+        sites, values, table = blank._tabulate(X, y)
+        level = 1 - table.tails[0]
+        activity = Censoring(level, "each").activity(table.margins)
+        drift = drift_doubts(activity, values.counts > 0, values.times, level)
+        self._doubts = warn_of_input(drift)
         self._blank, self._data = blank, (X, _labelled(values, sites.labels))
         self._tails, self.spacing = table, typical_spacing(sites)
         runner, named = Runner(blank.n_jobs, blank.verbose), candidates()
@@ -80,7 +85,7 @@ class DependenceClass:
         self.table = rows.sort_values("delta")
         self.answer, grounds = _decide(self.table)
         self.notes = [grounds, *self._doubts]
-        if not (self.table.pvalue >= _FAILS).any():
+        if not self.table.pvalue.iloc[0] >= _FAILS:
             warn(grounds, InferenceWarning)
 
     def _row(self, trial: Trial) -> dict[str, Any]:
@@ -209,6 +214,8 @@ def _decide(table: pd.DataFrame) -> tuple[str, str]:
             "raise the threshold."
         )
     others = table[table.side != side]
+    if side == "fades" and candidates()[best].lasts:
+        best += ", with a lasting part that hardly reaches the next station"
     if others.empty or others.delta.iloc[0] > _LEADS[side]:
         return side, (
             f"The best model is {best}. Those in which it "

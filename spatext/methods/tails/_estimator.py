@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import Lags, Sites, Values
-from spatext.exceptions import DataWarning
 from spatext.inference import (
     Censoring,
     EmpiricalSummary,
@@ -25,7 +24,7 @@ from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.tails._table import TailTable
 from spatext.models import DependenceModel, HuserWadsworth
-from spatext.utils import Floats, Seed, warn
+from spatext.utils import Floats, Seed
 
 #: How far a sound model may miss the angles: by class of distance, and in each cell.
 CLASS_MISFIT, CELL_MISFIT = 0.02, 0.005
@@ -135,24 +134,23 @@ class TailFit(DependenceEstimator):
     def _default_model(self) -> DependenceModel:
         return HuserWadsworth()
 
-    def _tabulate(self, X: Any, y: Any) -> tuple[Sites, Values, TailTable, list[str]]:
-        Censoring(self.threshold, "each")
+    def _tabulate(self, X: Any, y: Any) -> tuple[Sites, Values, TailTable]:
+        censoring = Censoring(self.threshold, "each")
         sites, values, margins = self._prepare(X, y)
         limits = self.threshold, self.max_distance, self.n_neighbors
         table = TailTable.of(sites, values, margins, *limits)
-        censoring = Censoring(1 - table.tails[0] + 1e-9, "each")
-        for doubt in (doubts := censoring.tie_doubts(values, sites, margins)):
-            warn(doubt, DataWarning)
-        return sites, values, table, doubts
+        if self.threshold is not None:
+            censoring.check_ties(values, sites, margins)
+        return sites, values, table
 
     def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_model()
-        sites, values, table, doubts = self._tabulate(X, y)
+        sites, values, table = self._tabulate(X, y)
         summary = TailSummary.of(table, model._directed)
         objective = summary.objective(model, check_fixed(model, self.fixed, "fixed"))
         start: Any = model.parameters
         fit = search(objective) if None in start.values() else refit(objective, [start])
         censoring = Censoring(1 - table.tails[0], "each")
         jackknife = Jackknife.of(self, sites, values, table.margins, censoring)
-        results = TailResults(fit, jackknife, self.fixed, doubts)
+        results = TailResults(fit, jackknife, self.fixed, [])
         self._keep(sites, values, table.margins, results)
