@@ -39,6 +39,31 @@ def stationwise() -> None:
     show(f"{N_STATIONS:,} stations of 50 values, one thread", pd.Series(figures))
 
 
+def beside_r(X: pd.DataFrame, y: pd.DataFrame, gmst: pd.DataFrame) -> dict[str, float]:
+    """R takes no gaps, and its own start has no likelihood, so it gets a Gumbel law."""
+    X = (X - X.mean()) / X.std()
+    surface = GEVSurface("lon + lat + elevation_m + gmst", "lon + lat", times=gmst)
+    ours = timed(lambda: surface.fit(X, y).coef_bse_)[0]
+    call = (
+        "fitspatgev(y, `colnames<-`(X, c('a', 'b', 'z')), y ~ a + b + z, y ~ a + b, "
+        "y ~ 1, temp.cov = `colnames<-`(gmst, 'gmst'), temp.form.loc = ~ gmst, start = "
+        "as.list(setNames(c(start), c(paste0('locCoeff', 1:4), paste0('scaleCoeff', "
+        "1:3), 'shapeCoeff1', 'tempCoeffLoc1'))), control = list(maxit = 1e5, reltol = "
+        "1e-12))"
+    )
+    gumbel = [y.mean(axis=None), 0, 0, 0, y.to_numpy().std(), 0, 0, 0.01, 0]
+    data = {"y": y.T, "X": X, "gmst": gmst.gmst[y.columns]}
+    cold, warm = (
+        time_in_r(call, "out$logLik", start=start, **data)
+        for start in (gumbel, surface.coef_.iloc[[0, 1, 2, 3, 5, 6, 7, 8, 4]])
+    )
+    return {
+        "US heat, R's time over ours": cold.seconds / ours,
+        "log-likelihood, ours less R's": surface.llf_ - cold.answer[0],
+        "the same, if R starts at ours": surface.llf_ - warm.answer[0],
+    }
+
+
 def trends() -> None:
     figures, rng, years = {}, np.random.default_rng(0), np.arange(1951, 2021)
     for n in (10_000, 100_000):
@@ -57,28 +82,7 @@ def trends() -> None:
             timed(partial(surface.fit, X, y))[0] / alone
         )
         if has_r_peer():
-            X, y = X[y.notna().all(axis=1)], y.dropna()  # R takes no gaps.
-            surface = GEVSurface(
-                "lon + lat + elevation_m + gmst", "lon + lat", times=gmst
-            )
-            ours, errors = timed(lambda: surface.fit(X, y).coef_bse_)
-            peer = time_in_r(
-                "fitspatgev(y, `colnames<-`(X, c('lon', 'lat', 'z')), y ~ lon + lat + "
-                "z, y ~ lon + lat, y ~ 1, temp.cov = `colnames<-`(gmst, 'gmst'), "
-                "temp.form.loc = ~ gmst, control = list(maxit = 1e5, reltol = "
-                "1e-12))",
-                "out$logLik, out$fitted.values[['tempCoeffLoc1']]",
-                y=y.T,
-                X=X / [1, 1, 1000],
-                gmst=gmst.gmst[y.columns],
-            )
-            figures |= {
-                "US heat, R's time over ours": peer.seconds / ours,
-                "log-likelihood, ours less R's": surface.llf_ - peer.answer[0],
-                "slope, ours": surface.coef_["location__gmst"],
-                "slope, R's": peer.answer[1],
-                "its standard error": errors["location__gmst"],
-            }
+            figures |= beside_r(X[y.notna().all(axis=1)], y.dropna(), gmst)
     show("Surfaces with a trend, one thread", pd.Series(figures), 4)
 
 
