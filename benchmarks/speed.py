@@ -17,6 +17,7 @@ PARTS = [
     "kernels",
     "simulation",
     "user",
+    "reading",
     "empirical",
     "margins",
     "risk",

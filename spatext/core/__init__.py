@@ -80,6 +80,7 @@ from spatext.core.clock import (
     one_clock,
     part_of_year,
     plain_times,
+    runs_of,
     time_step,
     time_steps,
     without_summer_time,

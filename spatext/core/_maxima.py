@@ -24,6 +24,7 @@ from spatext.core.clock import (
     full_clock,
     peak_start_month,
     require_dates,
+    runs_of,
     season,
     time_step,
     time_steps,
@@ -68,6 +69,7 @@ def block_maxima(
     min_share: float = 0.8,
     start_month: int | None = _OCTOBER,
     months: Collection[int] | None = None,
+    duration: Any = 1,
 ) -> Any:
     """Return each station's maximum in each block of time.
 
@@ -93,6 +95,9 @@ def block_maxima(
         `months` or the record cover a season across New Year, when it starts with that.
     months : collection of int, optional
         Use only these months, such as ``[6, 7, 8]`` for summer maxima by year.
+    duration : int, str or Timedelta, default=1
+        First add up each run of so many steps, or of this length, such as ``"3D"``. A
+        total is dated by its last step, and is missing if any of its values is.
 
     Returns
     -------
@@ -117,7 +122,7 @@ def block_maxima(
     month  2001-01  2001-02  2001-03
     A         12.5      0.0      NaN
     """
-    return _block_extremes(y, freq, min_share, start_month, months, np.fmax)
+    return _block_extremes(y, freq, min_share, start_month, months, duration, np.fmax)
 
 
 def block_minima(
@@ -127,6 +132,7 @@ def block_minima(
     min_share: float = 0.8,
     start_month: int | None = _OCTOBER,
     months: Collection[int] | None = None,
+    duration: Any = 1,
 ) -> Any:
     """Return each station's minimum in each block of time, for ``tail="lower"``.
 
@@ -138,13 +144,20 @@ def block_minima(
     >>> block_minima([[3, 1, 4, 2, 5, 9]], 3).to_numpy()
     array([[1., 2.]])
     """
-    return _block_extremes(y, freq, min_share, start_month, months, np.fmin)
+    return _block_extremes(y, freq, min_share, start_month, months, duration, np.fmin)
 
 
 def _block_extremes(
-    y: Any, freq: Any, min_share: float, start_month: Any, months: Any, pick: np.ufunc
+    y: Any,
+    freq: Any,
+    min_share: float,
+    start_month: Any,
+    months: Any,
+    duration: Any,
+    pick: np.ufunc,
 ) -> Any:
     values, stations = check_records(y)
+    values = _totals(values, duration)
     share = check_share(min_share)
     start_month = None if start_month is _OCTOBER else start_month
     months = (
@@ -192,6 +205,29 @@ def _block_extremes(
     if is_labelled_array(y):
         return labelled_lazy(maxima, stations, blocks.labels)
     return maxima
+
+
+def _totals(values: Values, duration: Any) -> Values:
+    steps: Any = duration
+    if (length := as_length(duration)) and (
+        dates := as_dates(values.times)
+    ) is not None:
+        step = time_step(dates)
+        steps = length // step if not length % step else None
+    if not is_count(steps):
+        raise ValueError(
+            "duration must be a number of steps or, for dates, a length that is a "
+            f"whole number of the record's steps, such as '3D'; got {duration!r}."
+        )
+    if steps == 1:
+        return values
+    if not (runs := runs_of(values.times, min(steps, len(values.times) + 1))).size:
+        raise ValueError(f"y has no run of times as long as duration={duration!r}.")
+    columns = np.tile(np.arange(len(values.times)), (steps, 1))
+    columns[:, runs[-1]] = runs
+    array = values.lazy if isinstance(values, LazyValues) else values.array
+    has_run = np.where(np.isin(columns[-1], runs[-1]), 0.0, np.nan)
+    return type(values)(sum((array[:, row] for row in columns), has_run), values.times)
 
 
 def _maxima(array: Floats, blocks: _Blocks, pick: np.ufunc) -> Floats:

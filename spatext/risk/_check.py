@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import Values, check_values, choose_blocks, lagged_times, time_steps
+from spatext.core import Values, check_values, choose_blocks, runs_of
 from spatext.exceptions import InferenceWarning
 from spatext.risk._engine import Curve, Engine
 from spatext.risk._hazard import Hazard
 from spatext.risk._results import checked, doubts
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Count
-from spatext.utils import Floats, Integers, Seed, check_level, warn
+from spatext.utils import Floats, Seed, check_level, warn
 
 _MOST_VALUES, _TELLING = 30, 40
 
@@ -129,7 +129,7 @@ def recorded(hazard: Hazard, summary: Any, values: Values) -> tuple[Scene, Float
     """The scene of a record's times and gaps, and its turned summary at each time."""
     law = hazard.margins._law_at(hazard.places, times=values.times)
     present = ~np.isnan(values.array)
-    windows = _windows(values.times, summary.steps)
+    windows = runs_of(values.times, summary.steps)
     windows = windows[:, present[:, windows].all(axis=1).any(axis=0)]
     if windows.shape[1] < 10:
         raise ValueError(
@@ -142,18 +142,6 @@ def recorded(hazard: Hazard, summary: Any, values: Values) -> tuple[Scene, Float
         law.check_reach(x := -np.log(np.asarray(summary.quantile)))
         scene = replace(scene, levels=law.quantile(x[:, None]))
     return scene, scene.observed(law.sign * values.array[:, windows], windows)
-
-
-def _windows(times: pd.Index, steps: int) -> Integers:
-    """The columns of each run of so many consecutive times."""
-    windows, following = np.arange(len(times))[None], np.full(len(times), -1)
-    if steps > 1:
-        earlier, later = lagged_times(time_steps(times), 1)
-        following[earlier] = later
-    for _ in range(steps - 1):
-        windows = np.vstack([windows, following[windows[-1]]])
-        windows = windows[:, windows[-1] >= 0]
-    return windows
 
 
 def _shown(observed: Floats, curve: Curve) -> Floats:

@@ -118,3 +118,23 @@ def test_winters_by_water_year(step):
     with pytest.warns(DataWarning, match=r"from \d November to \d+ March"):
         found = block_maxima(y, "water_year")
     np.testing.assert_array_equal(found, y.T.resample("YS-OCT").max().T)
+
+
+def test_totals_over_a_duration():
+    days = pd.date_range("2001-01-01", "2003-12-31").delete(range(400, 410))
+    y = pd.DataFrame(
+        np.random.default_rng(0).exponential(size=(2, len(days))), columns=days
+    )
+    y.iloc[0, 50] = np.nan
+    totals = y.T.asfreq("D").rolling(3).sum()
+    expected = totals.groupby(totals.index.year).max().T
+    for duration in (3, "3D", pd.Timedelta(hours=72)):
+        found = block_maxima(y.iloc[:, ::-1], "year", duration=duration)
+        np.testing.assert_allclose(found, expected)
+    for duration, message in [("36h", "whole number"), (0, "whole"), (800, "no run")]:
+        with pytest.raises(ValueError, match=message):
+            block_maxima(y, "year", duration=duration)
+    lazy = pytest.importorskip("xarray").DataArray(y, dims=["station", "time"])
+    pytest.importorskip("dask")
+    found = block_maxima(lazy.chunk({"time": 300}), "year", duration=3)
+    np.testing.assert_allclose(found, expected)

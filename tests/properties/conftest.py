@@ -19,12 +19,15 @@ CORRELATIONS = [
     m.Nugget(m.Bessel()),
     m.Separable(m.Matern(), m.Spherical()),
     m.Gneiting(),
+    m.Exponential() + m.Cauchy() * m.Spherical(),
+    m.Separable() + m.Gneiting(),
 ]
 SEMIVARIOGRAMS = [
     m.AxisPower(),
     m.Bounded(m.Spherical()),
     m.Anisotropic(m.Power()),
     m.Nugget(m.Power()),
+    m.Power() + m.Bounded(),
     m.SpaceTimePower(),
     m.Additive(m.AxisPower(), m.Bounded()),
     m.Nugget(m.Anisotropic(m.SpaceTimePower())),

@@ -26,6 +26,7 @@ from spatext.core.clock._times import (
     lagged_times,
     nearest_clock,
     on_clock,
+    runs_of,
     steady_dates,
     time_steps,
 )

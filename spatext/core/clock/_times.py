@@ -261,6 +261,18 @@ def lagged_times(steps: Integers, lag: int) -> tuple[Integers, Integers]:
     return earlier, later
 
 
+def runs_of(times: pd.Index, steps: int) -> Integers:
+    """The columns of each run of so many consecutive times, a row for each step."""
+    windows, following = np.arange(len(times))[None], np.full(len(times), -1)
+    if steps > 1:
+        earlier, later = lagged_times(time_steps(times), 1)
+        following[earlier] = later
+    for _ in range(steps - 1):
+        windows = np.vstack([windows, following[windows[-1]]])
+        windows = windows[:, windows[-1] >= 0]
+    return windows
+
+
 def as_times(labels: Any) -> pd.Index:
     """Check labels of time, reading text and objects as numbers or dates."""
     times = plain_times(labels)

@@ -1,5 +1,6 @@
 """Parameters, and the correlations and semivariograms that hold them."""
 
+from spatext.models.structures._algebra import Product, Sum
 from spatext.models.structures._base import (
     Anisotropic,
     Correlation,

@@ -12,9 +12,23 @@ from spatext.core import Lags, check_lags, lag_vectors
 from spatext.models.structures._parameters import Parameter, Parametrized, parameter
 from spatext.utils import Floats
 
+#: The class that each sign makes. `_algebra`, which needs this module, fills it in.
+OPERATIONS: dict[str, Any] = {}
+
 
 class Structure(Parametrized, ABC):
     """A correlation or a semivariogram. Call it with `h` for its values."""
+
+    def __add__(self, other: "Structure") -> "Structure":
+        return self._combined("+", other)
+
+    def __mul__(self, other: "Structure") -> "Structure":
+        return self._combined("*", other)
+
+    def _combined(self, sign: str, other: "Structure") -> "Structure":
+        if not isinstance(other, Structure):
+            return NotImplemented
+        return OPERATIONS[sign](self._with(), other._with())
 
     def __call__(self, h: ArrayLike, lag: ArrayLike = 0) -> Floats:
         """Evaluate at distances of shape (n,) or lag vectors of shape (n, 2)."""
