@@ -1,7 +1,7 @@
 """Does the dependence last? The error rates of the answer, and the check's size."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -113,10 +113,9 @@ def answer(rng: np.random.Generator, name: str, design: str, true: float) -> Any
     }
 
 
-def answers(options: Any) -> None:
-    for design in DESIGNS:
-        rows = {n: repeat(answer, options, n, design, chance(n)).mean() for n in TRUTHS}
-        show(f"{design}, %", 100 * pd.DataFrame(rows).T, 0)
+def answers(design: str, options: Any) -> None:
+    rows = {n: repeat(answer, options, n, design, chance(n)).mean() for n in TRUTHS}
+    show(f"{design}, %", 100 * pd.DataFrame(rows).T, 0)
 
 
 def pvalue(rng: np.random.Generator, name: str, design: str, model: Any) -> Any:
@@ -166,7 +165,7 @@ def real(options: Any) -> None:
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (real, check, answers)}
+    studies = {"real": real, "check": check} | {d: partial(answers, d) for d in DESIGNS}
     options = study_options(__doc__, 100, *studies)
     for name in options.only:
         studies[name](options)

@@ -33,8 +33,9 @@ if TYPE_CHECKING:
 _PER_PARAMETER, _LEADS = 1.0, {"lasts": 5.5, "fades": 6.0}
 #: The p-value below which a model fails, and how far behind one is still allowed.
 _FAILS, _ALLOWED = 0.01, 12.0
-#: How far any model may miss arcsin √χ(u) at one distance.
-_MISS = 0.035
+#: How far any model may miss arcsin √χ(u) at one distance, and how much more for
+#: each factor of e by which it goes beyond twice the record's rarest level.
+_MISS, _MISS_BEYOND = 0.035, 0.015
 _HEADLINES = {
     "lasts": "The dependence lasts: extremes keep striking together, however rare.",
     "fades": "The dependence fades: rarer extremes strike together less and less.",
@@ -163,7 +164,9 @@ class DependenceClass:
         )
         # A model that is behind has used up some of its room, as in a profile.
         room = np.sqrt(1 - allowed.delta.to_numpy()[:, None] / _ALLOWED)
-        half = quantile * room * np.hypot(errors * self._excess**0.5, _MISS)
+        beyond = np.maximum(np.log(self._tails.tails[-1] / 2 / (1 - u)), 0)
+        miss = _MISS + _MISS_BEYOND * beyond
+        half = quantile * room * np.hypot(errors * self._excess**0.5, miss)
         ends = angles[0], (angles - half).min(axis=0), (angles + half).max(axis=0)
         return pd.DataFrame(
             np.sin(np.clip(np.transpose(ends), 0, np.pi / 2)) ** 2,
