@@ -134,7 +134,8 @@ def _commonest_gap(array: Floats) -> Floats:
     equal = np.diff(np.take_along_axis(some, order, axis=1)) == 0
     first, second = order[:, :-1][equal], order[:, 1:][equal]
     counts = np.bincount(second - first, minlength=1)
-    if counts.max() < least:
+    # Coarse rounding ties values at every gap, and a cycle only at its own.
+    if counts.max() < max(least, 3 * counts[counts.argmax() - 1]):
         return np.zeros((1, 3))
     example = (second - first == counts.argmax()).argmax()
     return np.array([[counts.max(), first[example], second[example]]], dtype=float)

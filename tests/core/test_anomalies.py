@@ -7,7 +7,7 @@ import pytest
 
 import spatext
 from spatext import deseasonalize
-from spatext.core import dry_anomalies
+from spatext.core import Values, dry_anomalies
 from spatext.core._values import check_records
 from spatext.exceptions import DataWarning
 from spatext.models import BrownResnick, Power
@@ -116,3 +116,9 @@ def test_summaries_find_dry_anomalies_without_labels(summarise):
 def test_rounded_anomalies_are_not_dry(n_cycles):
     y = np.random.default_rng(0).normal(15, 3, (10, 24 * n_cycles)).round()
     assert dry_anomalies(check_records(deseasonalize(y, 24))[0]) is None
+
+
+def test_coarse_rounding_is_no_removed_cycle():
+    for seed in range(100):
+        y = np.round(2 * np.random.default_rng(seed).gumbel(size=(40, 60)))
+        assert dry_anomalies(Values(y, pd.RangeIndex(60))) is None
