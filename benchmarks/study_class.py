@@ -147,6 +147,8 @@ def check(options: Any) -> None:
         ).mean()
         for design in DESIGNS
         for name, model in CHECKED
+        # With no threshold, a likelihood refuses values that are rounded so coarsely.
+        if (design, name) != ("yearly", "rounded inverted")
     }
     show("The tail check rejects at 5%, %", 100 * pd.DataFrame(rows).T, 1)
 

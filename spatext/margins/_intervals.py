@@ -1,5 +1,6 @@
 """Intervals of levels, and of what a change of climate does to them."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -63,7 +64,7 @@ def skewed(half_width: Floats, height: Floats) -> tuple[Floats, Floats]:
 
 def _height(law: LocalLaw, level: Floats, bulk: float) -> Floats:
     """Above the bulk of the law. The floor eases the skew for levels within that."""
-    low, high = (law.level(np.full(len(level), x)) for x in (bulk, bulk / np.e))
+    low, high = (law.level(np.full(len(level), x)) for x in (bulk, bulk / math.e))
     return np.maximum(level - low, 3 * (high - low))
 
 
