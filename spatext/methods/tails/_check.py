@@ -126,7 +126,9 @@ def checked(
     variance = parts @ parts + np.sum(np.outer(contrast, contrast) * spread)
     variance = max(variance, contrast @ rarity)
     drift = float(contrast @ residuals / np.sqrt(variance))
-    pvalues = table.pvalue(statistic, n_fitted), 2 * special.ndtr(-abs(drift))
+    # A few storms make most of that variance, and it is known only so well.
+    df = max((parts @ parts) ** 2 / max(np.sum(parts**4), 1e-300) / 2, 3)
+    pvalues = table.pvalue(statistic, n_fitted), 2 * special.stdtr(df, -abs(drift))
     way = "understates" if drift > 0 else "overstates"
     note = (
         f"The rarer the level, the more the model {way} the record (z = {drift:.1f})."
