@@ -13,7 +13,6 @@ from spatext import empirical, plotting
 from spatext.cli._outputs import NOT_XML
 from spatext.core import Sites
 from spatext.methods import Findings, Profile, around
-from spatext.models import DependenceModel
 from spatext.plotting import literal
 
 if TYPE_CHECKING:
@@ -112,15 +111,17 @@ def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
 
 
 def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
-    cutoff = findings.distances.max()
-    table = _empirical_chi(findings, 12, cutoff, u)
+    cutoff, best = findings.distances.max(), findings.best
+    options: dict[str, Any] = {"coordinates": best.coordinates, "margins": best.margins}
+    table = empirical.chi(findings.X, findings.y, 12, cutoff, u=u, **options)
     ax.plot(table.distance, table.chi, "o", color="black", ms=4, label="data")
     distances = np.linspace(table.distance.min() / 2, cutoff, 60)
-
-    def curve(model: DependenceModel) -> list[float]:
-        return [model.chi(around(model, h), u).mean() for h in distances]
-
-    _draw_leaders(findings, distances, curve, ax)
+    for name, row in findings.leaders.iterrows():
+        model, color = row.estimator.model_, _COLORS.get(row["class"], "C4")
+        curve = [model.chi(around(model, h), u).mean() for h in distances]
+        ax.plot(distances, curve, color=color, label=literal(name))
+    ax.set_ylim(bottom=min(ax.dataLim.ymin - 0.02, 0))
+    _legend_below(ax)
     ax.set(xlabel=f"distance ({literal(distance_unit(findings))})", ylabel=f"χ({u:g})")
     ax.set_xlim(left=0)
 
@@ -145,26 +146,6 @@ def distance_unit(findings: Findings) -> str:
     name = str(sites.coordinate_columns[0])
     suffix = name.rpartition("_")[2]
     return suffix if suffix in ("m", "km") else f"units of {name}"
-
-
-def _empirical_chi(
-    findings: Findings, bins: int, cutoff: float, u: Any
-) -> pd.DataFrame:
-    options = {
-        "coordinates": findings.best.coordinates,
-        "margins": findings.best.margins,
-    }
-    return empirical.chi(findings.X, findings.y, bins, cutoff, u=u, **options)
-
-
-def _draw_leaders(
-    findings: Findings, x: Any, curve: Callable[[DependenceModel], Any], ax: "Axes"
-) -> None:
-    for name, row in findings.leaders.iterrows():
-        color = _COLORS.get(row["class"], "C4")
-        ax.plot(x, curve(row.estimator.model_), color=color, label=literal(name))
-    ax.set_ylim(bottom=min(ax.dataLim.ymin - 0.02, 0))
-    _legend_below(ax)
 
 
 def _legend_below(ax: "Axes") -> None:

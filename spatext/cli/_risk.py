@@ -151,7 +151,7 @@ def _figures(
         getattr(summary, "weights", None) is None
         or sites.labels.equals(record.sites.labels)
     ):
-        y = pd.DataFrame(record.values.array, record.sites.labels, record.values.times)
+        y = record.values.frame(record.sites.labels)
         check = risk_check(
             fitted, record.sites.table, y, summary, coverage=coverage, random_state=0
         )

@@ -41,6 +41,10 @@ class Values:
         """Apply a function that gives a row of numbers for each row of values."""
         return function(self.array)
 
+    def frame(self, stations: pd.Index) -> pd.DataFrame:
+        """Return the records as a labelled y."""
+        return pd.DataFrame(self.array, stations, self.times)
+
     def take(self, rows: Integers) -> "Values":
         """Return the records of some stations."""
         return Values(self.array[rows], self.times)

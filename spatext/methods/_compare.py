@@ -221,10 +221,7 @@ def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
                 attempt.notes += results._doubts_beyond_search()
                 if folds:
                     # Splitters slice by position, and the fit has matched the labels.
-                    values = estimator._values
-                    aligned = pd.DataFrame(
-                        values.array, estimator._sites.labels, values.times
-                    )
+                    aligned = estimator._values.frame(estimator._sites.labels)
                     attempt.scores = cross_val_score(
                         estimator, X, aligned, cv=folds, n_jobs=1, error_score="raise"
                     )

@@ -15,7 +15,7 @@ from spatext.methods.tails._table import TailTable
 from spatext.models import DependenceModel
 from spatext.utils import Floats, TestResult, check_level, hold_warnings, warn
 
-_N_NODES = 20
+N_NODES = 20
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def tail_check(fit: Any, X: Any, y: Any, *, coverage: float = 0.9) -> TailCheck:
         with hold_warnings():  # Only their ranks count.
             margins = clone(margins)._fit(sites, values)
     table = TailTable.of(sites, values, margins, getattr(fit, "threshold", None))
-    nodes = table.nodes(_N_NODES, fit._pair_law._directed)
+    nodes = table.nodes(N_NODES, fit._pair_law._directed)
     chances = table.expected(fit._pair_law, nodes)
     if is_own:
         return checked(table, chances, len(fit.results_.params), coverage)

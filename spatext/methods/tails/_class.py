@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import clone
 
-from spatext.core import Values, typical_spacing, warn_of_input
+from spatext.core import typical_spacing, warn_of_input
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Censoring, drift_doubts
 from spatext.methods.tails._candidates import Trial, candidates
-from spatext.methods.tails._check import TailCheck, checked
+from spatext.methods.tails._check import N_NODES, TailCheck, checked
 from spatext.methods.tails._estimator import TailFit, TailSummary
 from spatext.models import FAINT
 from spatext.utils import (
-    Runner,
     check_level,
     hold_warnings,
     listing,
@@ -67,10 +66,10 @@ class DependenceClass:
         level = 1 - table.tails[0]
         activity = Censoring(level, "each").activity(table.margins)
         drift = drift_doubts(activity, values.counts > 0, values.times, level)
-        self._doubts = warn_of_input(drift)
-        self._blank, self._data = blank, (X, _labelled(values, sites.labels))
+        warn_of_input(drift)
+        self._blank, self._data = blank, (X, values.frame(sites.labels))
         self._tails, self.spacing = table, typical_spacing(sites)
-        runner, named = Runner(blank.n_jobs, blank.verbose), candidates()
+        runner, named = blank._runner(), candidates()
         done = runner.map(
             Trial.of, list(named.values()), TailSummary.of(table), label="models"
         )
@@ -85,7 +84,7 @@ class DependenceClass:
         rows.insert(5, "allowed", rows.delta <= _ALLOWED)
         self.table = rows.sort_values("delta")
         self.answer, grounds = _decide(self.table)
-        self.notes = [grounds, *self._doubts]
+        self.notes = [grounds, *drift]
         if not self.table.pvalue.iloc[0] >= _FAILS:
             warn(grounds, InferenceWarning)
 
@@ -126,7 +125,7 @@ class DependenceClass:
         """The best model beside the record, as from :func:`spatext.tail_check`."""
         fit, table = self._trials[self.table.index[0]].fit, self._tails
         return checked(
-            table, table.expected(fit.model, table.nodes(20)), len(fit.values), 0.9
+            table, table.expected(fit.model, table.nodes(N_NODES)), len(fit.values), 0.9
         )
 
     def conditional_exceedance(
@@ -176,7 +175,6 @@ class DependenceClass:
 
     def summary(self) -> "Summary":
         """Return the chance at one in 1,000, the answer, and the models behind it."""
-        chance, *rest = self._sentences()
         rarest, row = self._rarest()
         facts = {
             f"Chance at 1 in {rarest:,.0f}": f"{row.probability:.2f}",
@@ -186,7 +184,7 @@ class DependenceClass:
         }
         shown = self.table[["misfit", "pvalue", "delta", "chance", "limit"]]
         title = "Do extremes strike together, however rare?"
-        return make_summary(title, facts, shown, [chance, *rest, *self._doubts])
+        return make_summary(title, facts, shown, self._sentences() + self.notes[1:])
 
     def _rarest(self) -> tuple[float, pd.Series]:
         rarest = max(1000, 1 / self._tails.tails[0])
@@ -201,10 +199,6 @@ class DependenceClass:
             f"{row.lower:.0%} to {row.upper:.0%})."
         )
         return [chance, _HEADLINES[self.answer], self.notes[0]]
-
-
-def _labelled(values: Values, labels: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame(values.array, labels, values.times)
 
 
 def _decide(table: pd.DataFrame) -> tuple[str, str]:
