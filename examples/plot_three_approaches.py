@@ -13,7 +13,7 @@ import pandas as pd
 import spatext
 from spatext import FullLikelihood, LatentVariableGEV, PairwiseLikelihood, models
 from spatext.margins import GEVSurface
-from spatext.plotting import plot_group_check
+from spatext.plotting import plot_group_check, plot_summary
 
 # %%
 # Summer maxima of daily rain in mm, over 47 years. For your own records, use
@@ -59,6 +59,15 @@ for name, fit in fits.items():
         row["score"] = round(fit.score(X_new, y_new), 3)
 table = pd.DataFrame(rows).T[["aic", "clic", "h_minus", "h_plus", "score", "least p"]]
 print(table.to_string(na_rep=""))
+
+# %%
+# On the Gaussian scale a copula's variogram looks right, for the new stations too.
+table, held_out = (
+    spatext.empirical.variogram(*data, normal=True)
+    for data in [(X_fit, y_fit), (X_new, y_new)]
+)
+copulas = {name: fit for name, fit in fits.items() if "copula" in name}
+plot_summary(table, copulas, held_out=held_out)
 
 # %%
 # Independent stations make the group's maximum too high and its minimum too low. The

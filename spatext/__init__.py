@@ -11,6 +11,7 @@ from spatext.core import (
     block_minima,
     coarsen_maxima,
     deseasonalize,
+    threshold_at,
 )
 from spatext.io import from_xarray, read_stations
 from spatext.methods import (
@@ -65,4 +66,5 @@ __all__ = [
     "risk",
     "risk_check",
     "tail_check",
+    "threshold_at",
 ]

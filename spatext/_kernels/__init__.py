@@ -38,6 +38,7 @@ from spatext._kernels.simulation._cholesky import pivoted_cholesky
 from spatext._kernels.simulation._drifting import drifting_log_maxima
 from spatext._kernels.simulation._extremal import extremal_log_maxima
 from spatext._kernels.simulation._hitting import hitting_storms
+from spatext._kernels.simulation._screened import screened_maxima
 
 __all__ = [
     "Component",
@@ -69,6 +70,7 @@ __all__ = [
     "log_scale",
     "may_thread",
     "pivoted_cholesky",
+    "screened_maxima",
     "shifted_hazard",
     "shifted_quantile",
     "student_scores",

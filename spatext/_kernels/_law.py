@@ -49,7 +49,7 @@ def invert_scale(x: Floats) -> Floats:
 class Component:
     """A family and the operations on it.
 
-    Its numbers are, in order: √(2γ) or 1 − ρ; the degrees of freedom, if the
+    Its numbers are, in order: √(2γ), 1 − ρ or α; the degrees of freedom, if the
     family has them; the share of the second value that is inherited from the first
     one's time, if it has faded; and the share that dilution leaves, if it is diluted.
     Then come the β and γ of any random `scale`, or the `rate` of any random shift.

@@ -22,6 +22,7 @@ from spatext.core._doubts import (
 )
 from spatext.core._geometry import (
     EARTH_RADIUS,
+    Ends,
     Lags,
     check_lags,
     east_and_north,
@@ -65,7 +66,7 @@ from spatext.core._sites import (
 )
 from spatext.core._splitters import SpatialBlockKFold
 from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
-from spatext.core._ties import Ties
+from spatext.core._ties import Ties, threshold_at
 from spatext.core._values import LazyValues, Values, check_informative, check_values
 from spatext.core.clock import (
     Dates,

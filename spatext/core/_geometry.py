@@ -3,7 +3,9 @@
 Points on the Earth are (longitude, latitude) in degrees.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +79,21 @@ def east_and_north(points: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(np.array([east, north]), -1, 0))
 
 
+class Ends(NamedTuple):
+    """The two places of each pair, as rows of a table of covariates."""
+
+    column: Callable[[str], Floats]
+    first: Integers
+    second: Integers
+
+    def values(self, name: str) -> tuple[Floats, Floats]:
+        column = self.column(name)
+        return column[self.first], column[self.second]
+
+    def take(self, rows: Integers) -> "Ends":
+        return Ends(self.column, self.first[rows], self.second[rows])
+
+
 @dataclass(frozen=True)
 class Lags:
     """Separations of some pairs of points, from the first to the second.
@@ -92,12 +109,15 @@ class Lags:
     distinct : bool or ndarray of shape (n,)
         Whether a lag of zero joins two stations at one place, which a nugget
         separates, rather than a station and itself.
+    ends : Ends or None
+        Where direction is known and the lags are not pooled, the pairs' places.
     """
 
     distance: Floats
     vector: Floats | None = None
     time: float | Floats = 0.0
     distinct: bool | Booleans = True
+    ends: Ends | None = None
 
     def take(self, rows: Integers) -> "Lags":
         """Return the lags at some positions."""
@@ -106,7 +126,13 @@ class Lags:
             None if self.vector is None else self.vector[rows],
             self.time[rows] if isinstance(self.time, np.ndarray) else self.time,
             self.distinct if isinstance(self.distinct, bool) else self.distinct[rows],
+            self.ends and self.ends.take(rows),
         )
+
+    def scaled(self, factor: Floats) -> "Lags":
+        """Return the lags with each length in space multiplied by its factor."""
+        vector = None if self.vector is None else self.vector * factor[:, None]
+        return replace(self, distance=self.distance * factor, vector=vector)
 
     def describe(self, row: int | np.intp) -> str:
         """Name one lag in a message."""
@@ -123,7 +149,7 @@ class Lags:
         vector = self.vector
         if vector is not None:
             vector = np.where(np.less(self.time, 0)[..., None], -vector, vector)
-        return Lags(self.distance, vector, np.abs(self.time), self.distinct)
+        return replace(self, vector=vector, time=np.abs(self.time))
 
 
 def check_lags(h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:

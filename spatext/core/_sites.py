@@ -17,7 +17,7 @@ from spatext.core._columns import (
     plane_unit,
     usual_axis,
 )
-from spatext.core._geometry import Lags, cartesian, great_circle
+from spatext.core._geometry import Ends, Lags, cartesian, great_circle
 from spatext.core._tables import as_floats, as_table, row_labels
 from spatext.utils import Floats, Integers, listing, show, stations_named
 
@@ -72,11 +72,14 @@ class Sites:
         first, second : ndarray of int of shape (n_pairs,)
             Positions of the stations at the two ends.
         directed : bool, default=False
-            Whether to give lag vectors too. On the sphere they are km east and
-            north, by the bearing halfway along the great circle.
+            Whether to give lag vectors and ends too. On the sphere the vectors are km
+            east and north, by the bearing halfway along the great circle.
         """
+        ends = Ends(self.covariate, first, second) if directed else None
         if self.metric == "great_circle":
-            return Lags(*great_circle(self.coordinates, first, second, directed))
+            return Lags(
+                *great_circle(self.coordinates, first, second, directed), ends=ends
+            )
 
         n_coordinates = self.coordinates.shape[1]
         if directed and n_coordinates > 2:
@@ -88,7 +91,32 @@ class Sites:
         distance = np.sqrt(np.einsum("...i,...i->...", vector, vector))
         if directed and n_coordinates == 1:
             vector = np.column_stack([vector, np.zeros_like(vector)])
-        return Lags(distance, vector if directed else None)
+        return Lags(distance, vector if directed else None, ends=ends)
+
+    def covariate(self, name: str) -> Floats:
+        """A column of X that the dependence varies with."""
+        if name not in self._numeric:
+            raise ValueError(
+                f"The model needs the column {name!r}, but X has no numeric column of "
+                "that name. Give X as a DataFrame that has it, for new places too."
+            )
+        if not (known := np.isfinite(values := self._numeric[name])).all():
+            raise ValueError(
+                f"The column {name!r} of X is missing or infinite for "
+                f"{stations_named(self.labels[~known])}. Fill it in, or drop those "
+                "rows."
+            )
+        return values
+
+    @cached_property
+    def _numeric(self) -> dict[str, Floats]:
+        if not isinstance(self._source, pd.DataFrame):
+            return {}
+        return {
+            name: _numbers(column)
+            for name, column in self._source.items()
+            if isinstance(name, str) and column.dtype.kind in "biuf"
+        }
 
     def take(self, indices: ArrayLike) -> Self:
         """Return the stations at some positions or a mask, with their labels."""
@@ -101,7 +129,7 @@ class Sites:
         )
 
     def concat(self, other: "Sites") -> Self:
-        """Return these stations followed by `other`, without their covariates.
+        """Return these stations followed by `other`, with the numbers that both have.
 
         Labels are kept if both have them, even repeated ones.
         """
@@ -118,13 +146,20 @@ class Sites:
         else:
             labels = pd.RangeIndex(len(self) + len(other))
         coordinates = np.vstack([self.coordinates, other.coordinates])
+        shared = {
+            name: np.append(values, other._numeric[name])
+            for name, values in self._numeric.items()
+            if name in other._numeric
+        }
         return replace(
             self,
             coordinates=coordinates,
             labels=labels,
             labelled=labelled,
             coordinate_columns=tuple(range(coordinates.shape[1])),
-            _source=coordinates,
+            _source=pd.DataFrame(dict(enumerate(coordinates.T)) | shared)
+            if shared
+            else coordinates,
         )
 
     def notes(self) -> list[str]:

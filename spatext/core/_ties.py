@@ -1,6 +1,8 @@
 """How much of each record is tied, as on dry days or after rounding."""
 
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -58,3 +60,35 @@ class Ties:
         rank = np.arange(1, self._sorted.shape[1], dtype=np.int32)
         start = rank * (self._sorted[:, 1:] != self._sorted[:, :-1])
         return np.subtract(rank, np.maximum.accumulate(start, 1, out=start), out=start)
+
+
+def threshold_at(y: Any, level: float) -> float:
+    """Return the quantile level of a value on the data's scale, for ``threshold=``.
+
+    It is the share of all the values that are at most `level`. Under
+    ``margins=Ranks(pooled=True)`` an estimator then censors exactly those. Under other
+    margins each station keeps that share of its own values.
+
+    Parameters
+    ----------
+    y : array-like or DataFrame of shape (n_stations, n_times)
+        The records, with NaN for missing.
+    level : float
+        Such as 10 mm.
+
+    Examples
+    --------
+    >>> round(threshold_at([[0, 0, 4, 12], [0, 7, 25, np.nan]], 10), 2)
+    0.69
+    """
+    if not (isinstance(level, Real) and np.isfinite(level)):
+        raise ValueError(f"level must be one finite number; got {level!r}.")
+    values = y if hasattr(y, "dask") else np.asarray(y, dtype=float)
+    below, above = int((values <= level).sum()), int((values > level).sum())
+    if not (below and above):
+        raise ValueError(
+            f"{'No' if below else 'Every'} value of y is above level={level:g}. Check "
+            "its unit."
+        )
+    # Halfway between two ranks, so that rounding moves no value across.
+    return (below + 0.5) / (below + above + 1)

@@ -38,8 +38,11 @@ class Layout:
     ) -> None:
         self.sites, self.max_lag, self.pooled = sites, max_lag, bins is not None
         self._cutoff = check_cutoff(sites, max_distance)
-        limited = self._cutoff < np.inf
-        if limited and smallest_distance(sites) > widen(self._cutoff, sites):
+        limited, in_time = self._cutoff < np.inf, self._cutoff == 0 and max_lag > 0
+        if in_time:
+            # Only each station's own past, so there are no distances to cut.
+            bins = bins if bins is None else [0, 1]
+        elif limited and smallest_distance(sites) > widen(self._cutoff, sites):
             raise no_pair_error(sites, max_distance)
         self._axes = None if directions is None else check_directions(directions)
         self._kept: list[list[Pairs]] | None = None

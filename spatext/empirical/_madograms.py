@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from spatext._kernels import Operation
 from spatext.core import (
@@ -54,7 +55,8 @@ def madogram(
         width, or for the classes between those edges. A class holds its upper edge,
         and the first its lower one too.
     max_distance : float or str, optional
-        The longest distance, or a percentage of the pairs such as ``"25%"``.
+        The longest distance, or a percentage of the pairs such as ``"25%"``. At 0,
+        with `max_lag`, each station pairs with its own past alone.
     max_lag : int, default=0
         The longest time lag. At lag 0 the pairs are i < j. At later lags they are
         (i, j), (j, i) and, in a class of their own, (i, i); the second is the later.
@@ -175,6 +177,7 @@ def variogram(
     max_lag: int = 0,
     *,
     margins: Any = None,
+    normal: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate Matheron's classical semivariogram E(Y₁ − Y₂)²/2.
@@ -186,6 +189,10 @@ def variogram(
     margins : str or Margins, optional
         By default the values keep their own scale. With margins such as "ranks", F(Y)
         takes the place of Y, which suits tails too heavy for a variance.
+    normal : bool, default=False
+        Whether to take each station's normal scores Φ⁻¹(F(Y)), scaled to unit
+        variance. The result then estimates 1 − ρ of a Gaussian copula. `margins` is
+        "ranks" unless it is given.
 
     Returns
     -------
@@ -200,9 +207,13 @@ def variogram(
 
     def moments(x: Floats) -> list[Moment]:
         scores = x if margins is None else np.exp(-x)
+        if normal:
+            scores = special.ndtri_exp(-x)
+            scores /= np.sqrt(np.nanmean(scores**2, axis=1, keepdims=True))
         return [(Operation.SQUARED_DIFFERENCE, scores, scores)]
 
-    summary = Statistic("variogram", moments, _half)
+    margins = "ranks" if normal and margins is None else margins
+    summary = Statistic("variogram", moments, _half, {"normal": normal}, raw=True)
     return summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
 
 

@@ -78,11 +78,14 @@ def summarize(
             "smooth must be True, or the share of the points in each local fit, "
             f"between 0 and 1; got {smooth!r}."
         )
-    if margins is None and summary.name != "variogram":
+    if margins is None and not summary.raw:
         raise ValueError(f"{summary.name} needs margins, such as 'ranks'; got None.")
     sites = check_sites(X, coordinates, metric)
-    if len(sites) < 2:
-        raise ValueError("A pair needs at least two stations, but X has one.")
+    if len(sites) < 2 and not (max_lag and max_distance == 0):
+        raise ValueError(
+            "A pair needs at least two stations, but X has one. For its "
+            " own past, give max_distance=0 and max_lag."
+        )
     values = check_values(y, sites)
     if isinstance(values, LazyValues):
         # The bands resample the times of all the stations at once.
@@ -131,6 +134,8 @@ def summarize(
     if layout.pooled:
         # At lag 0 the class of a station with itself is there only if it is used.
         unused = (table.index % len(layout.rows) == 0) & (table["n_pairs"] == 0)
+        if max_distance == 0:
+            unused |= table["distance"] > 0
         table = table[~unused].reset_index(drop=True)
 
     notes = notes_on_ties(sites, found.tied, summary.cuts)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext._kernels import Operation
+from spatext.core import threshold_at
 from spatext.empirical._summary import summarize
 from spatext.empirical._totals import Moment, Statistic
 from spatext.utils import Floats, check_level
@@ -21,6 +22,7 @@ def extremogram(
     max_lag: int = 0,
     *,
     threshold: float | None = None,
+    level: float | None = None,
     given: ArrayLike | None = None,
     event: ArrayLike | None = None,
     margins: Any = "ranks",
@@ -37,6 +39,9 @@ def extremogram(
         As in :func:`madogram`.
     threshold : float, default=0.9
         The simple form, in which both intervals are (threshold, 1].
+    level : float, optional
+        In its place, one level on the data's scale, such as 10 mm. No margins are
+        fitted. A model's curve is drawn at :func:`spatext.threshold_at` that level.
     given, event : (float, float), optional
         In place of `threshold`, the intervals A and B of quantile levels, each open
         below and closed above. If only one is given it serves as both.
@@ -53,18 +58,28 @@ def extremogram(
     [1.0]
     """
     settings: dict[str, Any] = {}
-    if given is None and event is None:
-        level = check_level(0.9 if threshold is None else threshold, "threshold")
-        if level.ndim:
+    if level is not None:
+        if not (threshold is None and given is None and event is None):
+            raise ValueError("Give either level, or quantiles, but not both.")
+        given, margins = (threshold_at(y, level), 1.0), None
+        settings["level"] = level
+    elif given is None and event is None:
+        u = check_level(0.9 if threshold is None else threshold, "threshold")
+        if u.ndim:
             raise ValueError(f"threshold must be one level; got {threshold!r}.")
-        settings["threshold"], given = float(level), (float(level), 1.0)
+        settings["threshold"], given = float(u), (float(u), 1.0)
     elif threshold is not None:
         raise ValueError("Give either threshold, or the intervals given and event.")
     a, b = _interval(given, "given"), _interval(event, "event")
     first, second = a or b, b or a
 
     def moments(x: Floats) -> Iterator[Moment]:
-        one, other = (_above(x, low) - _above(x, high) for low, high in (first, second))
+        if level is None:
+            one, other = (
+                _above(x, low) - _above(x, top) for low, top in (first, second)
+            )
+        else:
+            one = other = np.where(np.isnan(x), np.nan, x > level)
         yield Operation.PRODUCT, one, other
         yield Operation.PRODUCT, one, _above(x, 0)
 
@@ -74,7 +89,8 @@ def extremogram(
         lambda means: means[0] / means[1],
         settings | {"given": first, "event": second},
         both_ways=True,
-        cuts=[level for level in first + second if 0 < level < 1],
+        cuts=[each for each in first + second if 0 < each < 1],
+        raw=level is not None,
     )
     return summarize(summary, X, y, bins, max_distance, max_lag, margins, **options)
 

@@ -122,6 +122,7 @@ class Statistic:
     cuts: Sequence[float] | None = None  # the quantile levels that it depends on
     u: Floats | None = None
     uniform: bool = False  # whether its scores are F(y), rather than −log F(y)
+    raw: bool = False  # whether it may do without margins, and read y itself
 
 
 class Tally(NamedTuple):

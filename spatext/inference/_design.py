@@ -152,7 +152,7 @@ class Design:
         example = np.empty(group.max(initial=-1) + 1, dtype=np.intp)
         example[group] = np.arange(group.size)
         terms = replace(self.terms, group=group[self.terms.group])
-        return Design(terms, lags.take(example))
+        return Design(terms, replace(lags, ends=None).take(example))
 
     def pooled(self, n_classes: int, n_sectors: int = 12) -> "Design":
         """Pairs at one time in classes of nearly equal lags, each at its mean lag.

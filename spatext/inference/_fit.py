@@ -72,7 +72,8 @@ class Fit(Generic[AnyObjective]):
                 doubts[name] = (
                     f"at or near its bound {end:g}, which test_mixing({end:g}) tests"
                 )
-                vanished = self.model._inactive(_NEAR_EDGE) & set(self.values)
+                inactive = self.model._inactive(_NEAR_EDGE)
+                vanished = [k for k in self.values if inactive >= {*space.moved_by(k)}]
                 why = f"not identified: its component vanishes at {name} = {end:g}"
                 doubts |= dict.fromkeys(sorted(vanished), why)
         return doubts

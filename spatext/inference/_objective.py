@@ -36,7 +36,9 @@ def beyond_resolution(law: PairLaw, space: ParameterSpace, resolution: float) ->
     assert isinstance(space.model, CompiledModel)
     return any(
         spread < resolution
-        and any(map(space.model._numbers()[row].depends_on, space.names))
+        and any(
+            map(space.model._numbers()[row].depends_on, [*space.names, *space.ties])
+        )
         for row, spread in law.widest_spreads()
     )
 
@@ -62,7 +64,7 @@ class Objective(ABC):
         twin, space = copy.copy(self), self.space
         given = space.model_with(values)
         twin.space = ParameterSpace(
-            given, space.fixed, space.length, space.coefficients
+            given, space.ties | space.fixed, space.length, space.coefficients
         )
         return twin
 
@@ -165,7 +167,7 @@ class CompiledObjective(PairwiseObjective):
             (row, index)
             for row, number in enumerate(self.space.model._numbers())
             for index, name in enumerate(self.space.names)
-            if number.depends_on(name)
+            if any(map(number.depends_on, self.space.moved_by(name)))
         ]
 
 

@@ -195,8 +195,11 @@ class Results(ABC):
     def _notes(self) -> list[str]:
         model = self.model._with(dict.fromkeys(self.model.parameters))
         notes = [f"Model: {model!r}"]
-        if self._fixed:
-            held = ", ".join(f"{name} = {v:g}" for name, v in self._fixed.items())
+        if fixed := self._fixed | self._fit.objective.space.ties:
+            held = ", ".join(
+                f"{name} = {v if isinstance(v, str) else format(v, 'g')}"
+                for name, v in fixed.items()
+            )
             notes.append(f"Fixed: {held}")
         if not self.converged:
             return [*notes, self._failure()]

@@ -120,8 +120,11 @@ def _coefficient_axis(unit: float) -> Axis:
 
 def check_fixed(
     model: DependenceModel, fixed: Any, what: str, others: Collection[str] = ()
-) -> dict[str, float]:
-    """Return a dict of values, checked against the model; `others` are free."""
+) -> dict[str, Any]:
+    """Return a dict of values, checked against the model; `others` are free.
+
+    The name of another parameter, in place of a value, ties the two.
+    """
     if fixed is None:
         return {}
     if not isinstance(fixed, Mapping):
@@ -135,22 +138,42 @@ def check_fixed(
                 f"{what} names {name!r}, which is not a parameter of the model.{hint} "
                 f"Its parameters are {names}."
             )
+        if isinstance(value, str) and what == "fixed":
+            _check_tie(model, fixed, name, value)
         # The model's own check says which of its parameters may be infinite.
-        if not isinstance(value, Real) or not (
+        elif not isinstance(value, Real) or not (
             math.isfinite(value) or (value == math.inf and name not in others)
         ):
             raise ValueError(f"{what}[{name!r}] must be a number; got {value!r}.")
-    values = {name: float(value) for name, value in fixed.items()}
+    ties = {k: v for k, v in fixed.items() if isinstance(v, str)}
+    values = {name: float(value) for name, value in fixed.items() if name not in ties}
     try:
         model._with({name: values.get(name) for name in model.parameters})._check()
     except ValueError as error:
         raise ValueError(f"In {what}={fixed!r}: {error}") from None
-    return values
+    return values | ties
+
+
+def _check_tie(
+    model: DependenceModel, fixed: Mapping[str, Any], name: str, leader: str
+) -> None:
+    slots = model._slots()
+    if name not in slots or leader not in slots or leader in fixed:
+        raise ValueError(
+            f"fixed[{name!r}] must be a number, or the name of a free parameter of the "
+            f"model, among {[k for k in slots if k not in fixed]}; got {leader!r}."
+        )
+    own, other = slots[name].spec, slots[leader].spec
+    if (own.length_power, own.describe()) != (other.length_power, other.describe()):
+        raise ValueError(
+            f"{name} cannot be tied to {leader}, since their units or ranges differ."
+        )
 
 
 class ParameterSpace:
     """The parameters that a fit may move, as a vector θ in a box.
 
+    `ties` maps each parameter that follows another to that one's name.
     `model` is a working copy that `assign` changes in place; `model_with` gives one
     to keep. `length` is the typical distance that stands for the unit of length.
     `coefficients` are those of margins that are fitted together with the model.
@@ -161,19 +184,24 @@ class ParameterSpace:
     def __init__(
         self,
         model: DependenceModel,
-        fixed: Mapping[str, float],
+        fixed: Mapping[str, Any],
         length: float,
         coefficients: Coefficients = _NO_COEFFICIENTS,
     ) -> None:
-        self.given, self.fixed, self.length = model, dict(fixed), length
+        self.ties = {k: v for k, v in fixed.items() if isinstance(v, str)}
+        fixed = {k: v for k, v in fixed.items() if k not in self.ties}
+        fixed |= {k: fixed[v] for k, v in self.ties.items() if v in fixed}
+        self.ties = {k: v for k, v in self.ties.items() if k not in fixed}
+        self.given, self.fixed, self.length = model, fixed, length
         self.coefficients = coefficients.holding(fixed)
         # Only fixed values can make a parameter inactive; the others are mere starts.
         self.model = model._with({name: fixed.get(name) for name in model.parameters})
         slots = self.model._slots()
         inactive = self.model._inactive()
-        self.names = [n for n in slots if n not in fixed and n not in inactive]
-        self._slots = [slots[name] for name in self.names]
-        self.axes = [Axis(slot.spec, length) for slot in self._slots]
+        free = [n for n in slots if n not in fixed and n not in self.ties]
+        self.names = [n for n in free if not inactive.issuperset(self.moved_by(n))]
+        self._slots = [[slots[k] for k in self.moved_by(n)] for n in self.names]
+        self.axes = [Axis(slots[name].spec, length) for name in self.names]
         self.of_margins = at = slice(len(self.names), None)
         self.names += self.coefficients.free
         #: Takes a step in θ to the steps along `axes`.
@@ -191,9 +219,13 @@ class ParameterSpace:
         """Whether the model is a mixture in which neither component has vanished."""
         return bool(self.model._edges()) and not self.model._inactive()
 
+    def moved_by(self, name: str) -> list[str]:
+        """A parameter, and those that are tied to it."""
+        return [name, *(k for k, leader in self.ties.items() if leader == name)]
+
     def holding(self, values: Mapping[str, float]) -> "ParameterSpace":
         """The space with more parameters fixed."""
-        fixed = self.fixed | dict(values)
+        fixed = self.ties | self.fixed | dict(values)
         return ParameterSpace(self.given, fixed, self.length, self.coefficients)
 
     def copy(self) -> "ParameterSpace":
@@ -205,8 +237,8 @@ class ParameterSpace:
             self.assign_one(index, coordinate)
 
     def assign_one(self, index: int, coordinate: float) -> None:
-        slot = self._slots[index]
-        setattr(slot.owner, slot.attribute, self.axes[index].value(coordinate))
+        for slot in self._slots[index]:
+            setattr(slot.owner, slot.attribute, self.axes[index].value(coordinate))
 
     def values(self, theta: Floats) -> dict[str, float]:
         values = {
@@ -223,6 +255,7 @@ class ParameterSpace:
     def model_with(self, values: Mapping[str, float]) -> DependenceModel:
         """A model to keep, at the given and the fixed values."""
         values = self.fixed | dict(values)
+        values |= {k: values[v] for k, v in self.ties.items() if v in values}
         return self.given._with(
             {k: values[k] for k in values.keys() - self.coefficients}
         )

@@ -16,7 +16,9 @@ from spatext.methods._inspection import (
     critical_value,
     exceedance_check,
     is_directed,
+    lambda_madogram_of,
     notes_of,
+    score_correlation_of,
 )
 from spatext.methods._scorers import density_scorer, margin_scorer, prediction_scorer
 from spatext.methods.base import DependenceEstimator

@@ -11,7 +11,7 @@ from spatext.inference import Results
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise import Profile
 from spatext.models import DependenceModel
-from spatext.prediction import conditional_chance, match_times
+from spatext.prediction import conditional_chance, match_times, score_correlation
 from spatext.utils import Floats, Integers, stations_named, warn
 
 
@@ -45,6 +45,14 @@ def notes_of(results: Results) -> list[str]:
 def is_directed(model: DependenceModel) -> bool:
     """Whether the model needs the direction of a lag, and not its length alone."""
     return model._directed
+
+
+def lambda_madogram_of(model: DependenceModel, t: float, h: Floats, lag: Any) -> Floats:
+    return model._lambda_madogram(model._lags(h, lag)[0], t)
+
+
+def score_correlation_of(model: DependenceModel, h: Floats, lag: Any) -> Floats:
+    return score_correlation(model, model._lags(h, lag)[0])
 
 
 def exceedance_check(

@@ -138,6 +138,8 @@ class DependenceEstimator(StationEstimator, stored=False):
     feature_names_in_: np.ndarray
     results_: Any
     _margins: Margins
+    #: Whether the objective keeps every pair apart.
+    _pair_by_pair = False
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own reads every attribute, and its HTML all that are listed.
@@ -569,6 +571,11 @@ class DependenceEstimator(StationEstimator, stored=False):
                 f"BrownResnick(Power()); got {model!r}."
             )
         model._check()
+        if model._by_place and not self._pair_by_pair:
+            raise ValueError(
+                f"{type(self).__name__} pools the pairs at one lag, but in {model!r} "
+                "they differ by a covariate. Use PairwiseLikelihood."
+            )
         return model._with()
 
     def _prepare(

@@ -10,7 +10,6 @@ from spatext.plotting._checks import (
     plot_exceedance,
     plot_group_check,
     plot_level_curves,
-    plot_qq,
 )
 from spatext.plotting._climate import plot_trend
 from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
@@ -19,6 +18,7 @@ from spatext.plotting._maps import (
     plot_conditional_return_level,
     plot_map,
 )
+from spatext.plotting._margins import plot_qq, plot_shapes
 from spatext.plotting._risk import plot_events, plot_risk, plot_risk_check
 from spatext.plotting._summaries import plot_directions, plot_summary, plot_surface
 from spatext.plotting._tails import plot_tail_check
@@ -38,6 +38,7 @@ __all__ = [
     "plot_qq",
     "plot_risk",
     "plot_risk_check",
+    "plot_shapes",
     "plot_summary",
     "plot_surface",
     "plot_tail_check",

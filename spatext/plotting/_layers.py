@@ -14,6 +14,7 @@ from spatext.utils import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DASHES = "-", "--", "-.", ":"
 _COMPASS = {0: "east", 45: "north-east", 90: "north", 135: "north-west"}
 
 
@@ -129,8 +130,13 @@ class Curve:
             key = shade if self.alone else "0.3"
             ax.fill_between([], [], color=key, alpha=0.2, lw=0, label=label)
 
-    def draw_model(self, model: DependenceModel, seen: pd.Series, at: Any) -> None:
-        ax, color = self.ax, "black" if self.alone else self.color
+    def draw_model(
+        self, model: DependenceModel, seen: pd.Series, at: Any, index: int
+    ) -> dict[str, Any] | None:
+        """Return the style for its key, unless the model has no such curve."""
+        own = "black" if not index else f"C{index % 9 + 1}"
+        ax, color = self.ax, own if self.alone else self.color
+        style: dict[str, Any] = {"linestyle": _DASHES[index % 4], "linewidth": 1.6}
         if self.against == "lag":
             x = np.arange(seen.min(), seen.max() + 1, dtype=float)
         elif self.against == "distance":
@@ -138,11 +144,14 @@ class Curve:
         else:
             x = np.linspace(seen.min(), seen.max(), 40)
         curves = self.quantity.by_direction(model, at, self.against, x)
-        ax.plot(x, curves.mean(axis=0), color=color, linewidth=1.6, zorder=4)
+        if np.isnan(curves).all():
+            return None
+        ax.plot(x, curves.mean(axis=0), color=color, zorder=4, **style)
         if not np.allclose(curves, curves[0]):
             ends = curves.min(axis=0), curves.max(axis=0)
             label = "model, over directions"
             ax.fill_between(x, *ends, color=color, alpha=0.12, lw=0, label=label)
+        return style | {"color": own if self.alone else "black"}
 
 
 def free_corner(rows: pd.DataFrame, quantity: Quantity, against: str) -> str:

@@ -1,5 +1,6 @@
 """Which summary a table holds, and what a model says of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from spatext.methods import DependenceEstimator, Fitted, is_directed
-from spatext.models import DependenceModel
+from spatext.methods import (
+    DependenceEstimator,
+    Fitted,
+    is_directed,
+    lambda_madogram_of,
+    score_correlation_of,
+)
+from spatext.models import DependenceModel, Inverted, MaxMixture
 from spatext.plotting._axes import check_table, literal, with_unit
 from spatext.utils import Floats, listing
 
@@ -27,6 +34,8 @@ _LABELS = {
     "variogram": "semivariogram",
     "extremal_coefficient": "extremal coefficient θ",
     "pickands": "Pickands function A",
+    "theta_x": "θ of the lasting part",
+    "theta_y": "θ of the fading part",
 }
 
 
@@ -62,6 +71,10 @@ class Quantity:
             return f"F-madogram of power {self.power:g}"
         if self.column == "extremogram" and "threshold" in self.options:
             return f"extremogram above the {self.options['threshold']:g} quantile"
+        if self.column == "extremogram" and "level" in self.options:
+            return f"extremogram above {self.options['level']:g}"
+        if self.column == "variogram" and self.options.get("normal"):
+            return "semivariogram of the normal scores"
         if self.column in ("lambda_madogram", "pickands") and "t" in self.options:
             return f"{_LABELS[self.column]} at t = {self.options['t']:g}"
         return _LABELS.get(self.column) or literal(self.column)
@@ -112,7 +125,7 @@ class Quantity:
         if column == "extremal_coefficient":
             return self._derived(model.madogram(h, self.power, lag=lag), rows)
         if column in ("lambda_madogram", "pickands"):
-            value = _lambda_madogram(model, self._option("t", rows), h, lag)
+            value = lambda_madogram_of(model, self._option("t", rows), h, lag)
             return value if column == "lambda_madogram" else self._derived(value, rows)
         if column in ("chi", "chi_bar"):
             return getattr(model, column)(h, self._option("u", rows), lag=lag)
@@ -122,6 +135,10 @@ class Quantity:
             return _extremogram(
                 model, self._option("given", rows), self._option("event", rows), h, lag
             )
+        if column == "variogram" and self.options.get("normal"):
+            return 1 - score_correlation_of(model, h, lag)
+        if column in ("theta_x", "theta_y"):
+            return _part_coefficient(model, column == "theta_y", h, lag)
         raise ValueError(
             f"A dependence model says nothing of {column!r}. Plot it without fit, or "
             "plot a madogram."
@@ -150,6 +167,15 @@ class Quantity:
         return np.array([self.expected(model, h, lag, at) for h in vectors])
 
 
+def check_models(fit: Any) -> dict[str, DependenceModel]:
+    """The models to draw, by their labels."""
+    if isinstance(fit, list | tuple):
+        fit = {f"model {i + 1}": each for i, each in enumerate(fit)}
+    named = dict(fit) if isinstance(fit, Mapping | pd.Series) else {"model": fit}
+    models = {literal(name): check_model(each) for name, each in named.items()}
+    return {name: model for name, model in models.items() if model is not None}
+
+
 def check_model(fit: Any) -> DependenceModel | None:
     if isinstance(fit, DependenceEstimator):
         return Fitted.of(fit).pair_law
@@ -160,13 +186,17 @@ def check_model(fit: Any) -> DependenceModel | None:
     )
 
 
-def _lambda_madogram(
-    model: DependenceModel, t: float, h: Floats, lag: ArrayLike
-) -> Floats:
-    # With A = F(Z₁)^t and B = F(Z₂)^(1−t), E|A − B|/2 = E max(A, B) − (EA + EB)/2.
-    x = -np.log(_NODES)
-    larger = 1 - _WEIGHTS @ model.cdf(t / x, (1 - t) / x, h, lag)
-    return larger - 1.5 / ((1 + t) * (2 - t))
+def _part_coefficient(model: Any, fading: bool, h: Floats, lag: ArrayLike) -> Floats:
+    """θ of a mixture's part, or NaN for a model that has no such part."""
+    if isinstance(model, MaxMixture):
+        if model.a == fading:
+            return np.full(len(h), np.nan)
+        model = model.independent if fading else model.dependent
+    if fading:
+        model = model.model if isinstance(model, Inverted) else None
+    if not hasattr(model, "extremal_coefficient"):
+        return np.full(len(h), np.nan)
+    return model.extremal_coefficient(h, lag)
 
 
 def _eta(model: DependenceModel, u: float, h: Floats, lag: ArrayLike) -> Floats:

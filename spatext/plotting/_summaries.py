@@ -24,7 +24,7 @@ from spatext.plotting._layers import (
     signed_label,
     unfold,
 )
-from spatext.plotting._quantity import Quantity, check_model
+from spatext.plotting._quantity import Quantity, check_model, check_models
 from spatext.utils import Floats, listing
 
 if TYPE_CHECKING:
@@ -36,12 +36,13 @@ _MOST_DISTANCES = 200
 
 
 def plot_summary(
-    table: pd.DataFrame,
+    table: pd.DataFrame | None,
     fit: Any = None,
     *,
     held_out: pd.DataFrame | None = None,
     column: str | None = None,
     against: str = "distance",
+    at: Mapping[str, Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot an empirical summary, with a model's curve and held-out pairs.
@@ -53,18 +54,23 @@ def plot_summary(
 
     Parameters
     ----------
-    table : DataFrame
-        From a function of :mod:`spatext.empirical`.
-    fit : estimator or DependenceModel, optional
+    table : DataFrame or None
+        From a function of :mod:`spatext.empirical`, or the `coefficients` of a
+        :class:`~spatext.FLambdaMadogramFit`. None draws the models alone.
+    fit : estimator or DependenceModel, or a dict of them by name, optional
         Its curve is what the summary estimates under it, at the table's level or
         power. If it has a direction and the table has none, the curve is the mean
         over directions, and their range is shaded.
     held_out : DataFrame, optional
         The same summary of pairs that the fit has not seen.
     column : str, optional
-        Such as "extremal_coefficient". By default the summary itself.
+        Such as "extremal_coefficient" or "theta_y". By default the summary itself, or
+        with no table the extremal coefficient.
     against : {"distance", "lag", "u"}, default="distance"
         The horizontal axis: distance, time lag, or the level of χ, χ̄ or η.
+    at : dict, optional
+        With no table, where to draw: one or more values of "distance", "lag" and "u",
+        as in ``{"distance": [0, 800], "u": 0.97}``. The axis spans its own.
     ax : Axes, optional
         By default those of a new figure.
 
@@ -82,7 +88,14 @@ def plot_summary(
     >>> plot_summary(table, model, ax=Figure().add_subplot()).get_ylabel()
     'F-madogram'
     """
-    quantity, model = Quantity.of(table, column), check_model(fit)
+    models, has_points = check_models(fit), table is not None
+    if table is None:
+        table = _frame_for_curves(models, column or "extremal_coefficient", at)
+    elif at is not None:
+        raise ValueError("at is for models alone. A table has its own lags and levels.")
+    if isinstance(table, pd.DataFrame) and "theta_x" in table and "lag" not in table:
+        table = table.assign(lag=0)
+    quantity = Quantity.of(table, column)
     if against not in (choices := [name for name in _AXES if name in table]):
         raise ValueError(
             f"Here against must be one of {listing(choices)}; got {against!r}."
@@ -109,7 +122,7 @@ def plot_summary(
         )
 
     ax = check_axes(ax)
-    alone = len(groups) == 1
+    alone, styles = len(groups) == 1, {}
     colors = ["C0"] if alone else ordered_colors(len(groups))
     for (_, group), color in zip(groups, colors, strict=True):
         group = group.sort_values(against)
@@ -117,7 +130,9 @@ def plot_summary(
         name = _describe({key: first[key] for key in varying}, quantity)
         own, held = group[~is_held], group[is_held]
         curve = Curve(ax, quantity, against, color, alone)
-        if len(own):
+        if not has_points:
+            ax.plot([], [], color=color, label=name or None)
+        elif len(own):
             curve.draw_points(own, name, len(both) - n_held)
             curve.draw_bands(own)
         if len(held):
@@ -126,15 +141,16 @@ def plot_summary(
             shade, many = "C1" if alone else color, len(held) > MANY
             style: dict[str, Any] = {"color": shade, "rasterized": many}
             ax.scatter(*points, size, marker="x", lw=0.8, zorder=2.5, **style)
-        if model is not None:
-            # The first row may be a station with itself, which has no direction.
-            at = {key: group[key].max() for key in keys}
-            curve.draw_model(model, group[against], at)
+        # The first row may be a station with itself, which has no direction.
+        at = {key: group[key].max() for key in keys}
+        for index, (label, model) in enumerate(models.items()):
+            if key_style := curve.draw_model(model, group[against], at, index):
+                styles[label] = key_style
 
     if held_out is not None:
         ax.plot([], [], "x", color="C1" if alone else "0.3", label="held out")
-    if model is not None:
-        ax.plot([], [], color="black", label="model")
+    for label, style in styles.items():
+        ax.plot([], [], label=label, **style)
     fixed = {k: both[k].max() for k in keys if k not in varying}
     if fixed.get("lag") == 0:
         del fixed["lag"]
@@ -149,6 +165,18 @@ def plot_summary(
         ax, loc="best" if len(both) <= MANY else free_corner(both, quantity, against)
     )
     return ax
+
+
+def _frame_for_curves(models: Mapping[str, Any], column: str, at: Any) -> pd.DataFrame:
+    """A table with no data, which says where the curves lie."""
+    if not (models and isinstance(at, Mapping) and "distance" in at):
+        raise ValueError(
+            "With no table, give fit and the distances to span, as in "
+            "plot_summary(None, model, at={'distance': [0, 100]})."
+        )
+    axes = {name: np.atleast_1d(each) for name, each in ({"lag": 0} | {**at}).items()}
+    rows = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return rows.to_frame(index=False).assign(**{column: 0.0})
 
 
 def plot_directions(

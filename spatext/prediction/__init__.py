@@ -1,6 +1,6 @@
 """Carry a fit to places with no station, and score it there."""
 
-from spatext.prediction._conditional import conditional_chance, krige
+from spatext.prediction._conditional import conditional_chance, krige, score_correlation
 from spatext.prediction._events import Condition, Passing, origins_of, per_place
 from spatext.prediction._given import simulate_given
 from spatext.prediction._held_out import check_weight, match_times

@@ -1,7 +1,7 @@
 """Pair held-out stations with each other and with the training stations."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class HeldOut:
 
         def measure(one: Integers, other: Integers, distinct: bool) -> Lags:
             lags = self.sites.lags(one, other, directed)
-            return Lags(lags.distance, lags.vector, float(lag), distinct)
+            return replace(lags, time=float(lag), distinct=distinct)
 
         links = [Pairs.of(first, second, measure(first, second, True), weight)]
         if lag:

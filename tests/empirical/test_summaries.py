@@ -206,3 +206,29 @@ def test_lagged_null_band_allows_for_memory():
     row = lagged(draw(60), n_permutations=199, random_state=0)
     # A permutation of the times alone gives less than half this width.
     assert row.null_upper - row.null_lower == pytest.approx(3.92 * spread, rel=0.3)
+
+
+@pytest.mark.parametrize("bins", [None, 3, "distinct"])
+@pytest.mark.parametrize("n", [1, 3])
+def test_an_extremogram_in_time_alone_at_a_level(bins, n):
+    y = np.random.default_rng(0).gumbel(10, 3, (n, 300))
+    table = empirical.extremogram(
+        np.eye(n, 2, -1) * 5 + np.eye(n, 2), y, bins, 0, 2, level=12
+    )
+    above = y > 12
+    both = np.array([(above[:, k:] & above[:, :-k]).sum(axis=1) for k in (1, 2)])
+    one = np.array([above[:, :-k].sum(axis=1) for k in (1, 2)])
+    shares = both / one if bins is None else both.sum(axis=1) / one.sum(axis=1)
+    assert not table.distance.any()
+    np.testing.assert_allclose(table.extremogram, shares.ravel())
+
+
+def test_the_normal_variogram_is_one_less_the_correlation():
+    from spatext.models import Exponential, GaussianCopula
+
+    X = np.arange(5.0)[:, None]
+    y = GaussianCopula(Exponential(2.0)).simulate(X, 20_000, 0)
+    table = empirical.variogram(X, y, "distinct", normal=True)
+    np.testing.assert_allclose(
+        table.variogram, -np.expm1(-table.distance / 2), atol=0.02
+    )

@@ -21,6 +21,12 @@ def student_cdf(t, n):
 
 
 def exponent(model, h, z1, z2):
+    if isinstance(model, m.Logistic):
+        x1, x2 = getattr(model, "psi1", 1) / z1, getattr(model, "psi2", 1) / z2
+        alpha = mp.mpf(model.alpha)
+        return (
+            1 / z1 - x1 + 1 / z2 - x2 + (x1 ** (1 / alpha) + x2 ** (1 / alpha)) ** alpha
+        )
     if isinstance(model, m.BrownResnick | m.GeometricGaussian | m.Smith):
         if isinstance(model, m.Smith):
             b = h / mp.sqrt(model.cov11)
@@ -116,6 +122,8 @@ MAX_STABLE = [
     m.ExtremalT(WAVE, 2.0),
     TRUNCATED,
     m.TruncatedExtremalGaussian(RHO, 0.3),
+    m.Logistic(0.3),
+    m.AsymmetricLogistic(0.6, 0.3, 0.9),
 ]
 INDEPENDENT = [*map(m.Inverted, MAX_STABLE), *map(m.GaussianCopula, [RHO, WAVE])]
 MIXTURES = [
@@ -162,6 +170,11 @@ def test_close_stations_do_not_underflow(model):
     points = [(0.5, 9), (1, 1.1), (7, 0.5), (1, 7)]
     expected = assert_terms(model, 0.002, points, digits=620)
     assert expected[:, Exact.BOTH].min() < -900
+
+
+def test_logistic_does_not_underflow():
+    expected = assert_terms(m.Logistic(0.002), 1.0, [(0.5, 9), (1, 1.1)], digits=800)
+    assert expected[0, Exact.BOTH] < -900
 
 
 def test_extremal_t_does_not_underflow():

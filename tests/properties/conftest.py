@@ -19,6 +19,7 @@ CORRELATIONS = [
     m.Nugget(m.Bessel()),
     m.Separable(m.Matern(), m.Spherical()),
     m.Gneiting(),
+    m.Nonseparable(m.Cauchy()),
     m.Exponential() + m.Cauchy() * m.Spherical(),
     m.Separable() + m.Gneiting(),
 ]
@@ -41,6 +42,8 @@ SPATIAL = [
     m.TruncatedExtremalGaussian(),
     m.TruncatedExtremalGaussian(m.Bessel(), overlap="linear"),
 ]
+PAIRS_ALIKE = [m.IsotropicSmith(), m.Logistic(), m.AsymmetricLogistic()]
+VARYING = m.LocalRange(m.CovariateDistance(m.Exponential(), "height"), "height")
 SPACE_TIME = [
     m.SmithStorm(),
     m.TruncatedStorm(),
@@ -59,6 +62,9 @@ TEMPLATES = [
         m.HuserWadsworth, [m.GaussianCopula(), m.Inverted(), m.Inverted(m.Schlather())]
     ),
     m.ScaleMixture(),
+    *PAIRS_ALIKE,
+    m.Schlather(VARYING),
+    m.MaxMixture(m.AsymmetricLogistic(), m.Inverted(m.Logistic())),
     m.MaxMixture(),
     m.MaxMixture(m.Smith(), m.Inverted(m.Schlather())),
     m.MaxMixture(m.TruncatedExtremalGaussian(), m.Inverted(m.ExtremalT())),

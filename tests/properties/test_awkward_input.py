@@ -258,6 +258,9 @@ CASES = {
     "fields of low rank": simulation(SMITH, CHOLESKY, EXTREMAL),
     "extremal-t fields": simulation(MIXTURE.dependent, EXTREMAL),
     "truncated fields": simulation(TRUNCATED, EXTREMAL),
+    "Kronecker fields": simulation(
+        m.Schlather(m.Separable(RHO, RHO)), "_screened.screened_maxima"
+    ),
     "additive fields": simulation(LASTING, ADDITIVE),
     "additive fields with a nugget": simulation(
         m.BrownResnick(m.Nugget(LASTING.variogram, 0.2)), ADDITIVE

@@ -1,6 +1,7 @@
 """What holds for every model's pairs, at any values of its parameters."""
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
 
 from spatext import models
@@ -90,7 +91,7 @@ def ridge_width(model, lags):
     law, row, widths = model._law(lags), 0, []
     for part in filter(None, (law.dependent, law.independent)):
         number = law.numbers[row]
-        is_spread = part.family == Family.HUSLER_REISS
+        is_spread = part.family in (Family.HUSLER_REISS, Family.LOGISTIC)
         width = number if is_spread else np.sqrt(2 * number)
         widths.append(width * min(part.rate or 1, 1))
         row += part.n_numbers
@@ -126,7 +127,8 @@ def test_density_is_the_mixed_derivative_of_the_cdf(draw, rng):
 
 
 def test_gradient_is_that_of_the_value(template, draw, rng):
-    sites = check_sites(rng.uniform(0, 2, (4, 2)))
+    X = pd.DataFrame(rng.uniform(0, 2, (4, 2)), columns=["x", "y"])
+    sites = check_sites(X.assign(height=[0.0, 0.3, -0.2, 0.5]))
     design = Design.spatial(sites, select_pairs(sites), template._directed)
     if template._space_time:
         design = design.lagged(4, np.arange(11), 2)

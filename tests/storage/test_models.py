@@ -38,7 +38,7 @@ def test_every_public_class_comes_back():
         needed = [each for each in needed if each.default is each.empty]
         part = Power if cls is models.Additive else models.Cauchy
         part = BrownResnick if issubclass(cls, DependenceModel) else part
-        model = cls(*(part() for _ in needed))
+        model = cls(*("height" if "column" in str(n) else part() for n in needed))
         if not isinstance(model, DependenceModel):
             model = (Schlather if model._kind == "correlation" else BrownResnick)(model)
         assert from_json(model.to_json()) == model

@@ -154,6 +154,49 @@ cdef void extremal_t(
         e.dm[1] = m * (log_constant_slope - inverse_df - half_log_y - log_power * mu)
 
 
+cdef void logistic(
+    const Point* p1, const Point* p2, double alpha, double df, const double* tail,
+    int n, Tile* t,
+) noexcept nogil:
+    """V = (x1^r + x2^r)^alpha with r = 1/alpha; l1 is (x1^r's share)^(1 - alpha)."""
+    cdef double r = 1.0 / alpha, b = 1.0 - alpha
+    cdef vec[TILE] d, small, soft, high, low, low_less
+    cdef vec zero = splat(0), share1, share2, slope1, slope2, base
+    cdef Exponent* e
+    cdef int i
+    for i in range(n):
+        d[i] = (p1[i].log_x - p2[i].log_x) * r
+        small[i] = -vabs(d[i])
+    exp_each(small, n)
+    for i in range(n):
+        soft[i] = 1.0 + small[i]
+    log_each(soft, n)
+    for i in range(n):
+        # What rounding took from 1 + small, as in log1p.
+        soft[i] += (small[i] - ((1.0 + small[i]) - 1.0)) * reciprocal(1.0 + small[i])
+        high[i], low_less[i] = -b * soft[i], -b * (vabs(d[i]) + soft[i])
+        t.decay[i] = vmax(t.decay[i], low_less[i])
+        low[i] = low_less[i] + t.lift[i]
+    expm1_each(high, n)
+    expm1_each(low_less, n)
+    exp_each(low, n)
+    for i in range(n):
+        e = &t.exponent[i]
+        e.l1 = if_less(d[i], zero, low[i], 1.0 + high[i])
+        e.l2 = if_less(d[i], zero, 1.0 + high[i], low[i])
+        e.q1 = -if_less(d[i], zero, low_less[i], high[i])
+        e.q2 = -if_less(d[i], zero, high[i], low_less[i])
+        base = reciprocal(1.0 + small[i])
+        share1 = if_less(d[i], zero, small[i] * base, base)
+        share2 = if_less(d[i], zero, base, small[i] * base)
+        slope1 = vmax(-d[i], zero) + soft[i] - (r * b) * share2 * d[i]
+        slope2 = vmax(d[i], zero) + soft[i] + (r * b) * share1 * d[i]
+        base = e.l1 * e.l2 * reciprocal(p1[i].x * e.l1 + p2[i].x * e.l2)
+        e.m, e.mu = (r * b) * base, r * (b * share2 - share1)
+        e.dl1[0], e.dl2[0] = e.l1 * slope1, e.l2 * slope2
+        e.dm[0] = e.m * (slope1 + r * share1 * d[i]) - (r * r) * base
+
+
 def gaussian_columns(minus_log_u, df):
     x = special.ndtri_exp(-minus_log_u)
     mills = np.exp(x * x / 2 - minus_log_u) * np.sqrt(2 * np.pi)
@@ -285,6 +328,7 @@ FAMILIES = {
     "EXTREMAL_T": max_stable(
         extremal_t, Definition(tail=student_tail, has_df=True, has_correlation=True)
     ),
+    "LOGISTIC": max_stable(logistic, Definition()),
     "GAUSSIAN": mixable_copula(
         gaussian,
         Definition(

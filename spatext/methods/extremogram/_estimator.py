@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spatext.exceptions import DataWarning
-from spatext.inference import Censoring, EmpiricalSummary, Jackknife
+from spatext.inference import Censoring, EmpiricalSummary, Jackknife, check_fixed
 from spatext.margins import Margins
 from spatext.methods.extremogram._objective import (
     Exceedances,
@@ -183,7 +183,8 @@ random_state
         resampler = Resampler(scheme, self.n_resamples, seed, runner)
 
         regression, fixed = None, self.fixed
-        if is_linear(model) and weights.any():
+        tied = str in map(type, check_fixed(model, fixed, "fixed").values())
+        if is_linear(model) and weights.any() and not tied:
             regression = Regression(
                 summary, extremogram, counts, self.bias_correction, self.weights is None
             )

@@ -1,37 +1,40 @@
 """Estimation by least squares on F^λ-madograms."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from spatext.core import Sites, Values, Weights, select_pairs
+from spatext.core import Pairs, Sites, Values, Weights, select_pairs
 from spatext.exceptions import DataWarning
 from spatext.inference import (
+    SUMMARY,
     Fit,
     Jackknife,
     LeastSquaresResults,
+    Neighborhood,
     ParameterSpace,
     SquaresObjective,
     check_fixed,
+    choose_neighborhood,
+    has_directions,
     search,
 )
 from spatext.margins import Margins, choose_margins
 from spatext.methods.base import DependenceEstimator
-from spatext.methods.flambda._madograms import (
-    Madograms,
-    common_times,
-    data_doubts,
-    pool,
-)
+from spatext.methods.flambda._classes import Classes, common_times, data_doubts, pool
+from spatext.methods.flambda._madograms import LambdaMadograms, Madograms
+from spatext.methods.flambda._maxima import PairMaxima
 from spatext.methods.flambda._profile import GRID, monotone_profile, published_profile
 from spatext.methods.flambda._results import FLambdaResults
+from spatext.methods.space_time import favour_dependence, fit_squares, lag_classes
 from spatext.models import DependenceModel, MaxMixture, TabulatedMixture
 from spatext.utils import Floats, Seed, State, warn
 
-_METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published"), 200
+_METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published", "likelihood"), 200
+_KINDS = {"f": Madograms, "lambda": LambdaMadograms}
 
 
 class FLambdaMadogramFit(DependenceEstimator):
@@ -46,7 +49,7 @@ class FLambdaMadogramFit(DependenceEstimator):
     Parameters
     ----------
     model : DependenceModel, optional
-        A spatial model. By default no family is assumed: `score` then takes
+        By default no family is assumed: `score` then takes
         Hüsler–Reiss pairs with the fitted coefficients, and `predict` and
         `simulate` take the process of ``results_.fit_families()``.
     powers : sequence of float, default=(1, 3)
@@ -59,12 +62,21 @@ class FLambdaMadogramFit(DependenceEstimator):
         with fewer pairs in the nearer ones, and "distinct" one for each distance.
         A count gives classes of equal width, an array gives the edges, and None
         leaves each pair alone.
-    method : {"auto", "monotone", "published"}, default="auto"
+    method : {"auto", "monotone", "published", "likelihood"}, default="auto"
         How `a` is chosen with no model. "published" fits each class to `powers`,
         and minimises Σ w (observed/fitted − 1)² at `check_power`. "monotone" fits
         all those powers at once, weighted by their sampling covariance, with
         coefficients that rise with distance. "auto" is "published" for
-        ``bins=None`` and else "monotone", which is more accurate.
+        ``bins=None`` and else "monotone", which is more accurate. "likelihood" is
+        like "monotone", but maximises the pairwise likelihood of each pair's greater
+        value in place of fitting madograms.
+    max_lag : int, optional
+        The longest lag in time steps. With no model it is 0 by default, and above that
+        each time lag gets coefficients of its own. A space-time model takes the
+        default and the classes of :class:`SpaceTimeMadogramFit`.
+    madogram : {"f", "lambda"}, default="f"
+        "lambda" fits the λ-madogram E|F(Z₁)^t − F(Z₂)^(1−t)|/2 of Naveau et al. (2009),
+        at t = 1/(1 + power). That needs a model, as the coefficients do not fix it.
     blocks, margins, coordinates, metric, max_distance, n_neighbors
         As for :class:`PairwiseLikelihood`.
     weights : {"inverse_distance", "exponential"} or callable, optional
@@ -110,6 +122,8 @@ class FLambdaMadogramFit(DependenceEstimator):
         check_power: float = 1.5,
         bins: Any = "auto",
         method: str = "auto",
+        max_lag: int | None = None,
+        madogram: str = "f",
         blocks: Any = None,
         margins: str | Margins = "ranks",
         coordinates: Any = None,
@@ -127,6 +141,8 @@ class FLambdaMadogramFit(DependenceEstimator):
         self.check_power = check_power
         self.bins = bins
         self.method = method
+        self.max_lag = max_lag
+        self.madogram = madogram
         self.blocks = blocks
         self.margins = margins
         self.coordinates = coordinates
@@ -151,15 +167,25 @@ class FLambdaMadogramFit(DependenceEstimator):
         powers = self._check_powers()
         sites, values, margins = self._prepare(X, y)
         jackknife = Jackknife.of(self, sites, values, margins)
-        pairs = select_pairs(sites, self.max_distance, self.n_neighbors, self.weights)
+        pairs, max_lag = self._pairs(model, sites, values, margins)
         common = common_times(values, pairs)
-        classes = partial(pool, sites, pairs, common, margins, powers)
+        doubts = data_doubts(sites, values, pairs, common)
         published = self.bins is None
         if model is None and self.method != "auto":
             published = self.method == "published"
-        directed = model is not None and model._directed
-        madograms = classes(self.bins, unbiased=not published, directed=directed)
-        doubts = data_doubts(sites, values, pairs, common)
+
+        def classes(bins: Any) -> Classes:
+            if model is not None and max_lag:
+                near, directed = (
+                    Neighborhood(pairs, max_lag),
+                    has_directions(model, sites),
+                )
+                return Classes.of(lag_classes(sites, values, near, directed), values)
+            found = pool(sites, pairs, common, bins, bool(model and model._directed))
+            return found.lagged(values, max_lag) if max_lag else found
+
+        kind = PairMaxima if self.method == "likelihood" else _KINDS[self.madogram]
+        madograms = kind(margins, classes(self.bins), powers, unbiased=not published)
         for doubt in doubts:
             warn(doubt, DataWarning)
 
@@ -172,13 +198,28 @@ class FLambdaMadogramFit(DependenceEstimator):
             grid, pooled = self._grid(), None
             if published:
                 profile = published_profile(madograms, grid)
-                pooled = classes("auto", unbiased=True)
+                pooled = Madograms(margins, classes("auto"), powers)
             else:
-                _check_class_count(len(madograms.rows))
+                _check_class_count(len(madograms.classes.by_lag[0]))
                 profile = monotone_profile(madograms, grid)
             results = FLambdaResults(madograms, profile, pooled, jackknife, doubts)
         self._keep(sites, values, margins, results)
         self._valid: list[DependenceModel] = []
+
+    def _pairs(
+        self,
+        model: DependenceModel | None,
+        sites: Sites,
+        values: Values,
+        margins: Margins,
+    ) -> tuple[Pairs, int]:
+        limits = self.max_distance, self.n_neighbors
+        if not (self.max_lag or (model and model._space_time)):
+            return select_pairs(sites, *limits, self.weights), 0
+        scores = np.exp(-margins._exponential())
+        return choose_neighborhood(
+            sites, values, scores, SUMMARY, *limits, self.max_lag, self.weights
+        )
 
     @property
     def _valid_model(self) -> DependenceModel:
@@ -209,10 +250,28 @@ class FLambdaMadogramFit(DependenceEstimator):
     def _check_options(self, model: DependenceModel | None) -> None:
         if self.method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
-        if model is not None and model._space_time:
+        if self.madogram not in _KINDS:
             raise ValueError(
-                f"{model!r} links times, but these madograms are of one time. Use "
-                "SpaceTimeMadogramFit."
+                f"madogram must be 'f' or 'lambda'; got {self.madogram!r}."
+            )
+        if model is None and self.madogram == "lambda":
+            raise ValueError(
+                "The λ-madogram depends on more than the extremal coefficients, so it "
+                "needs a family. Give a model, or use madogram='f'."
+            )
+        if model is not None and self.method == "likelihood":
+            raise ValueError(
+                "method='likelihood' is for a fit with no family. With a model, use "
+                "PairwiseLikelihood."
+            )
+        if model is not None and self.max_lag and not model._space_time:
+            raise ValueError(
+                f"max_lag={self.max_lag} needs a space-time model or none, but "
+                f"{model!r} holds different times independent."
+            )
+        if model is not None and model._space_time and str(self.bins) != "auto":
+            raise ValueError(
+                "A space-time model has a class for each lag, so leave bins out."
             )
         if choose_margins(self.margins)._joint:
             raise ValueError(
@@ -247,6 +306,11 @@ def _fit_model(
 ) -> Fit:
     space = ParameterSpace(model, fixed, madograms.design.length)
     summary = madograms.summary(len(madograms.powers))
+    if model._space_time:
+        theta = summary.observed[0]
+        weights = favour_dependence(3 * (theta - 1) / (theta + 1), summary.weights)
+        summary = replace(summary, weights=weights)
+        return fit_squares(model, fixed, summary, space.length, "joint")
     if (n := summary.observed.size) < len(space.names):
         raise ValueError(
             f"{n} madograms cannot tell {len(space.names)} parameters. Use more "

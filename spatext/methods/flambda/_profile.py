@@ -1,12 +1,11 @@
 """The extremal coefficients that best fit the madograms, for each value of a."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
 from spatext.methods.flambda._madograms import Madograms
-from spatext.models import mixture_madogram
 from spatext.utils import Floats
 
 GRID = np.arange(51) / 50
@@ -27,13 +26,9 @@ class MixingProfile:
         return int(self.criterion.argmin())
 
 
-def fitted_madograms(a: float, theta: Floats, powers: Floats) -> Floats:
-    return mixture_madogram(a, theta[0], theta[1], powers[:, None])
-
-
 def monotone_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
-    """Generalised least squares over all powers, with θ rising with distance."""
-    theta = np.full((2, len(madograms.rows)), 2.0)
+    """The best fit to all the rows at once, with θ rising with distance."""
+    theta = np.full((2, len(madograms.classes.rows)), 2.0)
     fits = []
     for a in grid:
         fits.append(_fit_monotone(madograms, a, theta))
@@ -46,23 +41,21 @@ def _fit_monotone(
     madograms: Madograms, a: float, theta: Floats
 ) -> tuple[Floats, float, bool]:
     """Gauss and Newton's method, on the rises of θ from each class to the next."""
-    powers = madograms.powers
-    fitted = fitted_madograms(a, theta, powers)
-    residuals = madograms.whiten(madograms.observed - fitted)
-    value = float(np.sum(residuals**2))
+    fitted = madograms.fitted(a, theta)
+    value, residuals = madograms.criterion(madograms.observed, fitted)
     for _ in range(_MAX_STEPS):
         step, promised = _monotone_step(madograms, a, theta, fitted, residuals)
-        if value - promised < 5e-3 * value + 1e-6:
+        if promised < 5e-3 * value + 1e-6:
             return theta, value, True
         for share in 0.5 ** np.arange(12):
-            fitted = fitted_madograms(a, theta + share * step, powers)
-            residuals = madograms.whiten(madograms.observed - fitted)
-            if np.sum(residuals**2) < value:
+            fitted = madograms.fitted(a, theta + share * step)
+            reached, residuals = madograms.criterion(madograms.observed, fitted)
+            if reached < value:
                 break
         else:
             break
         before = value
-        theta, value = theta + share * step, float(np.sum(residuals**2))
+        theta, value = theta + share * step, reached
         # Along a flat, curved valley the linear promise stays above what there is.
         if share >= 1 / 16 and before - value < 2e-3 * value:
             return theta, value, True
@@ -72,16 +65,16 @@ def _fit_monotone(
 def _monotone_step(
     madograms: Madograms, a: float, theta: Floats, fitted: Floats, residuals: Floats
 ) -> tuple[Floats, float]:
-    """The best linearised step that keeps θ rising, and the criterion it promises."""
-    powers, n = madograms.powers, theta.shape[1]
-    beyond = np.triu(np.ones((n, n)))
-    slopes = madograms.whiten(_slopes(a, theta, powers, fitted))
-    target = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals
-    matrix = np.hstack(list((slopes[..., None] * beyond).reshape(2, -1, n)))
-    rises = _bounded_rises(matrix, target.ravel())
-    step = np.clip(2 - rises @ beyond.T, 1, 2) - theta
-    promised = np.sum((residuals - np.einsum("cpk,ck->pk", slopes, step)) ** 2)
-    return step, promised
+    """The best linearised step that keeps θ rising, and the gain that it promises."""
+    slopes = madograms.whiten(_slopes(madograms, a, theta, fitted))
+    target, step = np.einsum("cpk,ck->pk", slopes, 2 - theta) - residuals, 0 * theta
+    for own in madograms.classes.by_lag:
+        beyond = np.triu(np.ones((n := len(own), n)))
+        matrix = np.hstack(list((slopes[..., own, None] * beyond).reshape(2, -1, n)))
+        rises = _bounded_rises(matrix, target[:, own].ravel())
+        step[:, own] = np.clip(2 - rises @ beyond.T, 1, 2) - theta[:, own]
+    left = residuals - np.einsum("cpk,ck->pk", slopes, step)
+    return step, np.sum(residuals**2) - np.sum(left**2)
 
 
 def follow(
@@ -89,9 +82,9 @@ def follow(
 ) -> Floats:
     """The coefficients for madograms near those that gave `theta`, at the same a."""
     if published:
-        return _fit_each(observed[:-1], madograms.powers[:-1], a, theta)[0]
-    fitted = fitted_madograms(a, theta, madograms.powers)
-    residuals = madograms.whiten(observed - fitted)
+        return _fit_each(madograms, observed, a, theta)[0]
+    fitted = madograms.fitted(a, theta)
+    _, residuals = madograms.criterion(observed, fitted)
     return theta + _monotone_step(madograms, a, theta, fitted, residuals)[0]
 
 
@@ -109,20 +102,20 @@ def _bounded_rises(matrix: Floats, target: Floats) -> Floats:
     return solution[0][:-2].reshape(2, n)
 
 
-def free_slopes(a: float, theta: Floats, powers: Floats, with_a: bool) -> Floats:
+def free_slopes(madograms: Madograms, a: float, theta: Floats, with_a: bool) -> Floats:
     """The flat madograms' derivatives, in a row for each number that was fitted.
 
     Classes that share a coefficient move together, and one at a bound stays there.
     """
-    fitted = fitted_madograms(a, theta, powers)
-    slopes = _slopes(a, theta, powers, fitted)
+    fitted = madograms.fitted(a, theta)
+    slopes = _slopes(madograms, a, theta, fitted)
     rows = [
         slope * (own == value)
         for own, slope in zip(np.round(theta, 9), slopes, strict=True)
         for value in inner_values(own)
     ]
     if with_a and 0 < a < 1:
-        rows.append((fitted_madograms(a + _STEP, theta, powers) - fitted) / _STEP)
+        rows.append((madograms.fitted(a + _STEP, theta) - fitted) / _STEP)
     return np.reshape(rows, (-1, fitted.size))
 
 
@@ -132,24 +125,24 @@ def inner_values(theta: Floats) -> Floats:
     return np.unique(theta[(theta > 1 + 1e-5) & (theta < 2)])
 
 
-def _slopes(a: float, theta: Floats, powers: Floats, fitted: Floats) -> Floats:
+def _slopes(madograms: Madograms, a: float, theta: Floats, fitted: Floats) -> Floats:
     """The madograms' derivatives by θ_X and θ_Y; 0 for a component that vanishes."""
     slopes = np.zeros((2, *fitted.shape))
     for i in np.flatnonzero([a > 0, a < 1]):
         moved = theta + _STEP * np.eye(2)[i, :, None]
-        slopes[i] = (fitted_madograms(a, moved, powers) - fitted) / _STEP
+        slopes[i] = (madograms.fitted(a, moved) - fitted) / _STEP
     return slopes
 
 
 def published_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
     """Fit each class alone to all powers but the last, and check it at the last."""
-    powers, observed = madograms.powers, madograms.observed
-    weight = madograms.weight / madograms.weight.mean()
+    observed, weight = madograms.observed, madograms.classes.weight
+    weight = weight / weight.mean()
     theta = np.full((2, observed.shape[1]), 1.8)
     fits = []
     for a in grid:
-        theta, converged = _fit_each(observed[:-1], powers[:-1], a, theta)
-        (checked,) = fitted_madograms(a, theta, powers[-1:])
+        theta, converged = _fit_each(madograms, observed, a, theta)
+        (checked,) = madograms.fitted(a, theta)[-1:]
         # Two equal records have a madogram of 0, both observed and fitted.
         ratio = (observed[-1] + 1e-9) / (checked + 1e-9)
         fits.append((theta, weight @ (ratio - 1) ** 2, converged))
@@ -158,20 +151,24 @@ def published_profile(madograms: Madograms, grid: Floats) -> MixingProfile:
 
 
 def _fit_each(
-    observed: Floats, powers: Floats, a: float, start: Floats
+    madograms: Madograms, observed: Floats, a: float, start: Floats
 ) -> tuple[Floats, bool]:
     """Gauss and Newton's method in [1, 2]², for all classes at once."""
+    madograms, observed = (
+        replace(madograms, powers=madograms.powers[:-1]),
+        observed[:-1],
+    )
     theta, moving = start.copy(), np.arange(start.shape[1])
     # Two powers may not reach the data, and plain steps then swing across the fold.
     radius = np.full(len(moving), 0.25)
-    fitted = fitted_madograms(a, theta, powers)
+    fitted = madograms.fitted(a, theta)
     for _ in range(_MAX_STEPS):
         here, residuals = theta[:, moving], (observed - fitted)[:, moving]
-        slopes = _slopes(a, here, powers, fitted[:, moving])
+        slopes = _slopes(madograms, a, here, fitted[:, moving])
         longest_step = radius[moving]
         walls = np.clip([1 - here, 2 - here], -longest_step, longest_step)
         step, gain = _step_in_box(slopes, residuals, walls)
-        trial = fitted_madograms(a, here + step, powers)
+        trial = madograms.fitted(a, here + step)
         before = np.sum(residuals**2, axis=0)
         achieved = before - np.sum((observed[:, moving] - trial) ** 2, axis=0)
         better = achieved > 0

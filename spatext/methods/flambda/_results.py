@@ -23,24 +23,29 @@ from spatext.inference import (
     search,
     squares_aic,
 )
-from spatext.methods.flambda._madograms import (
-    Madograms,
-    as_coefficient,
-    distance_classes,
-)
+from spatext.methods.flambda._classes import distance_classes
+from spatext.methods.flambda._madograms import Madograms
+from spatext.methods.flambda._maxima import PairMaxima
 from spatext.methods.flambda._profile import (
     GRID,
     MixingProfile,
-    fitted_madograms,
     follow,
     free_slopes,
     inner_values,
     monotone_profile,
 )
-from spatext.models import DependenceModel, Inverted, MaxMixture, tabulated_mixture
+from spatext.models import (
+    BrownResnick,
+    DependenceModel,
+    Inverted,
+    MaxMixture,
+    Power,
+    SpaceTimePower,
+    tabulated_mixture,
+)
 from spatext.utils import Floats, check_alpha, warn
 
-_WIDE, _MOST_NODES = 0.4, 50
+_WIDE, _MOST_NODES, _TIE_LEVEL = 0.4, 50, 0.9
 
 
 class FLambdaResults(SummaryResults):
@@ -50,11 +55,13 @@ class FLambdaResults(SummaryResults):
     ----------
     params : Series
         The estimate of ``a``, to the nearest 0.02. It is empty if ``a`` is fixed.
+        It has the least criterion, or is 1 if the 90% set holds 1 and not 0.
     criterion : Series
         The decision criterion, indexed by ``a``. Lower is better.
     coefficients : DataFrame
-        ``distance``, ``n_pairs``, ``theta_x`` and ``theta_y`` by class. The
-        coefficients of an empty class, or of a component that vanishes, are NaN.
+        ``distance``, ``n_pairs``, ``theta_x`` and ``theta_y`` by class, and with
+        `max_lag` the ``lag``. The coefficients of an empty class, or of a component
+        that vanishes, are NaN.
     model : DependenceModel
         Hüsler–Reiss pairs with those coefficients, which are no valid process.
     converged : bool
@@ -74,8 +81,8 @@ class FLambdaResults(SummaryResults):
         # The published method comes with `pooled` classes, for the confidence set.
         self._madograms, self._profile, self._pooled = madograms, profile, pooled
         self._jackknife, self._data_doubts = jackknife, doubts
-        self._a = float(profile.a[profile.best])
-        self._theta = profile.theta[profile.best]
+        chosen = -1 if self._is_max_stable() else profile.best
+        self._a, self._theta = float(profile.a[chosen]), profile.theta[chosen]
         free = {"a": self._a} if len(profile.a) > 1 else {}
         self.params = pd.Series(free, name="params", dtype=float)
         self.converged, self.nobs = profile.converged, len(jackknife.values.times)
@@ -87,9 +94,10 @@ class FLambdaResults(SummaryResults):
     @cached_property
     def ssr(self) -> float:
         """The sum of squared residuals at `powers`, on the scale of a model's fit."""
-        summary = self._madograms.summary(len(powers := self._madograms.powers[:-1]))
-        fitted = as_coefficient(fitted_madograms(self._a, self._theta, powers), powers)
-        return summary.ssr(fitted)
+        own = self._madograms
+        plain = Madograms(own.margins, own.classes, own.powers[:-1], own.unbiased)
+        fitted = plain.as_coefficient(plain.fitted(self._a, self._theta), plain.powers)
+        return plain.summary(len(plain.powers)).ssr(fitted)
 
     @property
     def aic(self) -> float:
@@ -131,7 +139,8 @@ class FLambdaResults(SummaryResults):
         ----------
         model : MaxMixture, optional
             The families, as a max-stable and an inverted model. By default both
-            are ``BrownResnick(Power())``.
+            are ``BrownResnick(Power())``, or with time lags
+            ``BrownResnick(SpaceTimePower())``.
 
         Returns
         -------
@@ -139,7 +148,11 @@ class FLambdaResults(SummaryResults):
             A valid process, with this fit's ``a``. A component that vanishes there
             is left as it was given.
         """
-        model = MaxMixture() if model is None else model
+        if model is None:
+            storms = BrownResnick(
+                SpaceTimePower() if self.model._space_time else Power()
+            )
+            model = MaxMixture(storms, Inverted(storms._with()))
         if not (
             isinstance(model, MaxMixture) and isinstance(model.independent, Inverted)
         ):
@@ -147,10 +160,11 @@ class FLambdaResults(SummaryResults):
                 "model must be a MaxMixture whose independent part is Inverted(...), "
                 f"so that both parts have an extremal coefficient; got {model!r}."
             )
-        if model._directed or model._space_time:
+        if model._directed or model._space_time != self.model._space_time:
+            kind = "space-time" if self.model._space_time else "spatial"
             raise ValueError(
-                "The coefficients are by distance alone, so they cannot tell the "
-                f"directions or time lags of {model!r}. Use an isotropic spatial model."
+                "The coefficients cannot tell the directions or time lags of "
+                f"{model!r}. Use an isotropic {kind} model."
             )
         first, second = model.dependent._with(), model.independent.model._with()
         if self._a > 0:
@@ -165,8 +179,8 @@ class FLambdaResults(SummaryResults):
             "extremal_coefficient",
             madograms.design.lags,
             theta,
-            madograms.weight,
-            madograms.n_pairs.astype(float),
+            madograms.classes.weight,
+            madograms.classes.n_pairs.astype(float),
             _extremal_coefficient,
             lambda keep: theta,
         )
@@ -178,38 +192,61 @@ class FLambdaResults(SummaryResults):
             warn(f"{message} Try another family.", ConvergenceWarning)
         return fit.values
 
+    def _is_max_stable(self) -> bool:
+        """Whether the data allow a = 1, and refuse a = 0.
+
+        Max-stable pairs fit any a from the greatest χ up equally well, so the least
+        criterion is then a matter of chance. The simplest of those models is taken.
+        """
+        if self._pooled or len(self._profile.a) == 1 or not self._profile.converged:
+            return False
+        try:
+            excess, error, df = self._evidence
+        except ValueError:
+            return False
+        allowed = excess <= special.stdtrit(df, _TIE_LEVEL) * error
+        return bool(allowed[-1] and not allowed[0])
+
     def _present(self) -> list[bool]:
         """Whether each component has a share."""
         return [self._a > 0, self._a < 1]
 
     def _tabulate(self) -> pd.DataFrame:
-        madograms = self._madograms
+        classes = self._madograms.classes
         theta = np.where(np.c_[self._present()], self._theta, np.nan)
         columns = {
-            "n_pairs": madograms.n_pairs,
+            "n_pairs": classes.n_pairs,
             "theta_x": theta[0],
             "theta_y": theta[1],
         }
-        table = pd.DataFrame(columns, madograms.rows)
-        table = table.reindex(range(len(madograms.distance)))
-        table.insert(0, "distance", madograms.distance)
+        table = pd.DataFrame(columns, classes.rows)
+        table = table.reindex(range(len(classes.distance)))
+        table.insert(0, "distance", classes.distance)
+        if np.any(time := classes.design.lags.time):
+            table.insert(1, "lag", np.asarray(time, dtype=int))
+        if self._jackknife.sites.metric == "great_circle":
+            table.attrs["distance_unit"] = "km"
         return table.fillna({"n_pairs": 0}).astype({"n_pairs": int})
 
     def _interpolate(self, theta: Floats) -> DependenceModel:
         """The model of some coefficients; those of many small classes are averaged."""
-        distance, weight = self._madograms.design.lags.distance, self._madograms.weight
+        lags, weight = self._madograms.design.lags, self._madograms.classes.weight
+        if np.any(lags.time):
+            return tabulated_mixture(self._a, lags, theta)
+        distance = lags.distance
         bins = "auto" if len(distance) > _MOST_NODES else "distinct"
         group = distance_classes(distance, bins)[0]
         sums = [np.bincount(group, weight * row) for row in (distance, *theta)]
         means = np.array(sums) / np.bincount(group, weight)
-        return tabulated_mixture(self._a, means[0], means[1:])
+        return tabulated_mixture(self._a, Lags(means[0]), means[1:])
 
     def _aic(self, corrected: bool) -> float:
         if not self.converged:
             return np.nan
         k = len(self.params)
         k += sum(inner_values(theta).size for theta in self._theta[self._present()])
-        return squares_aic(self.ssr, self._madograms.observed[:-1].size, k, corrected)
+        n = self._theta[0].size * (len(self._madograms.powers) - 1)
+        return squares_aic(self.ssr, n, k, corrected)
 
     @cached_property
     def _monotone(self) -> tuple[Madograms, MixingProfile]:
@@ -221,11 +258,11 @@ class FLambdaResults(SummaryResults):
     @cached_property
     def _residuals(self) -> Residuals:
         madograms, profile = self._monotone
-        at = profile.a[profile.best], profile.theta[profile.best], madograms.powers
-        values = (madograms.observed - fitted_madograms(*at)).ravel()
-        n_pairs = np.tile(madograms.n_pairs.astype(float), len(madograms.powers))
-        slopes = free_slopes(*at, with_a=not self.params.empty)
-        return Residuals("madograms", values, n_pairs, slopes, madograms.weigh)
+        at = profile.a[profile.best], profile.theta[profile.best]
+        values = (madograms.observed - madograms.fitted(*at)).ravel()
+        n_pairs = np.resize(madograms.classes.n_pairs.astype(float), values.size)
+        slopes = free_slopes(madograms, *at, with_a=not self.params.empty)
+        return Residuals(madograms.name, values, n_pairs, slopes, madograms.weigh)
 
     @cached_property
     def _changes(self) -> Floats:
@@ -237,7 +274,7 @@ class FLambdaResults(SummaryResults):
         """Each a's excess over the least criterion, its error, and the error's df."""
         madograms, profile = self._monotone
         fitted = [
-            fitted_madograms(a, theta, madograms.powers)
+            madograms.fitted(a, theta)
             for a, theta in zip(profile.a, profile.theta, strict=True)
         ]
         jackknife, observed = self._jackknife, madograms.observed
@@ -245,7 +282,7 @@ class FLambdaResults(SummaryResults):
         changes = madograms.whiten(self._changes.T.reshape(-1, *observed.shape))
         pieces = jackknife.pieces(changes.reshape(-1, observed.size).T)
         # The coefficients are optimal, so to first order only the data's change counts.
-        apart = madograms.whiten(np.array(fitted) - fitted[profile.best])
+        apart = madograms.contrast(np.array(fitted), fitted[profile.best])
         moves = 2 * apart.reshape(len(fitted), -1) @ pieces
         excess = profile.criterion - profile.criterion.min()
         return excess, np.linalg.norm(moves, axis=1), jackknife.df
@@ -300,9 +337,11 @@ class FLambdaResults(SummaryResults):
         return "F-lambda madogram fit with no family"
 
     def _facts(self) -> dict[str, str]:
+        method = "likelihood" if isinstance(self._madograms, PairMaxima) else "monotone"
         return self._size_facts() | {
-            "Classes": f"{len(self._madograms.rows):,}",
-            "Method": "published" if self._pooled else "monotone",
+            "Classes": f"{len(self._madograms.classes.rows):,}",
+            **self._madograms.design.facts(),
+            "Method": "published" if self._pooled else method,
             "Converged": "yes" if self.converged else "NO",
             "Sum of squares": f"{self.ssr:.4g}",
             "AIC": f"{self.aic:,.2f}",
@@ -315,6 +354,11 @@ class FLambdaResults(SummaryResults):
         notes += self._misfit_notes() + self._data_doubts
         if not len(self.params):
             return [f"Fixed: a = {self._a:g}", *notes]
+        if self._a != self._profile.a[self._profile.best]:
+            notes.append(
+                "A max-stable model fits as well as any mixture, so a is given as 1. "
+                "The interval has the other values that the data allow."
+            )
         if self._pooled:
             notes.append(
                 "The published method underestimates a large a. The interval is that "

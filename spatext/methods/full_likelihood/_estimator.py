@@ -66,6 +66,7 @@ class FullLikelihood(DependenceEstimator):
     True
     """
 
+    _pair_by_pair = True
     _criteria = Criteria("a likelihood", "full", ("llf", "aic", "bic"), "aic", "bic")
 
     def __init__(
@@ -96,6 +97,7 @@ class FullLikelihood(DependenceEstimator):
         model = self._check_copula()
         fixed = check_fixed(model, self.fixed, "fixed")
         sites, values, margins = self._prepare(X, y)
+        model._adapt(sites)
         require_memory(
             _BYTES_PER_ENTRY * len(sites) ** 2,
             f"The full likelihood of {len(sites):,} stations",

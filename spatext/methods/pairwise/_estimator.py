@@ -149,7 +149,8 @@ class PairwiseLikelihood(DependenceEstimator):
         The weight m/h or exp(−h/m) at distance h, with m the median distance; or a
         function of the array of distances.
     fixed : dict, optional
-        Parameters to hold, by their names in ``model.parameters``.
+        Parameters to hold, by their names in ``model.parameters``. The name of another
+        in place of a number ties the two, as in ``{"cov22": "cov11"}``.
     warm_start : bool, default=False
         Whether to climb from the optima of the last fit, in place of a full search.
         It suits refits to like data, as in a bootstrap.
@@ -182,6 +183,7 @@ class PairwiseLikelihood(DependenceEstimator):
     1.0
     """
 
+    _pair_by_pair = True
     _criteria = Criteria(
         "a likelihood",
         "pairwise",
@@ -246,6 +248,7 @@ class PairwiseLikelihood(DependenceEstimator):
             )
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y, not self._needs_pilot(model))
+        model._adapt(sites)
         design = self._design(model, sites, values, margins, censoring)
         problem = set_up(
             model, self.fixed, sites, values, design, margins, censoring, self.scheme
@@ -288,7 +291,8 @@ class PairwiseLikelihood(DependenceEstimator):
                     "BrownResnick(SpaceTimePower()) or MaxAutoregressive()."
                 )
             pairs = select_pairs(sites, self.max_distance, self.n_neighbors, *choice)
-            return Design.spatial(sites, pairs, model._directed).sharing_lags()
+            design = Design.spatial(sites, pairs, model._directed)
+            return design if model._by_place else design.sharing_lags()
         scores = None
         if self._needs_pilot(model):
             scores = np.exp(-np.minimum(margins._exponential(), censoring.cut))

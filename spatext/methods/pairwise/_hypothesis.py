@@ -233,30 +233,5 @@ def within(uncertainty: Uncertainty, restricted: Fit) -> Fit:
     return Fit(objective, Optimum(theta, sums, problem), space.values(theta))
 
 
-def difference_test(name: str, *sides: tuple[Fit, Uncertainty]) -> TestResult:
-    """Test that two fits share a parameter."""
-    hypothesis, influences, df = f"the two fits share {name}", [], np.inf
-    for fit, uncertainty in sides:
-        godambe = uncertainty.at(fit)
-        if reason := godambe.sensitivity.reasons.get(name):
-            note = f"There is no p-value. In one fit, {name} is {reason}."
-            warn(note, InferenceWarning)
-            return TestResult(np.nan, np.nan, hypothesis, "Z", (note,))
-        index = fit.objective.space.names.index(name)
-        slope = fit.objective.space.slopes(fit.optimum.theta)[index]
-        influences.append(slope * godambe.influence[index])
-        df = min(df, godambe.df)
-    (first, one), (second, other) = sides
-    if paired := one.shares_pieces_with(other):
-        error = np.linalg.norm(influences[0] - influences[1])
-    else:
-        error = np.linalg.norm(np.concatenate(influences))
-    difference = first.values[name] - second.values[name]
-    statistic = float(difference / error) if difference else 0.0
-    method = "Z, paired by time" if paired else "Z, for independent samples"
-    pvalue = float(2 * special.stdtr(df, -abs(statistic)))
-    return TestResult(statistic, pvalue, hypothesis, method)
-
-
 def _quadratic(vector: Floats, covariance: Floats) -> float:
     return float(vector @ np.linalg.solve(covariance, vector))

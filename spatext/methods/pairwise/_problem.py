@@ -208,7 +208,7 @@ class Problem:
         # The fit in two steps is close, and far cheaper to search from many starts.
         space = self.objective.space
         fixed = {k: v for k, v in space.fixed.items() if k not in space.coefficients}
-        alone = ParameterSpace(space.given, fixed, space.length)
+        alone = ParameterSpace(space.given, space.ties | fixed, space.length)
         sample = self.censoring.encode(
             self.design.on_clock(self.margins._exponential())
         )

@@ -18,8 +18,9 @@ from spatext.inference import (
     refuse_spike,
 )
 from spatext.methods.pairwise._edge_test import edge_test
-from spatext.methods.pairwise._hypothesis import Hypothesis, difference_test
+from spatext.methods.pairwise._hypothesis import Hypothesis
 from spatext.methods.pairwise._profile import Profile, profile
+from spatext.methods.pairwise._two_fits import Side, shared_value_test
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.utils import Seed, TestResult
 
@@ -169,19 +170,36 @@ class LikelihoodResults(Results):
             runner if n_jobs is None else replace(runner, n_jobs=n_jobs),
         )
 
-    def test_same_mixing(self, other: "LikelihoodResults") -> TestResult:
+    def test_same_mixing(
+        self, other: "LikelihoodResults", method: str = "z"
+    ) -> TestResult:
         """Test that this max-mixture and another region's share `a`.
 
-        The statistic is the difference over its standard error. Regions that were
-        observed at the same times share their weather, and that is allowed for.
+        Regions that were observed at the same times share their weather, and that is
+        allowed for.
+
+        Parameters
+        ----------
+        other : LikelihoodResults
+            The other region's `results_`.
+        method : {"z", "lr"}, default="z"
+            The difference over its standard error, or the likelihood ratio of the two
+            fits to the best with one `a`. The ratio is divided by the difference's
+            variance over the one that the likelihoods' curvatures imply.
+
+        Returns
+        -------
+        TestResult
+            With `statistic` and `pvalue`.
         """
+        if method not in ("lr", "z"):
+            raise ValueError(f"method must be 'lr' or 'z'; got {method!r}.")
         if not isinstance(other, LikelihoodResults):
             raise ValueError(f"other must be a fit's results_; got {other!r}.")
         self._check_mixture()
         other._check_mixture()
-        return difference_test(
-            "a", (self._fit, self._uncertainty), (other._fit, other._uncertainty)
-        )
+        sides = [Side(r._fit, r._uncertainty, r._challenge) for r in (self, other)]
+        return shared_value_test("a", sides, method)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> Profile:
         """Return the adjusted profile likelihood of a parameter.

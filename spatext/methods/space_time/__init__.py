@@ -4,4 +4,10 @@ from spatext.methods.space_time._estimator import (
     SpaceTimeEstimator,
     SpaceTimeMadogramFit,
 )
-from spatext.methods.space_time._objective import LagWeights, fit_squares, given_weights
+from spatext.methods.space_time._objective import (
+    LagWeights,
+    favour_dependence,
+    fit_squares,
+    given_weights,
+    lag_classes,
+)

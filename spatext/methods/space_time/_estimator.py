@@ -28,6 +28,7 @@ from spatext.methods.space_time._objective import (
     CensoredMadogram,
     LagWeights,
     ObservedMadogram,
+    favour_dependence,
     fit_squares,
     given_weights,
     lag_classes,
@@ -234,7 +235,7 @@ random_state
         observed, counts = observe.of(scores)
         shared, variance = 0.0, None
         if self.weights is None:
-            weights = _default_weights(observed / madogram.independent, counts)
+            weights = favour_dependence(observed / madogram.independent, counts)
             shared = min(_MOST_SHARED, _SHARED_BY_TIMES / len(values.times))
             variance = madogram.variance(counts)
         else:
@@ -251,12 +252,3 @@ random_state
         self._keep(sites, values, margins, results)
         for doubt in doubts:
             warn(doubt, DataWarning)
-
-
-def _default_weights(share: Floats, counts: Floats) -> Floats:
-    """Favour the classes with most dependence, whose errors are smallest.
-
-    `share` is the madogram over that of independence.
-    """
-    odds = np.clip(1 / np.maximum(np.nan_to_num(share), 0.05) - 1, 0.05, None)
-    return counts * odds**5

@@ -153,7 +153,7 @@ def fit_squares(
 ) -> Fit[SquaresObjective]:
     """Fit by either scheme, once the classes with weight are known to suffice."""
     space = ParameterSpace(model, check_fixed(model, fixed, "fixed"), length)
-    if not (used := summary.weights > 0).any():
+    if not (used := (np.atleast_2d(summary.weights) > 0).any(axis=0)).any():
         raise ValueError(
             "No class of lags has both values and weight, so there is nothing to fit. "
             "Check that the records overlap, and the weights."
@@ -165,3 +165,12 @@ def fit_squares(
     if scheme == "separate":
         return search_separately(objective, used & same_time, used & later)
     return search_jointly(objective, used & same_time, used & ~same_time)
+
+
+def favour_dependence(share: Floats, counts: Floats) -> Floats:
+    """Favour the classes with most dependence, whose errors are smallest.
+
+    `share` is the madogram over that of independence.
+    """
+    odds = np.clip(1 / np.maximum(np.nan_to_num(share), 0.05) - 1, 0.05, None)
+    return counts * odds**5

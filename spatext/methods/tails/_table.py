@@ -170,21 +170,24 @@ class TailTable:
 
     def nodes(self, n: int, directed: bool = False) -> tuple[Lags, Floats]:
         """Lags that stand for the pairs, and the matrix that averages them by class."""
-        parts = []
-        for each in self.classes:
-            if directed:
-                some = each.take(slice(None, None, -(-len(each) // _MOST_DIRECTED)))
-                lags: Any = self.sites.lags(some.first, some.second, True)
-                parts.append(
-                    np.column_stack([np.ones(len(some)), lags.distance, lags.vector])
-                )
-            else:
-                runs = np.array_split(each.distance, min(n, len(each)))
-                parts.append(np.array([[len(run), run.mean()] for run in runs]))
-        rows = np.vstack(parts)
-        column = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-        weights = rows[:, :1] * (column[:, None] == np.arange(len(parts)))
-        lags = Lags(rows[:, 1].copy(), vector=rows[:, 2:] if directed else None)
+        if directed:
+            some = [
+                each.take(slice(None, None, -(-len(each) // _MOST_DIRECTED)))
+                for each in self.classes
+            ]
+            first, second = np.hstack([[each.first, each.second] for each in some])
+            lags, sizes = self.sites.lags(first, second, True), np.ones(len(first))
+            counts = list(map(len, some))
+        else:
+            counts = [min(n, len(each)) for each in self.classes]
+            runs = [
+                run
+                for each, count in zip(self.classes, counts, strict=True)
+                for run in np.array_split(each.distance, count)
+            ]
+            lags = Lags(np.array([run.mean() for run in runs]))
+            sizes = np.array(list(map(len, runs)))
+        weights = sizes[:, None] * np.eye(len(counts)).repeat(counts, axis=0)
         return lags, weights / weights.sum(axis=0)
 
     def expected(self, model: DependenceModel, nodes: tuple[Lags, Floats]) -> Floats:

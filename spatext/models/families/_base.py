@@ -268,6 +268,15 @@ class DependenceModel(Parametrized, ABC):
         weights = step * power * x * np.exp(-(1 + power) * x)
         return (-np.expm1(ratio - x) * weights).sum(axis=0)
 
+    def _lambda_madogram(self, lags: Lags, t: float) -> Floats:
+        # With A = F(Z₁)^t and B = F(Z₂)^(1−t), E|A − B|/2 = E max(A, B) − (EA + EB)/2.
+        step = 0.4
+        x = np.exp(np.arange(-14, 3.4, step))[:, None] * min(t, 1 - t)
+        x1, x2 = x / t, x / (1 - t)
+        ratio = self._log_ratio(Exact.NEITHER, x1, x2, lags)
+        gain = (step * x * np.exp(-x - x1 - x2) * np.expm1(ratio)).sum(axis=0)
+        return 1 / (1 + t * (1 - t)) - gain - 1.5 / ((1 + t) * (2 - t))
+
     def _chi(self, lags: Lags) -> Floats:
         raise NotImplementedError(
             f"{type(self).__name__} does not define the limit of chi; pass a level u."

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,19 @@ from numpy.typing import ArrayLike
 from spatext._kernels import Component, Exact, PairLaw, each_term
 from spatext.core import Lags, Sites
 from spatext.models.families._base import DependenceModel
-from spatext.models.simulation import Process, Sampler, check_joint, check_memory
-from spatext.models.structures import PoweredExponential, Structure, check_structure
+from spatext.models.simulation import (
+    Process,
+    Sampler,
+    check_axes,
+    check_joint,
+    check_memory,
+)
+from spatext.models.structures import (
+    PoweredExponential,
+    Separable,
+    Structure,
+    check_structure,
+)
 from spatext.utils import Booleans, Floats
 
 # Complete dependence has no formula of its own. This far from it, every family
@@ -186,6 +197,17 @@ class CorrelationModel(CompiledModel):
 
     def _numbers(self) -> list[Number]:
         return [correlation_gap(self.correlation)]
+
+
+class KroneckerModel(CorrelationModel, stored=False):
+    """One whose process draws a separable correlation with no joint matrix."""
+
+    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        if not isinstance(self.correlation, Separable):
+            return super()._simulate(sites, n_times, rng)
+        check_axes(len(sites), n_times)
+        process: Any = self._process(sites)
+        return process.simulate_separable(n_times, rng)
 
 
 def _reciprocal(z: ArrayLike) -> Floats:

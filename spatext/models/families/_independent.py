@@ -10,7 +10,7 @@ from spatext._kernels import Component, Exact, Family, invert_scale
 from spatext.core import Lags, Sites
 from spatext.models.families._compiled import (
     CompiledModel,
-    CorrelationModel,
+    KroneckerModel,
     Number,
     correlation_gap,
 )
@@ -19,7 +19,6 @@ from spatext.models.simulation import (
     GaussianProcess,
     InvertedSampler,
     Sampler,
-    check_axes,
 )
 from spatext.models.structures import Separable
 from spatext.utils import Floats
@@ -118,7 +117,7 @@ class Inverted(AsymptoticallyIndependent):
         return inner and InvertedSampler(inner)
 
 
-class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):
+class GaussianCopula(KroneckerModel, AsymptoticallyIndependent):
     """A Gaussian process on unit Fréchet margins, for which η = (1 + ρ)/2.
 
     Parameters
@@ -174,12 +173,6 @@ class GaussianCopula(CorrelationModel, AsymptoticallyIndependent):
     @property
     def _quick_to_simulate(self) -> bool:
         return isinstance(self.correlation, Separable)
-
-    def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
-        if not isinstance(self.correlation, Separable):
-            return super()._simulate(sites, n_times, rng)
-        check_axes(len(sites), n_times)
-        return self._process(sites).simulate_separable(n_times, rng)
 
 
 def _log_corner(log_u1: Floats, log_u2: Floats, rho: Floats) -> Floats:

@@ -14,6 +14,7 @@ from spatext.core import Lags, Sites, check_sites, lag_vectors
 from spatext.models.families._compiled import (
     CompiledModel,
     CorrelationModel,
+    KroneckerModel,
     Number,
     correlation_gap,
     spread,
@@ -281,11 +282,31 @@ class Smith(_HuslerReiss):
         return (east**2 / self.cov11 + (north - slope * east) ** 2 / rest) / 2
 
 
+class IsotropicSmith(_HuslerReiss):
+    """:class:`Smith`'s storms with a round shape, so that 2γ = h²/variance.
+
+    Parameters
+    ----------
+    variance : float, optional
+        Σ is this positive multiple of the identity.
+
+    Examples
+    --------
+    >>> IsotropicSmith(100.0).extremal_coefficient([10]).round(2)
+    array([1.38])
+    """
+
+    variance: float = parameter(start=0.2, length_power=2)
+
+    def _semivariogram(self, lags: Lags) -> Floats:
+        return lags.distance**2 / (2 * self.variance)
+
+
 class ExtremalGaussian(CorrelationModel, MaxStable):
     """The models whose spectral functions are the positive part of a Gaussian."""
 
 
-class Schlather(ExtremalGaussian):
+class Schlather(KroneckerModel, ExtremalGaussian):
     """Schlather's (2002) extremal Gaussian process.
 
     V = (1/z1 + 1/z2)(1 + √(1 − 2(1 + ρ) z1 z2/(z1 + z2)²))/2, so that
@@ -309,7 +330,7 @@ class Schlather(ExtremalGaussian):
         return ExtremalTProcess(self.correlation._at, sites, n_steps, self._directed)
 
 
-class ExtremalT(ExtremalGaussian):
+class ExtremalT(KroneckerModel, ExtremalGaussian):
     """The extremal-t process (Opitz 2013).
 
     With T Student's law of df + 1 degrees and b = √((df + 1)/(1 − ρ²)),

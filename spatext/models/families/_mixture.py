@@ -15,7 +15,7 @@ from spatext.models.families._independent import (
 )
 from spatext.models.families._max_stable import BrownResnick, MaxStable
 from spatext.models.simulation import MaximumSampler, Sampler
-from spatext.models.structures import Semivariogram, parameter
+from spatext.models.structures import Semivariogram, Structure, parameter
 from spatext.utils import Booleans, Floats
 
 # Hüsler–Reiss pairs have no density at θ = 1, and an infinite γ at θ = 2.
@@ -185,6 +185,27 @@ class TabulatedVariogram(Semivariogram):
         return 2 * special.ndtri(np.interp(h, distance, theta) / 2) ** 2
 
 
+class TabulatedInTime(Structure):
+    """One such γ for each time lag. The last serves for all longer ones."""
+
+    distance: tuple[float, ...] = ()
+    theta: tuple[float, ...] = ()
+    lag: tuple[float, ...] = ()
+
+    _kind, _space_time = "semivariogram", True
+
+    def _at(self, lags: Lags) -> Floats:
+        distance, theta, lag = np.array([self.distance, self.theta, self.lag])
+        nearest = np.minimum(np.abs(np.round(lags.time)), lag.max())
+        values = np.zeros(lags.distance.shape)
+        for step in np.unique(nearest):
+            own = tuple(distance[lag == step]), tuple(theta[lag == step])
+            values = np.where(
+                nearest == step, TabulatedVariogram(*own)._at(lags), values
+            )
+        return values
+
+
 class TabulatedMixture(MaxMixture):
     """A max-mixture of Hüsler–Reiss pairs, which need not belong to any process."""
 
@@ -195,10 +216,14 @@ class TabulatedMixture(MaxMixture):
         )
 
 
-def tabulated_mixture(a: float, distance: Floats, theta: Floats) -> TabulatedMixture:
-    """The pairs with θ_X and θ_Y in the rows of `theta`, at increasing distances."""
-    first, second = (
-        BrownResnick(TabulatedVariogram(tuple(distance.tolist()), tuple(row.tolist())))
-        for row in theta
-    )
+def tabulated_mixture(a: float, lags: Lags, theta: Floats) -> TabulatedMixture:
+    """The pairs with θ_X and θ_Y in the rows of `theta`; distances rise at each lag."""
+
+    def variogram(row: Floats) -> Structure:
+        table = tuple(lags.distance.tolist()), tuple(row.tolist())
+        if np.any(lags.time):
+            return TabulatedInTime(*table, tuple(np.ravel(lags.time).tolist()))
+        return TabulatedVariogram(*table)
+
+    first, second = (BrownResnick(variogram(row)) for row in theta)
     return TabulatedMixture(first, Inverted(second), a)

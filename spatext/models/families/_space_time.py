@@ -7,6 +7,7 @@ import numpy as np
 from spatext._kernels import Component, Family
 from spatext.core import Lags, Sites, lag_vectors
 from spatext.models.families._compiled import Number, correlation_gap
+from spatext.models.families._logistic import Logistic
 from spatext.models.families._max_stable import (
     BrownResnick,
     ExtremalGaussian,
@@ -193,6 +194,11 @@ class MaxAutoregressive(MaxStable):
             raise ValueError(
                 "The innovation of MaxAutoregressive must be a purely spatial "
                 f"max-stable model, such as BrownResnick(); got {self.innovation!r}."
+            )
+        if isinstance(self.innovation, Logistic):
+            raise ValueError(
+                "The innovation of MaxAutoregressive must have storms that can move, "
+                "but a logistic law knows no distance. Use BrownResnick()."
             )
 
     def _component(self) -> Component:

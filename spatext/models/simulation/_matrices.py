@@ -14,7 +14,7 @@ from scipy.linalg import blas, toeplitz
 from scipy.special import ndtri
 
 from spatext._kernels import pivoted_cholesky
-from spatext.core import Lags, Sites, east_and_north
+from spatext.core import Ends, Lags, Sites, east_and_north
 from spatext.utils import Floats, Integers, one_blas_thread, require_memory
 
 # The most rows in a matrix of a space-time model, for which it takes 1.7 GB and up to
@@ -51,7 +51,8 @@ def check_joint(n_sites: int, n_times: int) -> None:
             f"{n_times:,} times: {n_points:,} points and {_gigabytes(n_points**2)}. "
             f"The limit is {MAX_POINTS:,} points. Use at most "
             f"{' or '.join(fits) or 'that many'}. BrownResnick on SpaceTimePower or "
-            "Additive, SmithStorm and MaxAutoregressive need no such matrix."
+            "Additive, Schlather and ExtremalT on Separable, SmithStorm and "
+            "MaxAutoregressive need no such matrix."
         )
     check_memory(n_sites, n_times, n_rows=n_points)
 
@@ -286,7 +287,10 @@ def flat_lags(sites: Sites, *, directed: bool) -> PairLags:
 
     def lags(first: Integers, second: Integers) -> Lags:
         vector = points[second] - points[first]
-        return Lags(np.linalg.norm(vector, axis=1), vector if directed else None)
+        if not directed:
+            return Lags(np.linalg.norm(vector, axis=1))
+        ends = Ends(sites.covariate, first, second)
+        return Lags(np.linalg.norm(vector, axis=1), vector, ends=ends)
 
     return lags
 

@@ -29,6 +29,7 @@ from spatext.models.simulation._matrices import (
     use_valid_matrix,
 )
 from spatext.models.simulation._samplers import Known, Sampler
+from spatext.models.simulation._screened import separable_field
 from spatext.utils import Booleans, Floats, Integers, one_blas_thread, warn
 
 Point: TypeAlias = int | Integers
@@ -330,6 +331,15 @@ class ExtremalTProcess(MaxStableProcess):
             return df * np.log(np.maximum(through(free, storms[:k], weights), 1e-300))
 
         return self._highest(sets, extend)
+
+    def simulate_separable(self, n_times: int, rng: Generator) -> Floats:
+        """Draw consecutive times from the process at one, if ρ = ρ(h, 0) ρ(0, l)."""
+        in_time = time_matrix(self.structure, n_times, diagonal=1.0)
+        field = separable_field(
+            self.matrix, self.factors[0], in_time, self.sites.points
+        )
+        logs = field.log_maxima(1, rng, self.df).reshape(-1, n_times)
+        return self._equate(np.exp(logs))
 
     def _storm_shape(self) -> dict[str, Any]:
         return {"df": self.df}

@@ -18,6 +18,7 @@ from spatext.models.structures._correlations import (
     Spherical,
     SquaredExponential,
 )
+from spatext.models.structures._covariates import CovariateDistance, LocalRange
 from spatext.models.structures._parameters import (
     Parameter,
     Parametrized,
@@ -27,6 +28,7 @@ from spatext.models.structures._parameters import (
 from spatext.models.structures._space_time import (
     Additive,
     Gneiting,
+    Nonseparable,
     Separable,
     SpaceTimePower,
 )

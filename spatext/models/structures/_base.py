@@ -89,7 +89,9 @@ def check_structure(owner: object, structure: Any, kind: str | None = None) -> N
     )
 
 
-class _Wrapper(Structure):
+class Wrapper(Structure, stored=False):
+    """A change to another structure."""
+
     structure: Structure
 
     @property
@@ -100,7 +102,7 @@ class _Wrapper(Structure):
         check_structure(self, self.structure)
 
 
-class Anisotropic(_Wrapper):
+class Anisotropic(Wrapper):
     """Geometric anisotropy: the structure at √(along² + ratio² across²).
 
     Parameters
@@ -135,7 +137,7 @@ class Anisotropic(_Wrapper):
         return self.structure._at(replace(lags, distance=distance, vector=vector))
 
 
-class Nugget(_Wrapper):
+class Nugget(Wrapper):
     """Noise at each station, such as the error of its gauge.
 
     For two distinct stations, even at one place, a correlation is multiplied by

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Self, dataclass_transform
 
 from sklearn.base import BaseEstimator
 
+from spatext.core import Sites
 from spatext.utils import Storable
 
 
@@ -257,8 +258,24 @@ class Parametrized(Storable, BaseEstimator):
 
     @property
     def _directed(self) -> bool:
-        """Whether direction matters, so that lags must be vectors."""
+        """Whether more than distance matters, so that lags need vectors and ends."""
         return any(part._directed for _, part in self._parts())
+
+    def _nested(self) -> Iterator["Parametrized"]:
+        """This object and all its parts, however deep."""
+        yield self
+        for _, part in self._parts():
+            yield from part._nested()
+
+    @property
+    def _by_place(self) -> bool:
+        """Whether pairs at one lag differ, by their places' covariates."""
+        return any(part._by_place for _, part in self._parts())
+
+    def _adapt(self, sites: Sites) -> None:
+        """Take from the training stations what is no parameter, and was left out."""
+        for _, part in self._parts():
+            part._adapt(sites)
 
     @property
     def _space_time(self) -> bool:
@@ -292,6 +309,11 @@ class Parametrized(Storable, BaseEstimator):
                 )
         for _, part in self._parts():
             part._check()
+        if self._by_place and self._space_time:
+            raise ValueError(
+                f"{self!r} both links times and varies with a covariate. Space-time "
+                "models are stationary, so leave one of the two out."
+            )
 
     def _inactive(self, tolerance: float = 0.0) -> set[str]:
         """The parameters without effect at the others' values, or that near them."""

@@ -7,7 +7,11 @@ import numpy as np
 
 from spatext.core import Lags
 from spatext.models.structures._base import Structure, check_structure
-from spatext.models.structures._correlations import PoweredExponential
+from spatext.models.structures._correlations import (
+    Bessel,
+    PoweredExponential,
+    Spherical,
+)
 from spatext.models.structures._parameters import Slot, parameter
 from spatext.models.structures._variograms import Power
 from spatext.utils import Floats
@@ -55,11 +59,12 @@ class _SpaceAndTime(Structure):
     space: Structure
     time: Structure
 
-    _space_time = True
+    _space_time, _kind_in_time = True, ""
 
     def _check_arguments(self) -> None:
+        check_structure(self, self.space, self._kind)
+        check_structure(self, self.time, self._kind_in_time or self._kind)
         for name, part in [("space", self.space), ("time", self.time)]:
-            check_structure(self, part, self._kind)
             if part._space_time or (name == "time" and part._directed):
                 raise ValueError(
                     f"The {name} part of {type(self).__name__} must be a plain "
@@ -74,10 +79,12 @@ class _SpaceAndTime(Structure):
             for name, slot in super()._slots().items()
         }
 
-    def _both(self, lags: Lags) -> tuple[Floats, Floats]:
+    def _in_time(self, lags: Lags) -> Floats:
         steps = np.broadcast_to(np.abs(lags.time), lags.distance.shape)
-        in_space = self.space._at(replace(lags, time=0.0))
-        return in_space, self.time._at(Lags(steps, distinct=False))
+        return self.time._at(Lags(steps, distinct=False))
+
+    def _both(self, lags: Lags) -> tuple[Floats, Floats]:
+        return self.space._at(replace(lags, time=0.0)), self._in_time(lags)
 
 
 class Additive(_SpaceAndTime):
@@ -149,3 +156,51 @@ class Gneiting(Structure):
         psi = 1 + (np.abs(lags.time) / self.range_time) ** self.smoothness_time
         scaled = lags.distance / (self.range_space * psi ** (self.interaction / 2))
         return np.exp(-(scaled**self.smoothness_space)) / psi ** (self.interaction + 1)
+
+
+class Nonseparable(_SpaceAndTime):
+    """Gneiting's (2002) whole class: ρ_space(h/√ψ)/ψ, with ψ = (1 + γ_time(|l|))^β.
+
+    The field's range grows with the lag in time, as its correlation falls.
+
+    Parameters
+    ----------
+    space : correlation, default=PoweredExponential()
+        Any but :class:`Spherical` and :class:`Bessel`.
+    time : semivariogram, default=Power()
+        Its range counts time steps.
+    interaction : float, optional
+        β, in (0, 1].
+
+    Examples
+    --------
+    >>> from spatext.models import Cauchy
+    >>> Nonseparable(Cauchy(1.0, 1.5), Power(1.0, 2.0), 1.0)([0, 2], lag=1).round(3)
+    array([0.5  , 0.096])
+    """
+
+    space: Structure = field(default_factory=PoweredExponential)
+    time: Structure = field(default_factory=Power)
+    interaction: float = parameter(0, 1, start=0.7, temporal=True)
+
+    _kind, _kind_in_time = "correlation", "semivariogram"
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_gaussian_mixture(self, self.space)
+
+    def _at(self, lags: Lags) -> Floats:
+        decay = (1 + self._in_time(lags)) ** -self.interaction
+        return decay * self.space._at(replace(lags, time=0.0).scaled(np.sqrt(decay)))
+
+
+def check_gaussian_mixture(owner: object, structure: Structure) -> None:
+    """Only in a mixture of Gaussian correlations may the range vary."""
+    if structure._kind != "correlation" or any(
+        isinstance(part, Spherical | Bessel) for part in structure._nested()
+    ):
+        raise ValueError(
+            f"{type(owner).__name__} needs a correlation that is valid in every "
+            "dimension, such as Exponential(), Matern() or Cauchy(); got "
+            f"{structure!r}. Bounded(...) makes a semivariogram of the result."
+        )

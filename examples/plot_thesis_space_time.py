@@ -2,8 +2,8 @@
 Storms that move across a grid
 ==============================
 
-Fit models in space and time, read off the storms' velocity, and map what follows a
-downpour.
+Chapter 5 of Abu-Awwad (2019): fit models to the madogram of radar rain in space and
+time. Then read off the storms' velocity, and map what follows a downpour.
 """
 
 import matplotlib.pyplot as plt
@@ -13,7 +13,14 @@ import xarray as xr
 
 import spatext
 from spatext import SpaceTimeMadogramFit, empirical, plotting
-from spatext.models import BrownResnick, MaxAutoregressive, Smith, SpaceTimePower
+from spatext.models import (
+    BrownResnick,
+    MaxAutoregressive,
+    Schlather,
+    Separable,
+    Smith,
+    SpaceTimePower,
+)
 
 # %%
 # Hourly peaks of rain in mm/h, on cells of 10 km. The storms move 20 km east and 10 km
@@ -26,14 +33,18 @@ rain = xr.DataArray(8 + 3 * np.log(z), {"x": km, "y": km, "time": hours})
 X, y = spatext.from_xarray(rain)
 
 # %%
-# Both fits use the same lags, so their criteria can be compared. Where a record has
+# The fits use the same lags, so their criteria can be compared. Where a record has
 # dry spells, add a ``threshold`` above their share.
-models = {"still": BrownResnick(SpaceTimePower()), "moving": MaxAutoregressive(Smith())}
+models = {
+    "still": BrownResnick(SpaceTimePower()),
+    "separable": Schlather(Separable()),
+    "moving": MaxAutoregressive(Smith()),
+}
 options = {"margins": "gumbel", "max_distance": 50, "max_lag": 2}
 fits = {name: SpaceTimeMadogramFit(model, **options) for name, model in models.items()}
 table = spatext.compare_models(fits, X, y, return_estimator=True)
 print(table[["n_params", "aicc", "delta"]].round(1))
-fit = table.estimator.iloc[0]
+fit = table.estimator["moving"]
 print(fit.results_.params.round(2))
 
 # %%
