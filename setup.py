@@ -15,7 +15,7 @@ KERNELS = Path("spatext/_kernels")
 GENERATED = Path("build/cython")
 
 # Sources that are compiled once for each instruction set.
-VECTORISED = ["_pairwise", "_sums"]
+VECTORISED = ["_pairwise", "_sums", "_orthant"]
 INSTRUCTION_SETS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
@@ -38,7 +38,12 @@ def extension(folder: Path, source: Path, flags: list[str]) -> Extension:
     return Extension(
         ".".join([*folder.parts, source.stem]),
         [str(source)],
-        include_dirs=[str(folder), str(KERNELS), np.get_include()],
+        include_dirs=[
+            str(folder),
+            str(KERNELS),
+            str(KERNELS / "bivariate"),
+            np.get_include(),
+        ],
         # NumPy ships its random distributions as a static library.
         library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
         libraries=["npyrandom", "m"],

@@ -117,23 +117,26 @@ def beside(peer: Run, job: Callable[[], Any]) -> tuple[dict[str, float], Any]:
 
 
 @cache
-def has_r_peer() -> bool:
-    """Whether R and its package SpatialExtremes are installed."""
-    command = ["Rscript", "-e", "library(SpatialExtremes)"]
+def has_r_peer(package: str = "SpatialExtremes") -> bool:
+    """Whether R and that package are installed."""
+    command = ["Rscript", "-e", f"library({package})"]
     try:
         return subprocess.run(command, capture_output=True).returncode == 0
     except FileNotFoundError:
         return False
 
 
-def time_in_r(call: str, answer: str, **matrices: Any) -> Run:
+def time_in_r(
+    call: str, answer: str, setup: str = "library(SpatialExtremes)", **matrices: Any
+) -> Run:
     """Time `out <- call` inside R, as `timed` does, and evaluate `answer`."""
     with tempfile.TemporaryDirectory() as folder:
-        lines = ["suppressMessages(library(SpatialExtremes))"]
+        lines = []
         for name, matrix in matrices.items():
             np.savetxt(Path(folder, name), np.asarray(matrix, dtype=float))
             lines.append(f'{name} <- unname(as.matrix(read.table("{name}")))')
         lines += [
+            setup,
             "times <- c()",
             "while (sum(times) < 2)",
             f"times <- c(times, system.time(out <- {call})[[3]])",

@@ -21,6 +21,7 @@ PARTS = [
     "empirical",
     "margins",
     "risk",
+    "pareto",
     "latent",
     "space_time_simulation",
     "space_time",

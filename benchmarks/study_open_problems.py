@@ -1,7 +1,7 @@
 """The estimators that Abu-Awwad (2019) leaves open, beside the established ones.
 
-`mixing` is a in model M1, at 50 stations and 1,000 times, and `short` the same at 30
-and 100. `space_time` is Table 5.1's process on 12 × 12 cells and 200 times, and
+`mixing` and `lambda` are a in model M1, at 50 stations and 1,000 times, and `short` at
+30 and 100. `space_time` is Table 5.1's process on 12 × 12 cells and 200 times, and
 `lagged` a max-mixture on 8 × 8 and 600. `regions` is the size and power of the tests
 that two regions share a.
 """
@@ -23,8 +23,8 @@ NO_FAMILY = {
 }
 IN_SPACE = NO_FAMILY | {
     "family": FLambda(m1()),
-    "family, lambda": FLambda(m1(), madogram="lambda"),
 }
+BY_LAMBDA = {"family, lambda": FLambda(m1(), madogram="lambda")}
 STORMS, POOLED = BrownResnick(SpaceTimePower()), Ranks(pooled=True)
 IN_TIME = {
     "F-madogram": SpaceTimeMadogramFit(margins=POOLED),
@@ -78,11 +78,13 @@ def two_regions(rng: np.random.Generator, other: float) -> dict[str, bool]:
 
 
 if __name__ == "__main__":
-    cases = "mixing", "short", "space_time", "lagged", "regions"
+    cases = "mixing", "lambda", "short", "space_time", "lagged", "regions"
     options = study_options(__doc__, 100, *cases)
     for a in (0, 0.25, 0.5, 0.75, 1):
         if "mixing" in options.only:
             report(f"a = {a}", m1(a), 50, 1000, IN_SPACE if 0 < a < 1 else NO_FAMILY)
+        if "lambda" in options.only and 0 < a < 1:
+            report(f"a = {a}", m1(a), 50, 1000, BY_LAMBDA)
         if "short" in options.only:
             report(f"a = {a}, short", m1(a), 30, 100, {"no family": FLambda()})
     if "space_time" in options.only:

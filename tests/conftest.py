@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from spatext import from_xarray, read_stations
+from spatext._kernels import _dispatch, _events, _law, available_builds
 from spatext.models import BrownResnick, Power
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -63,3 +64,13 @@ def network():
         return X, pd.DataFrame(model.simulate(X, n_times, rng), X.index)
 
     return simulate
+
+
+@pytest.fixture(params=available_builds())
+def build(request, monkeypatch):
+    """Run a test on each vector width that the processor has."""
+    for holder, name, source in [
+        (_law, "pairwise", "bivariate._pairwise"),
+        (_events, "orthant", "simulation._orthant"),
+    ]:
+        monkeypatch.setattr(holder, name, _dispatch.load(source, request.param))

@@ -4,6 +4,7 @@ The subfolders hold only compiled sources, which are reached through this module
 """
 
 from spatext._kernels._dispatch import available_builds, chosen_build, may_thread
+from spatext._kernels._events import event_terms
 from spatext._kernels._law import (
     Component,
     Exact,
@@ -59,6 +60,7 @@ __all__ = [
     "crowded_rule",
     "drifting_log_maxima",
     "each_term",
+    "event_terms",
     "extremal_log_maxima",
     "fit_gev",
     "gev_derivatives",

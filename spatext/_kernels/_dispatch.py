@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 _WIDTHS = {"baseline": 2, "avx2": 4, "avx512": 8}
-_SOURCES = "bivariate._pairwise", "_sums"
+_SOURCES = "bivariate._pairwise", "_sums", "simulation._orthant"
 
 _forked = threading.Event()
 if hasattr(os, "register_at_fork"):

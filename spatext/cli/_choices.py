@@ -13,7 +13,13 @@ from spatext.cli._console import Console
 from spatext.cli._inputs import read_model
 from spatext.io import read_covariates
 from spatext.margins import GEVSurface, GPDSurface, GPDTail, choose_margins
-from spatext.methods import FEW_EXTREMES, n_extremes
+from spatext.methods import (
+    FEW_EXTREMES,
+    DependenceEstimator,
+    PairwiseLikelihood,
+    ParetoProcessFit,
+    n_extremes,
+)
 from spatext.models import DependenceModel, candidates
 
 _MIXTURE = "brown-resnick+inverted-brown-resnick"
@@ -99,6 +105,30 @@ def fit_options(args: Namespace, y: pd.DataFrame, console: Console) -> dict[str,
         "coordinates": args.coordinates,
         "n_neighbors": None if neighbors == "all" else neighbors,
     }
+
+
+def choose_estimator(
+    model: DependenceModel, args: Namespace, y: pd.DataFrame, console: Console
+) -> DependenceEstimator:
+    if args.pareto is None:
+        if args.risk is not None or args.decluster is not None:
+            raise ValueError("--risk and --decluster need --pareto.")
+        return PairwiseLikelihood(model, **fit_options(args, y, console))
+    if args.threshold is None or args.neighbors not in (None, "all"):
+        raise ValueError(
+            "--pareto needs --threshold, such as 0.95. It fits all the stations at "
+            "once, so it takes no --neighbors."
+        )
+    labels = {str(label): label for label in y.index}
+    return ParetoProcessFit(
+        model,
+        risk=labels.get(args.risk, args.risk or "mean"),
+        threshold=args.threshold,
+        method=args.pareto,
+        decluster=args.decluster,
+        margins=_margins(args),
+        coordinates=args.coordinates,
+    )
 
 
 def _margins(args: Namespace) -> Any:

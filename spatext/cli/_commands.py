@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatext.cli._choices import (
     DEFAULT_MODELS,
+    choose_estimator,
     choose_models,
     choose_seed,
     fit_options,
@@ -36,7 +37,6 @@ from spatext.methods import (
     DependenceEstimator,
     Findings,
     Fitted,
-    PairwiseLikelihood,
     examine_mixing,
 )
 from spatext.models import dependence_class
@@ -94,7 +94,7 @@ def fit(args: Namespace, console: Console) -> None:
         raise ValueError("fit takes one --model. For several, use `spatext compare`.")
     with console.working("Reading"):
         X, y = read_network(args)
-    estimator = PairwiseLikelihood(model, **fit_options(args, y, console))
+    estimator = choose_estimator(model, args, y, console)
     with console.working(f"Fitting {name}"):
         results = estimator.fit(X, y).results_
         if not results.converged:

@@ -100,7 +100,26 @@ def _compare_arguments(parser: ArgumentParser) -> None:
 
 
 def _fit_arguments(parser: ArgumentParser) -> None:
-    _add_fitting(parser)(
+    add = _add_fitting(parser)
+    add(
+        "--pareto",
+        choices=["score", "censored"],
+        help="fit whole events as a Pareto process, by this method (default: fit "
+        "pairs of stations)",
+    )
+    add(
+        "--risk",
+        help="with --pareto, what passes --threshold at an event: mean, max or a "
+        "station (default: mean)",
+    )
+    add(
+        "--decluster",
+        type=_whole(1),
+        metavar="N",
+        help="with --pareto, fit only the peak of each run of events; N calm steps "
+        "end a run",
+    )
+    add(
         "--model",
         default="brown-resnick",
         help="a name from the list below, or a stored model's file (default: "

@@ -11,7 +11,6 @@ from spatext.inference._newton import Optimum, on_lattice
 from spatext.inference._objective import Objective
 from spatext.utils import Booleans, Floats
 
-_STEP = 1e-4
 # Curvature below this share of the largest is lost in the error of the differences.
 _SINGULAR = 1e-7
 
@@ -75,7 +74,7 @@ def _differenced(objective: Objective, at: Optimum, moving: Booleans) -> Floats:
     axes = np.linalg.eigh(at.sums.information[block])[1]
     steps, changes = np.zeros((2, moving.sum(), p))
     for step, change, axis in zip(steps, changes, axes.T, strict=True):
-        step[moving] = on_lattice(_STEP * axis)
+        step[moving] = on_lattice(objective.curvature_step * axis)
         if (space.clip(at.theta + step) != at.theta + step).any():
             step *= -1
         change[:] = at.sums.gradient - objective(at.theta + step).gradient

@@ -49,6 +49,8 @@ class Objective(ABC):
     space: ParameterSpace
     #: The size of one unit of evidence, which scales every tolerance.
     weight: float = 1.0
+    #: The step in θ over which gradients are differenced for the curvature.
+    curvature_step: float = 1e-4
 
     @abstractmethod
     def __call__(self, theta: Floats, **wanted: bool) -> Sums: ...

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 STORED_ALPHA = 0.05
 STORED_CRITERIA = (
     *("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level"),
-    *("misfit", "misfit_pvalue"),
+    *("misfit", "misfit_pvalue", "mc_error", "n_events"),
 )
 STORED_TABLES = ("table", "coefficients", "criterion")
 
@@ -209,13 +209,17 @@ class Results(ABC):
             self._method_notes() + self._bias_notes() if len(self.params) else []
         )
 
-    def _bias_notes(self) -> list[str]:
+    def _biased(self) -> str:
+        """The parameters whose bias passes their standard error, as a list in words."""
         godambe, names = self._godambe, np.array(self._fit.objective.space.names)
         biased = abs(godambe.correction) > np.sqrt(np.diag(godambe.covariance))
-        if not biased.any():
+        return ", ".join(names[biased])
+
+    def _bias_notes(self) -> list[str]:
+        if not (biased := self._biased()):
             return []
         return [
-            f"Margins from so short a record bias {', '.join(names[biased])} by more "
+            f"Margins from so short a record bias {biased} by more "
             "than a standard error. The intervals allow for only a part of that, and "
             "may miss. If the field has one law everywhere, use "
             "margins=Ranks(pooled=True)."

@@ -55,6 +55,8 @@ class StoredResults(Results):
         for name in node["tables"].keys() & STORED_TABLES:
             table = state["tables"].table(name)
             setattr(self, name, table[name] if name == "criterion" else table)
+        if hasattr(self, "n_events"):
+            self.n_events: int = int(self.n_events)
         if node["cov_type"] is not None:
             self.cov_type = node["cov_type"]
 

@@ -31,6 +31,7 @@ from spatext.methods.pairwise import (
     PairwiseLikelihoodMaxMixture,
     Profile,
 )
+from spatext.methods.pareto import ParetoProcessFit
 from spatext.methods.space_time import SpaceTimeMadogramFit
 from spatext.methods.tails import (
     DependenceClass,

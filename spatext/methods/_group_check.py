@@ -91,6 +91,11 @@ def group_check(
             "estimator must be a fitted estimator that has simulate, such as "
             f"PairwiseLikelihood().fit(X, y); got {estimator!r}."
         )
+    if not getattr(estimator, "_of_all_times", True):
+        raise ValueError(
+            "group_check is of all the times, but a Pareto process describes only "
+            "those above its threshold. Use risk_check or tail_check."
+        )
     check_alpha(alpha)
     if check_count(n_simulations, "n_simulations") < (least := 2 / alpha - 1 - 1e-9):
         raise ValueError(

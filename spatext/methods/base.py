@@ -140,6 +140,8 @@ class DependenceEstimator(StationEstimator, stored=False):
     _margins: Margins
     #: Whether the objective keeps every pair apart.
     _pair_by_pair = False
+    #: Whether it describes every time, and not the extreme events alone.
+    _of_all_times = True
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own reads every attribute, and its HTML all that are listed.

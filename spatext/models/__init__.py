@@ -35,7 +35,14 @@ from spatext.models.families import (
     mixture_madogram,
     tabulated_mixture,
 )
-from spatext.models.simulation import RANK_TOLERANCE, Known, Sampler
+from spatext.models.simulation import (
+    RANK_TOLERANCE,
+    Functional,
+    Known,
+    Sampler,
+    pair_matrix,
+    pareto_events,
+)
 from spatext.models.structures import (
     Additive,
     Anisotropic,

@@ -12,7 +12,12 @@ from spatext.plotting._checks import (
     plot_level_curves,
 )
 from spatext.plotting._climate import plot_trend
-from spatext.plotting._inference import plot_comparison, plot_criterion, plot_profile
+from spatext.plotting._inference import (
+    plot_comparison,
+    plot_criterion,
+    plot_profile,
+    plot_stability,
+)
 from spatext.plotting._maps import (
     plot_conditional_probability,
     plot_conditional_return_level,
@@ -39,6 +44,7 @@ __all__ = [
     "plot_risk",
     "plot_risk_check",
     "plot_shapes",
+    "plot_stability",
     "plot_summary",
     "plot_surface",
     "plot_tail_check",

@@ -11,6 +11,7 @@ from spatext.plotting._axes import (
     GUIDE,
     add_legend,
     check_axes,
+    check_panels,
     check_table,
     literal,
     with_unit,
@@ -147,6 +148,38 @@ def _mark_estimate(
     # An end that is unknown or infinite lies beyond all that is drawn.
     lower, upper = np.fmax(lower, min(grid)), np.fmin(upper, max(grid))
     ax.axvspan(lower, upper, color="C0", alpha=0.12, linewidth=0, label=label)
+
+
+def plot_stability(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
+    """Plot how a Pareto process's estimates move with the threshold.
+
+    Take the lowest threshold above which they stay level within their intervals. A
+    range that keeps falling is a sign that the dependence fades.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From :meth:`spatext.ParetoProcessFit.stability`.
+    ax : array of Axes, optional
+        One for each parameter. By default those of a new figure.
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    check_table(table, ["n_events", "estimate", "lower", "upper"], "stability()")
+    groups = table.groupby(level="parameter", sort=False)
+    panels = check_panels(ax, len(groups))
+    for panel, (name, rows) in zip(panels, groups, strict=True):
+        levels = rows.index.get_level_values("threshold").to_numpy()
+        x = -np.log1p(-levels)
+        panel.fill_between(x, rows.lower, rows.upper, alpha=0.2, lw=0, label="95% band")
+        panel.plot(x, rows.estimate, "o-")
+        ticks = [f"{u:.3g}\n{n:,}" for u, n in zip(levels, rows.n_events, strict=True)]
+        panel.set_xticks(x, ticks, fontsize="small")
+        panel.set(xlabel="threshold, and events", ylabel=literal(name))
+    add_legend(panels[0])
+    return panels
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":

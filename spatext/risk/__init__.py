@@ -9,3 +9,4 @@ from spatext.risk._results import Risk
 from spatext.risk._summaries import Count, Custom, Maximum, Minimum, Total
 
 __all__ = ["Count", "Custom", "Maximum", "Minimum", "Total"]
+from spatext.risk._storms import Storms

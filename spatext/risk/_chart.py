@@ -21,6 +21,7 @@ def chart(
     stage = curve.settled_stage(lambda tally: tally.level(chances[:1]))
     tally = curve.at_stage(stage)[0][0]
     values = np.unique(np.minimum(tally.level(chances), rarest_resolved(tally)))
+    values = np.unique(np.maximum(values, min(curve.least_described, values[-1])))
     # Every field reaches the least value.
     if values[-1] > tally.values[-1]:
         values = values[values > tally.values[-1]]

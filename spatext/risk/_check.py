@@ -11,7 +11,7 @@ from spatext.core import Values, check_values, choose_blocks, runs_of
 from spatext.exceptions import InferenceWarning
 from spatext.risk._engine import Curve, Engine
 from spatext.risk._hazard import Hazard
-from spatext.risk._results import checked, doubts
+from spatext.risk._results import check_described, checked, doubts
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Count
 from spatext.utils import Floats, Seed, check_level, warn
@@ -151,6 +151,8 @@ def _shown(observed: Floats, curve: Curve) -> Floats:
     if len(tally.values) <= _MOST_VALUES + 1:
         values = tally.values
     values = np.unique([*values, observed.max()])
+    check_described(curve, values[-1:])
+    values = values[values >= curve.least_described]
     # Every field reaches the least value.
     return (
         values[values > tally.values[-1]] if values[-1] > tally.values[-1] else values

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from spatext.core import Sites
 from spatext.models import DependenceModel
-from spatext.utils import Floats
+from spatext.utils import Booleans, Floats
 
 _PLAIN, _RAREST = 0.25, 1e-8
 _SPAN = np.log1p(1 / _RAREST)
@@ -30,6 +30,8 @@ class Draws(NamedTuple):
     days: Floats
     #: Whether the fields follow one another in time.
     serial: bool = False
+    #: Which fields lie outside what the model was fitted to, if any do.
+    undescribed: Booleans | None = None
 
 
 class Fields:
@@ -43,7 +45,7 @@ class Fields:
         shape, days = (len(self._sites), self._steps, n), rng.random(n)
         if self._model and not self._sampler:
             x = 1 / self._windows(self._model, n, rng)
-            return Draws(_compact(x), np.ones(n), days, self._model._space_time)
+            return Draws(compact(x), np.ones(n), days, self._model._space_time)
         points, uniform = rng.integers(shape[0] * shape[1], size=n), 1 - rng.random(n)
         is_plain = rng.random(n) < _PLAIN
         v = np.where(is_plain, uniform, _RAREST * np.expm1(_SPAN * uniform))
@@ -56,7 +58,7 @@ class Fields:
             x[points, range(n)] = given
         tilt = np.mean(1 / (_RAREST - np.expm1(-x)), axis=0) / _SPAN
         return Draws(
-            _compact(x.reshape(shape)), 1 / (_PLAIN + (1 - _PLAIN) * tilt), days
+            compact(x.reshape(shape)), 1 / (_PLAIN + (1 - _PLAIN) * tilt), days
         )
 
     def _windows(self, model: DependenceModel, n: int, rng: Generator) -> Floats:
@@ -72,5 +74,5 @@ class Fields:
         return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
 
-def _compact(x: Floats) -> NDArray[np.float32]:
+def compact(x: Floats) -> NDArray[np.float32]:
     return np.clip(x, 1e-30, 1e30).astype(np.float32)

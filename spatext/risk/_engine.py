@@ -28,6 +28,8 @@ LEAST_HITS = 10
 _N_TASKS, _BATCH_VALUES, _KEPT_BYTES = 4, 2**19, 2**26
 # Monte Carlo error is to be this part of the standard error, within these ends.
 _PART, _FINE, _COARSE = 0.25, 0.015, 0.05
+# The share of a chance that may lie with fields unlike those fitted.
+_UNDESCRIBED = 0.1
 _CONTINUOUS, _WINDOW = 300, np.linspace(-0.7, 0.7, 21)
 
 
@@ -72,7 +74,7 @@ class _Job:
 def _tallies(task: int, job: _Job) -> list[Tally]:
     sums: list[Tally] = []
     for draws in job.draws(task):
-        x, weights, days, serial = draws
+        x, weights, days, serial, _ = draws
         values, squares = job.scenes[0](draws), weights**2
         if serial:
             is_high = values >= np.quantile(values, 0.95)
@@ -107,9 +109,14 @@ class Engine:
             self.sizes.append(sum(self.sizes))
         self._kept: dict[Any, dict[Any, Draws]] = {}
         self._kept_bytes = 0
-        self._fields = {0: Fields(hazard.model, hazard.places.sites, steps)}
+        self._fields = {0: self._fields_of(hazard.model)}
         #: Why there is no interval, once that is known.
         self.no_interval = ""
+
+    def _fields_of(self, model: Any) -> Fields:
+        if self.hazard.storms:
+            return self.hazard.storms(model)
+        return Fields(model, self.hazard.places.sites, self._steps)
 
     @cached_property
     def refits(self) -> Refits | None:
@@ -137,7 +144,7 @@ class Engine:
         if (fields := self._fields.get(index)) is None:
             model: DependenceModel = self.directions[(index - 1) // 2][(index - 1) % 2]  # type: ignore[assignment]
             with hold_warnings():
-                fields = Fields(model, self.hazard.places.sites, self._steps)
+                fields = self._fields_of(model)
             if self._n_points < 500:
                 self._fields[index] = fields
         if index:
@@ -195,6 +202,21 @@ class Curve:
             n_apart = len(np.unique(places.neighbors(1)[error > 0]))
             scenes.append(replace(self.scene, shift=error[:, None] / np.sqrt(n_apart)))
         return scenes
+
+    @cached_property
+    def least_described(self) -> float:
+        """From this value up, nearly all fields that reach it are like those fitted."""
+        if not self.engine.hazard.storms:
+            return -np.inf
+        parts = [
+            np.array([self.scene(draws), draws.weights, draws.undescribed])
+            for draws in self.engine.stream(1)
+        ]
+        values, weights, outside = np.hstack(parts)
+        distinct, which = np.unique(-values, return_inverse=True)
+        excess = np.bincount(which, weights * (outside - _UNDESCRIBED)).cumsum()
+        sound = np.flatnonzero(excess <= 0)
+        return float(-distinct[sound[-1]]) if sound.size else np.inf
 
     @property
     def _directions(self) -> list[Direction]:

@@ -28,6 +28,8 @@ class Hazard:
     threshold: float | None
     runner: Runner
     random_state: Any
+    #: From a model to its `Storms`, if only extreme events are described.
+    storms: Callable[[DependenceModel], Any] | None = None
 
     @property
     def times(self) -> pd.Index:

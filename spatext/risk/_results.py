@@ -110,6 +110,7 @@ class Risk:
         stage = self._curve.settled_stage(lambda tally: tally.level(chances))
         tally = self._curve.at_stage(stage)[0][0]
         level, rarest = tally.level(chances), rarest_resolved(tally)
+        check_described(self._curve, level)
         if (lost := level > rarest).any():
             raise ValueError(
                 f"The draws cannot resolve a period of {listing(periods[lost])} steps. "
@@ -195,7 +196,8 @@ class Risk:
             The number of fields.
         above : float, optional
             Take only fields whose summary reaches this value. Each then stands for
-            ``probability(above) / n`` of the time steps.
+            ``probability(above) / n`` of the time steps. For a Pareto process it is
+            by default the least value that the fit describes.
 
         Returns
         -------
@@ -206,6 +208,10 @@ class Risk:
         least = (
             -np.inf if above is None else self._turn * _numbers(above, "above").item()
         )
+        if (storms := self._hazard.storms) and above is None:
+            least = self._curve.least_described
+        if storms:
+            check_described(self._curve, np.array([least]))
         scene, rng = (
             self._curve.scene,
             np.random.default_rng([self._engine._seed, 2**32]),
@@ -280,6 +286,7 @@ class Risk:
         self, curve: Curve, values: Floats, coverage: float, stage: int | None = None
     ) -> tuple[Chances, Floats, Floats]:
         """What the draws do not resolve is no likelier than the last that they do."""
+        check_described(curve, values)
         if stage is None:
             stage = curve.settled_stage(lambda _: values)
         rarest = rarest_resolved(curve.at_stage(stage)[0][0])
@@ -327,6 +334,22 @@ class Risk:
                 "This is rarer than the record, beyond which rank margins are a guess. "
                 "Use margins='gev' for block maxima, or margins='gpd'."
             )
+
+
+def check_described(curve: Curve, values: Floats) -> None:
+    """Refuse turned values that are often reached outside the events fitted."""
+    if (least := curve.least_described) < np.inf and (values >= least).all():
+        return
+    cure = "Fit with a risk that suits the summary, or with a lower threshold."
+    if least < np.inf:
+        cure = (
+            f"It answers from {curve.scene.direction * least:.4g} on. Else f{cure[1:]}"
+        )
+    raise ValueError(
+        f"The summary often reaches {curve.scene.direction * values.min():.4g} at "
+        "times below the fitted threshold, which a Pareto process does not describe. "
+        f"{cure}"
+    )
 
 
 def _law_at(places: Any, at: Any, margins: Any) -> Any:

@@ -23,6 +23,7 @@ from spatext._kernels import (
     Operation,
     Terms,
     _dispatch,
+    _events,
     _law,
     _pair_sums,
     available_builds,
@@ -40,7 +41,11 @@ FEW_STATIONS = [*TINY, (2, 2), (3, 3), (9, 7), (7, 9), (2, 63), (3, 64), (5, 65)
 SHAPES = [*FEW_STATIONS, (63, 3), (64, 2), (65, 13)]
 KERNELS = Path(_dispatch.__file__).parent
 SOURCES = {source.stem: source for source in KERNELS.rglob("*.pyx")}
-VECTORISED = {"_pairwise": (_law, "pairwise"), "_sums": (_pair_sums, "kernel")}
+VECTORISED = {
+    "_pairwise": (_law, "pairwise"),
+    "_sums": (_pair_sums, "kernel"),
+    "_orthant": (_events, "orthant"),
+}
 
 
 def strided(array):
@@ -204,6 +209,15 @@ def simulation(model, *kernels, shapes=SHAPES):
     return Case(run, list(kernels), (1, 1), shapes)
 
 
+def censored_events(X, y):
+    options = {"method": "censored", "threshold": 0.5, "n_points": 64}
+    fits = (
+        spatext.ParetoProcessFit(model, fixed=model.parameters, **options)
+        for model in (BROWN, MIXTURE.dependent)
+    )
+    return [np.array(fit.fit(X, y).results_.llf) for fit in fits]
+
+
 def conditional(X, y):
     fit = spatext.PairwiseLikelihood(BROWN, fixed=BROWN.parameters).fit(X, y)
     return [fit.simulate(X / 2, 2, 0, given=pd.Series(y[:, 0], dtype=float).dropna())]
@@ -258,6 +272,13 @@ CASES = {
     "fields of low rank": simulation(SMITH, CHOLESKY, EXTREMAL),
     "extremal-t fields": simulation(MIXTURE.dependent, EXTREMAL),
     "truncated fields": simulation(TRUNCATED, EXTREMAL),
+    "censored events": Case(
+        censored_events,
+        ["_orthant.event_terms"],
+        (2, 1),
+        [(2, 63), (5, 65), (103, 64)],
+        True,
+    ),
     "Kronecker fields": simulation(
         m.Schlather(m.Separable(RHO, RHO)), "_screened.screened_maxima"
     ),

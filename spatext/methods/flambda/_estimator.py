@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spatext.core import Pairs, Sites, Values, Weights, select_pairs
-from spatext.exceptions import DataWarning
+from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.inference import (
     SUMMARY,
     Fit,
@@ -34,6 +34,10 @@ from spatext.models import DependenceModel, MaxMixture, TabulatedMixture
 from spatext.utils import Floats, Seed, State, warn
 
 _METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published", "likelihood"), 200
+_WEAK = (
+    "λ-madograms say little of a, and its interval then often misses. Use "
+    "madogram='f', or hold a with fixed=."
+)
 _KINDS = {"f": Madograms, "lambda": LambdaMadograms}
 
 
@@ -193,6 +197,9 @@ class FLambdaMadogramFit(DependenceEstimator):
         if model is not None:
             fixed = check_fixed(model, self.fixed, "fixed")
             fit = _fit_model(model, fixed, madograms)
+            if self.madogram == "lambda" and "a" in fit.values:
+                doubts.append(_WEAK)
+                warn(_WEAK, InferenceWarning)
             results = LeastSquaresResults(fit, jackknife, fixed, doubts)
         else:
             grid, pooled = self._grid(), None

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import special
 from sklearn.base import clone
 
-from spatext.core import Values, check_values
+from spatext.core import Sites, Values, check_values
 from spatext.exceptions import InferenceWarning
+from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.tails._table import TailTable
 from spatext.models import DependenceModel
@@ -141,3 +142,22 @@ def checked(
         (note,) if pvalues[1] < 0.05 else (),
         table=rows,
     )
+
+
+def fading(
+    model: DependenceModel, sites: Sites, values: Values, margins: Margins, level: float
+) -> float:
+    """By how many errors the record's χ(u) falls faster with rarity than the model's.
+
+    Each class of distance has an offset, so that a model's level does not count.
+    """
+    table = TailTable.of(sites, values, margins, level)
+    fitted = table.expected(model, table.nodes(N_NODES, model._directed))
+    residuals, n = (table.observed - table.angle(fitted)).ravel(), len(table.classes)
+    offsets = np.tile(np.eye(n), (len(table.tails), 1))
+    design = np.column_stack([np.log(table.tails).repeat(n), offsets])
+    weighted = np.linalg.solve(table.covariance, design)
+    contrast = weighted @ np.linalg.inv(design.T @ weighted)[0]
+    parts = contrast @ table.pieces.reshape(len(contrast), -1)
+    variance = max(parts @ parts, contrast @ table.covariance @ contrast)
+    return float(contrast @ residuals / np.sqrt(variance))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from spatext._kernels import Exact
 from spatext.core import Lags, Sites, check_lags, check_sites
-from spatext.models.simulation import Sampler
+from spatext.models.simulation import LagFunction, Sampler
 from spatext.models.structures import Parametrized
 from spatext.utils import (
     Booleans,
@@ -286,6 +286,11 @@ class DependenceModel(Parametrized, ABC):
         raise NotImplementedError(
             f"{type(self).__name__} does not define eta; use chi_bar at a level u."
         )
+
+    @property
+    def _storm(self) -> tuple[LagFunction, float] | None:
+        """If its storms have a density: their structure, and df or 0 for log-normal."""
+        return None
 
     @property
     def _quick_to_simulate(self) -> bool:

@@ -22,9 +22,13 @@ from spatext.models.families._compiled import (
 from spatext.models.simulation import (
     BrownResnickProcess,
     ExtremalTProcess,
+    Functional,
+    LagFunction,
     Process,
     TruncatedProcess,
+    check_memory,
     disk_overlap,
+    pareto_events,
     simulate_additive,
     split_nugget,
     still_disks,
@@ -143,6 +147,45 @@ class MaxStable(CompiledModel):
         )
         return pd.DataFrame({"estimate": every.mean(), "mc_error": every.sem()})
 
+    def simulate_events(
+        self,
+        X: Any,
+        n_events: int,
+        risk: Any = "mean",
+        random_state: Seed = None,
+        metric: str = "auto",
+    ) -> Floats:
+        """Draw the model's Pareto process exactly: single storms whose risk passes 1.
+
+        Parameters
+        ----------
+        X, random_state, metric
+            As for :meth:`simulate`.
+        n_events : int
+            The number of storms.
+        risk : {"mean", "max"}, label or array-like, default="mean"
+            As for :class:`~spatext.ParetoProcessFit`.
+
+        Returns
+        -------
+        ndarray of shape (n_stations, n_events)
+            The risk of each column is unit Pareto.
+
+        Examples
+        --------
+        >>> from spatext.models import Power
+        >>> model, X = BrownResnick(Power(30.0, 1.0)), [[0, 0], [20, 0], [0, 20]]
+        >>> bool(model.simulate_events(X, 100, "max").max(axis=0).min() > 1)
+        True
+        """
+        self._check_complete()
+        sites, rng = check_sites(X, metric=metric), check_generator(random_state)
+        check_memory(len(sites), n_events := check_count(n_events, "n_events"))
+        functional = Functional.of(risk, sites)
+        return pareto_events(
+            self._process(sites), len(sites), functional, n_events, rng
+        )
+
     def _components(self) -> tuple[Component | None, Component | None, float]:
         return self._component(), None, 1.0
 
@@ -183,6 +226,10 @@ class _HuslerReiss(MaxStable):
     def _numbers(self) -> list[Number]:
         sources = tuple(each.name for each in self._fields())
         return [Number(lambda lags: spread(self._semivariogram(lags)), sources)]
+
+    @property
+    def _storm(self) -> tuple[LagFunction, float]:
+        return self._semivariogram, 0.0
 
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
         return BrownResnickProcess(self._semivariogram, sites, n_steps, self._directed)
@@ -326,6 +373,10 @@ class Schlather(KroneckerModel, ExtremalGaussian):
     def _component(self) -> Component:
         return Component(Family.SCHLATHER)
 
+    @property
+    def _storm(self) -> tuple[LagFunction, float]:
+        return self.correlation._at, 1.0
+
     def _process(self, sites: Sites, n_steps: int = 1) -> Process:
         return ExtremalTProcess(self.correlation._at, sites, n_steps, self._directed)
 
@@ -349,6 +400,10 @@ class ExtremalT(KroneckerModel, ExtremalGaussian):
 
     def _component(self) -> Component:
         return Component(Family.EXTREMAL_T, df=float(self.df))
+
+    @property
+    def _storm(self) -> tuple[LagFunction, float]:
+        return self.correlation._at, self.df
 
     def _numbers(self) -> list[Number]:
         return [correlation_gap(self.correlation), Number(lambda _: self.df, ("df",))]

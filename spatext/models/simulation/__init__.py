@@ -5,9 +5,11 @@ from spatext.models.simulation._disks import disk_overlap, still_disks
 from spatext.models.simulation._logistic import LogisticStorms
 from spatext.models.simulation._matrices import (
     RANK_TOLERANCE,
+    LagFunction,
     check_axes,
     check_joint,
     check_memory,
+    pair_matrix,
 )
 from spatext.models.simulation._moving import (
     in_plane,
@@ -16,6 +18,7 @@ from spatext.models.simulation._moving import (
     simulate_moving_disks,
     simulate_still,
 )
+from spatext.models.simulation._pareto import Functional, pareto_events
 from spatext.models.simulation._processes import (
     BrownResnickProcess,
     ExtremalTProcess,

@@ -87,7 +87,7 @@ def _gigabytes(n_entries: int) -> str:
     return f"{_BYTES_PER_ENTRY * int(n_entries) / 1e9:,.1f} GB"
 
 
-def _pair_matrix(
+def pair_matrix(
     structure: LagFunction, lags: PairLags, n_sites: int, *, diagonal: float
 ) -> Floats:
     """Evaluate a structure once for each pair of distinct sites."""
@@ -235,7 +235,7 @@ def use_valid_matrix(
     the result, and the warning that is due.
     """
     n_points = len(sites) * n_steps
-    evaluate = partial(_pair_matrix, structure, n_sites=n_points, diagonal=diagonal)
+    evaluate = partial(pair_matrix, structure, n_sites=n_points, diagonal=diagonal)
     matrix = evaluate(_over_time(partial(sites.lags, directed=directed), n_steps))
     try:
         return use(matrix), None

@@ -67,7 +67,7 @@ class CovariateDistance(_OfCovariate):
     column : str
         The covariate's column in X, such as a height.
     length : float, optional
-        The distance that one `unit` of the covariate is worth, at least 0.
+        The distance that one `unit` of the covariate is worth.
     center, unit : float, optional
         By default a fit takes the mean and the standard deviation at its stations,
         and keeps them in ``model_``. Otherwise they are 0 and 1.
@@ -81,7 +81,7 @@ class CovariateDistance(_OfCovariate):
     (2, 100)
     """
 
-    length: float = parameter(closed="left", start=0.2, length_power=1)
+    length: float = parameter(start=0.2, length_power=1, search=(1e-3, 1e3))
 
     def _check_arguments(self) -> None:
         super()._check_arguments()

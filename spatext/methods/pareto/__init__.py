@@ -1,0 +1,3 @@
+"""Estimation of a Pareto process from whole extreme events."""
+
+from spatext.methods.pareto._estimator import ParetoProcessFit
