@@ -66,14 +66,25 @@ def beside_r(X: np.ndarray) -> None:
     rows["a fit by score"] = peer.seconds, own.seconds
 
     for name, (model, call) in CENSORED.items():
-        censored = held(
-            model, X, model.simulate(X, 2000, 0), method="censored", risk="max"
-        )
-        peer = in_r(call, f"-out, replicate(3, -{call})", censored, X)
+        y = model.simulate(X, 2000, 0)
+        censored = held(model, X, y, method="censored", risk="max")
+        peer = in_r(call, f"-out, replicate(7, -{call})", censored, X)
+        events, error = censored.events, peer.answer.std(ddof=1)
+        if model is BROWN:
+            # There mvPot takes the intensity of z/u, with the measure of z.
+            peer.answer[:] -= np.sum(1 + (events.z > events.cut).sum(0)) * np.log(
+                events.cut
+            )
+        for n_points in 2 ** np.arange(8, 15):
+            censored = held(
+                model, X, y, method="censored", risk="max", n_points=n_points
+            )
+            if censored.value(none)[1] <= error:
+                break
         own = measure(lambda objective=censored: objective.value(none))
         print(
-            f"Censored {name}: {own.answer[0]:.2f} ± {own.answer[1]:.2f}; mvPot "
-            f"{peer.answer.mean():.2f} ± {peer.answer.std(ddof=1):.2f} a run"
+            f"Censored {name}, {n_points} points: {own.answer[0]:.2f} ± "
+            f"{own.answer[1]:.2f}; mvPot {peer.answer.mean():.2f} ± {error:.2f} a run"
         )
         rows[f"a censored evaluation, {name}"] = peer.seconds, own.seconds
 

@@ -1,8 +1,8 @@
 """Pareto processes beside the censored pairwise likelihood, on the same records.
 
 Twenty stations and 5,000 times, with ranks and a threshold of 0.95. "max-stable"
-records have storms that overlap; "storms" have one at each time; "dry" are max-stable with 70%
-zeros and 5% gaps. `vecchia` is what that approximation costs at 150 stations.
+records have storms that overlap; "storms" have one at each time; "dry" are max-stable
+with 70% zeros and 5% gaps. `vecchia` is what that approximation costs at 150 stations.
 """
 
 import time

@@ -11,6 +11,7 @@ import pandas as pd
 
 from spatext.cli._console import Console
 from spatext.cli._inputs import read_model
+from spatext.cli._names import MIXTURE, RANKS
 from spatext.io import read_covariates
 from spatext.margins import GEVSurface, GPDSurface, GPDTail, choose_margins
 from spatext.methods import (
@@ -22,31 +23,12 @@ from spatext.methods import (
 )
 from spatext.models import DependenceModel, candidates
 
-_MIXTURE = "brown-resnick+inverted-brown-resnick"
-#: Two or more of each class. The one left out is by far the slowest to fit.
-DEFAULT_MODELS = (
-    "brown-resnick",
-    "extremal-t",
-    "truncated",
-    "inverted-brown-resnick",
-    "inverted-truncated",
-    "gaussian-copula",
-    _MIXTURE,
-    "truncated+inverted-brown-resnick",
-)
 # The work of a fit grows with its pairs, and with their uncensored times.
 _MOST_PAIRS, _MOST_TERMS = 3200, 300_000
 _LEAST_NEIGHBORS = 4
 _FORMULAS = ("location", "scale", "shape", "scaling")
 # Two near stations mostly choose each other, so k neighbours make about 0.6k pairs.
 _PAIRS_PER_NEIGHBOR = 0.6
-
-
-class _Default(str):
-    """A flag's value that the user did not give."""
-
-
-RANKS = _Default("ranks")
 
 
 def named_models() -> dict[str, DependenceModel]:
@@ -163,7 +145,7 @@ def _margins(args: Namespace) -> Any:
 
 def _short(name: str) -> str:
     short = name.strip().lower().replace(" + ", "+").replace(" ", "-")
-    return _MIXTURE if short == "mixture" else short
+    return MIXTURE if short == "mixture" else short
 
 
 def _neighbors(n_stations: int, n_times: int, threshold: float | None) -> int | None:

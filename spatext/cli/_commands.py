@@ -1,4 +1,4 @@
-"""Commands. Each docstring is the first line of its help."""
+"""The commands that fit, predict and simulate."""
 
 import textwrap
 from argparse import Namespace
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from spatext.cli._choices import (
-    DEFAULT_MODELS,
     choose_estimator,
     choose_models,
     choose_seed,
@@ -30,6 +29,7 @@ from spatext.cli._inputs import (
     read_network,
     read_places,
 )
+from spatext.cli._names import DEFAULT_MODELS
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
 from spatext.core import most_times_a_year
@@ -45,7 +45,6 @@ _WIDTH = 78
 
 
 def compare(args: Namespace, console: Console) -> None:
-    """Rank models, and say whether dependence lasts or fades."""
     names = args.model or DEFAULT_MODELS
     values, stations = network_files(args)
     check_outputs(
@@ -83,7 +82,6 @@ def compare(args: Namespace, console: Console) -> None:
 
 
 def fit(args: Namespace, console: Console) -> None:
-    """Fit one model, and store it for predict and simulate."""
     values, stations = network_files(args)
     check_outputs(
         {"--save": args.save, "--output": args.output},
@@ -116,7 +114,6 @@ def fit(args: Namespace, console: Console) -> None:
 
 
 def predict(args: Namespace, console: Console) -> None:
-    """Predict values, joint extremes or return levels at new places."""
     check_outputs({"--output": args.output}, [args.fit, args.places])
     is_chance = args.quantile is not None or args.level is not None
     for flag in ("given", "at"):
@@ -161,7 +158,6 @@ def predict(args: Namespace, console: Console) -> None:
 
 
 def simulate(args: Namespace, console: Console) -> None:
-    """Draw new records from a stored fit, on the data's scale."""
     check_outputs({"--output": args.output}, [args.fit, args.places])
     fitted = read_fit(args.fit)
     places = read_places(args, fitted)

@@ -5,11 +5,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from io import TextIOWrapper
 
-from spatext.cli._console import Console
 from spatext.cli._parser import make_parser
-from spatext.exceptions import SpatextWarning
 
 # As a shell reports a death by SIGINT and by SIGPIPE.
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
@@ -42,11 +41,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, TextIOWrapper):
         # A name that the terminal's encoding lacks is no reason to lose the result.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Only now, so that the help and a wrong flag need not wait for them.
+    from spatext.cli._console import Console
+    from spatext.exceptions import SpatextWarning
+
     console = Console(args.command)
     try:
+        home = "_risk" if args.run == "risk" else "_commands"
+        run = getattr(import_module(f"spatext.cli.{home}"), args.run)
         with warnings.catch_warnings(action="always", category=SpatextWarning):
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
-            args.run(args, console)
+            run(args, console)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED

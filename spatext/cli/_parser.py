@@ -12,10 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import spatext
-from spatext.cli._choices import DEFAULT_MODELS, RANKS, named_models
-from spatext.cli._commands import compare, fit, predict, simulate
-from spatext.cli._risk import SUMMARIES, risk
-from spatext.models import dependence_class
+from spatext.cli._names import DEFAULT_MODELS, MODELS, RANKS, SUMMARIES
 
 _EXAMPLES = {
     "compare": ["values.csv stations.csv --threshold 0.95 --report report.html"],
@@ -63,19 +60,38 @@ def make_parser() -> ArgumentParser:
         "--version", action="version", version=f"spatext {spatext.__version__}"
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for run, add_arguments in [
-        (compare, _compare_arguments),
-        (fit, _fit_arguments),
-        (predict, _predict_arguments),
-        (risk, _risk_arguments),
-        (simulate, _simulate_arguments),
+    for name, add_arguments, summary in [
+        (
+            "compare",
+            _compare_arguments,
+            "Rank models, and say whether dependence lasts or fades.",
+        ),
+        (
+            "fit",
+            _fit_arguments,
+            "Fit one model, and store it for predict and simulate.",
+        ),
+        (
+            "predict",
+            _predict_arguments,
+            "Predict values, joint extremes or return levels at new places.",
+        ),
+        (
+            "risk",
+            _risk_arguments,
+            "Give the chance of a regional event, with its interval.",
+        ),
+        (
+            "simulate",
+            _simulate_arguments,
+            "Draw new records from a stored fit, on the data's scale.",
+        ),
     ]:
-        name, summary = run.__name__, run.__doc__
         models = _model_list() if name in ("compare", "fit") else ""
         command = commands.add_parser(
             name, help=summary, description=summary, epilog=models + _examples(name)
         )
-        command.set_defaults(run=run)
+        command.set_defaults(run=name)
         add_arguments(command)
     return parser
 
@@ -439,8 +455,8 @@ def _examples(*commands: str) -> str:
 
 def _model_list() -> str:
     lines = [
-        f"  {'*' if name in DEFAULT_MODELS else ' '} {name:38}{dependence_class(model)}"
-        for name, model in named_models().items()
+        f"  {'*' if name in DEFAULT_MODELS else ' '} {name:38}{kind}"
+        for name, kind in MODELS.items()
     ]
     alias = "  'mixture' is short for the first max-mixture; * is in compare's default."
     return "\n".join(["models:", *lines, alias, "", ""])

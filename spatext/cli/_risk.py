@@ -26,12 +26,11 @@ from spatext.methods import Fitted
 from spatext.risk import Count, Maximum, Minimum, Risk, Total
 from spatext.utils import listing
 
-SUMMARIES = {"count": Count, "total": Total, "maximum": Maximum, "minimum": Minimum}
+_SUMMARIES = {each.__name__.lower(): each for each in (Count, Total, Maximum, Minimum)}
 _N_MAPS = 4
 
 
 def risk(args: Namespace, console: Console) -> None:
-    """Give the chance of a regional event, with its interval."""
     files = {"--report": args.report, "--events": args.events, "--output": args.output}
     check_outputs(files, [args.fit, args.places])
     if args.events is not None:
@@ -85,7 +84,7 @@ def _summary(args: Namespace, places: pd.DataFrame) -> Any:
                 f"--weights must be a column of the places: {listing(places.columns)}."
             )
         options["weights"] = places[args.weights]
-    return SUMMARIES[name](**options)
+    return _SUMMARIES[name](**options)
 
 
 def _table(found: Risk, args: Namespace) -> pd.DataFrame:

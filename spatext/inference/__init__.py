@@ -31,6 +31,7 @@ from spatext.inference._objective import (
 )
 from spatext.inference._replicates import Jackknife, Replicate, Replicates
 from spatext.inference._results import Criteria, Results, describe_reasons
+from spatext.inference._scores import MarginsPiece, Scores, designs_in_pieces, in_pieces
 from spatext.inference._search import beats, climb, feels_all, refit, search
 from spatext.inference._space import Axis, ParameterSpace, check_fixed
 from spatext.inference._stages import (

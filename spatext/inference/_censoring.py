@@ -12,7 +12,7 @@ from spatext._kernels import Sample
 from spatext.core import Sites, Ties, Values, dry_anomalies
 from spatext.exceptions import DataWarning
 from spatext.margins import Margins
-from spatext.utils import Booleans, Floats, stations_named, warn
+from spatext.utils import Booleans, Floats, Integers, stations_named, warn
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,10 @@ class Censoring:
 
     def check_exceedances(self, x: Floats, sites: Sites) -> None:
         """Refuse a threshold that nothing passes."""
-        self.check_passes(np.asarray((x < self.cut).any(axis=1)), sites, x.shape[1])
+        self.check_passes(self.count_passes(x) > 0, sites, x.shape[1])
+
+    def count_passes(self, x: Floats) -> Integers:
+        return np.count_nonzero(x < self.cut, axis=1)
 
     def check_passes(self, passes: Booleans, sites: Sites, n_times: int) -> None:
         """The same, given which stations pass it."""

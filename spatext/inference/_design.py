@@ -104,6 +104,11 @@ class Design:
         np.minimum.at(nearest, ends, np.tile(distance[apart], 2))
         return float(np.median(nearest[nearest < np.inf]))
 
+    @property
+    def n_pairs(self) -> Floats:
+        """How many pairs each lag has."""
+        return 1.0 * np.bincount(self.terms.group, minlength=self.lags.distance.size)
+
     @cached_property
     def mean_weight(self) -> float:
         return float(self.terms.weight.mean())

@@ -36,6 +36,8 @@ class Fit(Generic[AnyObjective]):
     optimum: Optimum
     values: dict[str, float]
     rivals: tuple[dict[str, float], ...] = ()
+    #: The fits on the model's edges, if the search made them.
+    edges: tuple["Fit[AnyObjective]", ...] = ()
     #: H and J here, by `cov_type`, once they have been asked for.
     godambe: dict[str, Godambe] = field(default_factory=dict, init=False)
 

@@ -15,6 +15,7 @@ from spatext.core import Sites, TimeBlocks, Values, jackknife_pieces
 from spatext.inference._censoring import Censoring
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
+from spatext.inference._scores import Scores
 from spatext.margins import Margins, Refits
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats, Runner, State, cached_property, check_level
@@ -44,10 +45,13 @@ class Jackknife:
         values: Values,
         margins: Margins,
         censoring: Censoring | None = None,
+        scores: Scores | None = None,
     ) -> Self:
         """With the estimator's `blocks`, or ones that outlast the extremes' memory."""
         censoring = censoring or Censoring(None, "each")
         activity = partial(censoring.activity, margins)
+        if scores is not None:
+            activity = partial(_activity, censoring, scores, values)
         blocks = TimeBlocks(estimator.blocks, values.times, activity)
         runner = Runner(None, estimator.verbose)
         return cls(blocks, sites, values, margins, runner, censoring.threshold)
@@ -122,6 +126,10 @@ class Jackknife:
         if self.margins.__sklearn_is_fitted__():
             return self.margins
         return clone(self.margins)._fit(self.sites, self.values)
+
+
+def _activity(censoring: Censoring, scores: Scores, values: Values) -> Floats:
+    return scores.over_stations(censoring.total_activity) / np.maximum(values.counts, 1)
 
 
 def _totals(sums: Sums) -> Floats:

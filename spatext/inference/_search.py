@@ -59,7 +59,7 @@ def search(objective: Objective) -> Fit:
         if reachable and edge.optimum.value >= estimate.optimum.value - slack:
             values = estimate.values | edge.values | held
             estimate = replace(edge, values=values, rivals=(estimate.values, *others))
-    return estimate
+    return replace(estimate, edges=tuple(edge for _, edge in edges))
 
 
 def improve(fit: Fit) -> Fit:

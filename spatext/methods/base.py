@@ -168,8 +168,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         y : array-like or DataFrame of shape (n_stations, n_times)
             The records on their own scale, with NaN for missing. Time lags come from
             its columns if they are dates or years, so none spans a gap.
-            :class:`PairwiseLikelihood` fits a Dask array, or a DataArray of one, in
-            pieces that stay on the workers.
+            The pairwise likelihood and the space-time estimators fit a Dask array, or
+            a DataArray of one, in pieces that stay on the workers.
 
         Returns
         -------

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from importlib import import_module
 from typing import Any, Protocol, Self
 
 import pandas as pd
@@ -14,11 +15,16 @@ _CLASSES: dict[str, type] = {}
 class TextFormat:
     """What turns states into text and back.
 
-    `storage` fills it in as the package is imported, so no lower layer imports that.
+    `storage` fills it in as it is loaded, so no lower layer names that layer's parts.
     """
 
     write: Callable[[Any], str]
     read_model: Callable[[str | bytes, Iterable[type]], Any]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("write", "read_model"):
+            import_module("spatext.storage")
+        return object.__getattribute__(self, name)
 
 
 text_format = TextFormat()

@@ -65,6 +65,25 @@ def test_fit(grid, chunked, name):
 
 
 @pytest.mark.usefixtures("never_gathered")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        spatext.SpaceTimeMadogramFit(threshold=0.5),
+        spatext.ExtremogramRegression(threshold=0.8, random_state=0),
+    ],
+    ids=["madogram", "extremogram"],
+)
+def test_least_squares(grid, chunked, estimator):
+    X, y = grid
+    truth = BrownResnick(SpaceTimePower(0.02, 1.0, 0.5, 1.0))
+    y = pd.DataFrame(truth.simulate(X, 150, 0), X.index, y.columns)
+    estimator = clone(estimator).set_params(max_lag=2, max_distance=25)
+    local, spread = (clone(estimator).fit(X, v).results_ for v in (y, chunked(y)))
+    assert_frame_equal(spread.conf_int(), local.conf_int(), rtol=1e-6)
+    assert_frame_equal(spread.table, local.table, rtol=1e-6)
+
+
+@pytest.mark.usefixtures("never_gathered")
 def test_mixture_and_its_test(grid, chunked):
     X, _ = grid
     storms, fronts = BrownResnick(Power(20, 1)), BrownResnick(Power(200, 1))

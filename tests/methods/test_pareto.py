@@ -1,5 +1,7 @@
 """Pareto processes: their objectives, fits, draws and risks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,7 +110,7 @@ def test_a_censored_pair_is_the_derivative_of_its_exponent(model):
 
 @pytest.mark.usefixtures("build")
 def test_the_chances_are_scipys_and_vecchias_with_all_neighbours():
-    objective = held(BROWN, X, gappy(BROWN, 240), method="censored", risk=0)
+    objective = held(BROWN, X, gappy(BROWN, 600), method="censored", risk=0)
     events, total = objective.events, 0.0
     gamma = np.linalg.norm(X[:, None] - X, axis=-1) / 60
     cov = gamma[:, :1] + gamma[0] - gamma
@@ -132,6 +134,7 @@ def test_the_chances_are_scipys_and_vecchias_with_all_neighbours():
     assert abs(value - total) < 4 * error < 0.5
     sparse = type(objective)(objective.space, objective.sites, objective.risk, events)
     sparse.most_dense = 2
+    sparse._arranged = replace(objective._arranged, nearest=sparse._nearest)
     assert_allclose(sparse.value(NONE)[0], value, rtol=1e-9)
 
 

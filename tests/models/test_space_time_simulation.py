@@ -188,6 +188,7 @@ def test_the_circulant_embedding_is_exact():
     increments = (fields[:, chosen] - fields[:, :1]).T
     assert_means(increments**2 / 2, expected[chosen])
     assert_means(increments[:, ::2] * increments[:, 1::2], 0)
+    # So smooth a field needs a wider torus, which costs more than a factor here.
     assert embed(SpaceTimePower(0.4, 1.95, 0.2, 1.0)._at, X) is None
 
 

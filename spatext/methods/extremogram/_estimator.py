@@ -27,8 +27,8 @@ from spatext.methods.space_time import (
 )
 from spatext.models import DependenceModel
 from spatext.utils import (
-    Booleans,
     Floats,
+    Integers,
     Runner,
     Seed,
     check_count,
@@ -145,23 +145,23 @@ random_state
     def _estimate(self, X: Any, y: Any) -> None:
         self._check_options()
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
-        sites, values, margins = self._prepare(X, y)
+        sites, values, scores = self._scores(model, X, y)
+        margins, design = scores.margins, scores.design
         scheme = self.resampling
         if scheme == "auto":
             scheme = "both" if len(sites) >= 50 else "time"
         check_resampling(scheme, len(sites))
-        x = margins._exponential()
-        share = self._share_above(x < censoring.cut, ~np.isnan(x))
+        passes = scores.by_station(censoring.count_passes)
+        share = self._share_above(passes.sum() / values.counts.sum())
         if margins._estimated and not getattr(margins, "pooled", False):
             # Under a common law a station may well have no exceedance.
-            censoring.check_exceedances(x, sites)
+            censoring.check_passes(passes > 0, sites, len(values.times))
         doubts = censoring.tie_doubts(values, sites, margins)
-        doubts += _rank_doubts(margins, x < censoring.cut)
+        doubts += _rank_doubts(margins, passes)
 
-        design, n_pairs = self._classes(model, sites, values, np.exp(-x))
         extremogram = Extremogram(1 - share)
-        exceedances = Exceedances(margins, censoring, design, extremogram)
-        tally = exceedances.tally(x)
+        exceedances = Exceedances(scores, censoring, extremogram)
+        tally = exceedances.tally()
         observed, counts = extremogram.of(tally), tally[2]
         if self.weights is None:
             weights = _default_weights(extremogram.limit(observed), counts)
@@ -173,11 +173,11 @@ random_state
             design.lags,
             observed,
             weights,
-            n_pairs,
+            design.n_pairs,
             extremogram,
             exceedances,
         )
-        jackknife = Jackknife.of(self, sites, values, margins, censoring)
+        jackknife = Jackknife.of(self, sites, values, margins, censoring, scores)
         seed = int(check_generator(self.random_state).integers(2**63))
         runner = Runner(self.n_jobs, self.verbose)
         resampler = Resampler(scheme, self.n_resamples, seed, runner)
@@ -211,15 +211,14 @@ random_state
             )
         check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES)
 
-    def _share_above(self, passes: Booleans, present: Booleans) -> float:
-        share = float(passes.sum() / present.sum())
+    def _share_above(self, share: float) -> float:
         if share in (0, 1):
             which, cure = ("Every", "Raise") if share else ("No", "Lower")
             raise ValueError(
                 f"{which} value passes threshold={self.threshold}: the records are too "
                 f"short for it, or heavily tied. {cure} it."
             )
-        return share
+        return float(share)
 
 
 def _default_weights(chi: Floats, counts: Floats) -> Floats:
@@ -228,8 +227,8 @@ def _default_weights(chi: Floats, counts: Floats) -> Floats:
     return counts * (chi / (1 - chi)) ** 2
 
 
-def _rank_doubts(margins: Margins, passes: Booleans) -> list[str]:
-    typical = np.median(passes.sum(axis=1))
+def _rank_doubts(margins: Margins, passes: Integers) -> list[str]:
+    typical = np.median(passes)
     if not margins._ranked_alone or typical >= _FEW_EXCEEDANCES:
         return []
     return [

@@ -1,8 +1,8 @@
 """The extremogram by class of lags, and the regression on it of Steinkohl (2013)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -16,11 +16,11 @@ from spatext.inference import (
     Fit,
     Optimum,
     ParameterSpace,
+    Scores,
     SquaresObjective,
     check_fixed,
     check_lags,
 )
-from spatext.margins import Margins
 from spatext.models import BrownResnick, DependenceModel, SpaceTimePower
 from spatext.utils import Booleans, Floats, Integers
 
@@ -68,19 +68,17 @@ class Extremogram:
 class Exceedances:
     """Which values pass the threshold, counted over the classes of a design."""
 
-    margins: Margins
+    scores: Scores
     censoring: Censoring
-    design: Design
     extremogram: Extremogram
 
     def __call__(self, keep: Booleans) -> Floats:
         """The extremogram of some of the times, with the margins estimated afresh."""
-        return self.extremogram.of(self.tally(self.margins._exponential(keep)))
+        return self.extremogram.of(self.tally(keep))
 
-    def tally(self, x: Floats) -> Floats:
-        """The tally of values on the scale −log F, of shape (3, n_classes)."""
-        passes = self._passes(x)
-        return _tally(passes, passes, self.design.terms, self.design.lags.distance.size)
+    def tally(self, keep: Booleans | None = None) -> Floats:
+        """Of shape (3, n_classes)."""
+        return self.scores.over_pairs(partial(_whole_tally, self.censoring.cut), keep)
 
     def tally_by_block(self, periods: Integers, tiles: Integers) -> Floats:
         """Tallies of shape (n_periods, n_tiles, 3, n_classes), which sum to the whole.
@@ -88,23 +86,36 @@ class Exceedances:
         A pair that straddles two blocks counts in the first, so none is lost or made
         up where resampled blocks would join.
         """
-        passes, terms = self._passes(self.margins._exponential()), self.design.terms
-        n_tiles, n = int(tiles.max()) + 1, self.design.lags.distance.size
-        tile = np.minimum(tiles[terms.first], tiles[terms.second])
-        terms = replace(terms, group=(tile * n + terms.group).astype(np.int32))
-        clock = self.design.on_clock(periods[None].astype(float))[0]
-        tallies, max_lag = [], int(terms.lag.max())
-        for period in np.unique(periods):
-            inside = np.flatnonzero(clock == period)
-            span = slice(inside[0], inside[-1] + max_lag + 1)
-            first = np.where(clock[span] == period, passes[:, span], np.nan)
-            tallies.append(_tally(first, passes[:, span], terms, n_tiles * n))
-        return np.reshape(tallies, (-1, 3, n_tiles, n)).swapaxes(1, 2)
-
-    def _passes(self, x: Floats) -> Floats:
-        return self.design.on_clock(
-            np.where(np.isnan(x), np.nan, x < self.censoring.cut)
+        terms, n = self.scores.design.terms, self.scores.design.lags.distance.size
+        tile, n_tiles = (
+            np.minimum(tiles[terms.first], tiles[terms.second]),
+            tiles.max() + 1,
         )
+        function = partial(_tallies, self.censoring.cut, periods, int(n_tiles * n))
+        tallies = self.scores.with_groups(tile * n + terms.group).over_pairs(function)
+        return tallies.reshape(-1, 3, n_tiles, n).swapaxes(1, 2)
+
+
+def _passes(cut: float, x: Floats, design: Design) -> Floats:
+    return design.on_clock(np.where(np.isnan(x), np.nan, x < cut))
+
+
+def _whole_tally(cut: float, x: Floats, design: Design) -> Floats:
+    passes = _passes(cut, x, design)
+    return _tally(passes, passes, design.terms, design.lags.distance.size)
+
+
+def _tallies(
+    cut: float, periods: Integers, n_classes: int, x: Floats, design: Design
+) -> list[Floats]:
+    passes, clock = _passes(cut, x, design), design.on_clock(1.0 * periods[None])[0]
+    tallies, max_lag = [], int(design.terms.lag.max())
+    for period in np.unique(periods):
+        inside = np.flatnonzero(clock == period)
+        span = slice(inside[0], inside[-1] + max_lag + 1)
+        first = np.where(clock[span] == period, passes[:, span], np.nan)
+        tallies.append(_tally(first, passes[:, span], design.terms, n_classes))
+    return tallies
 
 
 def _tally(a: Floats, b: Floats, terms: Terms, n_classes: int) -> Floats:

@@ -201,7 +201,9 @@ class ExtremogramResults(LeastSquaresResults):
 
     def _correction(self) -> Floats | None:
         """The jackknife's correction of θ for margins that come from the record."""
-        if not (self._exceedances.margins._estimated and self.nobs >= LEAST_BLOCKS):
+        if not (
+            self._exceedances.scores.margins._estimated and self.nobs >= LEAST_BLOCKS
+        ):
             return None
         summary, theta, step = self._summary, self._fit.optimum.theta, 0.2
         change = self._changes.sum(axis=1)
@@ -243,7 +245,7 @@ class ExtremogramResults(LeastSquaresResults):
         return "Weighted regression on the extremogram"
 
     def _facts(self) -> dict[str, str]:
-        facts = super()._facts() | self._exceedances.design.facts()
+        facts = super()._facts() | self._exceedances.scores.design.facts()
         facts["Threshold"] = f"{self._exceedances.censoring.threshold:g}"
         facts["Share above it"] = f"{1 - self.level:.4g}"
         if self._regression is not None:

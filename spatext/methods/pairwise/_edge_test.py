@@ -1,6 +1,11 @@
 """The test of a max-mixture against one of its edges, by simulation."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
+from joblib import effective_n_jobs
 
 from spatext.core import memory
 from spatext.exceptions import InferenceWarning
@@ -9,6 +14,7 @@ from spatext.methods.pairwise._hypothesis import Challenge
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
+    Floats,
     Runner,
     Seed,
     TestResult,
@@ -20,6 +26,8 @@ from spatext.utils import (
 
 # Below this χ, a max-stable component is hardly more than independent noise.
 _FAINT = 0.05
+# A test stops at so many ratios as large as its own, or when it is far above them all.
+_ENOUGH, _FEWEST, _FAR = 5, 8, 56
 
 
 def edge_test(
@@ -74,15 +82,51 @@ def edge_test(
             "than to dependence that lasts. Try the edge with a Nugget."
         )
     streams = check_generator(random_state).spawn(n_simulations)
-    simulated = np.array(
-        runner.map(
-            _simulated_ratio, streams, problem, null.model, edge, label=hypothesis
-        )
-    )
+    simulated: list[float] = []
+    for ratio in _in_batches(runner, streams, problem, null.model, edge, hypothesis):
+        simulated.append(ratio)
+        if (
+            pvalue := _verdict(statistic, np.array(simulated), n_simulations)
+        ) is not None:
+            break
     if n_failed := np.isnan(simulated).sum():
         notes.append(f"{n_failed} simulated fits failed, and count against rejection.")
-    as_large = np.count_nonzero(~(simulated < statistic))
-    return result(statistic, (1 + as_large) / (1 + len(simulated)))
+    if len(simulated) < n_simulations:
+        method += f", of which {len(simulated)} made the answer clear"
+    return result(statistic, cast(float, pvalue))
+
+
+def _verdict(statistic: float, simulated: Floats, n_simulations: int) -> float | None:
+    """The p-value, once more simulations would hardly change it."""
+    n, as_large = len(simulated), int(np.count_nonzero(~(simulated < statistic)))
+    if as_large == _ENOUGH:
+        return as_large / n  # Besag and Clifford (1991)
+    if n == n_simulations:
+        return (1 + as_large) / (1 + n)
+    # The ratios' tail is about exponential, so none of the rest would come so far.
+    is_far = statistic > (1 + _FAR / n) * simulated.max()
+    if is_far and n >= _FEWEST and np.count_nonzero(simulated > 0) >= _FEWEST / 2:
+        return 1 / (1 + n_simulations)
+    return None
+
+
+def _in_batches(
+    runner: Runner,
+    streams: Sequence[np.random.Generator],
+    problem: Problem,
+    model: DependenceModel,
+    edge: dict[str, float],
+    label: str,
+) -> Iterator[float]:
+    """The ratios in their order, so that the jobs do not change where a test stops."""
+    size, quiet = effective_n_jobs(runner.n_jobs), replace(runner, verbose=False)
+    with runner.progress(len(streams), label) as bar:
+        for start in range(0, len(streams), size):
+            batch = streams[start : start + size]
+            yield from quiet.map(
+                _simulated_ratio, batch, problem, model, edge, label=label
+            )
+            bar.update(len(batch))
 
 
 def _ratio(fit: Fit, null: Fit) -> float:
@@ -99,4 +143,5 @@ def _simulated_ratio(
         if (simulated := problem.simulated(model, rng)) is None:
             return np.nan
     objective = simulated.objective
-    return _ratio(search(objective), search(objective.holding(edge)))
+    fit = search(objective)
+    return _ratio(fit, fit.edges[objective.space.model._edges().index(edge)])

@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
 from spatext._kernels import Sample, Sums
-from spatext.core import LazyValues, Pieces, Sites, Values, keep, on_clock, run, task
+from spatext.core import LazyValues, Pieces, Sites, Values, on_clock, run
 from spatext.inference import (
     Censoring,
     Design,
+    MarginsPiece,
     PairwiseObjective,
     ParameterSpace,
     beyond_resolution,
+    designs_in_pieces,
+    in_pieces,
     make_objective,
 )
 from spatext.margins import Margins
@@ -22,38 +24,25 @@ from spatext.methods.pairwise._problem import Problem, check_overlap
 from spatext.models import CompiledModel
 from spatext.utils import (
     Booleans,
-    Doubt,
     Floats,
     Integers,
     cached_property,
-    hold_warnings,
-    release_warnings,
 )
 
 
-class _Piece:
-    """Some stations' margins and coded values. It lives on a worker."""
+class _Piece(MarginsPiece):
+    """With its values coded."""
 
     def __init__(
         self,
         values: Floats,
-        sites: Sites,
-        own: Booleans,
-        times: pd.Index,
-        margins: Margins,
         censoring: Censoring,
         columns: Integers | None,
+        **rest: Any,
     ) -> None:
-        self.own, self.censoring, self.columns = own, censoring, columns
-        with hold_warnings() as doubts:
-            records = Values(np.ascontiguousarray(values), times)
-            self.margins = clone(margins)._fit(sites, records)
-        self.doubts: list[Doubt] = doubts
+        super().__init__(values, **rest)
+        self.censoring, self.columns = censoring, columns
         self.sample = self.encode(None)
-
-    def __sizeof__(self) -> int:
-        # Dask weighs this, to move the work to the data rather than the reverse.
-        return 24 * self.sample.levels.size
 
     def encode(self, times: Booleans | None) -> Sample:
         x = self.margins._exponential(times)
@@ -71,7 +60,6 @@ class _Survey(NamedTuple):
 
 
 def _survey(piece: _Piece) -> _Survey:
-    release_warnings(piece.doubts)
     sample, x = piece.sample, piece.margins._exponential()
     return _Survey(
         (sample.levels >= sample.n_censored).sum(axis=1),
@@ -101,10 +89,6 @@ def _overlaps(piece: _Piece, design: Design) -> bool:
     return design.overlaps(piece.sample.levels >= 0)
 
 
-def _given(value: Any) -> Any:
-    return value
-
-
 @dataclass(frozen=True, eq=False)
 class PiecewiseSample:
     """What the search knows of values that are elsewhere.
@@ -127,14 +111,8 @@ class PiecewiseObjective(PairwiseObjective):
 
     @cached_property
     def _remote(self) -> tuple[list[Any], list[Any]]:
-        """The pieces that have terms, and their designs."""
-        pieces, designs = [], []
-        parts = self.sample.pieces.split(self.design.terms)
-        for piece, (rows, terms) in zip(self.sample.remote, parts, strict=True):
-            if len(rows):
-                pieces.append(piece)
-                designs.append(task(_given, value=self.design.of_terms(terms)))
-        return pieces, keep(designs)
+        sample = self.sample
+        return designs_in_pieces(sample.pieces, sample.remote, self.design, trim=True)
 
     def prepare(self, theta: Floats) -> Floats:
         return theta
@@ -202,20 +180,8 @@ def piecewise_problem(
 ) -> Problem:
     """Fit the margins in pieces, and check what those have found."""
     pieces = Pieces(sites, values, design.terms.first, design.terms.second)
-    settings = {"margins": margins, "censoring": censoring, "columns": design.columns}
-    remote = keep(
-        task(
-            _Piece,
-            block,
-            sites=sites.take(stations),
-            own=own,
-            times=values.times,
-            **settings,
-        )
-        for block, stations, own in zip(
-            pieces.blocks(), pieces.stations, pieces.own, strict=True
-        )
-    )
+    settings = {"censoring": censoring, "columns": design.columns}
+    remote = in_pieces(_Piece, pieces, sites, values, margins, **settings)
     surveys = run(_survey, remote)
     n_exact = pieces.by_station([each.n_exact for each in surveys])
     censoring.check_passes(n_exact > 0, sites, len(values.times))

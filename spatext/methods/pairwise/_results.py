@@ -138,7 +138,9 @@ class LikelihoodResults(Results):
             The scaled likelihood ratio LR_a, or Z_a = (a − a0)/se (Abu-Awwad 2019).
             The edges have only "lr".
         n_simulations : int, default=99
-            For the edges. The p-value is at least 1/(n_simulations + 1).
+            For the edges. The p-value is at least 1/(n_simulations + 1). Simulation
+            stops once five ratios reach the data's (Besag and Clifford 1991), or the
+            data's is many times the greatest.
         random_state : int, Generator or RandomState, optional
             For the edges; by default the estimator's.
         n_jobs : int, optional

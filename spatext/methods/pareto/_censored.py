@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from spatext._kernels import event_terms
 from spatext.methods.pareto._events import Events
 from spatext.methods.pareto._objective import EventObjective
+from spatext.methods.pareto._ordering import order_by_chance, order_by_distance
 from spatext.utils import Floats, Integers, cached_property, one_blas_thread
 
 #: Past so many stations, each is conditioned on its nearest alone.
@@ -67,6 +68,10 @@ class CensoredObjective(EventObjective):
     curvature_step, weight = 0.02, 10.0
     n_points, n_neighbors, most_dense = 256, N_NEIGHBORS, MOST_DENSE
 
+    def guided_by(self, theta: Floats) -> None:
+        """Fix the model that orders the variables, once for all evaluations."""
+        self._pilot = self.matrix(theta)
+
     @cached_property
     def _distances(self) -> Floats:
         return cdist(self.sites.points, self.sites.points)
@@ -92,17 +97,15 @@ class CensoredObjective(EventObjective):
         return special.ndtri(u[:, 3:]), (u[:, 0] * n).astype(int), u[:, 1:3].T
 
     def arrange(self, events: Events) -> CensoredEvents:
-        """Censored stations near a high value restrict most, and so come first."""
         place, n = self._by_place, len(self.sites)
         z = events.z[place].T
-        exact, distances = z > events.cut, self._distances[np.ix_(place, place)]
-        keys = np.where(exact, -z, np.inf)
-        for key, own, row in zip(keys, exact, z, strict=True):
-            free = ~own & ~np.isnan(row)
-            key[free] = np.min(
-                distances[own][:, free] / np.log1p(row[own, None]), axis=0
-            )
-        order = np.argsort(keys, axis=1, kind="stable")
+        exact = z > events.cut
+        if len(self._nearest):
+            order = order_by_distance(z, exact, self._distances[np.ix_(place, place)])
+        else:
+            matrix, df = self._pilot
+            levels = np.maximum(z, events.cut)
+            order = order_by_chance(levels, exact, matrix[np.ix_(place, place)], df)
         logs = np.log(np.fmax(np.take_along_axis(z, order, axis=1), events.cut))
         shifts = [
             np.random.default_rng(time).integers(

@@ -247,7 +247,10 @@ class ParetoProcessFit(DependenceEstimator):
             score.space, score.sites, selection.risk, _events(selection)
         )
         objective.n_points = int(self.n_points)
-        if not (start.optimum.problem or start.doubts):
+        is_sound = not (start.optimum.problem or start.doubts)
+        usual = score.space.default_starts()[0]
+        objective.guided_by(start.optimum.theta if is_sound else usual)
+        if is_sound:
             fit = refit(objective, [start.values, *start.rivals])
             if not (fit.optimum.problem or fit.doubts):
                 return fit

@@ -16,6 +16,7 @@ from spatext.inference import (
     Fit,
     Jackknife,
     LeastSquaresResults,
+    Scores,
     check_scheme,
     choose_neighborhood,
     decoupling,
@@ -118,15 +119,19 @@ class SpaceTimeEstimator(DependenceEstimator, stored=False):
             )
         return model
 
-    def _classes(
-        self, model: DependenceModel, sites: Sites, values: Values, scores: Floats
-    ) -> tuple[Design, Floats]:
-        """The classes of lags, and how many pairs of stations each holds."""
+    def _scores(
+        self, model: DependenceModel, X: Any, y: Any, floor: float = 0.0
+    ) -> tuple[Sites, Values, Scores]:
+        """The record by classes of lags, in pieces unless those need a pilot."""
         limits = self.max_distance, self.n_neighbors, self.max_lag
-        neighborhood = choose_neighborhood(sites, values, scores, SUMMARY, *limits)
+        needs_pilot = self.max_lag is None or limits[:2] == (None, None)
+        sites, values, margins = self._prepare(X, y, in_pieces=not needs_pilot)
+        pilot = (
+            np.maximum(np.exp(-margins._exponential()), floor) if needs_pilot else None
+        )
+        neighborhood = choose_neighborhood(sites, values, pilot, SUMMARY, *limits)
         design = lag_classes(sites, values, neighborhood, has_directions(model, sites))
-        n_pairs = np.bincount(design.terms.group, minlength=design.lags.distance.size)
-        return design, n_pairs.astype(float)
+        return sites, values, Scores.of(sites, values, margins, design)
 
 
 class SpaceTimeMadogramFit(SpaceTimeEstimator):
@@ -224,15 +229,14 @@ random_state
     def _estimate(self, X: Any, y: Any) -> None:
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
         check_scheme(self.scheme)
-        sites, values, margins = self._prepare(X, y)
-        doubts = censoring.tie_doubts(values, sites, margins)
-        x = margins._exponential()
-        censoring.check_exceedances(x, sites)
         madogram = CensoredMadogram(self.threshold or 0.0)
-        scores = madogram.scores(x)
-        design, n_pairs = self._classes(model, sites, values, scores)
-        observe = ObservedMadogram(margins, design, madogram)
-        observed, counts = observe.of(scores)
+        sites, values, scores = self._scores(model, X, y, madogram.level)
+        margins, design = scores.margins, scores.design
+        doubts = censoring.tie_doubts(values, sites, margins)
+        passes = scores.by_station(censoring.count_passes)
+        censoring.check_passes(passes > 0, sites, len(values.times))
+        observe = ObservedMadogram(scores, madogram)
+        observed, counts = observe.with_counts()
         shared, variance = 0.0, None
         if self.weights is None:
             weights = favour_dependence(observed / madogram.independent, counts)
@@ -241,10 +245,16 @@ random_state
         else:
             weights = given_weights(self.weights, design) * (counts > 0)
         summary = EmpiricalSummary(
-            "madogram", design.lags, observed, weights, n_pairs, madogram, observe
+            "madogram",
+            design.lags,
+            observed,
+            weights,
+            design.n_pairs,
+            madogram,
+            observe,
         )
         summary = replace(summary, shared_error=shared, variance=variance)
-        jackknife = Jackknife.of(self, sites, values, margins, censoring)
+        jackknife = Jackknife.of(self, sites, values, margins, censoring, scores)
         fit = fit_squares(model, self.fixed, summary, design.length, self.scheme)
         results = SpaceTimeResults(
             fit, jackknife, self.fixed, doubts, design, self.scheme

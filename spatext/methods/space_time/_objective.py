@@ -16,13 +16,13 @@ from spatext.inference import (
     Fit,
     Neighborhood,
     ParameterSpace,
+    Scores,
     SquaresObjective,
     check_fixed,
     check_lags,
     search_jointly,
     search_separately,
 )
-from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats
 
@@ -74,24 +74,25 @@ class CensoredMadogram:
         scores = np.exp(-x)
         return np.maximum(scores, self.level, out=scores)
 
+    def sums(self, x: Floats, design: Design) -> tuple[Floats, Floats]:
+        """Each class's sum of differences, and its count of pairs of values."""
+        u, n = design.on_clock(self.scores(x)), design.lags.distance.size
+        return sum_by_class(Operation.ABSOLUTE_DIFFERENCE, u, u, design.terms, n)
+
 
 @dataclass(frozen=True, eq=False)
 class ObservedMadogram:
     """The madogram of some of the times, with the margins estimated afresh."""
 
-    margins: Margins
-    design: Design
+    scores: Scores
     madogram: CensoredMadogram
 
     def __call__(self, keep: Booleans) -> Floats:
-        x = np.where(keep, self.margins._exponential(keep), np.nan)
-        return self.of(self.madogram.scores(x))[0]
+        return self.with_counts(keep)[0]
 
-    def of(self, scores: Floats) -> tuple[Floats, Floats]:
+    def with_counts(self, keep: Booleans | None = None) -> tuple[Floats, Floats]:
         """Each class's madogram, or NaN, and its count of pairs of values."""
-        clocked, n = self.design.on_clock(scores), self.design.lags.distance.size
-        difference = Operation.ABSOLUTE_DIFFERENCE
-        sums, counts = sum_by_class(difference, clocked, clocked, self.design.terms, n)
+        sums, counts = self.scores.over_pairs(self.madogram.sums, keep)
         return sums / np.where(counts > 0, 2 * counts, np.nan), counts
 
 

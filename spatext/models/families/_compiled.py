@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from spatext.models.simulation import (
     check_axes,
     check_joint,
     check_memory,
+    grid_process,
 )
 from spatext.models.structures import (
     PoweredExponential,
@@ -80,11 +82,18 @@ class CompiledModel(DependenceModel):
         """
         raise NotImplementedError(f"{type(self).__name__} has no one Gaussian matrix.")
 
+    def _on_grid(self, sites: Sites) -> Any:
+        """The process at one time with no matrix, if the sites allow it."""
+        dense = partial(self._process, sites)
+        return self._storm and grid_process(self, self._storm, sites, dense)
+
     def _sampler(self, sites: Sites, n_steps: int = 1) -> Sampler | None:
         if n_steps > 1 and not (
             self._space_time and len(sites) * n_steps <= _MOST_JOINT
         ):
             return None
+        if n_steps == 1 and (on_grid := self._on_grid(sites)):
+            return on_grid
         check_memory(len(sites) * n_steps, 1)
         try:
             return self._process(sites, n_steps)
@@ -92,6 +101,9 @@ class CompiledModel(DependenceModel):
             return None
 
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
+        if not self._space_time and (on_grid := self._on_grid(sites)):
+            check_memory(len(sites), n_times, n_rows=0)
+            return on_grid.simulate(n_times, rng)
         (check_joint if self._space_time else check_memory)(len(sites), n_times)
         n_steps, n_fields = (n_times, 1) if self._space_time else (1, n_times)
         fields = self._process(sites, n_steps).simulate(n_fields, rng)

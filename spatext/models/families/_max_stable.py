@@ -180,10 +180,11 @@ class MaxStable(CompiledModel):
         """
         self._check_complete()
         sites, rng = check_sites(X, metric=metric), check_generator(random_state)
-        check_memory(len(sites), n_events := check_count(n_events, "n_events"))
+        on_grid, n_events = self._on_grid(sites), check_count(n_events, "n_events")
+        check_memory(len(sites), n_events, 0 if on_grid else None)
         functional = Functional.of(risk, sites)
         return pareto_events(
-            self._process(sites), len(sites), functional, n_events, rng
+            on_grid or self._process(sites), len(sites), functional, n_events, rng
         )
 
     def _components(self) -> tuple[Component | None, Component | None, float]:

@@ -2,6 +2,7 @@
 
 from spatext.models.simulation._additive import simulate_additive, split_nugget
 from spatext.models.simulation._disks import disk_overlap, still_disks
+from spatext.models.simulation._grid import grid_process
 from spatext.models.simulation._logistic import LogisticStorms
 from spatext.models.simulation._matrices import (
     RANK_TOLERANCE,

@@ -29,11 +29,18 @@ from spatext.models.simulation._matrices import (
     use_valid_matrix,
 )
 from spatext.models.simulation._samplers import Known, Sampler
-from spatext.models.simulation._screened import separable_field
-from spatext.utils import Booleans, Floats, Integers, one_blas_thread, warn
+from spatext.models.simulation._screened import LargeField, separable_field
+from spatext.utils import (
+    Booleans,
+    Floats,
+    Integers,
+    cached_property,
+    one_blas_thread,
+    warn,
+)
 
 Point: TypeAlias = int | Integers
-_BATCH = 2**21
+_BATCH, _LARGE = 2**21, 300
 
 
 @dataclass(eq=False)
@@ -85,10 +92,12 @@ class Process(Sampler):
 
     def _equate(self, fields: Floats) -> Floats:
         """Give completely dependent points equal values, which rounding would not."""
+        return fields if self._twins is None else fields[self._twins]
+
+    @cached_property
+    def _twins(self) -> Integers | None:
         same = self._same()
-        if np.count_nonzero(same) == len(same):
-            return fields
-        return fields[same.argmax(axis=1)]
+        return None if np.count_nonzero(same) == len(same) else same.argmax(axis=1)
 
 
 class GaussianProcess(Process):
@@ -183,7 +192,7 @@ def from_student(t: Floats, df: float) -> Floats:
     return -1 / np.where(t < 0, np.log(tail), np.log1p(-tail))
 
 
-class MaxStableProcess(Process):
+class StormSampler(Sampler):
     """A maximum of storms, drawn as by Dombry, Engelke and Oesting (2016)."""
 
     @abstractmethod
@@ -194,8 +203,10 @@ class MaxStableProcess(Process):
         """
 
     @abstractmethod
-    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
-        """The log maximum of the storms that reach the known values."""
+    def _complete(
+        self, n_fields: int, rng: Generator, start: Any = None, known: Any = None
+    ) -> Floats:
+        """Add to the log maxima `start` all the storms that stay below the `known`."""
 
     def simulate(self, n_fields: int, rng: Generator) -> Floats:
         return self._complete(n_fields, rng)
@@ -208,6 +219,14 @@ class MaxStableProcess(Process):
             n, others, start, points == np.arange(len(start))[:, None]
         )
 
+
+class MaxStableProcess(StormSampler, Process):
+    """One that has the matrix of all its points."""
+
+    @abstractmethod
+    def _storms_through(self, known: Known, n_fields: int, rng: Generator) -> Floats:
+        """The log maximum of the storms that reach the known values."""
+
     def given(self, known: Known, n_fields: int, rng: Generator) -> Floats:
         with one_blas_thread():
             start, k = self._storms_through(known, n_fields, rng), len(known.z)
@@ -218,8 +237,15 @@ class MaxStableProcess(Process):
     def _complete(
         self, n_fields: int, rng: Generator, start: Any = None, known: Any = None
     ) -> Floats:
-        """Add to the log maxima `start` all the storms that stay below the `known`."""
-        fields, shape = np.empty((len(self.matrix), n_fields)), self._storm_shape()
+        shape = self._storm_shape()
+        if self._large:
+            if start is not None:
+                start, known = (np.ascontiguousarray(each.T) for each in (start, known))
+            logs = self._large.log_maxima(
+                n_fields, rng, shape.get("df", 0), start, known
+            )
+            return self._equate(np.exp(logs.T, order="C"))
+        fields = np.empty((len(self.matrix), n_fields))
         for each in self.factors:
             if start is not None:
                 shape["start"] = np.ascontiguousarray(start[each.order].T)
@@ -228,6 +254,17 @@ class MaxStableProcess(Process):
                 self.matrix, each.lower, each.order, each.rank, n_fields, rng, **shape
             ).T
         return self._equate(np.exp(fields, out=fields))
+
+    @cached_property
+    def _large(self) -> LargeField | None:
+        """Where storms are best drawn in batches. Those cut to disks are not."""
+        n, (factor, *others) = len(self.matrix), self.factors
+        if others or self.n_steps > 1 or "points" in self._storm_shape():
+            return None
+        if min(n, 4 * factor.rank) < _LARGE:
+            return None
+        index, table = np.arange(n), self.matrix.ravel()
+        return LargeField(table, n * index, index, n, self.sites.points, factor.draw)
 
     def _highest(
         self, sets: list[Floats], extend: Callable[[Floats], Floats]

@@ -18,7 +18,7 @@ from spatext.utils import Booleans, Floats, Integers, cached_property, one_blas_
 
 # A screen has the nearest earlier points, and a few more among ever fewer and earlier
 # ones, which lie ever farther off.
-_NEAR, _FAR, _THINNING, _N_SCALES = 24, 8, 4, 5
+_NEAR, _FAR, _THINNING, _N_SCALES = 48, 16, 4, 5
 _BATCH_VALUES = 2**21
 
 
