@@ -1,12 +1,15 @@
 /* A vector of doubles as wide as the compiler's flags allow.
- * It needs the vector extensions of GCC or Clang. */
+ * Without the vector extensions of GCC or Clang, as under MSVC, it is one double. */
 #ifndef SPATEXT_SIMD_H
 #define SPATEXT_SIMD_H
 
 #include <math.h>
 #include <stdint.h>
+#include <string.h>
 
-#if defined(__AVX512F__)
+#if defined(SPATEXT_PLAIN) || !(defined(__GNUC__) || defined(__clang__))
+#define WIDTH 1
+#elif defined(__AVX512F__)
 #define WIDTH 8
 #elif defined(__AVX2__)
 #define WIDTH 4
@@ -14,22 +17,59 @@
 #define WIDTH 2
 #endif
 
-#if defined(__SSE2__)
+#if WIDTH > 2
 #include <immintrin.h>
 #endif
 
+#if WIDTH == 1
+#define ALWAYS_INLINE static inline
+#define UNROLL(n)
+#else
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
-#define REPEAT(i, n) _Pragma("GCC unroll 8") for (int i = 0; i < n; i++)
+#define PRAGMA(text) _Pragma(#text)
+#if defined(__clang__)
+#define UNROLL(n)
+#else
+#define UNROLL(n) PRAGMA(GCC unroll n)
+#endif
+#endif
+#define REPEAT(i, n) UNROLL(8) for (int i = 0; i < n; i++)
 #define EACH_LANE(i) REPEAT(i, WIDTH)
 
 /* A tile of this many terms fits the first-level cache. */
 #define TERMS 64
 #define TILE (TERMS / WIDTH)
 
+/* WHERE makes a comparison all ones in the lanes where it holds. */
+#if WIDTH == 1
+typedef double vec;
+typedef uint64_t bits;
+#define WHERE(test) (0 - (bits)(test))
+#else
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
 typedef uint64_t bits __attribute__((vector_size(8 * WIDTH)));
+#define WHERE(test) ((bits)(test))
+#endif
+
+ALWAYS_INLINE bits as_bits(vec x) {
+    bits out;
+    memcpy(&out, &x, sizeof out);
+    return out;
+}
+
+ALWAYS_INLINE vec as_vec(bits x) {
+    vec out;
+    memcpy(&out, &x, sizeof out);
+    return out;
+}
 
 ALWAYS_INLINE vec splat(double x) { return x - (vec){0}; }
+
+ALWAYS_INLINE vec load(const double *x) {
+    vec out;
+    memcpy(&out, x, sizeof out);
+    return out;
+}
 
 ALWAYS_INLINE double lane(const vec *x, int i) { return ((const double *)x)[i]; }
 
@@ -57,6 +97,8 @@ ALWAYS_INLINE void gather_four(
         out[2 * half] = _mm256_unpacklo_pd(even, odd);
         out[2 * half + 1] = _mm256_unpackhi_pd(even, odd);
     }
+#elif WIDTH == 1
+    REPEAT(column, 4) out[column] = ROW(0)[column];
 #else
     REPEAT(column, 4) {
         vec gathered = {0};
@@ -69,7 +111,9 @@ ALWAYS_INLINE void gather_four(
 
 ALWAYS_INLINE vec lane_numbers(void) {
     vec out = {0};
+#if WIDTH > 1
     EACH_LANE(i) out[i] = i;
+#endif
     return out;
 }
 
@@ -78,17 +122,21 @@ ALWAYS_INLINE double lane_sum(vec x) {
     return _mm512_reduce_add_pd(x);
 #elif WIDTH == 4
     return (x[0] + x[2]) + (x[1] + x[3]);
-#else
+#elif WIDTH == 2
     return x[0] + x[1];
+#else
+    return x;
 #endif
 }
 
 ALWAYS_INLINE vec if_less(vec a, vec b, vec then, vec otherwise) {
 #if WIDTH == 8
     return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ), otherwise, then);
+#elif WIDTH == 4
+    return _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd(a, b, _CMP_LT_OQ));
 #else
-    bits mask = (bits)(a < b);
-    return (vec)(((bits)then & mask) | ((bits)otherwise & ~mask));
+    bits mask = WHERE(a < b);
+    return as_vec((as_bits(then) & mask) | (as_bits(otherwise) & ~mask));
 #endif
 }
 
@@ -97,8 +145,10 @@ ALWAYS_INLINE int any_less(vec a, vec b) {
     return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
 #elif WIDTH == 4
     return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ));
-#else
+#elif WIDTH == 2
     return (a[0] < b[0]) | (a[1] < b[1]);
+#else
+    return a < b;
 #endif
 }
 
@@ -116,12 +166,12 @@ ALWAYS_INLINE vec reciprocal(vec x) {
 #endif
 }
 
-ALWAYS_INLINE vec vabs(vec x) { return (vec)((bits)x & (UINT64_MAX >> 1)); }
+ALWAYS_INLINE vec vabs(vec x) { return as_vec(as_bits(x) & (UINT64_MAX >> 1)); }
 ALWAYS_INLINE vec vmax(vec a, vec b) { return if_less(a, b, b, a); }
 
 /* x times the sign of y. */
 ALWAYS_INLINE vec times_sign(vec x, vec y) {
-    return (vec)((bits)x ^ ((bits)y & ~(UINT64_MAX >> 1)));
+    return as_vec(as_bits(x) ^ (as_bits(y) & ~(UINT64_MAX >> 1)));
 }
 
 ALWAYS_INLINE vec vsqrt(vec x) {
@@ -132,14 +182,16 @@ ALWAYS_INLINE vec vsqrt(vec x) {
     return if_less(splat(0), root, root + half * (x - root * root), _mm512_mul_pd(x, x));
 #elif WIDTH == 4
     return _mm256_sqrt_pd(x);
-#else
+#elif WIDTH == 2
     return (vec){sqrt(x[0]), sqrt(x[1])};
+#else
+    return sqrt(x);
 #endif
 }
 
 /* The widest build that this processor can run, in doubles. */
 static inline int supported_width(void) {
-#if defined(__x86_64__)
+#if defined(__x86_64__) && WIDTH > 1 && !defined(_WIN32)
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) return 8;
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return 4;
 #endif

@@ -2,8 +2,6 @@
 #ifndef SPATEXT_SUMS_H
 #define SPATEXT_SUMS_H
 
-#include <string.h>
-
 #include "_simd.h"
 
 /* As in _pair_sums.Operation. */
@@ -11,12 +9,6 @@ enum { ABSOLUTE_DIFFERENCE, SQUARED_DIFFERENCE, PRODUCT, MINIMUM };
 
 /* Series that share one load of their common partner. */
 #define BUNDLE 4
-
-ALWAYS_INLINE vec load(const double *x) {
-    vec out;
-    memcpy(&out, x, sizeof out);
-    return out;
-}
 
 ALWAYS_INLINE vec operate(int operation, vec x, vec y) {
     switch (operation) {
@@ -30,10 +22,10 @@ ALWAYS_INLINE vec operate(int operation, vec x, vec y) {
 ALWAYS_INLINE void add_lanes(
     int operation, int gaps, vec x, vec y, bits keep, vec *sum, bits *count) {
     if (gaps) {
-        keep &= (bits)(x == x) & (bits)(y == y);
+        keep &= WHERE(x == x) & WHERE(y == y);
         *count -= keep;
     }
-    *sum += (vec)((bits)operate(operation, x, y) & keep);
+    *sum += as_vec(as_bits(operate(operation, x, y)) & keep);
 }
 
 /* One series with `n` others, each at least WIDTH long. The loop runs backward
@@ -55,13 +47,14 @@ ALWAYS_INLINE void sum_vectors(
     for (; t >= steps * WIDTH; t -= steps * WIDTH)
         REPEAT(step, steps) ADD(t - (step + 1) * WIDTH, step, all);
     for (; t >= WIDTH; t -= WIDTH) ADD(t - WIDTH, 0, all);
-    if (t) ADD(0, steps - 1, (bits)(lane_numbers() < splat(t)));
+    if (t) ADD(0, steps - 1, WHERE(lane_numbers() < splat((double)t)));
 #undef ADD
     REPEAT(k, n) {
         REPEAT(step, steps) if (step) sum[k] += sum[step * n + k];
         sums[k] = lane_sum(sum[k]);
-        int64_t total = 0;
-        EACH_LANE(i) total += count[k][i];
+        int64_t lanes[WIDTH], total = 0;
+        memcpy(lanes, &count[k], sizeof lanes);
+        EACH_LANE(i) total += lanes[i];
         counts[k] = gaps ? total : length;
     }
 }
@@ -74,7 +67,7 @@ ALWAYS_INLINE void sum_operation(
             sums[k] = counts[k] = 0;
             for (int64_t t = 0; t < length; t++) {
                 if (isnan(a[t]) || isnan(b[k][t])) continue;
-                sums[k] += operate(operation, splat(a[t]), splat(b[k][t]))[0];
+                sums[k] += lane_sum(operate(operation, splat(a[t]), splat(b[k][t]))) / WIDTH;
                 counts[k]++;
             }
         }
@@ -113,6 +106,16 @@ ALWAYS_INLINE int32_t rank_distance(const int16_t *a, const int16_t *b, int64_t 
     return total;
 }
 
+ALWAYS_INLINE int64_t count_ones(uint64_t word) {
+#if WIDTH > 1
+    return __builtin_popcountll(word);
+#else
+    word -= (word >> 1) & 0x5555555555555555;
+    word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333);
+    return (((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101) >> 56;
+#endif
+}
+
 /* How often bit t of `a` and bit t + lag of `b` are both set. A spare word of
  * zeros follows the `n_words` of `b`. */
 ALWAYS_INLINE int64_t count_both(
@@ -122,7 +125,7 @@ ALWAYS_INLINE int64_t count_both(
     for (int64_t w = skip; w < n_words; w++) {
         /* Two steps, since a shift by 64 is undefined. */
         uint64_t later = (b[w] >> shift) | (b[w + 1] << 1 << (63 - shift));
-        total += __builtin_popcountll(a[w - skip] & later);
+        total += count_ones(a[w - skip] & later);
     }
     return total;
 }

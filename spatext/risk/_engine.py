@@ -4,6 +4,7 @@ Each batch has its own seed, so an answer depends on neither the number of jobs 
 questions that were asked before.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from spatext.utils import Floats, cached_property, check_generator, hold_warning
 #: Fewer equal draws than this that reach a value do not resolve its chance.
 LEAST_HITS = 10
 _N_TASKS, _BATCH_VALUES, _KEPT_BYTES = 4, 2**19, 2**26
+_COMPARED_VALUES = 2**24
 # Monte Carlo error is to be this part of the standard error, within these ends.
 _PART, _FINE, _COARSE = 0.25, 0.015, 0.05
 # The share of a chance that may lie with fields unlike those fitted.
@@ -55,8 +57,9 @@ class _Job:
     seed: tuple[int, ...]
     n_fields: int
     batch: int
-    #: The first reads all the draws. Any others read half of them.
+    #: The first reads all the draws. Any others read the `compared` share of them.
     scenes: Sequence[Scene]
+    compared: float
     kept: dict[Any, Draws] | None
 
     def draws(self, task: int) -> Iterator[Draws]:
@@ -83,7 +86,7 @@ def _tallies(task: int, job: _Job) -> list[Tally]:
             )
         found = [Tally.of(values, weights, squares)]
         if job.scenes[1:]:
-            half = slice((len(values) + 1) // 2)
+            half = slice(math.ceil(len(values) * job.compared))
             some = Draws(x[..., half], weights[half], days[half])
             others = [values[half], *(scene(some) for scene in job.scenes[1:])]
             found += [Tally.of(each, some.weights, squares[half]) for each in others]
@@ -155,9 +158,10 @@ class Engine:
         batch = max(_BATCH_VALUES // self._n_points, 100)
         # Both ends of a direction take the same random numbers.
         seed = self._seed, (index + 1) // 2, stage
-        return _Job(
-            fields, seed, n_fields, batch, scenes, self._kept.get((index, stage))
-        )
+        # Replicates are compared on the same draws, so a few thousand serve.
+        compared = min(max(_COMPARED_VALUES / self._n_points, 2000) / n_fields, 0.5)
+        kept = self._kept.get((index, stage))
+        return _Job(fields, seed, n_fields, batch, scenes, compared, kept)
 
     def tallies(self, index: int, stage: int, scenes: Sequence[Scene]) -> list[Tally]:
         job = self.job(index, stage, scenes)

@@ -17,7 +17,7 @@
 /* Horner's rule with n coefficients, lowest first. */
 ALWAYS_INLINE void horner(const double *c, int n, int size, const vec *x, vec *out) {
     REPEAT(k, size) out[k] = splat(c[n - 1]);
-    _Pragma("GCC unroll 32") for (int j = n - 2; j >= 0; j--) {
+    UNROLL(32) for (int j = n - 2; j >= 0; j--) {
         REPEAT(k, size) out[k] = out[k] * x[k] + c[j];
     }
 }
@@ -36,7 +36,7 @@ ALWAYS_INLINE void exp_group(vec *x, int size, double less) {
     REPEAT(k, size) r[k] -= (shifted[k] - to_integer) * log2_low;
     horner(taylor, 12, size, r, series);
     REPEAT(k, size) {
-        vec scale = (vec)((bits)shifted[k] << 52);
+        vec scale = as_vec(as_bits(shifted[k]) << 52);
         vec result = scale * r[k] * series[k] + (scale - less);
         result = if_less(x[k], splat(709), result, splat(NAN));
         x[k] = if_less(x[k], splat(-650), splat(-less), result);
@@ -50,10 +50,10 @@ static inline void expm1_each(vec *x, int n) { IN_GROUPS(n, exp_group(x + i, siz
  * Both are NaN unless x is a positive normal number. */
 ALWAYS_INLINE vec mantissa(vec x, vec *exponent) {
     const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
-    bits biased = ((bits)x + (one - root_half)) >> 52;
-    vec power = (vec)(biased | 0x4330000000000000) - (0x1p52 + 1023);
+    bits biased = (as_bits(x) + (one - root_half)) >> 52;
+    vec power = as_vec(biased | 0x4330000000000000) - (0x1p52 + 1023);
     *exponent = if_less(splat(0x1p-1022), x, power + 0. * x, splat(NAN));
-    return (vec)((bits)x - (biased << 52) + one);
+    return as_vec(as_bits(x) - (biased << 52) + one);
 }
 
 #define LOG2 0.6931471805599453

@@ -1,21 +1,21 @@
 /* Four rows of a matrix times one vector. Short rows spend most of their time in
- * starting and ending a sum, which four share. It needs GCC's or Clang's vectors. */
+ * starting and ending a sum, which four share. */
 #ifndef SPATEXT_ROWS_H
 #define SPATEXT_ROWS_H
 
 #include <stddef.h>
 
-typedef double two __attribute__((vector_size(16), aligned(8), may_alias));
+#include "_simd.h"
 
 static inline void four_rows(
     const double *rows, ptrdiff_t stride, const double *x, ptrdiff_t n, double *out) {
-    two sums[4] = {{0}};
+    vec sums[4];
     ptrdiff_t i = 0;
-    for (; i + 2 <= n; i += 2)
-        for (int k = 0; k < 4; k++)
-            sums[k] += *(const two *)(rows + k * stride + i) * *(const two *)(x + i);
-    for (int k = 0; k < 4; k++)
-        out[k] = sums[k][0] + sums[k][1] + (i < n ? rows[k * stride + i] * x[i] : 0);
+    REPEAT(k, 4) sums[k] = splat(0);
+    for (; i + WIDTH <= n; i += WIDTH)
+        REPEAT(k, 4) sums[k] += load(rows + k * stride + i) * load(x + i);
+    REPEAT(k, 4) out[k] = lane_sum(sums[k]);
+    for (; i < n; i++) REPEAT(k, 4) out[k] += rows[k * stride + i] * x[i];
 }
 
 #endif

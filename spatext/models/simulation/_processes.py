@@ -40,7 +40,7 @@ from spatext.utils import (
 )
 
 Point: TypeAlias = int | Integers
-_BATCH, _LARGE = 2**21, 300
+_BATCH, _LARGE = 2**21, 450
 
 
 @dataclass(eq=False)
