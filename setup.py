@@ -27,7 +27,7 @@ if "x86_64" in TARGET and "arm64" not in TARGET:
 
 # Python's own flags may ask for less, but the builder's have the last word.
 OPTIMISE = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O3", "-g0"]
-# The flags that compile and that link with OpenMP. The second pair is for Apple's Clang.
+# The flags to compile and to link with OpenMP. The second pair is for Apple's Clang.
 OPENMP = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
 
 PROBE = """
@@ -70,7 +70,7 @@ def extensions() -> list[Extension]:
                 wrapper.write_text(f'include "{source.name}"\n', encoding="utf-8")
             found.append(extension(source.parent, wrapper, flags))
     found.sort(key=lambda each: VECTORISED[0] not in each.name)
-    return [*found, Extension(SHARED, [(GENERATED / "_cyutility.c").as_posix()])]
+    return [Extension(SHARED, [(GENERATED / "_cyutility.c").as_posix()]), *found]
 
 
 class BuildForThisCompiler(build_ext):
@@ -116,7 +116,7 @@ if __name__ == "__main__":
         ext_modules=cythonize(
             extensions(),
             build_dir=str(GENERATED),
-            include_path=[".", str(KERNELS), str(KERNELS / "bivariate")],
+            include_path=[".", *{str(each.parent) for each in KERNELS.rglob("*.pyx")}],
             nthreads=os.cpu_count() if "linux" in sysconfig.get_platform() else 0,
             shared_utility_qualified_name=SHARED,
             compiler_directives={
@@ -126,6 +126,7 @@ if __name__ == "__main__":
                 "cdivision": True,
                 "initializedcheck": False,
                 "auto_pickle": False,
+                "binding": False,
                 # A kernel writes only to its arguments, and locks the generator.
                 "freethreading_compatible": True,
             },

@@ -16,6 +16,7 @@ from spatext._kernels import chosen_build
 PARTS = [
     "kernels",
     "simulation",
+    "waits",
     "user",
     "reading",
     "empirical",

@@ -68,6 +68,14 @@ def growth() -> pd.DataFrame:
     return table.join(table / table.iloc[0], rsuffix=", ratio")
 
 
+def largest() -> pd.DataFrame:
+    rows = {}
+    for shape in [(250, 400), (1000, 1000)]:
+        run = measure(partial(fit, *field(shape, 100), n_neighbors=20), 1e-9)
+        rows[f"{np.prod(shape):,} cells"] = {"s": run.seconds, "MB": run.megabytes}
+    return pd.DataFrame(rows).T
+
+
 def in_pieces() -> pd.DataFrame:
     """The same jobs here and on two workers of one thread each."""
     import dask.array
@@ -95,6 +103,7 @@ def in_pieces() -> pd.DataFrame:
 def main() -> None:
     show("Brown-Resnick on all pairs, with sandwich errors", threads(), 2)
     show("Brown-Resnick on 20 neighbours, with sandwich errors", growth(), 2)
+    show("The same with 100 times", largest(), 1)
     mixture = partial(fit, *field((250, 400), 100), PairwiseLikelihoodMaxMixture)
     seconds, _, peak = measure(partial(mixture, n_neighbors=20))
     print(f"Max-mixture of 100,000 cells x 100: {seconds:.0f} s, {peak:.0f} MB")

@@ -1,10 +1,10 @@
-"""Exact simulation beside that of R's rmaxstab, and on a large grid."""
+"""Exact simulation beside that of R's rmaxstab."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import TRUTHS, beside, has_r_peer, measure, show, time_in_r
+from common import TRUTHS, beside, has_r_peer, show, time_in_r
 from scipy.spatial.distance import pdist
 
 IN_R = {
@@ -40,6 +40,3 @@ def main() -> None:
             for n_sites, n_times in [(50, 1000), (400, 10)]
         }
         show("Exact simulation", pd.DataFrame(rows).T)
-    grid = np.indices((100, 100)).reshape(2, -1).T
-    seconds, _, peak = measure(partial(TRUTHS["Brown-Resnick"].simulate, grid, 1, 0))
-    print(f"One Brown-Resnick field on 100 x 100 cells: {seconds:.1f} s, {peak:.0f} MB")

@@ -20,6 +20,7 @@ from spatext.utils import (
     check_alpha,
     hold_warnings,
     make_summary,
+    one_blas_thread,
     release_warnings,
     warn,
 )
@@ -139,7 +140,8 @@ class Results(ABC):
 
     @cached_property
     def _godambe(self) -> Godambe:
-        return self._estimate_godambe()
+        with one_blas_thread():
+            return self._estimate_godambe()
 
     def _jackknife_godambe(self) -> Godambe:
         """The same by the jackknife, for a method whose `bse` may come otherwise."""

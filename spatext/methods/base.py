@@ -53,6 +53,7 @@ from spatext.utils import (
     check_level,
     hold_warnings,
     listing,
+    one_blas_thread,
     text_format,
     warn,
 )
@@ -175,7 +176,9 @@ class DependenceEstimator(StationEstimator, stored=False):
         -------
         self
         """
-        self._estimate(X, y)
+        # BLAS's threads would spin, and keep the cores from the kernels' own.
+        with one_blas_thread():
+            self._estimate(X, y)
         self.results_._warn_of_doubts()
         jackknife = self.results_._jackknife
         drift = drift_doubts(

@@ -150,6 +150,17 @@ cdef inline void max_stable_term(
     t.value[i] = gain(t.x1 + i, t.x2 + i, e)
 
 
+cdef inline void max_stable_density(int n_numbers, Tile* t, int i) noexcept nogil:
+    """`max_stable_term` for two exact values, with no derivative by the inputs."""
+    cdef const Exponent* e = &t.exponent[i]
+    cdef vec ratio = e.l1 * e.l2 + e.m, inverse = reciprocal(ratio)
+    cdef vec by_l1 = e.l2 * inverse - t.x1[i].x, by_l2 = e.l1 * inverse - t.x2[i].x
+    cdef int j
+    t.ratio[i], t.value[i] = ratio, gain(t.x1 + i, t.x2 + i, e)
+    for j in range(n_numbers):
+        t.by_number[j][i] = by_l1 * e.dl1[j] + by_l2 * e.dl2[j] + inverse * e.dm[j]
+
+
 cdef inline void copula_term(
     const PairLaw* law, int kind, Tile* t, int i
 ) noexcept nogil:

@@ -26,6 +26,9 @@ cdef struct Sample:
     const int32_t* visit_times
     const unsigned char* complete  # whether it is exact at every time
 
+cdef enum:
+    BUNDLE = 8  # complete pairs that are taken together
+
 # A derivative of a number by a parameter. Most are zero, and are left out.
 cdef struct Slope:
     int number, parameter
@@ -35,7 +38,7 @@ cdef struct Pair:
     Py_ssize_t first, second  # offsets of the two series in `levels`
     int lag
     double weight
-    const double* numbers
+    double numbers[NUMBERS]
     int n_slopes
     Slope* slopes
     double value
@@ -108,31 +111,37 @@ cdef PairLaw read_law(law, tables, bint by_input) except *:
     return out
 
 
+cdef inline double inner(const vec* x, const vec* y, int n) noexcept nogil:
+    """The sum of products or, with no `y`, the plain sum. Four hide the latency."""
+    cdef vec[4] sums
+    cdef int i = 0, k
+    for k in range(4):
+        sums[k] = splat(0)
+    while i + 4 <= n:
+        for k in range(4):
+            sums[k] += x[i + k] * y[i + k] if y else x[i + k]
+        i += 4
+    for k in range(i, n):
+        sums[0] += x[k] * y[k] if y else x[k]
+    return lane_sum((sums[0] + sums[1]) + (sums[2] + sums[3]))
+
+
 cdef inline void add_to_pair(
     const PairLaw* law, Tile* t, int n_terms, double count, Pair* pair
 ) noexcept nogil:
     cdef int n = (n_terms + WIDTH - 1) // WIDTH
-    cdef vec filled = splat(n_terms - (n - 1) * WIDTH), total
-    cdef int i, j, k
+    cdef vec filled = splat(n_terms - (n - 1) * WIDTH)
+    cdef int j, k
     t.value[n - 1] = if_less(lane_numbers(), filled, t.value[n - 1], splat(0))
     t.ratio[n - 1] = if_less(lane_numbers(), filled, t.ratio[n - 1], splat(1))
-    total = sum_of_logs(t.ratio, n)
-    for i in range(n):
-        total += t.value[i]
-    pair.value += count * lane_sum(total)
+    pair.value += count * (lane_sum(sum_of_logs(t.ratio, n)) + inner(t.value, NULL, n))
     for j in range(law.n_numbers):
         t.by_number[j][n - 1] = if_less(
             lane_numbers(), filled, t.by_number[j][n - 1], splat(0)
         )
-        total = splat(0)
-        for i in range(n):
-            total += t.by_number[j][i]
-        pair.gradient[j] += count * lane_sum(total)
+        pair.gradient[j] += count * inner(t.by_number[j], NULL, n)
         for k in range(j + 1):
-            total = splat(0)
-            for i in range(n):
-                total += t.by_number[j][i] * t.by_number[k][i]
-            pair.outer[j][k] += count * lane_sum(total)
+            pair.outer[j][k] += count * inner(t.by_number[j], t.by_number[k], n)
 
 
 cdef inline void scatter_add(
@@ -194,23 +203,49 @@ cdef void flush(
         queue.size = 0
 
 
-cdef void add_complete_pair(
-    const PairLaw* law, const Sample* data, Pair* pair, Tile* t, Totals* totals
+cdef inline void add_to_totals(const Pair* pair, Totals* totals) noexcept nogil:
+    """The chain rule from the pair's numbers to the model's parameters."""
+    cdef int p = totals.n_parameters
+    cdef double* gradient = totals.sums + 1
+    cdef double* outer = gradient + p
+    cdef const Slope* one
+    cdef const Slope* other
+    cdef double factor
+    cdef int i, j
+    totals.sums[0] += pair.weight * pair.value
+    for i in range(pair.n_slopes):
+        one = pair.slopes + i
+        factor = pair.weight * one.value
+        gradient[one.parameter] += factor * pair.gradient[one.number]
+        for j in range(pair.n_slopes):
+            other = pair.slopes + j
+            outer[one.parameter * p + other.parameter] += factor * other.value * (
+                pair.outer[max(one.number, other.number)][min(one.number, other.number)]
+            )
+
+
+cdef void add_complete_pairs(
+    const PairLaw* law, const Sample* data, Pair* pairs, int n_pairs, Tile* t,
+    Totals* totals,
 ) noexcept nogil:
-    cdef Py_ssize_t start = 0, length = data.n_times - pair.lag
+    """They share their first station and lag, so its values are loaded once."""
+    cdef Py_ssize_t start = 0, length = data.n_times - pairs.lag
     cdef const int32_t* first
     cdef Queue queue
+    cdef int k
     queue.consecutive = True
     while start < length:
         queue.time[0], queue.size = start, min(TERMS, length - start)
-        first = data.levels + pair.first + start
-        # A short record is still in the tile from its station's last pair.
-        if first != t.first_levels or queue.size != t.n_first:
-            load_side(law, 0, first, queue.size, False, t)
-            t.first_levels, t.n_first = first, queue.size
-        load_side(law, 1, data.levels + pair.second + start, queue.size, False, t)
-        add_tile(law, data, pair, BOTH, &queue, t, totals)
+        first = data.levels + pairs.first + start
+        for k in range(n_pairs):
+            if first != t.first_levels or queue.size != t.n_first:
+                load_side(law, 0, first, queue.size, False, t)
+                t.first_levels, t.n_first = first, queue.size
+            load_side(law, 1, data.levels + pairs[k].second + start, queue.size, False, t)
+            add_tile(law, data, pairs + k, BOTH, &queue, t, totals)
         start += queue.size
+    for k in range(n_pairs):
+        add_to_totals(pairs + k, totals)
 
 
 cdef void add_censored_terms(
@@ -300,27 +335,6 @@ cdef void add_sparse_pair(
         add_censored_terms(law, data, pair, n_censored, t, totals)
 
 
-cdef inline void add_to_totals(const Pair* pair, Totals* totals) noexcept nogil:
-    """The chain rule from the pair's numbers to the model's parameters."""
-    cdef int p = totals.n_parameters
-    cdef double* gradient = totals.sums + 1
-    cdef double* outer = gradient + p
-    cdef const Slope* one
-    cdef const Slope* other
-    cdef double factor
-    cdef int i, j
-    totals.sums[0] += pair.weight * pair.value
-    for i in range(pair.n_slopes):
-        one = pair.slopes + i
-        factor = pair.weight * one.value
-        gradient[one.parameter] += factor * pair.gradient[one.number]
-        for j in range(pair.n_slopes):
-            other = pair.slopes + j
-            outer[one.parameter * p + other.parameter] += factor * other.value * (
-                pair.outer[max(one.number, other.number)][min(one.number, other.number)]
-            )
-
-
 cdef void add_chunk(
     const PairLaw* law, const Sample* data, const int32_t* first, const int32_t* second,
     const int32_t* lag, const double* weight, const int32_t* group,
@@ -329,24 +343,30 @@ cdef void add_chunk(
     double* by_input, Slope* slopes,
 ) noexcept nogil:
     cdef Totals totals = Totals(p, sums, by_time, by_input)
-    cdef double[NUMBERS] own_numbers
     cdef Tile tile
-    cdef Pair pair
+    cdef Pair[BUNDLE] waiting
+    cdef Pair* pair
     cdef Py_ssize_t index
-    cdef int j, k
+    cdef int j, k, n = 0
     cdef double slope
-    pair.numbers, pair.slopes, tile.first_levels = own_numbers, slopes, NULL
+    tile.first_levels = NULL
     for index in range(start, stop):
+        if n == BUNDLE or n and (
+            first[index] * data.n_times != waiting[0].first or lag[index] != waiting[0].lag
+        ):
+            add_complete_pairs(law, data, waiting, n, &tile, &totals)
+            n = 0
+        pair = &waiting[n]
         for j in range(law.n_numbers):
-            own_numbers[j] = numbers[j * n_groups + group[index]]
-        if is_independent(&law.x, own_numbers) and is_independent(&law.y, own_numbers):
+            pair.numbers[j] = numbers[j * n_groups + group[index]]
+        if is_independent(&law.x, pair.numbers) and is_independent(&law.y, pair.numbers):
             if not law.y.rate:
                 continue
-        pair.n_slopes = 0
+        pair.slopes, pair.n_slopes = slopes + n * NUMBERS * p, 0
         for j in range(law.n_numbers):
             for k in range(p):
                 slope = jacobian[(j * p + k) * n_groups + group[index]]
-                slopes[pair.n_slopes] = Slope(j, k, slope)
+                pair.slopes[pair.n_slopes] = Slope(j, k, slope)
                 pair.n_slopes += slope != 0
         pair.lag, pair.weight, pair.value = lag[index], weight[index], 0
         pair.first = first[index] * data.n_times
@@ -356,10 +376,12 @@ cdef void add_chunk(
             for k in range(j + 1):
                 pair.outer[j][k] = 0
         if data.complete[first[index]] and data.complete[second[index]]:
-            add_complete_pair(law, data, &pair, &tile, &totals)
+            n += 1
         else:
-            add_sparse_pair(law, data, &pair, first[index], second[index], &tile, &totals)
-        add_to_totals(&pair, &totals)
+            add_sparse_pair(law, data, pair, first[index], second[index], &tile, &totals)
+            add_to_totals(pair, &totals)
+    if n:
+        add_complete_pairs(law, data, waiting, n, &tile, &totals)
 
 
 def sum_terms(
@@ -385,7 +407,7 @@ def sum_terms(
     cdef const double* slopes = &jacobian[0, 0, 0] if p else NULL
     # Spare cache lines keep the threads from writing to the same one.
     cdef double[:, ::1] sums = np.zeros((n_chunks, 1 + p + p * p + 16))
-    cdef double[:, ::1] scratch = np.zeros((n_chunks, 2 * NUMBERS * p + 16))
+    cdef double[:, ::1] scratch = np.zeros((n_chunks, 2 * BUNDLE * NUMBERS * p + 16))
     cdef double[:, :, ::1] times = np.zeros((n_chunks, 1 + p, n_times * by_time))
     cdef double[:, :, ::1] inputs = np.zeros(
         (n_chunks, levels.shape[0], n_times * by_input)

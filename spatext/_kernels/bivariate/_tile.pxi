@@ -49,6 +49,7 @@ cdef void fill_exponents(
 ) noexcept nogil:
     cdef double first = numbers[part.offset]
     cdef int last = part.n_numbers - 1, fading = last - part.diluted
+    cdef double share = numbers[part.offset + last]
     cdef const Point* later = p2
     cdef Exponent* e = t.exponent
     cdef int i
@@ -64,8 +65,13 @@ cdef void fill_exponents(
         for i in range(n):
             fade(numbers[part.offset + fading], fading, p1 + i, p2 + i, e + i)
     if part.diluted:
-        for i in range(n):
-            dilute(numbers[part.offset + last], last, e + i)
+        # As a constant, the usual count of numbers lets the compiler unroll.
+        if last == 1:
+            for i in range(n):
+                dilute(share, 1, e + i)
+        else:
+            for i in range(n):
+                dilute(share, last, e + i)
 
 
 cdef void fill_copulas(
@@ -113,7 +119,15 @@ cdef void fill_ratios(
         fill_copulas(law, numbers, kind, n, t)
     if law.x.present:
         fill_exponents(&law.x, numbers, t.x1, t.x2, n, t)
-    if not law.y.present:
+    if not (law.y.present or law.by_input) and kind == BOTH and law.n_numbers <= 2:
+        # The commonest terms get loops of their own, with no branch in them.
+        if law.n_numbers == 1:
+            for i in range(n):
+                max_stable_density(1, t, i)
+        else:
+            for i in range(n):
+                max_stable_density(2, t, i)
+    elif not law.y.present:
         for i in range(n):
             max_stable_term(law, kind, t, i)
     elif not law.x.present:
