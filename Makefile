@@ -19,10 +19,11 @@ test: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile
 
 demo: $(INSTALLED)
-	$(BIN)/python examples/demo.py
+	MPLBACKEND=agg $(BIN)/python -W "ignore:FigureCanvasAgg" examples/demo.py
+	@echo "The picture is build/demo/risk.png."
 
 doc: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet numpydoc sphinx sphinx-gallery
+	$(BIN)/python -m pip install --quiet latex2mathml numpydoc sphinx sphinx-gallery
 	$(BIN)/python -m sphinx --fail-on-warning doc doc/_build
 
 lint: $(INSTALLED)

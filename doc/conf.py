@@ -2,6 +2,9 @@
 
 import re
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import spatext
 
 project, release = "spatext", spatext.__version__
@@ -9,12 +12,13 @@ author = copyright = "the spatext developers"
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
-    "sphinx.ext.mathjax",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
+html_math_renderer = "mathml"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 default_role = "literal"
 html_theme_options = {"page_width": "1080px", "fixed_sidebar": True}
 autodoc_typehints = "none"
@@ -22,7 +26,7 @@ numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "ignore_pattern": "demo.py",
+    "filename_pattern": r"\.py$",
     "download_all_examples": False,
     "write_computation_times": False,
 }
@@ -35,5 +39,18 @@ def escape_bars(app, what, name, obj, options, lines):
             lines[i] = re.sub(r"(?<!\\)\|", r"\\|", line)
 
 
+def visit_math(self, node):
+    """Browsers draw MathML themselves, so the manual needs no network."""
+    if isinstance(node, nodes.math):
+        self.body.append(convert(node.astext()))
+    else:
+        for line in node.astext().replace("&", "").split(r"\\"):
+            self.body.append(
+                f'<div class="math">{convert(line, display="block")}</div>'
+            )
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (visit_math, None), (visit_math, None))
     app.connect("autodoc-process-docstring", escape_bars)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").rglob("*.py"))
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
@@ -14,6 +14,6 @@ def test_example_runs_and_shows_something(script, tmp_path, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: None)
     try:
         runpy.run_path(str(script), run_name="__main__")
-        assert plt.get_fignums() or list(tmp_path.rglob("report.html"))
+        assert plt.get_fignums()
     finally:
         plt.close("all")

@@ -1,6 +1,6 @@
 """
-Return levels and joint extremes at ungauged places
-===================================================
+What is the 100-year rain where there is no gauge?
+==================================================
 
 Fit the margins and the dependence, map what they predict, and check the fit on
 stations that it has not seen.

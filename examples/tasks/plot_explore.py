@@ -1,6 +1,6 @@
 """
-Look before fitting
-===================
+How far apart do places strike together?
+========================================
 
 See how far the dependence reaches, whether it has a direction, and whether it lasts
 into the tail. Then set a first fit beside pairs that it has not seen.

@@ -1,5 +1,5 @@
 """
-Does the dependence last into the far tail?
+Do the rarest extremes still come together?
 ===========================================
 
 Follow the chance of striking together into the tail. Then look into one max-mixture.
@@ -39,11 +39,10 @@ plot_comparison(table)
 
 # %%
 # At a = 0 the dependence vanishes in the far tail, and at a = 1 it never weakens.
-# Nineteen simulations are just enough for the 5% level; the default is 99.
 results = table.estimator["both"].results_
 print(results.summary())
 for edge in (0, 1):
-    print(results.test_mixing(edge, n_simulations=19, random_state=0))
+    print(results.test_mixing(edge, random_state=0))
 
 # %%
 # The profile likelihood shows every value of a that the data allow.
