@@ -51,7 +51,11 @@ def extension(folder: Path, source: Path, flags: list[str]) -> Extension:
         libraries=["npyrandom"],
         # Cython adds the headers that a source names, but not the one they include.
         depends=[(KERNELS / "_simd.h").as_posix()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),
+            # Windows has no M_PI without it.
+            ("_USE_MATH_DEFINES", "1"),
+        ],
         extra_compile_args=list(flags),
     )
 

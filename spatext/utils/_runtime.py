@@ -1,6 +1,7 @@
 """Share the machine: its memory, its threads, and tasks run side by side."""
 
 import copy
+import ctypes
 import os
 import sys
 import threading
@@ -49,7 +50,12 @@ else:
 def memory_limit() -> int:
     """Bytes allowed by the machine, the container and the process, where known."""
     limits = []
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_uint64()
+        ask = ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory
+        ask(ctypes.byref(kilobytes))
+        limits.append(1024 * kilobytes.value)
+    else:
         import resource
 
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

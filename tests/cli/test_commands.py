@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import spatext
-from spatext.cli._choices import DEFAULT_MODELS, _neighbors, choose_models
+from spatext.cli._choices import _neighbors, choose_models
+from spatext.cli._names import DEFAULT_MODELS
 from spatext.inference import _search
 from spatext.margins import GEVSurface
 from spatext.models import BrownResnick, Inverted, Matern, Schlather, dependence_class
@@ -38,6 +39,18 @@ def test_fit_gives_the_numbers_of_the_library(run, data):
     np.testing.assert_allclose(table.estimate, results.params)
     np.testing.assert_allclose(table[["lower", "upper"]], results.conf_int())
     assert run(line).out == f"{results.summary()}\n"
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+@pytest.mark.parametrize("method", ["score", "censored"])
+def test_whole_events_are_fitted_stored_and_drawn(method, run, data):
+    options = {"risk": "max", "threshold": 0.7, "decluster": 1, "method": method}
+    results = spatext.ParetoProcessFit(**options).fit(*data).results_
+    line = f"fit {FILES} --pareto {method} --risk max --decluster 1 --save fit.json"
+    assert "needs --threshold" in run(line).err
+    table = rows(run(line + " --threshold 0.7 --format json"))
+    np.testing.assert_allclose(table.estimate, results.params)
+    assert len(rows(run("simulate fit.json --times 5 --seed 0 --format json"))) == 5
 
 
 def test_block_maxima_are_taken_first(run, data, network):

@@ -200,7 +200,7 @@ STORMS, NORMAL = Component(Family.HUSLER_REISS), Component(Family.GAUSSIAN)
 @pytest.mark.parametrize(
     ("dependent", "independent", "message"),
     [
-        (Component("LOGISTIC"), None, "Unknown family 'LOGISTIC'.*SCHLATHER"),
+        (Component("CLAYTON"), None, "Unknown family 'CLAYTON'.*SCHLATHER"),
         (None, Component(7), "Unknown family 7"),
         (NORMAL, None, "must be max-stable"),
         (replace(STORMS, inverted=True), None, "must be max-stable"),

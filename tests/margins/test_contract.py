@@ -91,7 +91,7 @@ def test_other_methods_refuse_joint_margins(name):
         getattr(spatext, name)(margins=GEVSurface(joint=True)).fit(X, Y)
 
 
-class Logistic(Margins):
+class LogisticMargins(Margins):
     """A logistic law of unit scale at each station."""
 
     def _estimate(self, sites, values):
@@ -106,7 +106,7 @@ class Logistic(Margins):
 
 
 def test_a_new_margin_gets_levels_and_their_intervals_anywhere():
-    fitted = spatext.PairwiseLikelihood(margins=Logistic()).fit(X, Y)
+    fitted = spatext.PairwiseLikelihood(margins=LogisticMargins()).fit(X, Y)
     level, lower, upper = fitted.predict_return_level(X, 10, return_interval=True)
     assert_allclose(level, Y.mean(axis=1) + np.log(9))
     usual = 2 * 1.73 * Y.std(axis=1) / np.sqrt(200)

@@ -161,7 +161,7 @@ def test_blocks_share_out_every_pair_across_gaps(y):
     order = np.random.default_rng(0).permutation(600)
     fit = ExtremogramRegression(resampling="both", blocks=np.arange(600) % 7)
     found = fit.fit(X, pd.DataFrame(y, columns=days).iloc[:, order]).results_
-    whole = found._exceedances.tally(fit.margins_._exponential())
+    whole = found._exceedances.tally()
     assert_allclose(found._tallies().sum(axis=(0, 1)), whole)
     n_tiles = found._tallies().shape[1]
     assert set(np.bincount(cut_tiles(fit._sites, n_tiles))) == {3, 4}

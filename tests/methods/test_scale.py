@@ -112,7 +112,7 @@ for job in [
     lambda: spatext.FLambdaMadogramFit().fit(X, y),
     lambda: spatext.empirical.madogram(X, y),
     lambda: spatext.FullLikelihood().fit(X, y),
-    lambda: BrownResnick(Power(3.0, 1.0)).simulate(X[:20_000], 1),
+    lambda: BrownResnick(Power(3.0, 1.0)).simulate(X[:20_000] ** 1.01, 1),
     lambda: Schlather(Gneiting(3.0, 1.0, 3.0, 1.0, 0.5)).simulate(X[:400], 200),
 ]:
     try:

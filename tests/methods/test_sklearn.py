@@ -24,7 +24,17 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import spatext
 from spatext import PairwiseLikelihood, PairwiseLikelihoodMaxMixture
 from spatext.margins import GEVSurface
-from spatext.models import Bounded, BrownResnick, Inverted, Nugget, Power
+from spatext.models import (
+    Bounded,
+    BrownResnick,
+    Exponential,
+    GaussianCopula,
+    Inverted,
+    MaxMixture,
+    Nugget,
+    Power,
+    SpaceTimePower,
+)
 
 ESTIMATORS = [PairwiseLikelihood(), PairwiseLikelihoodMaxMixture()]
 ONE_TIME = "it gives one value a station, from which no dependence can be learnt"
@@ -41,9 +51,14 @@ WORDING = "the input is refused, in words about stations and coordinates"
 OWN_WORDS = """
     n_features_in_after_fitting estimators_empty_data_messages dtype_object
 """
+NEED_TWO_PLACES = (
+    spatext.SpaceTimeMadogramFit,
+    spatext.ExtremogramRegression,
+    spatext.LatentVariableGEV,
+)
 
 
-class WithRecords(PairwiseLikelihood):
+class WithRecords:
     """Turns the checks' one value a station into a record, so that they can run."""
 
     def fit(self, X, y):
@@ -51,6 +66,10 @@ class WithRecords(PairwiseLikelihood):
 
     def score(self, X, y):
         return super().score(X, self._records(y))
+
+    @property
+    def transform(self):
+        raise AttributeError("The checks would give it places, but it takes values.")
 
     def _records(self, y):
         if y is None:
@@ -60,16 +79,39 @@ class WithRecords(PairwiseLikelihood):
         return y + noise[0] + noise[1:]
 
 
+def with_records(estimator, **options):
+    name = f"{estimator.__name__}WithRecords"
+    # A name in this module, so that it pickles.
+    globals()[name] = type(name, (WithRecords, estimator), {"__module__": __name__})
+    return globals()[name](**options)
+
+
+FREE = BrownResnick(Nugget(Power()))
+LASTING = BrownResnick(Nugget(SpaceTimePower()))
+EVERY_ESTIMATOR = [
+    with_records(PairwiseLikelihood, model=FREE),
+    with_records(PairwiseLikelihoodMaxMixture, model=MaxMixture(FREE, Inverted(FREE))),
+    with_records(spatext.ParetoProcessFit, model=FREE, threshold=0.5),
+    with_records(spatext.FullLikelihood, model=GaussianCopula(Nugget(Exponential()))),
+    with_records(spatext.FLambdaMadogramFit, model=FREE),
+    with_records(spatext.SpaceTimeMadogramFit, model=LASTING),
+    with_records(spatext.ExtremogramRegression, model=LASTING, threshold=0.6),
+    with_records(spatext.LatentVariableGEV, n_chains=2, n_draws=10, random_state=0),
+]
+
+
 def expected_failures(estimator):
     names, reason = NEED_MORE_TIMES, ONE_TIME
     if isinstance(estimator, WithRecords):
         names, reason = OWN_WORDS, WORDING
+        if isinstance(estimator, NEED_TWO_PLACES):
+            names += " fit2d_1sample"
     return {f"check_{name}": reason for name in names.split()}
 
 
 @pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
 @parametrize_with_checks(
-    [*ESTIMATORS, WithRecords(BrownResnick(Nugget(Power())))],
+    [*ESTIMATORS, *EVERY_ESTIMATOR],
     expected_failed_checks=expected_failures,
 )
 def test_common_checks(estimator, check):

@@ -113,17 +113,3 @@ def test_memory_counts_repeats_and_long_memory_warns():
     assert memory(noise[:2000].repeat(3), times) == pytest.approx(3, rel=0.2)
     with pytest.warns(InferenceWarning, match="remembers"):
         assert TimeBlocks(None, times, lambda: np.arange(6000.0)).labels.max() == 9
-
-
-@pytest.mark.parametrize("margins", ["ranks", "gev"])
-def test_a_long_records_linear_jackknife_is_near_the_exact_one(margins, monkeypatch):
-    from spatext.methods.pairwise import _linear
-
-    X = np.random.default_rng(0).uniform(0, 100, (10, 2))
-    y = np.log(BrownResnick(Power(30.0, 1.0)).simulate(X, 600, 0))
-    y[0, :100] = np.nan
-    linear = PairwiseLikelihood(margins=margins).fit(X, y).results_.bse
-    monkeypatch.setattr(_linear, "_LEAST_TIMES", np.inf)
-    exact = PairwiseLikelihood(margins=margins).fit(X, y).results_.bse
-    assert not linear.equals(exact)
-    np.testing.assert_allclose(linear, exact, rtol=0.05)

@@ -440,10 +440,9 @@ def test_disks_refuse_three_coordinates():
         still_disks(sites, 1, 1)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="The memory limit is unknown.")
 @pytest.mark.parametrize("model", SPATIAL.values(), ids=SPATIAL)
 def test_too_many_sites_are_refused(model):
-    points = np.indices((1000, 1000)).reshape(2, -1).T
+    points = np.random.default_rng(0).uniform(0, 1000, (10**6, 2))
     with pytest.raises(ValueError, match=r"needs about 17,000\.0 GB"):
         model.simulate(points, 1)
 

@@ -174,10 +174,11 @@ def test_grids_have_no_edge_effect(model, n, n_times, n_draws):
     assert_means(uniform.mean(axis=(0, 1)), 0.5)
 
 
-def test_the_circulant_embedding_is_exact():
+@pytest.mark.parametrize("power", [POWER, SpaceTimePower(0.4, 1.95, 0.2, 1.0)])
+def test_the_circulant_embedding_is_exact(power):
     X = (grid(44) * [1.0, 0.7])[5:]
-    embedding = embed(POWER._at, X)
-    expected = POWER(X - X[0])
+    embedding = embed(power._at, X)
+    expected = power(X - X[0])
     covariance = np.fft.fft2(embedding.amplitudes**2).real
     apart = tuple((embedding.cells - embedding.cells[0]).T)
     plane = ((embedding.slopes - embedding.slopes[0]) ** 2).sum(axis=1) / 2
@@ -188,8 +189,6 @@ def test_the_circulant_embedding_is_exact():
     increments = (fields[:, chosen] - fields[:, :1]).T
     assert_means(increments**2 / 2, expected[chosen])
     assert_means(increments[:, ::2] * increments[:, 1::2], 0)
-    # So smooth a field needs a wider torus, which costs more than a factor here.
-    assert embed(SpaceTimePower(0.4, 1.95, 0.2, 1.0)._at, X) is None
 
 
 def test_storms_move_with_tau():

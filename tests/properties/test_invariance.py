@@ -1,8 +1,9 @@
 """A fit depends on no unit, on no order of the stations, and on the ranks alone."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
@@ -52,6 +53,8 @@ FITS = [
     (spatext.SpaceTimeMadogramFit(ADDITIVE, scheme="separate"), "lasting"),
     (spatext.ExtremogramRegression(threshold=0.8), "lasting"),
     (spatext.ExtremogramRegression(ADDITIVE, threshold=0.8), "lasting"),
+    (spatext.ParetoProcessFit(threshold=0.8), "storms"),
+    (spatext.ParetoProcessFit(threshold=0.8, risk="max"), "storms"),
 ]
 NETWORKS = {
     "scattered": np.random.default_rng(0).uniform(0, 3, (12, 2)),
@@ -90,7 +93,7 @@ def in_unit(model, unit):
 def test_every_estimator_is_listed():
     public = {
         value
-        for value in vars(spatext).values()
+        for value in map(partial(getattr, spatext), spatext.__all__)
         if isinstance(value, type) and issubclass(value, BaseEstimator)
     }
     assert {type(each) for each, _ in FITS} | {spatext.LatentVariableGEV} == public
@@ -162,6 +165,9 @@ def test_likelihood_of_every_model(template, draw, rng):
     threshold = rng.choice([None, 0.6])
 
     def llf(values, X, y):
+        if template._by_place:
+            heights = np.nanargmax(y, axis=1)
+            X = pd.DataFrame(X, columns=["x", "y"]).assign(height=heights)
         estimator = spatext.PairwiseLikelihood(
             template, threshold=threshold, fixed=values, **options
         )

@@ -11,7 +11,6 @@ from spatext.inference import Fit, Godambe, Jackknife, is_finite
 from spatext.methods.pairwise._corrected import CorrectedObjective, Correction
 from spatext.methods.pairwise._correction import correct
 from spatext.methods.pairwise._joint import JointObjective
-from spatext.methods.pairwise._linear import linear_equations
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
 from spatext.utils import (
@@ -167,8 +166,6 @@ class Uncertainty:
         problem, objective = self.problem, fit.objective
         if problem.joint or not problem.margins._estimated:
             return self.jackknife.of_terms(fit, problem.by_time(fit))
-        if (equations := linear_equations(problem, fit)) is not None:
-            return self.jackknife.of_likelihood(fit, equations, biased=False)
         prepared = objective.prepare(fit.optimum.theta)
         return self.jackknife.of_likelihood(
             fit,

@@ -74,6 +74,7 @@ class CovariateDistance(_OfCovariate):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from spatext.models import BrownResnick, Power
     >>> hills = CovariateDistance(Power(30.0, 1.0), "height", 20.0, unit=1000.0)
     >>> X = pd.DataFrame({"x": [0, 5], "y": [0, 0], "height": [200, 1400]})
