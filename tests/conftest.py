@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.tools.numdiff import approx_hess3
 
 from spatext import from_xarray, read_stations
 from spatext._kernels import _dispatch, _events, _law, available_builds
@@ -64,6 +65,17 @@ def network():
         return X, pd.DataFrame(model.simulate(X, n_times, rng), X.index)
 
     return simulate
+
+
+@pytest.fixture(scope="session")
+def hessian():
+    """Second differences, to fourth order by Richardson's extrapolation."""
+
+    def differences(function, at, step):
+        coarse, fine = (approx_hess3(at, function, h) for h in (step / 2, step / 4))
+        return (4 * fine - coarse) / 3
+
+    return differences
 
 
 @pytest.fixture(params=available_builds())

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.differentiate import hessian
 from scipy.optimize import minimize
 from scipy.stats import genextreme
 
@@ -86,12 +85,11 @@ def test_gumbel_matches_scipy():
 
 
 @pytest.mark.parametrize(("margins", "n_free"), [(GEV(), 3), (Gumbel(), 2)])
-def test_errors_invert_the_numerical_information(margins, n_free):
+def test_errors_invert_the_numerical_information(margins, n_free, hessian):
     y = genextreme.rvs(-0.1, 30, 8, size=60, random_state=0)
     estimate = fit(margins, y).params_.to_numpy()[0]
-    steps = {"initial_step": 0.003, "order": 4, "maxiter": 1}
-    curvature = hessian(lambda t: llf(y, *t[..., None]), estimate, **steps)
-    covariance = np.linalg.inv(-curvature.ddf[:n_free, :n_free])
+    curvature = hessian(lambda t: llf(y, *t[..., None]), estimate, 0.003)
+    covariance = np.linalg.inv(-curvature[:n_free, :n_free])
     assert_allclose(margins.bse_.iloc[0, :n_free], np.diag(covariance) ** 0.5, 1e-5)
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.differentiate import hessian
 from scipy.optimize import minimize
 from scipy.stats import chi2, genpareto, poisson, rankdata
 
@@ -19,7 +18,7 @@ def sample(shape=0.2):
 
 
 @pytest.mark.parametrize("shape", [-0.2, 0, 0.4])
-def test_tail_matches_scipy(shape):
+def test_tail_matches_scipy(shape, hessian):
     y = sample(shape)
     margins = fit(y)
     join, scale, estimate = margins.params_.iloc[0]
@@ -35,8 +34,8 @@ def test_tail_matches_scipy(shape):
     assert_allclose(ours, theirs, atol=1e-3)
     assert_allclose(margins.llf_[0], llf(ours))
     assert llf(ours) > llf(theirs) - 1e-9
-    curvature = hessian(llf, ours, initial_step=0.001, order=4, maxiter=1)
-    covariance = np.linalg.inv(-curvature.ddf)
+    curvature = hessian(llf, ours, 0.001)
+    covariance = np.linalg.inv(-curvature)
     assert_allclose(margins.bse_.iloc[0], [0, *np.diag(covariance) ** 0.5], 1e-4)
 
 

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.differentiate import hessian
 from scipy.stats import genextreme
 
 from spatext.exceptions import InferenceWarning
@@ -28,7 +27,7 @@ def slopes(function, beta):
     return np.array([function(beta + s) - function(beta - s) for s in steps]) / 2e-6
 
 
-def test_maximum_sandwich_and_limits_match_numerical_derivatives(data):
+def test_maximum_sandwich_and_limits_match_numerical_derivatives(data, hessian):
     X, y = data
     margins = GEVSurface("x", "y").fit(X, y)
     beta, errors = margins.coef_.to_numpy(), margins.coef_bse_.to_numpy()
@@ -39,10 +38,8 @@ def test_maximum_sandwich_and_limits_match_numerical_derivatives(data):
     assert_allclose(margins.llf_, by_time(beta).sum())
     scores = slopes(by_time, beta)
     assert_allclose(scores.sum(axis=1) * errors, 0, atol=1e-5)
-    curvature = hessian(
-        lambda b: by_time(b).sum(axis=-1), beta, initial_step=1e-3, order=4, maxiter=1
-    )
-    influence = np.linalg.solve(curvature.ddf, scores)
+    curvature = hessian(lambda b: by_time(b).sum(axis=-1), beta, 1e-3)
+    influence = np.linalg.solve(curvature, scores)
     sandwich = np.linalg.norm(influence, axis=1)
     root, expected = np.linalg.norm(margins._errors[:2], axis=2)
     assert_allclose(root, sandwich, rtol=1e-3)

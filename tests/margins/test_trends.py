@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.differentiate import hessian
 from sklearn.base import clone
 
 import spatext
@@ -44,7 +43,7 @@ def test_reference_values(real_data, global_temperature):
     assert_allclose(every.llf_, -112286.0501, atol=1e-4)
 
 
-def test_maximum_and_sandwich_match_numerical_derivatives(data):
+def test_maximum_and_sandwich_match_numerical_derivatives(data, hessian):
     X, y = (table[:2] for table in data)
     margins = fit((X, y), "station + gmst", "station", scaling="year")
     names = ["location__station[S00]", "location__station[S01]", "location__gmst"]
@@ -71,10 +70,8 @@ def test_maximum_and_sandwich_match_numerical_derivatives(data):
     steps = 1e-6 * np.eye(7)
     scores = np.array([by_time(beta + s) - by_time(beta - s) for s in steps]) / 2e-6
     assert_allclose(scores.sum(axis=1), 0, atol=1e-3)
-    curvature = hessian(
-        lambda b: by_time(b).sum(axis=-1), beta, initial_step=1e-4, order=4, maxiter=1
-    )
-    influence = np.linalg.solve(-curvature.ddf, scores)
+    curvature = hessian(lambda b: by_time(b).sum(axis=-1), beta, 1e-4)
+    influence = np.linalg.solve(-curvature, scores)
     errors = np.linalg.norm(margins._errors.root, axis=1)
     expected = np.linalg.norm(influence, axis=1)
     assert_allclose(errors[-2:] * [1, 100], expected[-2:], rtol=2e-3)

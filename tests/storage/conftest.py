@@ -10,7 +10,14 @@ import pytest
 import spatext
 from spatext.exceptions import SpatextWarning
 from spatext.margins import GEVSurface, GPDSurface, GPDTail, Ranks
-from spatext.models import BrownResnick, Exponential, Power, StudentCopula
+from spatext.models import (
+    BrownResnick,
+    Exponential,
+    LocalRange,
+    Power,
+    Schlather,
+    StudentCopula,
+)
 
 
 def _latent(correlation=None):
@@ -51,6 +58,10 @@ ESTIMATORS = {
     ),
     "lower_peaks": lambda: spatext.PairwiseLikelihood(
         threshold=0.6, margins=GPDSurface(0.5, "station + year", "1", tail="lower")
+    ),
+    "pareto": lambda: spatext.ParetoProcessFit(threshold=0.5, margins="gev"),
+    "local_range": lambda: spatext.PairwiseLikelihood(
+        Schlather(LocalRange(Exponential(), "height")), margins="gev"
     ),
     "latent": _latent,
     "latent_margins": lambda: spatext.PairwiseLikelihood(
