@@ -1,7 +1,7 @@
 """Run the main job and the command with an installed spatext, and no extras."""
 
 import subprocess
-import sys
+import sysconfig
 import tempfile
 from importlib.resources import files
 from pathlib import Path
@@ -28,7 +28,7 @@ with tempfile.TemporaryDirectory() as folder:
     days = pd.date_range("2001-01-01", periods=y.shape[1], name="date")
     X.to_csv(Path(folder, "stations.csv"))
     pd.DataFrame(y.T, days, X.index).to_csv(Path(folder, "values.csv"))
-    command = [Path(sys.executable).with_name("spatext"), "fit", "values.csv"]
+    command = [Path(sysconfig.get_path("scripts"), "spatext"), "fit", "values.csv"]
     options = ["stations.csv", "--threshold", "0.8", "--save", "fit.json"]
     subprocess.run([*command, *options], cwd=folder, check=True)
     assert spatext.from_json(Path(folder, "fit.json").read_text()).results_.converged

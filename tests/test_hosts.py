@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -34,6 +35,20 @@ assert os.wait()[1] == 0 and may_thread()
 def test_a_forked_child_fits_after_its_parent():
     env = os.environ | {"OMP_NUM_THREADS": "2", "OMP_WAIT_POLICY": "passive"}
     assert subprocess.run([sys.executable, "-c", FORK], env=env).returncode == 0
+
+
+def test_threads_that_share_a_fit_get_the_answers_of_one(network):
+    X, y = network()
+    shared = spatext.PairwiseLikelihood(margins="gev").fit(X, np.log(y))
+
+    def work(seed):
+        drawn = shared.simulate(X, 200, random_state=seed)
+        own = spatext.PairwiseLikelihood(threshold=0.5).fit(X, drawn).results_
+        return [*own.params, *own.bse, *shared.results_.bse]
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(work, range(8)))
+    np.testing.assert_array_equal(together, list(map(work, range(8))))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

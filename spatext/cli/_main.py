@@ -1,5 +1,6 @@
 """Run a command, and turn whatever goes wrong into one line and an exit code."""
 
+import errno
 import os
 import sys
 import warnings
@@ -55,15 +56,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        _silence_stdout()
-        return _BROKEN_PIPE
     except Exception as error:
+        if _is_broken_pipe(error):
+            _silence_stdout()
+            return _BROKEN_PIPE
         if os.environ.get("SPATEXT_DEBUG"):
             raise
         console.error(_describe(error))
         return 1
     return 0
+
+
+def _is_broken_pipe(error: Exception) -> bool:
+    if sys.platform == "win32" and isinstance(error, OSError) and not error.filename:
+        return error.errno in (errno.EINVAL, errno.EPIPE)
+    return isinstance(error, BrokenPipeError)
 
 
 def _describe(error: Exception) -> str:

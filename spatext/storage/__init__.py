@@ -1,4 +1,4 @@
-"""The stored form of models and fits, which doc/stored_form.rst defines."""
+"""The stored form of models and fits, which doc/format.rst defines."""
 
 from spatext.storage._fit import from_json, model_from_json, to_json
 from spatext.utils import text_format

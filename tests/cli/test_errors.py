@@ -57,7 +57,10 @@ def test_an_error_is_one_line_that_names_the_cause(run, line, code, cause):
 @pytest.mark.parametrize("flag", ["fit --save", "compare --report", "fit --output"])
 def test_an_input_is_never_overwritten(run, flag, name):
     Path("sub").mkdir()
-    Path("soft").symlink_to("values.csv")
+    if name == "soft":
+        if sys.platform == "win32":
+            pytest.skip("A symbolic link needs a privilege on Windows.")
+        Path("soft").symlink_to("values.csv")
     Path("hard").hardlink_to("stations.csv")
     before = [Path(each).read_bytes() for each in FILES.split()]
     result = run(f"{flag} {name} {FILES}")
