@@ -10,13 +10,16 @@ KERNELS := $(wildcard $(foreach d,* */*,$(addprefix spatext/_kernels/$(d).,pyx p
 # The install compiles no bytecode, so Python must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install test demo doc lint
+.PHONY: install test quick demo doc lint
 
 install: $(INSTALLED)
 
 # A process for each core leaves none for the kernels' own threads.
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile
+
+quick: $(INSTALLED)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --dist=loadfile $$(cat tests/quick.txt)
 
 demo: $(INSTALLED)
 	MPLBACKEND=agg $(BIN)/python -W "ignore:FigureCanvasAgg" examples/demo.py

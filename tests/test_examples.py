@@ -6,6 +6,7 @@ import pytest
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").rglob("*.py"))
 
 
+@pytest.mark.filterwarnings("ignore:The data cannot tell values of a")
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
 def test_example_runs_and_shows_something(script, tmp_path, monkeypatch):
     plt = pytest.importorskip("matplotlib.pyplot")

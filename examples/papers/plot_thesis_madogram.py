@@ -25,7 +25,8 @@ y = (
 )
 
 # %%
-# The margins, and the criterion for ``a``.
+# The margins, and the criterion for ``a``. So short a record leaves it wide open, and
+# the fit may warn of that.
 fit = spatext.FLambdaMadogramFit(margins="gev").fit(X, y)
 _, axes = plt.subplots(2, 3, figsize=(12, 7), layout="constrained")
 plotting.plot_shapes(fit, ax=axes[0, 0])

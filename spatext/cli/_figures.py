@@ -11,7 +11,7 @@ import pandas as pd
 
 from spatext import empirical, plotting
 from spatext.cli._outputs import NOT_XML
-from spatext.core import Sites
+from spatext.core import Sites, period_starts
 from spatext.methods import Findings, Profile, around
 from spatext.plotting import literal
 
@@ -96,7 +96,7 @@ def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
     counts = y.count().sort_index()
     times = counts.index
     if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
+        times = period_starts(times)
     if times.dtype.kind not in "iufM":
         times = pd.RangeIndex(1, len(times) + 1)
     many = len(times) > 300

@@ -13,6 +13,8 @@ from spatext.utils import Booleans, Floats
 
 # Curvature below this share of the largest is lost in the error of the differences.
 _SINGULAR = 1e-7
+# Products of gradients are exact but for rounding.
+_RIDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,32 @@ def observed_hessian(objective: Objective, at: Optimum, moving: Booleans) -> Flo
     space = objective.space
     kinked = moving & np.array([axis.spec.kinked for axis in space.axes], dtype=bool)
     # A joint fit's information is only a guide for the search.
-    if not kinked.any() or space.coefficients:
+    if space.coefficients:
         return _differenced(objective, at, moving)
-    smooth = moving & ~kinked
+    smooth, information = moving & ~kinked, at.sums.information
     hessian = _differenced(objective, at, smooth)
-    return _across_kinks(hessian, at.sums.information, smooth, kinked)
+    if kinked.any():
+        hessian = _across_kinks(hessian, information, smooth, kinked)
+    return _flat_along_ridges(hessian, information, moving)
+
+
+def _flat_along_ridges(
+    hessian: Floats, information: Floats, moving: Booleans
+) -> Floats:
+    """Give no curvature to a direction in which no term changes.
+
+    Such a ridge is curved, so differences find some just beside its crest.
+    """
+    moving = moving & (np.diag(information) > 0)
+    if not np.isfinite(information).all() or moving.sum() < 2:
+        return hessian
+    block, unit = np.ix_(moving, moving), np.diag(information)[moving] ** -0.5
+    values, vectors = np.linalg.eigh(information[block] * np.outer(unit, unit))
+    ridges = np.linalg.qr(unit[:, None] * vectors[:, values < _RIDGE])[0]
+    across = np.eye(moving.sum()) - ridges @ ridges.T
+    flat = hessian.copy()
+    flat[block] = across @ hessian[block] @ across
+    return flat
 
 
 def _across_kinks(

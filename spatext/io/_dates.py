@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core import one_clock, plain_times, without_summer_time
+from spatext.core import (
+    as_index,
+    one_clock,
+    period_starts,
+    plain_times,
+    without_summer_time,
+)
 from spatext.exceptions import DataWarning
 from spatext.io._cells import TIME_ROLES, Table, as_label, role
 from spatext.utils import listing, show, warn
@@ -43,12 +49,12 @@ def read_times(
     cells: Any, dayfirst: bool | None, where: Callable[[int], str]
 ) -> pd.Index:
     """Return cells as integers or as dates; `where` begins a sentence about one."""
-    labels = pd.Index(cells)
+    labels = as_index(cells).infer_objects()
     if (
         labels.inferred_type == "period"
         and not labels.astype(str).str.isdecimal().all()
     ):
-        labels = pd.PeriodIndex(labels).to_timestamp()
+        labels = period_starts(pd.PeriodIndex(labels))
     if labels.dtype.kind == "M" and not labels.hasnans:
         return without_summer_time(plain_times(labels)).rename(None)
     codes, distinct = pd.factorize(labels, use_na_sentinel=False)

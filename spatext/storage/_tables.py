@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext.core import ModelDates, Sites, check_shape, find_columns, make_sites
+from spatext.core import (
+    ModelDates,
+    Sites,
+    check_shape,
+    find_columns,
+    make_sites,
+    period_starts,
+)
 from spatext.exceptions import DataWarning
 from spatext.storage._json import Codec, FormatError
 from spatext.utils import Floats, warn
@@ -127,7 +134,7 @@ def _write_values(labels: pd.Index) -> dict[str, Any]:
             "values": labels.codes.tolist(),
         }
     if isinstance(labels, pd.PeriodIndex):
-        starts = _write_dates(labels.to_timestamp())
+        starts = _write_dates(period_starts(labels))
         return {"type": "period", "frequency": labels.freqstr, **starts}
     if isinstance(labels, pd.DatetimeIndex):
         return {"type": "date", "zone": _write_zone(labels.tz), **_write_dates(labels)}

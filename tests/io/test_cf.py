@@ -30,7 +30,11 @@ def written(path, dtype, stored, **attrs):
         rain[:, : stored.shape[1]] = stored
         rain.setncatts(attrs | {"coordinates": "lon lat"})
     with netCDF4.Dataset(path) as file:
-        return xr.load_dataset(path), file["rain"][:].astype(float).filled(np.nan)
+        # Its releases differ on whether a byte can be spared for the default fill.
+        file.set_auto_mask(dtype[1] != "1" or bool(attrs.keys() - {"scale_factor"}))
+        return xr.load_dataset(path), np.ma.filled(
+            file["rain"][:].astype(float), np.nan
+        )
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_statistic_matches_scipy_and_a_wrong_law_is_rejected():
     location, scale, _ = margins.params_.iloc[0]
     known = {"loc": location, "scale": scale}
     theirs = stats.goodness_of_fit(
-        stats.gumbel_r, y, known_params=known, n_mc_samples=1, rng=0
+        stats.gumbel_r, y, known_params=known, n_mc_samples=1
     )
     statistic, pvalue = margins.goodness_of_fit().iloc[0]
     assert_allclose(statistic, theirs.statistic)

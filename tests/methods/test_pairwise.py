@@ -238,8 +238,9 @@ def test_a_flat_likelihood_is_not_convergence(network):
         assert fit.results_.bse.isna().all()
 
 
-def test_parameters_that_cannot_be_told_apart_are_named(network):
-    results = PairwiseLikelihood().fit(*network(n_stations=2)).results_
+@pytest.mark.parametrize("seed", range(8))
+def test_parameters_that_cannot_be_told_apart_are_named(seed, network):
+    results = PairwiseLikelihood().fit(*network(n_stations=2, seed=seed)).results_
     with pytest.warns(InferenceWarning, match="apart from variogram__smoothness"):
         assert results.bse.isna().all()
 

@@ -14,7 +14,14 @@ from spatext.core.clock._calendar import (
     time_step,
     years_from,
 )
-from spatext.core.clock._stamps import DAY, one_clock, plain_times, without_summer_time
+from spatext.core.clock._stamps import (
+    DAY,
+    as_index,
+    one_clock,
+    period_starts,
+    plain_times,
+    without_summer_time,
+)
 from spatext.core.clock._times import (
     Dates,
     ModelDates,

@@ -21,9 +21,25 @@ _SUMMER_RULES = (
 )
 
 
+def as_index(labels: Any) -> pd.Index:
+    """pandas 2 would warn as it guessed the type of a column of objects."""
+    if isinstance(labels, pd.Series | pd.Index):
+        return pd.Index(labels, dtype=labels.dtype)
+    return pd.Index(labels)
+
+
+def period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    try:
+        return periods.to_timestamp()
+    except pd.errors.OutOfBoundsDatetime:
+        # pandas 2 counts nanoseconds, which end in 2262.
+        seconds = periods.asfreq("s", "start").asi8.view("M8[s]")
+        return pd.DatetimeIndex(seconds, name=periods.name)
+
+
 def plain_times(labels: Any) -> pd.Index:
     """The labels as NumPy's dates or numbers where they are such, and else as given."""
-    times = pd.Index(labels).to_flat_index()
+    times = as_index(labels).to_flat_index()
     if times.empty or times.hasnans or isinstance(times, pd.PeriodIndex):
         return times
     if not isinstance(times.dtype, np.dtype | pd.DatetimeTZDtype):
@@ -42,14 +58,18 @@ def plain_times(labels: Any) -> pd.Index:
 
 
 def _iso_dates(times: pd.Index) -> pd.DatetimeIndex:
-    try:
-        return pd.to_datetime(times, format="ISO8601")
-    except ValueError:
-        stamps = [datetime.fromisoformat(str(time)) for time in times]
-        if any(stamp.tzinfo is None for stamp in stamps):
-            raise
-        local = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in stamps])
-        return one_clock(local, pd.to_datetime(stamps, utc=True))
+    with suppress(ValueError):
+        if datetime.fromisoformat(str(times[0])).tzinfo:
+            stamps = [datetime.fromisoformat(str(time)) for time in times]
+            # Objects may share a named zone, where text has only offsets.
+            zones = {
+                str(getattr(time, "tzinfo", stamp.tzinfo))
+                for time, stamp in zip(times, stamps, strict=True)
+            }
+            if len(zones) > 1 and "None" not in zones:
+                local = pd.DatetimeIndex([each.replace(tzinfo=None) for each in stamps])
+                return one_clock(local, pd.to_datetime(stamps, utc=True))
+    return pd.to_datetime(times, format="ISO8601")
 
 
 def _compact_dates(numbers: pd.Index) -> pd.Index:

@@ -6,7 +6,12 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from spatext.core.clock._stamps import DAY, plain_times, without_summer_time
+from spatext.core.clock._stamps import (
+    DAY,
+    period_starts,
+    plain_times,
+    without_summer_time,
+)
 from spatext.exceptions import DataWarning
 from spatext.utils import Floats, Integers, check_unique, listing, show, warn
 
@@ -104,7 +109,7 @@ def as_dates(times: pd.Index) -> Dates | None:
     """The times as dates, if they are dates of any calendar or periods."""
     times = plain_times(times)
     if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
+        return period_starts(times)
     return times if isinstance(times, pd.DatetimeIndex) else ModelDates.of(times)
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
+from numpy.lib import NumpyVersion
 from scipy import optimize
 
 from spatext.methods.flambda._madograms import Madograms
@@ -91,15 +93,21 @@ def follow(
 def _bounded_rises(matrix: Floats, target: Floats) -> Floats:
     """Least squares in two rows of non-negative rises, each with a sum of at most 1."""
     n = matrix.shape[1] // 2
-    rises = optimize.nnls(matrix, target, maxiter=100 * n)[0].reshape(2, n)
+    rises = _non_negative(matrix, target).reshape(2, n)
     if rises.sum(axis=1).max() <= 1:
         return rises
     # A heavy equation makes each row and a slack variable add up to 1.
     firm = _FIRM * np.abs(matrix).max()
     totals = firm * np.hstack([np.kron(np.eye(2), np.ones(n)), np.eye(2)])
     matrix = np.vstack([np.pad(matrix, [(0, 0), (0, 2)]), totals])
-    solution = optimize.nnls(matrix, np.append(target, [firm, firm]), maxiter=100 * n)
-    return solution[0][:-2].reshape(2, n)
+    return _non_negative(matrix, np.append(target, [firm, firm]))[:-2].reshape(2, n)
+
+
+def _non_negative(matrix: Floats, target: Floats) -> Floats:
+    # Before 1.15, SciPy's nnls took the normal equations, and failed on these.
+    if NumpyVersion(scipy.__version__) < "1.15.0":
+        return optimize.lsq_linear(matrix, target, (0, np.inf), "bvls", 1e-14).x
+    return optimize.nnls(matrix, target, maxiter=50 * matrix.shape[1])[0]
 
 
 def free_slopes(madograms: Madograms, a: float, theta: Floats, with_a: bool) -> Floats:
