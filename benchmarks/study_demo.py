@@ -23,8 +23,10 @@ def run(rng: np.random.Generator) -> dict[str, float]:
         exec(code, seen := {"rng": rng})
     plt.close("all")
     years, now = seen["true_years"], seen["chance"]
+    slope = seen["margins"].conf_int().loc["location__gmst"]
     return {
-        "finds the trend": seen["margins"].conf_int().lower["location__gmst"] > 0,
+        "finds the trend": slope.lower > 0,
+        "trend covered": slope.lower <= seen["true_slope"] <= slope.upper,
         "says that it fades": seen["found"].answer == "fades",
         "ratio above 1": seen["low"] > 1,
         "ratio covered": seen["low"] <= years[1981] / years[2020] <= seen["high"],
@@ -33,4 +35,4 @@ def run(rng: np.random.Generator) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    show("Share of the seeds", repeat(run, study_options(__doc__, 20)).mean())
+    show("Share of the seeds", repeat(run, study_options(__doc__, 30)).mean())

@@ -20,13 +20,14 @@ templates_path = ["_templates"]
 html_math_renderer = "mathml"
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 default_role = "literal"
-html_theme_options = {"page_width": "1080px", "fixed_sidebar": True}
+html_theme_options = {"page_width": "1080px"}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py$",
+    "capture_repr": (),
     "download_all_examples": False,
     "write_computation_times": False,
 }
