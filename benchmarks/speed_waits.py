@@ -136,11 +136,34 @@ def second_thread() -> pd.Series:
     return pd.Series({k: min(v[::2]) / min(v[1::2]) for k, v in times.items()})
 
 
+def growth() -> pd.Series:
+    """The time for 20,000 days or fields, over that for 2,000."""
+    days = pd.date_range("1960", periods=20_000)
+    y = pd.DataFrame(np.log(STORMS.simulate(X[:20], len(days), 0)), columns=days)
+    pairs = partial(spatext.PairwiseLikelihood, threshold=0.95)
+    fits = {
+        "a daily trend": spatext.margins.GPDSurface(0.95, "station + year"),
+        "Huser-Wadsworth": pairs(m.HuserWadsworth()),
+        "Pareto, score": spatext.ParetoProcessFit(),
+        "Pareto, censored": spatext.ParetoProcessFit(method="censored"),
+    }
+    runs = {k: lambda n, f=f: f.fit(X[:20], y.iloc[:, :n]) for k, f in fits.items()}
+    ask = partial(pairs().fit(X[:20], y).predict_risk, X[:20], spatext.risk.Total())
+    runs["a regional risk"] = lambda n: ask(n_fields=n).return_level(100)
+    runs["Pareto events"] = partial(STORMS.simulate_events, X)
+    times = {
+        k: [timed(partial(run, n), 1)[0] for n in (2000, 20_000)]
+        for k, run in runs.items()
+    }
+    return pd.Series({name: long / short for name, (short, long) in times.items()})
+
+
 def main() -> None:
     show("Start-up, s", start_up())
     print(f"\nA field costs {gaussian_vectors():.0f} Gaussian vectors.")
     with threadpool_limits(1):
         show("Jackknife errors, in fits", errors(), 1)
+        show("Ten times the size", growth(), 1)
     show("The gain of a second thread", second_thread(), 2)
     show("One thread", jobs(list(JOBS)[: None if real_data("dutch_heat") else -1]), 2)
 

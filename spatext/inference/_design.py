@@ -107,7 +107,8 @@ class Design:
     @property
     def n_pairs(self) -> Floats:
         """How many pairs each lag has."""
-        return 1.0 * np.bincount(self.terms.group, minlength=self.lags.distance.size)
+        counts = np.bincount(self.terms.group, minlength=self.lags.distance.size)
+        return counts.astype(float)
 
     @cached_property
     def mean_weight(self) -> float:

@@ -24,7 +24,7 @@ class Storms:
         require_memory(
             17 * len(sites) ** 2, f"Storms at {len(sites):,} places", "Use fewer."
         )
-        self._process = model._process(sites)  # type: ignore[attr-defined]
+        self._process = model._process(sites)
 
     def events(self, n: int, rng: Generator) -> Floats:
         """−log F at the places."""

@@ -108,7 +108,10 @@ def _whole_tally(cut: float, x: Floats, design: Design) -> Floats:
 def _tallies(
     cut: float, periods: Integers, n_classes: int, x: Floats, design: Design
 ) -> list[Floats]:
-    passes, clock = _passes(cut, x, design), design.on_clock(1.0 * periods[None])[0]
+    passes, clock = (
+        _passes(cut, x, design),
+        design.on_clock(periods[None].astype(float))[0],
+    )
     tallies, max_lag = [], int(design.terms.lag.max())
     for period in np.unique(periods):
         inside = np.flatnonzero(clock == period)

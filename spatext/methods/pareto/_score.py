@@ -138,7 +138,7 @@ def _solve(
     dv, d_own = np.zeros(shape) if dt is None else inverse @ dt, np.zeros(shape)
     gaps = list(_gaps(~present))
 
-    def kriging(lost: Integers) -> Floats:
+    def kriging(lost: Integers) -> np.ndarray:
         return np.linalg.solve(inverse[lost[:, :, None], lost[:, None]], inverse[lost])
 
     def marginalise(array: Floats, times: Integers, lost: Integers, k: Floats) -> None:
