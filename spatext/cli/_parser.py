@@ -110,7 +110,7 @@ def _compare_arguments(parser: ArgumentParser) -> None:
         type=_whole(19),
         metavar="N",
         help="test a = 0 and a = 1, each on N simulated records; 19 is the least that "
-        "can reject at 5%%, and may take minutes (default: only the interval of a)",
+        "can reject at 5%%, in up to 38 fits (default: only the interval of a)",
     )
     _add_reading(parser)
 
