@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from spatext import ParetoProcessFit
 from spatext.models import BrownResnick, ExtremalT, Power, PoweredExponential
-from spatext.risk import Total
+from spatext.risk import Count
 
 BROWN, STUDENT = (
     BrownResnick(Power(30.0, 1.0)),
@@ -103,7 +103,7 @@ def at_scale() -> None:
     runs["their errors"] = measure(lambda: fit.results_.bse, 1e-9)
     print(fit.results_.params.to_numpy(), runs["their errors"].answer.to_numpy())
     fit.set_params(model=fit.model_, fixed=fit.model_.parameters).fit(X, y)
-    risk = fit.predict_risk(X, Total(), random_state=0, n_fields=100_000)
+    risk = fit.predict_risk(X, Count(quantile=0.99), random_state=0, n_fields=100_000)
     runs["100,000 storms"] = measure(lambda: risk.return_level(1000), 1e-9)
     rows = {name: (run.seconds, run.megabytes) for name, run in runs.items()}
     show("5,000 cells", pd.DataFrame(rows, ["seconds", "MB"]).T, 1)
