@@ -186,8 +186,7 @@ class Replicates:
     def refits(self) -> Refits:
         """The margins alone."""
         jackknife = self.estimate.jackknife
-        margins = {block: self[block].margins for block in [None, *self.by_block]}
-        return Refits(margins, jackknife.share, self.df or jackknife.df)
+        return Refits(_MarginsByBlock(self), jackknife.share, self.df or jackknife.df)
 
     def standard_error(self, function: Callable[[Replicate], ArrayLike]) -> Floats:
         return self._moments(function)[1]
@@ -270,6 +269,22 @@ class Replicates:
             state.node["biased"] is True,
             df,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _MarginsByBlock(Mapping[int | None, Margins]):
+    """Each is a copy of the record, so none is fitted until it is read."""
+
+    replicates: Replicates
+
+    def __getitem__(self, block: int | None) -> Margins:
+        return self.replicates[block].margins
+
+    def __iter__(self) -> Iterator[int | None]:
+        return iter([None, *self.replicates.by_block])
+
+    def __len__(self) -> int:
+        return len(self.replicates.by_block) + 1
 
 
 def widen(half: Any, correction: Any) -> tuple[Any, Any]:

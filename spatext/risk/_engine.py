@@ -195,9 +195,9 @@ class Curve:
         if not (self._law_of and self.scene.needs_margins and self.engine.refits):
             return []
         refits, places = self.engine.refits, self.engine.hazard.places
-        blocks = [block for block in refits.by_block if block is not None]
+        others = [each for block, each in refits.by_block.items() if block is not None]
         with hold_warnings():
-            laws = [self._law_of(refits.by_block[block]) for block in blocks]
+            laws = list(map(self._law_of, others))
             x = refits.whole._bulk / 20
             error = refits.whole._carrying_error(refits, places, x, self._at)
         scenes = [replace(self.scene, law=law) for law in laws]
