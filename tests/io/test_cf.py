@@ -150,7 +150,7 @@ def test_station_layouts(tmp_path, layout, lazy):
     if layout == "incomplete":
         order = np.argsort(np.isnan(right), axis=1, kind="stable")
         rain = np.take_along_axis(right, order, axis=1)
-        times = np.where(np.isnan(rain), np.datetime64("NaT"), DAYS.values[order])
+        times = np.where(np.isnan(rain), np.datetime64("NaT", "s"), DAYS.values[order])
         data["rain"], data["time"] = [(("station", "obs"), x) for x in (rain, times)]
     else:
         if layout == "indexed":
