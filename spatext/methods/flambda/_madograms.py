@@ -82,8 +82,11 @@ class Madograms:
 
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
-        scale = np.sqrt(self.classes.weight / self.design.mean_weight)
-        return _inverse_root(self._covariance(self.powers)), scale
+        return _inverse_root(self._covariance(self.powers)), np.sqrt(self._counts)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self.classes.weight / self.design.mean_weight
 
     @staticmethod
     def _covariance(powers: Floats) -> Floats:

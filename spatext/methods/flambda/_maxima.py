@@ -62,9 +62,5 @@ class PairMaxima(Madograms):
         return flat * self._scale.ravel() ** 2
 
     @cached_property
-    def _counts(self) -> Floats:
-        return self.classes.weight / self.design.mean_weight
-
-    @cached_property
     def _scale(self) -> Floats:
         return np.sqrt(self._counts / np.maximum(self.observed, 1 / self._counts))
