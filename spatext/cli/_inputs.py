@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 import spatext
+from spatext.core import ClimateLike
 from spatext.io import (
     Missing,
     check_netcdf,
@@ -64,7 +65,7 @@ def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     return X, y
 
 
-def read_climate(words: list[str] | None, flag: str = "--at") -> Any:
+def read_climate(words: list[str] | None, flag: str = "--at") -> ClimateLike:
     """A time, or a dict of covariates, from the words of `flag`."""
     if not words:
         return None

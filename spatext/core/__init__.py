@@ -69,6 +69,9 @@ from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
 from spatext.core._ties import Ties, threshold_at
 from spatext.core._values import LazyValues, Values, check_informative, check_values
 from spatext.core.clock import (
+    LATEST,
+    Climate,
+    ClimateLike,
     Dates,
     ModelDates,
     as_dates,

@@ -9,7 +9,7 @@ so that extremes are high. What a subclass writes, holds and returns is turned.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import copy
 from numbers import Real
 from typing import Any, Self
@@ -21,6 +21,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from spatext._kernels import uniform_scores
 from spatext.core import (
+    LATEST,
+    Climate,
+    ClimateLike,
     Places,
     Sites,
     Values,
@@ -131,7 +134,7 @@ class Margins(Storable, BaseEstimator, ABC):
         return pd.DataFrame(z, y.index, y.columns)
 
     def return_level(
-        self, period: float, alpha: float = 0.05, *, at: Any = None
+        self, period: float, alpha: float = 0.05, *, at: ClimateLike = None
     ) -> pd.DataFrame:
         """The level that each station passes once in `period` time steps.
 
@@ -156,7 +159,7 @@ class Margins(Storable, BaseEstimator, ABC):
         check_is_fitted(self)
         x = check_period(period)
         check_alpha(alpha)
-        self._check_at(at)
+        self._check_at(Climate.of(at))
         with np.errstate(over="ignore"):
             level = self._quantile(np.array([x]))
         return level_table(
@@ -183,13 +186,13 @@ class Margins(Storable, BaseEstimator, ABC):
         """The covariates in time."""
         return []
 
-    def _check_at(self, at: Any) -> None:
+    def _check_at(self, at: Climate) -> None:
         """Margins that do not change hold at any time, but know no covariate."""
-        if isinstance(at, Mapping | pd.Series) and len(at):
+        if at.covariates:
             raise ValueError(
-                f"at names {listing(list(at.keys()))}, but these {type(self).__name__} "
-                "margins do not change with time. Fit GEVSurface or GPDSurface margins "
-                "with that covariate in a formula."
+                f"at names {listing(list(dict(at.covariates)))}, but these "
+                f"{type(self).__name__} margins do not change with time. Fit "
+                "GEVSurface or GPDSurface margins with that covariate in a formula."
             )
 
     def _doubts(self) -> list[str]:
@@ -330,7 +333,7 @@ class Margins(Storable, BaseEstimator, ABC):
         return Places(check_new_sites(X, stations), stations)
 
     def _law_at(
-        self, places: Places, at: Any = None, times: pd.Index | None = None
+        self, places: Places, at: Climate = LATEST, times: pd.Index | None = None
     ) -> LocalLaw:
         """The law at some places: in the climate `at`, or else at each of `times`."""
         self._check_at(at)
@@ -341,7 +344,7 @@ class Margins(Storable, BaseEstimator, ABC):
         return self._station_laws().kriged.error(places)
 
     def _carrying_error(
-        self, refits: Refits, places: Places, x: float, *climates: Any
+        self, refits: Refits, places: Places, x: float, *climates: Climate
     ) -> Floats:
         """The error of a level that comes of having no record at the place.
 
@@ -367,7 +370,7 @@ class Margins(Storable, BaseEstimator, ABC):
     def _is_carried(self, places: Places) -> bool:
         return bool((places.station < 0).any())
 
-    def _misses(self, x: float, at: Any) -> Floats:
+    def _misses(self, x: float, at: Climate) -> Floats:
         """Some stations' own levels, less those that the other stations give them."""
         return self._station_laws().misses(x)
 

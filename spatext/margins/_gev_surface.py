@@ -10,7 +10,15 @@ import pandas as pd
 from scipy.special import log_ndtr, ndtri, stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Places, Sites, Values, check_stations
+from spatext.core import (
+    LATEST,
+    Climate,
+    ClimateLike,
+    Places,
+    Sites,
+    Values,
+    check_stations,
+)
 from spatext.margins._base import check_period, level_table
 from spatext.margins._coefficients import Coefficients
 from spatext.margins._distribution import anderson_darling
@@ -114,7 +122,12 @@ class GEVSurface(Surface):
         self.tail = tail
 
     def return_level(
-        self, period: float, alpha: float = 0.05, X: Any = None, *, at: Any = None
+        self,
+        period: float,
+        alpha: float = 0.05,
+        X: Any = None,
+        *,
+        at: ClimateLike = None,
     ) -> pd.DataFrame:
         check_is_fitted(self)
         design = self._design
@@ -122,7 +135,7 @@ class GEVSurface(Surface):
             return super().return_level(period, alpha, X, at=at)
         x = check_period(period)
         check_alpha(alpha)
-        self._check_at(at)
+        self._check_at(Climate.of(at))
         sites = self._sites if X is None else check_stations(X, self._sites)
         with np.errstate(over="ignore", invalid="ignore"):
             level, limits = self._by_delta_method(x, alpha, sites)
@@ -197,7 +210,7 @@ class GEVSurface(Surface):
         return GEVLaw(partial(self._parameters, weights, basis), self._sign, shares)
 
     def _exponential_of(self, values: Values) -> Floats:
-        basis = self._climate(None, values.times)[0]
+        basis = self._climate(LATEST, values.times)[0]
         return gev_exponential(values.array, *self._parameters(self._weights, basis))
 
     def _moved(self, y: Floats, then: Any, now: Any) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from spatext.core import Places, Values, choose_blocks
+from spatext.core import LATEST, Places, Values, choose_blocks
 from spatext.exceptions import DataWarning
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._gev_law import gev_exponential, gev_quantile
@@ -283,7 +283,7 @@ class GPDSurface(Surface):
 
     def _exponential_of(self, values: Values) -> Floats:
         parameters = self._parameters(
-            self._weights, self._climate(None, values.times)[0]
+            self._weights, self._climate(LATEST, values.times)[0]
         )
         below = np.minimum(_reduced(values.array, parameters, self._dry), 0)
         body = self._ranks()._exponential_of(Values(below, values.times))

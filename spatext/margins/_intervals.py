@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core import Places
+from spatext.core import Climate, Places
 from spatext.exceptions import InferenceWarning
 from spatext.margins._local import LocalLaw, position_in, value_in
 from spatext.margins._refits import Refits
@@ -18,7 +18,7 @@ Key = int | None
 _RATIOS = np.geomspace(1e-6, 1e6, 241)
 
 
-def laws_of(refits: Refits, places: Places, at: Any) -> Callable[[Key], LocalLaw]:
+def laws_of(refits: Refits, places: Places, at: Climate) -> Callable[[Key], LocalLaw]:
     """The law of each refit, in a climate that the caller has checked."""
 
     @cache
@@ -30,7 +30,11 @@ def laws_of(refits: Refits, places: Places, at: Any) -> Callable[[Key], LocalLaw
 
 
 def level_interval(
-    refits: Refits, places: Places, at: Any, x: Callable[[Key], Floats], coverage: float
+    refits: Refits,
+    places: Places,
+    at: Climate,
+    x: Callable[[Key], Floats],
+    coverage: float,
 ) -> Floats:
     """The level at each refit's x, with its lower and upper limits, in three rows."""
     margins, law, t = (
@@ -111,7 +115,7 @@ def _rough_levels(law: LocalLaw, chances: Floats) -> Floats:
 def climate_change(
     refits: Refits,
     places: Places,
-    climates: tuple[Any, Any],
+    climates: tuple[Climate, Climate],
     x: Floats | None,
     fixed: Floats | None,
     coverage: float,

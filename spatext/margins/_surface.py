@@ -9,7 +9,16 @@ import pandas as pd
 from scipy.special import stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Places, Sites, Values, choose_blocks, memory
+from spatext.core import (
+    LATEST,
+    Climate,
+    ClimateLike,
+    Places,
+    Sites,
+    Values,
+    choose_blocks,
+    memory,
+)
 from spatext.margins._base import check_period, level_table
 from spatext.margins._gev_law import PARAMETERS, gev_quantile
 from spatext.margins._intervals import level_interval
@@ -63,7 +72,12 @@ class Surface(ParametricMargins, stored=False):
     _refit_source: Refits | Callable[[], Refits] | None
 
     def return_level(
-        self, period: float, alpha: float = 0.05, X: Any = None, *, at: Any = None
+        self,
+        period: float,
+        alpha: float = 0.05,
+        X: Any = None,
+        *,
+        at: ClimateLike = None,
     ) -> pd.DataFrame:
         """The level that each place passes once in `period` time steps.
 
@@ -93,13 +107,15 @@ class Surface(ParametricMargins, stored=False):
         check_is_fitted(self)
         x = check_period(period)
         check_alpha(alpha)
-        places = self._places(X)
+        places, climate = self._places(X), Climate.of(at)
         each = np.full(len(places), x)
-        level = self._sign * self._law_at(places, at).level(each)
+        level = self._sign * self._law_at(places, climate).level(each)
         if self._note():
             ends = np.vstack([level, np.full((2, len(places)), np.nan)])
         else:
-            ends = level_interval(self._refits(), places, at, lambda _: each, 1 - alpha)
+            ends = level_interval(
+                self._refits(), places, climate, lambda _: each, 1 - alpha
+            )
         return level_table(
             ends[:1].T, ends[1:].T, places.sites, warned=not self._note()
         )
@@ -212,7 +228,7 @@ class Surface(ParametricMargins, stored=False):
             predictor.check_rank(observed)
         self._design = Design(predictors, table, covariates.training, self._sign)
         self._covariates, self._splines = covariates, splines
-        self._climates: dict[str, tuple[Floats, Floats, list[Doubt]]] = {}
+        self._climates: dict[Climate, tuple[Floats, Floats, list[Doubt]]] = {}
         self._hold(sites, values)
         self._set_up()
 
@@ -414,20 +430,21 @@ class Surface(ParametricMargins, stored=False):
         whole = self._whole or self
         return np.flatnonzero(~np.isnan(whole._values).all(axis=1))
 
-    def _climate(self, at: Any, times: pd.Index | None = None) -> tuple[Floats, Floats]:
+    def _climate(
+        self, at: Climate, times: pd.Index | None = None
+    ) -> tuple[Floats, Floats]:
         """The basis on each day of a climate or at some times, and the days' shares."""
         if times is None and not self._changes_with:
             self._check_at(at)
             return self._design.basis[:1], np.ones(1)
         if times is None:
             # Every refit asks for the same few climates, and patsy is slow.
-            key = repr(dict(at) if isinstance(at, pd.Series) else at)
-            if (known := self._climates.get(key)) is None:
+            if (known := self._climates.get(at)) is None:
                 with hold_warnings() as doubts:
                     table, shares = self._covariates.climate(at)
                 if len(self._climates) > _MOST_CLIMATES:
                     self._climates.clear()
-                known = self._climates[key] = (
+                known = self._climates[at] = (
                     self._design.basis_at(table),
                     shares,
                     doubts,
@@ -440,7 +457,7 @@ class Surface(ParametricMargins, stored=False):
         return basis, np.full(len(times), 1 / len(times))
 
     def _law_at(
-        self, places: Places, at: Any = None, times: pd.Index | None = None
+        self, places: Places, at: Climate = LATEST, times: pd.Index | None = None
     ) -> LocalLaw:
         weights, (basis, shares) = self._weights_at(places), self._climate(at, times)
         if self._whole is None:
@@ -450,7 +467,7 @@ class Surface(ParametricMargins, stored=False):
     def _own_law(self, times: pd.Index | None) -> LocalLaw:
         """At the stations, at some times or else at the last training time."""
         last = self._design.basis[[self._covariates.last]], np.ones(1)
-        climate = last if times is None else self._climate(None, times)
+        climate = last if times is None else self._climate(LATEST, times)
         return self._law_of(self._weights, *climate, None)
 
     def _check_scale(self, weights: Floats, basis: Floats, sites: Sites) -> None:
@@ -479,7 +496,7 @@ class Surface(ParametricMargins, stored=False):
         if sites is not self._sites:
             weights = self._weights_at(self._places(sites))
         last = self._design.basis[[self._covariates.last]]
-        basis = self._climate(None, values.times)[0]
+        basis = self._climate(LATEST, values.times)[0]
         self._check_scale(weights, basis, sites)
         then, now = (self._parameters(weights, each) for each in (basis, last))
         moved = self._moved(self._sign * values.array, then, now)
@@ -500,7 +517,7 @@ class Surface(ParametricMargins, stored=False):
         miss = np.nanmedian(sign * steady.array, axis=1) - medians
         return np.full(len(places), np.sqrt(np.mean(miss**2)))
 
-    def _misses(self, x: float, at: Any) -> Floats:
+    def _misses(self, x: float, at: Climate) -> Floats:
         basis = self._climate(at)[0]
         if self._departures is None:
             alone, without = self._own_and_others()

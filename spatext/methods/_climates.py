@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import as_dates, plain_times
+from spatext.core import Climate, ClimateLike, as_dates, plain_times
 from spatext.margins import check_period, climate_change
 from spatext.methods.base import DependenceEstimator
 from spatext.prediction import per_place
@@ -18,8 +18,8 @@ _MOST_YEARS = 40
 def compare_climates(
     fit: Any,
     X: Any,
-    at: Any,
-    baseline: Any,
+    at: ClimateLike,
+    baseline: ClimateLike,
     *,
     period: float | None = None,
     level: Any = None,
@@ -81,7 +81,8 @@ def compare_climates(
     x = None if period is None else np.full(len(places), check_period(period))
     level = None if level is None else per_place(level, places, "level")
     refits = margins._refits() if fit is margins else fit._replicates().refits
-    return climate_change(refits, places, (at, baseline), x, level, coverage)
+    climates = Climate.of(at), Climate.of(baseline, "baseline")
+    return climate_change(refits, places, climates, x, level, coverage)
 
 
 def changes_with_years(fit: DependenceEstimator) -> bool:

@@ -12,6 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import (
+    Climate,
+    ClimateLike,
     LazyValues,
     Places,
     Sites,
@@ -72,7 +74,7 @@ class StationEstimator(Storable, BaseEstimator, stored=False):
         self,
         X: Any,
         summary: Any,
-        at: Any = None,
+        at: ClimateLike = None,
         random_state: Seed = None,
         *,
         n_fields: int | None = None,
@@ -101,7 +103,7 @@ class StationEstimator(Storable, BaseEstimator, stored=False):
         Risk
             With ``probability``, ``return_level``, ``ratio`` and ``events``.
         """
-        return Risk(self._hazard(X), summary, at, random_state, n_fields)
+        return Risk(self._hazard(X), summary, Climate.of(at), random_state, n_fields)
 
     def _hazard(self, X: Any) -> Hazard:
         raise NotImplementedError
@@ -292,7 +294,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         *,
         level: ArrayLike | None = None,
         given_level: ArrayLike | None = None,
-        at: Any = None,
+        at: ClimateLike = None,
     ) -> Any:
         """Return the chance that each place is extreme, given that another is.
 
@@ -333,9 +335,12 @@ class DependenceEstimator(StationEstimator, stored=False):
         own = Passing.of(places, quantile, level)
         if given_quantile is None and given_level is None:
             given_quantile, given_level = own.quantile, own.level
-        condition = self._condition(places, given, given_quantile, given_level, lag, at)
+        climate = Climate.of(at)
+        condition = self._condition(
+            places, given, given_quantile, given_level, lag, climate
+        )
         if at is not None and not on_scale:
-            self.margins_._law_at(Places.of_stations(self._sites), at)  # to check it
+            self.margins_._law_at(Places.of_stations(self._sites), climate)  # checks it
         margins = self.margins_ if on_scale else self._margins
         chance = condition.chance(self._pair_law, margins, own)
         if not return_interval:
@@ -354,7 +359,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         coverage: float = 0.9,
         *,
         given_level: ArrayLike | None = None,
-        at: Any = None,
+        at: ClimateLike = None,
     ) -> Any:
         """Return the level that each place passes once in `period` time steps.
 
@@ -393,14 +398,14 @@ class DependenceEstimator(StationEstimator, stored=False):
         lower, upper : ndarray of shape (n_places,)
             Only with `return_interval`.
         """
-        places, margins = self._places(X), self.margins_
+        places, margins, climate = self._places(X), self.margins_, Climate.of(at)
         plain = np.full(len(places), check_period(period))
-        law, condition = margins._law_at(places, at), None
+        law, condition = margins._law_at(places, climate), None
         if not (given is None and given_quantile is None and given_level is None):
             if given_quantile is None and given_level is None:
                 given_quantile = 1 - 1 / period
             condition = self._condition(
-                places, given, given_quantile, given_level, lag, at
+                places, given, given_quantile, given_level, lag, climate
             )
         elif lag:
             raise ValueError("lag counts from an event, so it needs given= too.")
@@ -415,7 +420,7 @@ class DependenceEstimator(StationEstimator, stored=False):
             with hold_warnings():
                 chance = np.full(len(places), 1 / period)
                 return condition.exponential(
-                    model, own, own._law_at(places, at), chance
+                    model, own, own._law_at(places, climate), chance
                 )
 
         law.check_reach(x(None))
@@ -428,7 +433,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         if not return_interval:
             return level
         replicates = self._replicates(of_dependence=condition is not None)
-        return tuple(level_interval(replicates.refits, places, at, x, coverage))
+        return tuple(level_interval(replicates.refits, places, climate, x, coverage))
 
     def simulate(
         self,
@@ -436,7 +441,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         n_times: int,
         random_state: Seed = None,
         *,
-        at: Any = None,
+        at: ClimateLike = None,
         given: Any = None,
     ) -> Floats:
         """Draw new fields on the data's scale.
@@ -465,14 +470,16 @@ class DependenceEstimator(StationEstimator, stored=False):
         -------
         ndarray of shape (n_places, n_times)
         """
-        places, model = self._places(X), self._valid_model
+        places, model, climate = self._places(X), self._valid_model, Climate.of(at)
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
         check_count(n_times, "n_times")
         if given is not None:
-            return simulate_given(model, self.margins_, places, given, at, n_times, rng)
-        law = self.margins_._law_at(places, at)
+            return simulate_given(
+                model, self.margins_, places, given, climate, n_times, rng
+            )
+        law = self.margins_._law_at(places, climate)
         z = model._simulate(places.sites, n_times, rng)
         days = law.draw_days(n_times, model._space_time, rng)
         return law.sign * law.quantile(1 / z, days)
@@ -502,7 +509,13 @@ class DependenceEstimator(StationEstimator, stored=False):
         return {block: each.model for block, each in replicates.by_block.items()}
 
     def _condition(
-        self, places: Places, given: Any, quantile: Any, level: Any, lag: int, at: Any
+        self,
+        places: Places,
+        given: Any,
+        quantile: Any,
+        level: Any,
+        lag: int,
+        at: Climate,
     ) -> Condition:
         origins, lags = origins_of(given, places, lag, self._pair_law._directed)
         return Condition(Passing.of(origins, quantile, level, "given_"), lags, at)

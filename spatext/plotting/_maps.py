@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatext.core import Sites, check_new_sites, check_sites
+from spatext.core import ClimateLike, Sites, check_new_sites, check_sites
 from spatext.methods import DependenceEstimator, Fitted
 from spatext.plotting._axes import MANY, add_legend, check_axes, check_panels, literal
 from spatext.utils import Floats, Integers, listing, stations_named
@@ -217,7 +217,7 @@ def plot_conditional_probability(
     *,
     level: float | None = None,
     given_level: float | None = None,
-    at: Any = None,
+    at: ClimateLike = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -286,7 +286,7 @@ def plot_conditional_return_level(
     lag: int | Sequence[int] = 0,
     *,
     given_level: float | None = None,
-    at: Any = None,
+    at: ClimateLike = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from spatext.core import Lags, Places, check_new_sites
+from spatext.core import Climate, Lags, Places, check_new_sites
 from spatext.inference import Replicate, Replicates
 from spatext.margins import LocalLaw, Margins, warn_of_open_ends
 from spatext.models import DependenceModel
@@ -60,7 +60,7 @@ class Passing:
         quantile = per_place(quantile, places, f"{prefix}quantile")
         return cls(places, check_level(quantile, f"{prefix}quantile"), None)
 
-    def uniform(self, margins: Margins, at: Any) -> tuple[Floats, Floats]:
+    def uniform(self, margins: Margins, at: Climate) -> tuple[Floats, Floats]:
         """F at the bound, by day and place, and the days' shares."""
         if self.level is None:
             return np.asarray(self.quantile)[None], np.ones(1)
@@ -70,7 +70,7 @@ class Passing:
             law.check_reach(x.max(axis=1))
         return np.clip(np.exp(-x.T), _LEAST, 1 - 1e-15), law.shares
 
-    def carrying_error(self, replicates: Replicates, at: Any) -> Floats | None:
+    def carrying_error(self, replicates: Replicates, at: Climate) -> Floats | None:
         """That of a level's margins at places with no record."""
         if self.level is None:
             return None
@@ -115,7 +115,7 @@ class Condition:
 
     event: Passing
     lags: Lags
-    at: Any
+    at: Climate
 
     def _given(self, margins: Margins) -> tuple[Floats, Floats]:
         given, shares = self.event.uniform(margins, self.at)

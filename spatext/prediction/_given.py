@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.core import Places, as_floats, plain_times
+from spatext.core import LATEST, Climate, Places, as_floats, plain_times
 from spatext.margins import Margins
 from spatext.models import DependenceModel, Known
 from spatext.utils import Floats, check_unique, listing, show, stations_named
@@ -16,7 +16,7 @@ def simulate_given(
     margins: Margins,
     places: Places,
     given: Any,
-    at: Any,
+    at: Climate,
     n_fields: int,
     rng: np.random.Generator,
 ) -> Floats:
@@ -24,8 +24,9 @@ def simulate_given(
     stations = places.stations
     rows, values = _checked(given, stations.labels)
     name = getattr(given, "name", None)
-    if at is None and name is not None and margins._changes_with:
-        at = name if plain_times([name])[0] in plain_times(margins._times) else None
+    if at == LATEST and name is not None and margins._changes_with:
+        is_time = plain_times([name])[0] in plain_times(margins._times)
+        at = Climate.of(name) if is_time else at
     own = Places(stations.take(rows), stations)
     own.station = rows
     law = margins._law_at(own, at)

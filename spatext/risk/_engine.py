@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from spatext.core import jackknife_pieces, memory
+from spatext.core import LATEST, Climate, jackknife_pieces, memory
 from spatext.exceptions import InferenceWarning
 from spatext.margins import LocalLaw, Refits
 from spatext.models import DependenceModel
@@ -184,7 +184,7 @@ class Curve:
         engine: Engine,
         scene: Scene,
         law_of: Callable[[Any], LocalLaw] | None,
-        at: Any = None,
+        at: Climate = LATEST,
     ) -> None:
         self.engine, self.scene, self._law_of, self._at = engine, scene, law_of, at
         self._stages: list[list[list[Tally]]] = []

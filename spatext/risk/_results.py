@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from spatext.core import Climate, ClimateLike
 from spatext.exceptions import InferenceWarning
 from spatext.margins import check_period
 from spatext.risk._engine import LEAST_HITS, Chances, Curve, Engine, log_odds
@@ -42,7 +43,12 @@ class Risk:
     """
 
     def __init__(
-        self, hazard: Hazard, summary: Any, at: Any, random_state: Any, n_fields: Any
+        self,
+        hazard: Hazard,
+        summary: Any,
+        at: Climate,
+        random_state: Any,
+        n_fields: Any,
     ) -> None:
         self._hazard, self._summary = hazard, checked(summary, hazard)
         if n_fields is not None:
@@ -53,7 +59,7 @@ class Risk:
             self._doubt(doubt)
         self._engine = Engine(hazard, self._summary.steps, n_fields, random_state)
         self._curve = self._curve_at(at)
-        self._baseline: tuple[str, Curve] | None = None
+        self._baseline: tuple[Climate, Curve] | None = None
         self._turn = self._curve.scene.direction
 
     def __repr__(self) -> str:
@@ -142,7 +148,9 @@ class Risk:
         table = pd.DataFrame(columns, pd.Index(periods, name="period"))
         return self._with_years(table, periods)
 
-    def ratio(self, value: ArrayLike, at: Any, coverage: float = 0.9) -> pd.DataFrame:
+    def ratio(
+        self, value: ArrayLike, at: ClimateLike, coverage: float = 0.9
+    ) -> pd.DataFrame:
         """Return how many times likelier each value is here than in another climate.
 
         Parameters
@@ -166,9 +174,9 @@ class Risk:
                 "Each climate passes its own quantile equally often, so the ratio is "
                 "1. Count a level on the data's scale, as in Count(level=50)."
             )
-        key = repr(dict(at) if isinstance(at, pd.Series) else at)
-        if self._baseline is None or self._baseline[0] != key:
-            self._baseline = key, self._curve_at(at)
+        climate = Climate.of(at)
+        if self._baseline is None or self._baseline[0] != climate:
+            self._baseline = climate, self._curve_at(climate)
         curves, turned = (self._curve, self._baseline[1]), self._turn * values
         stage = max(curve.settled_stage(lambda _: turned) for curve in curves)
         (now, *ends), (then, *others) = (
@@ -261,7 +269,7 @@ class Risk:
         fields = scene.law.sign * fields[:, rng.permutation(n)]
         return pd.DataFrame(fields, scene.labels, pd.RangeIndex(n, name="event"))
 
-    def _curve_at(self, at: Any) -> Curve:
+    def _curve_at(self, at: Climate) -> Curve:
         law_of, places = partial(_law_at, self._hazard.places, at), self._hazard.places
         scene = Scene.of(
             self._summary, law_of(self._hazard.margins), places.sites.labels
@@ -352,7 +360,7 @@ def check_described(curve: Curve, values: Floats) -> None:
     )
 
 
-def _law_at(places: Any, at: Any, margins: Any) -> Any:
+def _law_at(places: Any, at: Climate, margins: Any) -> Any:
     return margins._law_at(places, at)
 
 

@@ -14,6 +14,7 @@ from spatext.core.clock._calendar import (
     time_step,
     years_from,
 )
+from spatext.core.clock._climate import LATEST, Climate, ClimateLike
 from spatext.core.clock._stamps import (
     DAY,
     as_index,

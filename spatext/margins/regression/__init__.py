@@ -1,7 +1,7 @@
 """Parameters that are linear in covariates of place and time, and their search."""
 
 from spatext.margins.regression._arrow import Arrow, left_out, positive_inverse
-from spatext.margins.regression._covariates import Climate, Covariates, time_table
+from spatext.margins.regression._covariates import Covariates, time_table
 from spatext.margins.regression._design import Design
 from spatext.margins.regression._formula import Formula, check_rank, name_columns
 from spatext.margins.regression._newton import (

@@ -1,13 +1,14 @@
 """The covariates in time: at the record's times, and in a climate of one's choice."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext.core import (
+    Climate,
     Dates,
     as_dates,
     check_unique,
@@ -19,13 +20,6 @@ from spatext.exceptions import DataWarning
 from spatext.utils import Floats, Integers, listing, show, warn
 
 YEAR, SEASON = "year", "season"
-
-
-class Climate(NamedTuple):
-    """The covariates of one time, or of each day of the year with its share."""
-
-    table: pd.DataFrame
-    shares: Floats
 
 
 def time_table(times: Any) -> pd.DataFrame:
@@ -112,21 +106,21 @@ class Covariates:
             )
         return rows
 
-    def climate(self, at: Any = None) -> Climate:
-        """That of a time or of some covariates; by default, of the last time."""
+    def climate(self, at: Climate) -> tuple[pd.DataFrame, Floats]:
+        """The covariates of one time, or of each day of the year with its share."""
         row, whole_year = self.training.iloc[[self.last]], self.seasonal
-        if isinstance(at, Mapping | pd.Series):
-            row = row.assign(**{k: self._checked(k, v) for k, v in at.items()})
-            whole_year &= SEASON not in at
-        elif at is not None:
-            row, is_year = self._row_at(at)
+        if named := dict(at.covariates):
+            row = row.assign(**{k: self._checked(k, v) for k, v in named.items()})
+            whole_year &= SEASON not in named
+        elif at.time is not None:
+            row, is_year = self._row_at(at.time)
             whole_year &= is_year
         self._warn_if_far(row)
         if not whole_year:
-            return Climate(row, np.ones(1))
+            return row, np.ones(1)
         days, counts = np.unique(self.training[SEASON], return_counts=True)
         table = row.iloc[np.zeros(len(days), int)].assign(**{SEASON: days})
-        return Climate(table, counts / counts.sum())
+        return table, counts / counts.sum()
 
     def _checked(self, name: Any, value: Any) -> Any:
         if name not in self.names:

@@ -8,6 +8,9 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from spatext.core import (
+    LATEST,
+    Climate,
+    ClimateLike,
     Places,
     Sites,
     Values,
@@ -201,7 +204,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         return_interval: bool = False,
         coverage: float = 0.9,
         *,
-        at: Any = None,
+        at: ClimateLike = None,
     ) -> Floats | tuple[Floats, Floats, Floats]:
         """Return the posterior mean of the level passed once in `period` time steps.
 
@@ -227,7 +230,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         places = self._new_sites(X)
         alpha = 1 - float(check_level(coverage, "coverage"))
         x = check_period(period)
-        self._check_at(at)
+        self._check_at(Climate.of(at))
         batches = [
             summarise_level(draws, x, alpha) for draws in self._posterior.at(places)
         ]
@@ -257,7 +260,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         return self._sign * np.where(np.isnan(known), median, known)
 
     def simulate(
-        self, X: Any, n_times: int, random_state: Seed = None, *, at: Any = None
+        self, X: Any, n_times: int, random_state: Seed = None, *, at: ClimateLike = None
     ) -> Floats:
         """Draw values that are independent, given the posterior mean fields.
 
@@ -279,7 +282,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         places = self._new_sites(X)
         seed = self.random_state if random_state is None else random_state
         shape = len(places), check_count(n_times, "n_times")
-        self._check_at(at)
+        self._check_at(Climate.of(at))
         x = check_generator(seed).exponential(size=shape)
         return self._sign * self._quantile_at(places, x)
 
@@ -491,7 +494,7 @@ class LatentVariableGEV(Margins, StationEstimator):
             return check_finite(gev_quantile(x, *by_station(params)), sites)
 
     def _law_at(
-        self, places: Places, at: Any = None, times: pd.Index | None = None
+        self, places: Places, at: Climate = LATEST, times: pd.Index | None = None
     ) -> LocalLaw:
         self._check_at(at)
         params = self._posterior.params_at(self._own_view(places.sites))
@@ -502,14 +505,14 @@ class LatentVariableGEV(Margins, StationEstimator):
         return -np.inf
 
     def _carrying_error(
-        self, refits: Refits, places: Places, x: float, *climates: Any
+        self, refits: Refits, places: Places, x: float, *climates: Climate
     ) -> Floats:
         """What the posterior's spread holds beyond that of the refits."""
         if len(climates) > 1:
             return np.zeros(len(places))
         batches = self._posterior.at(self._own_view(places.sites))
         spread = np.hstack([quantiles(each, x).std(axis=0) for each in batches])
-        law, each = laws_of(refits, places, None), np.full(len(places), x)
+        law, each = laws_of(refits, places, LATEST), np.full(len(places), x)
         error = refits.error(lambda key: law(key).level(each))[1]
         return np.sqrt(np.maximum(spread**2 - error**2, 0))
 

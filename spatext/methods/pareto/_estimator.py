@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Places, Sites, select_pairs
+from spatext.core import Climate, ClimateLike, Places, Sites, select_pairs
 from spatext.inference import (
     Censoring,
     Criteria,
@@ -140,7 +140,7 @@ class ParetoProcessFit(DependenceEstimator):
         n_times: int,
         random_state: Seed = None,
         *,
-        at: Any = None,
+        at: ClimateLike = None,
         given: Any = None,
     ) -> Floats:
         """Draw events exactly, on the data's scale.
@@ -167,7 +167,7 @@ class ParetoProcessFit(DependenceEstimator):
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
-        law = self.margins_._law_at(places, at)
+        law = self.margins_._law_at(places, Climate.of(at))
         x = self._storms(places)(self.model_).events(n, rng)
         return law.sign * law.quantile(x, law.draw_days(n, False, rng))
 
