@@ -6,7 +6,7 @@ from spatext.risk._chart import chart
 from spatext.risk._check import risk_check
 from spatext.risk._hazard import Hazard
 from spatext.risk._results import Risk
+from spatext.risk._storms import Storms
 from spatext.risk._summaries import Count, Custom, Maximum, Minimum, Total
 
 __all__ = ["Count", "Custom", "Maximum", "Minimum", "Total"]
-from spatext.risk._storms import Storms

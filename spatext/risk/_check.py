@@ -1,6 +1,5 @@
 """Set a summary's law beside the record."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from spatext.risk._engine import Curve, Engine
 from spatext.risk._hazard import Hazard
 from spatext.risk._results import check_described, checked, doubts
 from spatext.risk._scene import Scene
-from spatext.risk._summaries import Count
+from spatext.risk._tally import reaches
 from spatext.utils import Floats, Seed, check_level, warn
 
 _MOST_VALUES, _TELLING = 30, 40
@@ -88,7 +87,7 @@ def risk_check(
     is_own = (hazard.places.station >= 0).all() and values.times.isin(
         hazard.times
     ).all()
-    engine = Engine(hazard, summary.steps, None, random_state)
+    engine = Engine(hazard, summary, None, random_state)
     curve = Curve(engine, scene, None if is_own else law_of)
     shown = _shown(observed, curve)
     usual = shown[[np.sum(observed >= v) >= 10 for v in shown]]
@@ -102,7 +101,7 @@ def risk_check(
         )
 
     n, p = len(observed), found.estimate
-    reached = observed >= (shown - 1e-12 * np.abs(shown))[:, None]
+    reached = reaches(observed, shown[:, None])
     runs, df = _clustering(reached, values.times[scene.windows[0]])
     error = 0 if found.pieces is None else np.linalg.norm(found.pieces, axis=1)
     variance = n * p * (1 - p) * runs + n**2 * (
@@ -136,11 +135,9 @@ def recorded(hazard: Hazard, summary: Any, values: Values) -> tuple[Scene, Float
             f"y has values in {windows.shape[1]} fields of {summary.steps} time steps, "
             "too few for a check. Give a longer record."
         )
-    scene = Scene.of(summary, law, hazard.places.sites.labels)
-    scene = replace(scene, windows=windows, present=present)
-    if isinstance(summary, Count) and summary.level is None:
-        law.check_reach(x := -np.log(np.asarray(summary.quantile)))
-        scene = replace(scene, levels=law.quantile(x[:, None]))
+    summary._check_reach(law)
+    summary, labels = summary._on_data_scale(law), hazard.places.sites.labels
+    scene = Scene(summary, law, labels, windows=windows, present=present)
     return scene, scene.observed(law.sign * values.array[:, windows], windows)
 
 

@@ -7,14 +7,17 @@ the points times the true one, whatever the model (after Owen, Maximov and Chert
 too, which bounds the weights.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from spatext.core import Sites
+from spatext.core import Places
 from spatext.models import DependenceModel
+from spatext.risk._summaries import Summary
+from spatext.risk._tally import Tally
 from spatext.utils import Booleans, Floats
 
 _PLAIN, _RAREST = 0.25, 1e-8
@@ -30,16 +33,33 @@ class Draws(NamedTuple):
     days: Floats
     #: Whether the fields follow one another in time.
     serial: bool = False
-    #: Which fields lie outside what the model was fitted to, if any do.
-    undescribed: Booleans | None = None
+    #: Which fields lie outside what the model was fitted to.
+    undescribed: Booleans | bool = False
+    #: The mean number of such fields in a time step. It is 1 but for single storms.
+    measure: float = 1.0
+
+
+class FieldSource(Protocol):
+    """How a fit draws the fields that a summary reads."""
+
+    def draw(self, n: int, rng: Generator) -> Draws:
+        """Return n weighted fields."""
+
+    def least_described(self, tally: Callable[[], Tally]) -> float:
+        """The least value whose chance the fit can give, judged by the draws' tally."""
 
 
 class Fields:
     """Draws a model at consecutive steps. With no model, places are independent."""
 
-    def __init__(self, model: DependenceModel | None, sites: Sites, steps: int) -> None:
-        self._model, self._sites, self._steps = model, sites, steps
-        self._sampler = model and model._sampler(sites, steps)
+    def __init__(
+        self, model: DependenceModel | None, places: Places, summary: Summary
+    ) -> None:
+        self._model, self._sites, self._steps = model, places.sites, summary.steps
+        self._sampler = model and model._sampler(self._sites, self._steps)
+
+    def least_described(self, tally: Callable[[], Tally]) -> float:
+        return -np.inf
 
     def draw(self, n: int, rng: Generator) -> Draws:
         shape, days = (len(self._sites), self._steps, n), rng.random(n)

@@ -18,9 +18,10 @@ from spatext.exceptions import InferenceWarning
 from spatext.margins import LocalLaw, Refits
 from spatext.models import DependenceModel
 from spatext.risk._directions import Direction, directions
-from spatext.risk._draws import Draws, Fields
+from spatext.risk._draws import Draws, FieldSource
 from spatext.risk._hazard import Hazard
 from spatext.risk._scene import Scene
+from spatext.risk._summaries import Summary
 from spatext.risk._tally import Tally
 from spatext.utils import Floats, cached_property, check_generator, hold_warnings, warn
 
@@ -30,8 +31,6 @@ _N_TASKS, _BATCH_VALUES, _KEPT_BYTES = 4, 2**19, 2**26
 _COMPARED_VALUES = 2**24
 # Monte Carlo error is to be this part of the standard error, within these ends.
 _PART, _FINE, _COARSE = 0.25, 0.015, 0.05
-# The share of a chance that may lie with fields unlike those fitted.
-_UNDESCRIBED = 0.1
 _CONTINUOUS, _WINDOW = 300, np.linspace(-0.7, 0.7, 21)
 
 
@@ -53,7 +52,7 @@ def log_odds(p: Floats) -> Floats:
 class _Job:
     """The draws of one model in one stage, read by some scenes."""
 
-    fields: Fields
+    fields: FieldSource
     seed: tuple[int, ...]
     n_fields: int
     batch: int
@@ -77,19 +76,22 @@ class _Job:
 def _tallies(task: int, job: _Job) -> list[Tally]:
     sums: list[Tally] = []
     for draws in job.draws(task):
-        x, weights, days, serial, _ = draws
+        x, weights, days, serial, undescribed, measure = draws
         values, squares = job.scenes[0](draws), weights**2
         if serial:
             is_high = values >= np.quantile(values, 0.95)
             squares = squares * memory(
                 is_high.astype(float), pd.RangeIndex(len(values))
             )
-        found = [Tally.of(values, weights, squares)]
+        columns = np.array([weights, squares, weights * undescribed])
+        found = [Tally.of(values, *columns, measure=measure)]
         if job.scenes[1:]:
             half = slice(math.ceil(len(values) * job.compared))
             some = Draws(x[..., half], weights[half], days[half])
             others = [values[half], *(scene(some) for scene in job.scenes[1:])]
-            found += [Tally.of(each, some.weights, squares[half]) for each in others]
+            found += [
+                Tally.of(each, *columns[:, half], measure=measure) for each in others
+            ]
         sums = [Tally.join(p) for p in zip(sums, found, strict=True)] if sums else found
     return sums
 
@@ -98,12 +100,12 @@ class Engine:
     """Draws a hazard's fields, and keeps them for other climates if they are few."""
 
     def __init__(
-        self, hazard: Hazard, steps: int, n_fields: int | None, random_state: Any
+        self, hazard: Hazard, summary: Summary, n_fields: int | None, random_state: Any
     ) -> None:
-        self.hazard, self._steps = hazard, steps
+        self.hazard, self._summary = hazard, summary
         seed = hazard.random_state if random_state is None else random_state
-        self._seed = int(check_generator(seed).integers(2**63))
-        self._n_points = d = len(hazard.places) * steps
+        self.seed = int(check_generator(seed).integers(2**63))
+        self._n_points = d = len(hazard.places) * summary.steps
         work = d * (1 + d / 300)
         first, most = np.clip(1e6 / work, 1000, 16_000), np.clip(3e7 / work, 4000, 1e6)
         #: The number of fields in each stage.
@@ -112,14 +114,13 @@ class Engine:
             self.sizes.append(sum(self.sizes))
         self._kept: dict[Any, dict[Any, Draws]] = {}
         self._kept_bytes = 0
-        self._fields = {0: self._fields_of(hazard.model)}
+        self.fields = self._fields_of(hazard.model)
+        self._fields = {0: self.fields}
         #: Why there is no interval, once that is known.
         self.no_interval = ""
 
-    def _fields_of(self, model: Any) -> Fields:
-        if self.hazard.storms:
-            return self.hazard.storms(model)
-        return Fields(model, self.hazard.places.sites, self._steps)
+    def _fields_of(self, model: Any) -> FieldSource:
+        return self.hazard.fields(model, self.hazard.places, self._summary)
 
     @cached_property
     def refits(self) -> Refits | None:
@@ -132,11 +133,7 @@ class Engine:
     @cached_property
     def directions(self) -> list[Direction]:
         model, refits = self.hazard.model, self.refits
-        if (
-            model is None
-            or refits is None
-            or len(self.hazard.places) * self._steps == 1
-        ):
+        if model is None or refits is None or self._n_points == 1:
             return []
         models = self.hazard.models()
         return directions(model, models, refits.share) if models else []
@@ -157,7 +154,7 @@ class Engine:
             self._kept[index, stage], self._kept_bytes = {}, self._kept_bytes + size
         batch = max(_BATCH_VALUES // self._n_points, 100)
         # Both ends of a direction take the same random numbers.
-        seed = self._seed, (index + 1) // 2, stage
+        seed = self.seed, (index + 1) // 2, stage
         # Replicates are compared on the same draws, so a few thousand serve.
         compared = min(max(_COMPARED_VALUES / self._n_points, 2000) / n_fields, 0.5)
         kept = self._kept.get((index, stage))
@@ -192,7 +189,9 @@ class Curve:
     @cached_property
     def _others(self) -> list[Scene]:
         """Under each replicate's margins, and then with the error of carrying them."""
-        if not (self._law_of and self.scene.needs_margins and self.engine.refits):
+        if not (
+            self._law_of and self.scene.summary._needs_margins and self.engine.refits
+        ):
             return []
         refits, places = self.engine.refits, self.engine.hazard.places
         others = [each for block, each in refits.by_block.items() if block is not None]
@@ -210,17 +209,7 @@ class Curve:
     @cached_property
     def least_described(self) -> float:
         """From this value up, nearly all fields that reach it are like those fitted."""
-        if not self.engine.hazard.storms:
-            return -np.inf
-        parts = [
-            np.array([self.scene(draws), draws.weights, draws.undescribed])
-            for draws in self.engine.stream(1)
-        ]
-        values, weights, outside = np.hstack(parts)
-        distinct, which = np.unique(-values, return_inverse=True)
-        excess = np.bincount(which, weights * (outside - _UNDESCRIBED)).cumsum()
-        sound = np.flatnonzero(excess <= 0)
-        return float(-distinct[sound[-1]]) if sound.size else np.inf
+        return self.engine.fields.least_described(lambda: self.at_stage(0)[0][0])
 
     @property
     def _directions(self) -> list[Direction]:

@@ -10,6 +10,7 @@ import pandas as pd
 from spatext.core import Places, as_dates, plain_times, time_step
 from spatext.margins import Margins, Refits
 from spatext.models import DependenceModel
+from spatext.risk._draws import Fields, FieldSource
 from spatext.utils import Runner
 
 
@@ -28,8 +29,8 @@ class Hazard:
     threshold: float | None
     runner: Runner
     random_state: Any
-    #: From a model to its `Storms`, if only extreme events are described.
-    storms: Callable[[DependenceModel], Any] | None = None
+    #: Makes the source of fields, from a model, the places and a summary.
+    fields: Callable[[Any, Places, Any], FieldSource] = Fields
 
     @property
     def times(self) -> pd.Index:

@@ -13,13 +13,12 @@ from spatext.core import Climate, ClimateLike
 from spatext.exceptions import InferenceWarning
 from spatext.margins import check_period
 from spatext.risk._engine import LEAST_HITS, Chances, Curve, Engine, log_odds
+from spatext.risk._events import sample_events
 from spatext.risk._hazard import Hazard
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Summary, check_summary
-from spatext.risk._tally import Tally
+from spatext.risk._tally import Tally, reaches
 from spatext.utils import Floats, check_count, check_level, listing, warn
-
-_MOST_STAGES = 12
 
 
 class Risk:
@@ -57,7 +56,7 @@ class Risk:
         self.notes, self.steps_a_year = _notes(hazard), hazard.steps_a_year
         for doubt in doubts(hazard, self._summary):
             self._doubt(doubt)
-        self._engine = Engine(hazard, self._summary.steps, n_fields, random_state)
+        self._engine = Engine(hazard, self._summary, n_fields, random_state)
         self._curve = self._curve_at(at)
         self._baseline: tuple[Climate, Curve] | None = None
         self._turn = self._curve.scene.direction
@@ -169,7 +168,7 @@ class Risk:
             resolve, the ratio is a bound, one limit is open, and there is a warning.
         """
         values = _numbers(value, "value")
-        if not self._curve.scene.needs_margins:
+        if not self._summary._needs_margins:
             raise ValueError(
                 "Each climate passes its own quantile equally often, so the ratio is "
                 "1. Count a level on the data's scale, as in Count(level=50)."
@@ -177,6 +176,7 @@ class Risk:
         climate = Climate.of(at)
         if self._baseline is None or self._baseline[0] != climate:
             self._baseline = climate, self._curve_at(climate)
+        self._check_differs(self._baseline[1])
         curves, turned = (self._curve, self._baseline[1]), self._turn * values
         stage = max(curve.settled_stage(lambda _: turned) for curve in curves)
         (now, *ends), (then, *others) = (
@@ -213,68 +213,36 @@ class Risk:
             For a summary of several steps, each place's steps are combined.
         """
         check_count(n, "n")
-        least = (
-            -np.inf if above is None else self._turn * _numbers(above, "above").item()
-        )
-        if (storms := self._hazard.storms) and above is None:
-            least = self._curve.least_described
-        if storms:
-            check_described(self._curve, np.array([least]))
-        scene, rng = (
-            self._curve.scene,
-            np.random.default_rng([self._engine._seed, 2**32]),
-        )
-        fields, keys, heaviest, n_hits = (
-            np.empty((len(scene.labels), 0)),
-            np.empty(0),
-            0.0,
-            0,
-        )
-        n_stages = max(
-            _MOST_STAGES, len(self._engine.sizes) + 20 * n // self._engine.sizes[-1]
-        )
-        for draws in self._engine.stream(n_stages):
-            hits = np.flatnonzero(scene(draws) >= least - 1e-12 * abs(least))
-            # Rejection sampling, with the cut set as high as n fields need.
-            new = rng.random(len(hits)) / draws.weights[hits]
-            heaviest, n_hits = (
-                draws.weights[hits].max(initial=heaviest),
-                n_hits + len(hits),
+        # The events need no interval, and so no refits.
+        curve = Curve(self._engine, self._curve.scene, None)
+        least = curve.least_described
+        if above is not None:
+            least = self._turn * _numbers(above, "above").item()
+        check_described(curve, np.array([least]))
+        fields, is_fair = sample_events(self._engine, curve.scene, n, least)
+        if not is_fair:
+            self._doubt(
+                "So few fields reach that value that the events lean towards the "
+                "more extreme. Ask for fewer, or raise n_fields."
             )
-            wanted = new < (keys.max() if len(keys) == n else np.inf)
-            some = draws._replace(
-                x=draws.x[..., hits[wanted]], days=draws.days[hits[wanted]]
-            )
-            keys = np.append(keys, new[wanted])
-            fields = np.hstack([fields, self._summary._combine(scene.turned(some))])
-            best = np.argsort(keys)[:n]
-            keys, fields = keys[best], fields[:, best]
-            if (
-                len(keys) == n
-                and n_hits >= max(200, 2 * n)
-                and keys[-1] * heaviest <= 1
-            ):
-                break
-        else:
-            if len(keys) < n:
-                raise ValueError(
-                    f"Only {len(keys)} of the fields drawn reach {above:g}. Ask for a "
-                    "less rare value or fewer events, or raise n_fields."
-                )
-            if keys[-1] * heaviest > 3:
-                self._doubt(
-                    "So few fields reach that value that the events lean towards the "
-                    "more extreme. Ask for fewer, or raise n_fields."
-                )
-        fields = scene.law.sign * fields[:, rng.permutation(n)]
-        return pd.DataFrame(fields, scene.labels, pd.RangeIndex(n, name="event"))
+        return pd.DataFrame(fields, curve.scene.labels, pd.RangeIndex(n, name="event"))
 
     def _curve_at(self, at: Climate) -> Curve:
         law_of, places = partial(_law_at, self._hazard.places, at), self._hazard.places
-        scene = Scene.of(
-            self._summary, law_of(self._hazard.margins), places.sites.labels
-        )
+        self._summary._check_reach(law := law_of(self._hazard.margins))
+        scene = Scene(self._summary, law, places.sites.labels)
         return Curve(self._engine, scene, law_of, at)
+
+    def _check_differs(self, baseline: Curve) -> None:
+        """Refuse two climates that are alike only because the margins have no trend."""
+        x = np.full((len(self._hazard.places), 1), 0.01)
+        now, then = (each.scene.law.quantile(x) for each in (self._curve, baseline))
+        has_trend = set(self._hazard.margins._changes_with) - {"season"}
+        if not has_trend and np.array_equal(now, then):
+            raise ValueError(
+                "These margins do not change from year to year, so all climates are "
+                "alike. Fit GEVSurface or GPDSurface margins with a term such as year."
+            )
 
     def _quantile(self, coverage: float) -> float:
         check_level(coverage, "coverage")
@@ -300,7 +268,7 @@ class Risk:
         rarest = rarest_resolved(curve.at_stage(stage)[0][0])
         found, resolved = (
             curve.chances(np.minimum(values, rarest), stage),
-            values <= rarest,
+            reaches(rarest, values),
         )
         lower, upper = self._limits(found, coverage)
         bound = np.fmax(upper, found.estimate)
@@ -336,8 +304,9 @@ class Risk:
 
     def _doubt_ranks(self, chances: Floats) -> None:
         rarest = self._hazard.margins._rarest()
-        is_count = not self._summary._on_scale and self._summary._adds
-        if rarest is not None and not is_count and (chances < np.median(rarest)).any():
+        if rarest is None or self._summary._checks_reach:
+            return
+        if (chances < np.median(rarest)).any():
             self._doubt(
                 "This is rarer than the record, beyond which rank margins are a guess. "
                 "Use margins='gev' for block maxima, or margins='gpd'."
@@ -346,7 +315,7 @@ class Risk:
 
 def check_described(curve: Curve, values: Floats) -> None:
     """Refuse turned values that are often reached outside the events fitted."""
-    if (least := curve.least_described) < np.inf and (values >= least).all():
+    if (least := curve.least_described) < np.inf and reaches(values, least).all():
         return
     cure = "Fit with a risk that suits the summary, or with a lower threshold."
     if least < np.inf:

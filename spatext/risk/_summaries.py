@@ -3,15 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext.core import Places
+from spatext.margins import LocalLaw
 from spatext.prediction import Passing, per_place
-from spatext.utils import Floats, check_count, listing
+from spatext.utils import Floats, Integers, check_count, listing
+
+#: From −log F by place, step and field, and the days, to one number by place and field.
+Reader: TypeAlias = Callable[[Any, Integers], Floats]
 
 _OVER: dict[str, Any] = {
     "total": np.sum,
@@ -34,6 +39,21 @@ class Summary(ABC):
     #: Whether it is on the data's scale, so that a lower tail makes low values rare.
     _on_scale = True
 
+    @property
+    def _needs_margins(self) -> bool:
+        """Whether its law depends on the margins, and not on the copula alone."""
+        return True
+
+    @property
+    def _checks_reach(self) -> bool:
+        """Whether `_check_reach` refuses all that the margins cannot tell."""
+        return False
+
+    @property
+    def _places_read(self) -> Any:
+        """An index of the places whose values can change it."""
+        return slice(None)
+
     def __post_init__(self) -> None:
         check_count(self.steps, "steps")
         if self.over not in _OVER:
@@ -45,13 +65,31 @@ class Summary(ABC):
         """With its arguments checked, and one of each for each place."""
         return self
 
-    def _combine(self, turned: Floats) -> Floats:
+    def _combine(self, turned: Any) -> Floats:
         """Each place's steps, along the second axis, as one value."""
         return turned[:, 0] if self.steps == 1 else _OVER[self.over](turned, axis=1)
 
+    def _check_reach(self, law: LocalLaw) -> None:  # noqa: B027
+        """Refuse arguments that lie beyond what the margins can tell."""
+
+    def _on_data_scale(self, law: LocalLaw) -> Self:
+        """With any quantiles turned into that law's levels, so as to read a record."""
+        return self
+
+    def _reader(self, law: LocalLaw, shift: Any) -> Reader:
+        """What gives `_by_place` for draws, under a turned law plus a shift."""
+        return partial(self._read_values, law, shift)
+
+    def _read_values(self, law: LocalLaw, shift: Any, x: Any, days: Integers) -> Floats:
+        return self._by_place(values_of(law, shift, x, days), days, law.sign)
+
+    def _by_place(self, turned: Floats, days: Integers, sign: float) -> Floats:
+        """Each place's part in each field, from values by place, step and field."""
+        return sign * self._combine(turned)
+
     @abstractmethod
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
-        """Of fields on the data's scale, as places by fields, with NaN for missing."""
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
+        """Each field's number, from those of `_by_place` with NaN for missing."""
 
     @abstractmethod
     def _name(self, sign: float) -> str:
@@ -62,24 +100,43 @@ class Summary(ABC):
         return self._name(sign) + spans
 
 
-def _checked_weights(weights: ArrayLike | None, places: Places) -> Floats | None:
-    if weights is None:
-        return None
-    if (
-        (numbers := per_place(weights, places, "weights")) < 0
-    ).any() or not numbers.any():
-        raise ValueError("weights must be non-negative, and not all zero.")
-    return numbers
+def values_of(law: LocalLaw, shift: Any, x: Any, days: Integers) -> Floats:
+    """The turned values at which −log F is x, by place, step and field."""
+    at: Any = days.ravel() if len(law.shares) > 1 else slice(None)
+    flat = x.reshape(len(x), -1).astype(float)
+    return (law.quantile(flat, at) + shift).reshape(x.shape)
 
 
-def weighted_sum(table: Any, weights: Any) -> Floats:
-    # Not by BLAS, whose rounding depends on its threads.
-    terms = table if weights is None else table * weights[:, None]
-    return np.asarray(terms.sum(axis=0), dtype=float)
+def _on_days(table: Floats, days: Integers) -> Floats:
+    return table[:, days] if table.shape[1] > 1 else table[:, :, None]
+
+
+class _Sum(Summary):
+    """A summary that adds up the places, perhaps with weights."""
+
+    weights: Any
+    _adds = True
+
+    @property
+    def _places_read(self) -> Any:
+        return slice(None) if self.weights is None else self.weights > 0
+
+    def _at(self, places: Places) -> Self:
+        if self.weights is None:
+            return self
+        weights = per_place(self.weights, places, "weights")
+        if (weights < 0).any() or not weights.any():
+            raise ValueError("weights must be non-negative, and not all zero.")
+        return replace(self, weights=weights)  # type: ignore[call-arg]
+
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
+        # Not by BLAS, whose rounding depends on its threads.
+        terms = values if self.weights is None else values * self.weights[:, None]
+        return np.asarray(np.nansum(terms, axis=0), dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
-class Count(Summary):
+class Count(_Sum):
     """How many places pass a level or, under a lower tail, fall below it.
 
     Parameters
@@ -108,7 +165,7 @@ class Count(Summary):
     _: KW_ONLY
     over: str = "mildest"
 
-    _adds, _on_scale = True, False
+    _on_scale = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,16 +181,52 @@ class Count(Summary):
         """Whether each step passes or fails by itself."""
         return self.steps == 1 or self.over in ("mildest", "worst")
 
+    @property
+    def _needs_margins(self) -> bool:
+        return self.level is not None
+
+    @property
+    def _checks_reach(self) -> bool:
+        return self._by_step
+
     def _at(self, places: Places) -> Self:
         passing = Passing.of(places, self.quantile, self.level)
-        weights = _checked_weights(self.weights, places)
-        return replace(
-            self, level=passing.level, quantile=passing.quantile, weights=weights
-        )
+        weighted = super()._at(places)
+        return replace(weighted, level=passing.level, quantile=passing.quantile)
 
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
-        passes = sign * values > sign * np.asarray(self.level)[:, None]
-        return weighted_sum(passes, self.weights)
+    def _levels(self, sign: float) -> Floats:
+        """The turned levels, by place and day."""
+        return sign * np.column_stack([self.level])  # type: ignore[list-item]
+
+    def _bounds(self, law: LocalLaw, shift: Any = 0.0) -> Floats:
+        """The −log F below which each place passes, by day."""
+        if self.level is None:
+            return -np.log(np.asarray(self.quantile))[:, None]
+        return law.exponential(self._levels(law.sign) - shift)
+
+    def _check_reach(self, law: LocalLaw) -> None:
+        if self._by_step and self._needs_margins:
+            law.check_reach(self._bounds(law).max(axis=1))
+
+    def _on_data_scale(self, law: LocalLaw) -> Self:
+        if self.level is not None:
+            return self
+        law.check_reach((x := self._bounds(law))[:, 0])
+        return replace(self, level=law.sign * law.quantile(x), quantile=None)
+
+    def _reader(self, law: LocalLaw, shift: Any) -> Reader:
+        if not self._by_step:
+            return super()._reader(law, shift)
+        # The levels go to the draws' scale, which is cheaper than the reverse.
+        return partial(self._read_bounds, self._bounds(law, shift))
+
+    def _read_bounds(self, bounds: Floats, x: Any, days: Integers) -> Floats:
+        return self._combine(x < _on_days(bounds, days))
+
+    def _by_place(self, turned: Floats, days: Integers, sign: float) -> Any:
+        if self._by_step:
+            return self._combine(turned > _on_days(self._levels(sign), days))
+        return self._combine(turned) > self._levels(sign)
 
     def _name(self, sign: float) -> str:
         bound = np.unique(
@@ -147,7 +240,7 @@ class Count(Summary):
 
 
 @dataclass(frozen=True, eq=False)
-class Total(Summary):
+class Total(_Sum):
     """The sum over the places.
 
     Parameters
@@ -168,14 +261,6 @@ class Total(Summary):
 
     weights: ArrayLike | None = None
 
-    _adds = True
-
-    def _at(self, places: Places) -> Self:
-        return replace(self, weights=_checked_weights(self.weights, places))
-
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
-        return weighted_sum(np.where(np.isnan(values), 0, values), self.weights)
-
     def _name(self, sign: float) -> str:
         return "the total" if self.weights is None else "the weighted total"
 
@@ -189,7 +274,7 @@ class Maximum(Summary):
     'total'
     """
 
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
         return np.fmax.reduce(values)
 
     def _name(self, sign: float) -> str:
@@ -205,7 +290,7 @@ class Minimum(Summary):
     5
     """
 
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
         return np.fmin.reduce(values)
 
     def _name(self, sign: float) -> str:
@@ -221,8 +306,9 @@ class Custom(Summary):
     Parameters
     ----------
     function : callable
-        From a DataFrame of places by fields to one number for each field. In
-        :func:`spatext.risk_check` the record's gaps are NaN.
+        From a DataFrame of places by fields to one number for each field. A Series
+        is matched to the fields by label. In :func:`spatext.risk_check` the record's
+        gaps are NaN.
     steps, over
         As for :class:`Total`.
 
@@ -236,14 +322,22 @@ class Custom(Summary):
 
     _on_scale = False
 
-    def _of(self, values: Floats, sign: float, labels: pd.Index) -> Floats:
-        found = np.asarray(self.function(pd.DataFrame(values, labels)), dtype=float)
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
+        result = self.function(fields := pd.DataFrame(values, labels))
+        found = np.asarray(result, dtype=float)
         if found.shape != values.shape[1:]:
             raise ValueError(
                 "A summary must give one number for each field, which is a column: it "
                 f"gave shape {found.shape} for {len(values)} places by "
                 f"{values.shape[1]} fields."
             )
+        if isinstance(result, pd.Series):
+            if not fields.columns.isin(result.index).all():
+                raise ValueError(
+                    "A summary's Series must be labelled by the fields, which are the "
+                    f"columns; its labels were {listing(result.index)}."
+                )
+            found = found[result.index.get_indexer(fields.columns)]
         if not np.isfinite(found).all():
             raise ValueError("The summary gave NaN or infinity for some fields.")
         return found

@@ -1,13 +1,22 @@
 """The weighted values of a summary, in a bounded memory."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from spatext.utils import Floats
+from spatext.utils import Booleans, Floats
 
 _MOST, _KEPT = 16_000, 4_000
+
+
+def reaches(values: Any, least: Any) -> Booleans:
+    """Whether values are at least `least`, which a sum may miss by rounding."""
+    return values >= _lowered(least)
+
+
+def _lowered(values: Any) -> Any:
+    return values * (1 - 1e-12 * np.sign(values))
 
 
 class Tally(NamedTuple):
@@ -16,9 +25,15 @@ class Tally(NamedTuple):
     values: Floats
     weights: Floats
     squares: Floats
+    #: The weights of the fields that are unlike those fitted.
+    undescribed: Floats
+    #: What all the weights stand for, as in `Draws`.
+    measure: float
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats, squares: Floats) -> Self:
+    def of(cls, values: Floats, *columns: Floats, measure: float) -> Self:
+        """Sum the three columns of weights over equal values."""
+        weights = columns[0]
         distinct, which = np.unique(-values, return_inverse=True)
         if (n := len(distinct)) > _MOST:
             # Past the highest, values are pooled in runs of under 0.2% of their rank.
@@ -29,27 +44,31 @@ class Tally(NamedTuple):
             distinct = np.bincount(which, -values * weights) / np.bincount(
                 which, weights
             )
-        sums = (np.bincount(which, each).astype(float) for each in (weights, squares))
-        return cls(0 - distinct, *sums)
+        sums = (np.bincount(which, each).astype(float) for each in columns)
+        return cls._make([0 - distinct, *sums, measure])
 
     @classmethod
     def join(cls, tallies: Iterable[Self]) -> Self:
-        return cls.of(*map(np.concatenate, zip(*tallies, strict=True)))
+        *columns, measures = zip(*tallies, strict=True)
+        return cls.of(*map(np.concatenate, columns), measure=measures[0])
 
     def _above(self, column: Floats, values: Floats) -> Floats:
-        # A sum of weights may miss a value by rounding.
-        count = np.searchsorted(-self.values, -values + 1e-12 * np.abs(values), "right")
+        count = np.searchsorted(-self.values, -_lowered(values), "right")
         return np.append(0, np.cumsum(column))[count]
+
+    def _share(self, values: Floats) -> Floats:
+        return self._above(self.weights, values) / np.cumsum(self.weights)[-1]
 
     def chance(self, values: Floats) -> Floats:
         """Of reaching each value."""
-        return self._above(self.weights, values) / np.cumsum(self.weights)[-1]
+        return np.minimum(self.measure * self._share(values), 1)
 
     def error(self, values: Floats) -> Floats:
         """The Monte Carlo error of that chance."""
-        p, inside = self.chance(values), self._above(self.squares, values)
+        p, inside = self._share(values), self._above(self.squares, values)
         outside = np.maximum(self.squares.sum() - inside, 0)
-        return np.sqrt(inside * (1 - p) ** 2 + outside * p**2) / self.weights.sum()
+        error = np.sqrt(inside * (1 - p) ** 2 + outside * p**2) / self.weights.sum()
+        return self.measure * error
 
     def hits(self, values: Floats) -> Floats:
         """How many equal draws those that reach each value are worth."""
@@ -58,5 +77,5 @@ class Tally(NamedTuple):
 
     def level(self, chances: Floats) -> Floats:
         """The highest value that is reached with at least each chance."""
-        shares = np.cumsum(self.weights) / self.weights.sum()
+        shares = self.measure * np.cumsum(self.weights) / self.weights.sum()
         return self.values[np.minimum(shares.searchsorted(chances), len(shares) - 1)]

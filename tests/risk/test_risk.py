@@ -320,3 +320,47 @@ def test_the_check_follows_the_climate_of_each_time(warming, network):
     y = (np.log(z) + 0.02 * (YEARS - 2020)).set_axis(YEARS, axis=1)
     table = spatext.risk_check(fit, X, y.iloc[:, :40], Maximum(), coverage=0.99)
     assert table.observed.between(table.lower, table.upper).all()
+
+
+def test_a_sum_of_weights_that_misses_a_value_by_rounding_reaches_it(daily, fit):
+    plain, by_area = (
+        fit.predict_risk(daily[0], Count(30, weights=weight), n_fields=2000)
+        for weight in (1, 0.1)
+    )
+    assert_allclose(by_area.probability([0.3, 0.8]), plain.probability([3, 8]))
+
+
+def test_a_functions_series_is_matched_to_the_fields_by_label(daily, fit):
+    def chance(function):
+        return fit.predict_risk(daily[0], function, n_fields=1000).probability(50)
+
+    assert_frame_equal(
+        chance(lambda f: f.max().sort_values()), chance(Maximum()), rtol=1e-3
+    )
+    with pytest.raises(ValueError, match="labelled by the fields"):
+        chance(lambda f: f.max().rename(str))
+
+
+@pytest.mark.parametrize("formula", ["station", "station + season(1)"])
+def test_margins_with_no_trend_have_no_ratio_between_years(daily, formula):
+    fit = held(BROWN, *daily, margins=GPDSurface(0.8, formula, formula))
+    with pytest.raises(ValueError, match="do not change from year to year"):
+        fit.predict_risk(daily[0], Total(), 2010).ratio(200, 2001)
+
+
+def test_a_pareto_fit_counts_storms_that_strike_few_of_many_places():
+    X = np.random.default_rng(0).uniform(0, 1000, (60, 2))
+    model, order = m.BrownResnick(m.Power(30.0, 1.0)), np.argsort(np.hypot(*X.T))
+    near, far = (1.0 * np.isin(range(60), order[k]) for k in ([0, 1], [-1]))
+    options = {"threshold": 0.9, "margins": "frechet", "fixed": model.parameters}
+    fit = spatext.ParetoProcessFit(model, risk=near, random_state=0, **options)
+    fit.fit(X, model.simulate(X, 1000, 0))
+    theta = model.extremal_coefficient(np.linalg.norm(X[order[0]] - X[order[1]]))
+    level = -1 / np.log(0.98)
+    for summary in (Count(quantile=0.98, weights=near), lambda f: near @ (f > level)):
+        row = fit.predict_risk(X, summary, n_fields=20_000).probability(1).iloc[0]
+        assert abs(row.probability - theta / level) < 4 * row.mc_error
+        assert row.mc_error < 0.08 * row.probability
+    # The storms at the far place are no events, and make a third of this chance.
+    with pytest.raises(ValueError, match="below the fitted threshold"):
+        fit.predict_risk(X, Count(quantile=0.98, weights=near + far)).probability(1)

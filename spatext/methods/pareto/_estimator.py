@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Climate, ClimateLike, Places, Sites, select_pairs
+from spatext.core import Climate, ClimateLike, Sites, select_pairs
 from spatext.inference import (
     Censoring,
     Criteria,
@@ -168,7 +167,7 @@ class ParetoProcessFit(DependenceEstimator):
             self.random_state if random_state is None else random_state
         )
         law = self.margins_._law_at(places, Climate.of(at))
-        x = self._storms(places)(self.model_).events(n, rng)
+        x = self._storms(self.model_, places).events(n, rng)
         return law.sign * law.quantile(x, law.draw_days(n, False, rng))
 
     def stability(self, thresholds: ArrayLike | None = None) -> pd.DataFrame:
@@ -282,12 +281,11 @@ class ParetoProcessFit(DependenceEstimator):
             )
         return model
 
-    def _storms(self, places: Places) -> Any:
-        return partial(Storms, places=places, risk=self._risk, level=self._level)
+    def _storms(self, *arguments: Any) -> Storms:
+        return Storms(*arguments, risk=self._risk, level=self._level)
 
     def _hazard(self, X: Any) -> Hazard:
-        hazard = super()._hazard(X)
-        return replace(hazard, storms=self._storms(hazard.places))
+        return replace(super()._hazard(X), fields=self._storms)
 
     def _condition(self, *arguments: Any) -> Condition:
         condition = super()._condition(*arguments)
