@@ -7,7 +7,7 @@ import numpy as np
 
 from spatext.core._neighbors import widen
 from spatext.core._sites import Sites
-from spatext.utils import Floats, Integers, is_count
+from spatext.utils import Floats, Integers, check_count, is_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class DistanceClasses:
     def from_bins(cls, bins: Any, longest: float, sites: Sites | None) -> Self | None:
         """A count of equal widths up to `longest`, or edges; None for all else."""
         if is_count(bins):
-            return cls(np.linspace(0, longest, int(bins) + 1), sites)
+            n_bins = check_count(bins, "bins", n_bytes=100)
+            return cls(np.linspace(0, longest, n_bins + 1), sites)
         edges = _numbers(bins)
         valid = len(edges) > 1 and edges[0] >= 0 and (edges[1:] > edges[:-1]).all()
         return cls(edges, sites) if valid else None
@@ -54,7 +55,8 @@ class DistanceClasses:
 def check_directions(directions: Any) -> Floats:
     """The axes in degrees, rising within [0, 180)."""
     if is_count(directions):
-        axes = np.linspace(0, 180, int(directions), endpoint=False)
+        n_axes = check_count(directions, "directions", n_bytes=100)
+        axes = np.linspace(0, 180, n_axes, endpoint=False)
     else:
         angles = _numbers(directions)
         axes = np.sort(angles % 180) if np.isfinite(angles).all() else np.empty(0)

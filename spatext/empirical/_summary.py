@@ -67,12 +67,6 @@ def summarize(
     """Tabulate a summary; `madogram` describes the arguments."""
     check_alpha(alpha)
     check_count(max_lag, "max_lag", 0)
-    if n_bootstrap not in (None, 0):
-        check_count(n_bootstrap, "n_bootstrap", 10)
-    elif blocks is not None:
-        raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
-    if n_permutations not in (None, 0):
-        check_count(n_permutations, "n_permutations", math.ceil(2 / float(alpha)) - 1)
     if not (smooth is None or (isinstance(smooth, Real) and 0 <= float(smooth) <= 1)):
         raise ValueError(
             "smooth must be True, or the share of the points in each local fit, "
@@ -87,6 +81,14 @@ def summarize(
             " own past, give max_distance=0 and max_lag."
         )
     values = check_values(y, sites)
+    seconds = 1e-4 + 2e-8 * len(sites) * len(values.times)
+    if n_bootstrap not in (None, 0):
+        check_count(n_bootstrap, "n_bootstrap", 10, seconds=seconds)
+    elif blocks is not None:
+        raise ValueError("blocks is for the bootstrap. Give n_bootstrap too.")
+    if n_permutations not in (None, 0):
+        least = math.ceil(2 / float(alpha)) - 1
+        check_count(n_permutations, "n_permutations", least, seconds=seconds)
     if isinstance(values, LazyValues):
         # The bands resample the times of all the stations at once.
         by_station = margins is None or choose_margins(margins)._stationwise

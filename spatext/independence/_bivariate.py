@@ -131,10 +131,10 @@ def falk_michel_test(
     if not isinstance(method, str) or method not in STATISTICS:
         raise ValueError(f"method must be one of {list(STATISTICS)}; got {method!r}.")
     threshold = check_probability(threshold, "threshold")
-    n_resamples = check_count(n_resamples, "n_resamples", 19)
     rng = check_generator(random_state)
     first, second, notes = rank_pair(x1, x2)
     n = len(first)
+    n_resamples = check_count(n_resamples, "n_resamples", 19, seconds=2e-8 * n)
     m = min(int((1 - threshold) * n + 1e-9), n - 1)
     if m < _MIN_TAIL:
         raise ValueError(
@@ -247,7 +247,7 @@ def level_curves(
     """
     heights = _check_levels(levels)
     threshold = check_probability(threshold, "threshold")
-    angles = np.linspace(0, 90, check_count(n_angles, "n_angles", 3))
+    angles = np.linspace(0, 90, check_count(n_angles, "n_angles", 3, n_bytes=100))
     first, second, notes = rank_pair(x1, x2)
     n = len(first)
     shares = 1 - threshold**heights

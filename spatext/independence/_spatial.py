@@ -158,10 +158,11 @@ def spatial_test(
     2       11.0       21   False
     """
     fdr = check_probability(fdr, "fdr")
-    n_resamples = check_count(n_resamples, "n_resamples", 19)
     rng = check_generator(random_state)
     sites, values, notes = _check_data(X, y, coordinates, metric)
     pairs = select_pairs(sites)
+    n_bytes, seconds = 16 * values.shape[1], 1e-9 * len(pairs) * values.shape[1]
+    check_count(n_resamples, "n_resamples", 19, n_bytes=n_bytes, seconds=seconds)
     cut = _distance_classes(bins, pairs, sites)
     edges, classes, n_classes = cut.edges, cut.index(pairs.distance), len(cut)
     if not (inside := (classes >= 0) & (classes < n_classes)).any():

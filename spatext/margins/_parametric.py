@@ -103,7 +103,7 @@ class ParametricMargins(Margins):
             By station, with the columns ``statistic`` and ``pvalue``.
         """
         check_is_fitted(self)
-        check_count(n_resamples, "n_resamples")
+        check_count(n_resamples, "n_resamples", seconds=1e-4 * len(self._sites))
         statistic, pvalue = self._test(n_resamples, check_generator(random_state))
         columns = {"statistic": statistic, "pvalue": pvalue}
         return pd.DataFrame(columns, self._sites.labels)

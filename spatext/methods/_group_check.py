@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from spatext.core import check_stations, check_values
+from spatext.models import field_seconds
 from spatext.utils import (
     Booleans,
     Floats,
@@ -97,13 +98,16 @@ def group_check(
             "those above its threshold. Use risk_check or tail_check."
         )
     check_alpha(alpha)
-    if check_count(n_simulations, "n_simulations") < (least := 2 / alpha - 1 - 1e-9):
+    stations = check_stations(X)
+    observed = check_values(y, stations)
+    n_times = len(observed.times)
+    seconds = n_times * field_seconds(len(stations))
+    check_count(n_simulations, "n_simulations", n_bytes=72 * n_times, seconds=seconds)
+    if n_simulations < (least := 2 / alpha - 1 - 1e-9):
         raise ValueError(
             f"n_simulations={n_simulations} is too few for envelopes at alpha="
             f"{alpha:g}. Use at least {math.ceil(least)}."
         )
-    stations = check_stations(X)
-    observed = check_values(y, stations)
     # The simulations are of one climate. Another package's estimator has no margins.
     simulate = partial(estimator.simulate, X)
     margins: Any = getattr(estimator, "margins_", None)

@@ -474,7 +474,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
-        check_count(n_times, "n_times")
+        check_count(n_times, "n_times", n_bytes=48 * len(places))
         if given is not None:
             return simulate_given(
                 model, self.margins_, places, given, climate, n_times, rng
@@ -661,6 +661,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         return Places(sites, self._sites)
 
     def _krige(self, places: Places) -> tuple[Floats, Floats]:
+        check_count(len(places), "len(X)", n_bytes=64 * len(self._values.times))
         scores = special.ndtri_exp(-self.margins_._exponential())
         return krige(self._valid_model, places, scores)
 

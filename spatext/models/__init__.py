@@ -40,6 +40,7 @@ from spatext.models.simulation import (
     Functional,
     Known,
     Sampler,
+    field_seconds,
     pair_matrix,
     pareto_events,
 )

@@ -112,6 +112,7 @@ class Engine:
         self.sizes = [n_fields or int(first)]
         while n_fields is None and 2 * sum(self.sizes) <= most:
             self.sizes.append(sum(self.sizes))
+        hazard.check_size(sum(self.sizes), summary.steps)
         self._kept: dict[Any, dict[Any, Draws]] = {}
         self._kept_bytes = 0
         self.fields = self._fields_of(hazard.model)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import effective_n_jobs
 
 from spatext.core import Places, as_dates, plain_times, time_step
 from spatext.margins import Margins, Refits
-from spatext.models import DependenceModel
+from spatext.models import DependenceModel, field_seconds
 from spatext.risk._draws import Fields, FieldSource
-from spatext.utils import Runner
+from spatext.utils import Runner, require_memory, require_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,18 @@ class Hazard:
     random_state: Any
     #: Makes the source of fields, from a model, the places and a summary.
     fields: Callable[[Any, Places, Any], FieldSource] = Fields
+
+    def check_size(self, n_fields: int, steps: int) -> None:
+        """Refuse fields that are too large for the memory, or would take days."""
+        n = len(self.places)
+        job = f"Drawing {n_fields:,} fields of {n * steps:,} values"
+        cure = "Use fewer places or steps, or a smaller n_fields."
+        # A batch has at least 100 fields, and a few working copies of each.
+        require_memory(2400 * n * steps, job, cure)
+        seconds = steps * (field_seconds(n) if self.model else n * field_seconds(1))
+        require_time(
+            n_fields * seconds / effective_n_jobs(self.runner.n_jobs), job, cure
+        )
 
     @property
     def times(self) -> pd.Index:

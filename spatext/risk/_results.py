@@ -12,6 +12,7 @@ from scipy.special import expit
 from spatext.core import Climate, ClimateLike
 from spatext.exceptions import InferenceWarning
 from spatext.margins import check_period
+from spatext.models import field_seconds
 from spatext.risk._engine import LEAST_HITS, Chances, Curve, Engine, log_odds
 from spatext.risk._events import sample_events
 from spatext.risk._hazard import Hazard
@@ -212,7 +213,8 @@ class Risk:
         DataFrame of shape (n_places, n)
             For a summary of several steps, each place's steps are combined.
         """
-        check_count(n, "n")
+        size = len(self._hazard.places)
+        check_count(n, "n", n_bytes=48 * size, seconds=2 * field_seconds(size))
         # The events need no interval, and so no refits.
         curve = Curve(self._engine, self._curve.scene, None)
         least = curve.least_described

@@ -24,6 +24,7 @@ from spatext.utils._runtime import (
     fits_in_memory,
     one_blas_thread,
     require_memory,
+    require_time,
     sending_data,
 )
 from spatext.utils._state import State, Storable, stored_classes, text_format

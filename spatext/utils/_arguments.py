@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatext.utils._messages import listing
+from spatext.utils._runtime import require_memory, require_time
 from spatext.utils._typing import Floats, Seed
 
 
@@ -16,11 +17,19 @@ def is_count(value: Any, least: int = 1) -> bool:
     return isinstance(value, Integral) and value is not True and int(value) >= least
 
 
-def check_count(value: Any, name: str, least: int = 1) -> int:
-    """Refuse anything but an integer from `least` up."""
+def check_count(
+    value: Any, name: str, least: int = 1, *, n_bytes: float = 0, seconds: float = 0
+) -> int:
+    """Refuse anything but an integer from `least` up, or more than can be computed.
+
+    Each of the things counted takes `n_bytes` of memory, and `seconds` of work.
+    """
     if not is_count(value, least):
         kind = "a positive integer" if least == 1 else f"an integer of at least {least}"
         raise ValueError(f"{name} must be {kind}; got {value!r}.")
+    job = f"{name}={value}", "Ask for fewer."
+    require_memory(n_bytes * int(value), *job)
+    require_time(seconds * int(value), *job)
     return int(value)
 
 

@@ -24,6 +24,9 @@ from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from spatext.exceptions import SpatextWarning
+from spatext.utils._messages import warn
+
 # Any machine has this much, so a small job need not ask.
 _ALWAYS = 2**26
 _USUAL = 16 * 10**9
@@ -78,6 +81,18 @@ def require_memory(n_bytes: float, job: str, cure: str) -> None:
             f"{job} needs about {n_bytes / 1e9:,.1f} GB of memory, and the limit is "
             f"{memory_limit() / 1e9:,.1f} GB. {cure}"
         )
+
+
+def require_time(seconds: float, job: str, cure: str) -> None:
+    """Refuse a job that would take days, and warn of one that takes hours.
+
+    The `seconds` come from the job's size and not from a clock, so that every machine
+    refuses the same jobs. They are right to within a factor of about 3, or too few.
+    """
+    if (hours := seconds / 3600) > 48:
+        raise ValueError(f"{job} would take {hours / 24:,.0f} days or more. {cure}")
+    if hours > 1:
+        warn(f"{job} may take {hours:.1f} hours or more. {cure}", SpatextWarning)
 
 
 class _SharedSetting:

@@ -209,7 +209,7 @@ random_state
             raise ValueError(
                 f"bias_correction must be True or False; got {self.bias_correction!r}."
             )
-        check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES)
+        check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES, seconds=1e-3)
 
     def _share_above(self, share: float) -> float:
         if share in (0, 1):

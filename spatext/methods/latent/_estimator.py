@@ -281,7 +281,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         """
         places = self._new_sites(X)
         seed = self.random_state if random_state is None else random_state
-        shape = len(places), check_count(n_times, "n_times")
+        shape = len(places), check_count(n_times, "n_times", n_bytes=24 * len(places))
         self._check_at(Climate.of(at))
         x = check_generator(seed).exponential(size=shape)
         return self._sign * self._quantile_at(places, x)
@@ -404,6 +404,8 @@ class LatentVariableGEV(Margins, StationEstimator):
     def _sample(self, sites: Sites, records: Values) -> Self:
         values = records.array
         check_settings(self.n_chains, self.n_draws, self.constant_shape)
+        n, size = int(self.n_chains) * int(self.n_draws), len(sites)
+        check_count(n, "n_chains * n_draws", n_bytes=48 * size, seconds=1e-5 * size)
         correlation = check_correlation(self, self.correlation)
         rng = check_generator(self.random_state)
         runner = Runner(self.n_jobs, self.verbose)
@@ -419,7 +421,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         order = np.lexsort([np.nanmean(values, axis=1), *sites.coordinates.T])
         among = Correlations(correlation, grid, sites.take(order))
         model = values[order], [design[order] for design in designs], varying, among
-        back, n = np.argsort(order), self.n_chains * self.n_draws
+        back = np.argsort(order)
         with one_blas_thread():
             draws, information = sample(
                 *model, self.n_chains, self.n_draws, runner, rng

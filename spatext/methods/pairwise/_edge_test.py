@@ -40,7 +40,7 @@ def edge_test(
     runner: Runner,
 ) -> TestResult:
     """Compare the likelihood ratio with its values on records drawn from the edge."""
-    n_simulations = check_count(n_simulations, "n_simulations")
+    n_simulations = check_count(n_simulations, "n_simulations", seconds=0.1)
     problem = problem.gathered()
     null = search(problem.objective.holding(edge))
     ((name, value),) = edge.items()

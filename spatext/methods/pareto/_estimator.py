@@ -162,7 +162,10 @@ class ParetoProcessFit(DependenceEstimator):
         """
         if given is not None:
             return super().simulate(X, n_times, random_state, at=at, given=given)
-        places, n = self._places(X), check_count(n_times, "n_times")
+        places = self._places(X)
+        n = check_count(
+            n_times, "n_times", n_bytes=48 * len(places) + 8 * self._risk.size
+        )
         rng = check_generator(
             self.random_state if random_state is None else random_state
         )
@@ -273,7 +276,7 @@ class ParetoProcessFit(DependenceEstimator):
             )
         if self.decluster is not None:
             check_count(self.decluster, "decluster")
-        if check_count(self.n_points, "n_points", 64).bit_count() > 1:
+        if check_count(self.n_points, "n_points", 64, seconds=1e-2).bit_count() > 1:
             raise ValueError(f"n_points must be a power of 2; got {self.n_points}.")
         if choose_margins(self.margins)._joint:
             raise ValueError(

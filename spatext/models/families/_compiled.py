@@ -18,6 +18,7 @@ from spatext.models.simulation import (
     check_axes,
     check_joint,
     check_memory,
+    field_seconds,
     grid_process,
 )
 from spatext.models.structures import (
@@ -26,7 +27,7 @@ from spatext.models.structures import (
     Structure,
     check_structure,
 )
-from spatext.utils import Booleans, Floats
+from spatext.utils import Booleans, Floats, check_count
 
 # Complete dependence has no formula of its own. This far from it, every family
 # equals it to rounding and nothing overflows.
@@ -103,6 +104,7 @@ class CompiledModel(DependenceModel):
     def _simulate(self, sites: Sites, n_times: int, rng: np.random.Generator) -> Floats:
         if not self._space_time and (on_grid := self._on_grid(sites)):
             check_memory(len(sites), n_times, n_rows=0)
+            check_count(n_times, "n_times", seconds=field_seconds(len(sites)))
             return on_grid.simulate(n_times, rng)
         (check_joint if self._space_time else check_memory)(len(sites), n_times)
         n_steps, n_fields = (n_times, 1) if self._space_time else (1, n_times)

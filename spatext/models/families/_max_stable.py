@@ -28,6 +28,7 @@ from spatext.models.simulation import (
     TruncatedProcess,
     check_memory,
     disk_overlap,
+    field_seconds,
     pareto_events,
     simulate_additive,
     split_nugget,
@@ -134,8 +135,11 @@ class MaxStable(CompiledModel):
         self._check_complete()
         sites, rng = check_sites(X, metric=metric), check_generator(random_state)
         process: Any = self._process(sites)
+        check_count(
+            n_fields, "n_fields", 2, n_bytes=48, seconds=field_seconds(len(sites))
+        )
         size, draws = max(2**20 // len(sites), 1), []
-        for start in range(0, check_count(n_fields, "n_fields", 2), size):
+        for start in range(0, n_fields, size):
             n = min(size, n_fields - start)
             storms = process.extremal_functions(
                 rng.integers(len(sites), size=n), n, rng

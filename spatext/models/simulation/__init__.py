@@ -10,6 +10,7 @@ from spatext.models.simulation._matrices import (
     check_axes,
     check_joint,
     check_memory,
+    field_seconds,
     pair_matrix,
 )
 from spatext.models.simulation._moving import (

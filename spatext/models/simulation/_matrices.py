@@ -83,6 +83,11 @@ def check_memory(n_sites: int, n_times: int, n_rows: int | None = None) -> None:
     )
 
 
+def field_seconds(n_sites: int) -> float:
+    """About how long one exact field takes, as measured on 9 to 200,000 sites."""
+    return 1e-7 * n_sites * (1 + n_sites / 1000)
+
+
 def _gigabytes(n_entries: int) -> str:
     return f"{_BYTES_PER_ENTRY * int(n_entries) / 1e9:,.1f} GB"
 
