@@ -323,7 +323,8 @@ def _add_fitting(parser: ArgumentParser) -> Callable[..., Any]:
         "--tail",
         choices=["upper", "lower"],
         default="upper",
-        help="lower is for cold or drought, and makes --block take minima",
+        help="lower is for cold or drought, and makes --block take minima; "
+        "--threshold 0.95 then fits the lowest 5%%",
     )
     add(
         "--neighbors",

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
@@ -109,14 +110,31 @@ def smallest_distance(sites: Sites) -> float:
 
 
 def own_station(places: Sites, stations: Sites) -> Integers:
-    """Return the station at each place, or -1. Labels settle a tie."""
+    """Return the station at each place, or -1. Labels tell apart those at one place.
+
+    Row numbers serve as labels where X has the stations' own rows.
+    """
     tolerance = 1e-9 * np.ptp(stations.points, axis=0).max()
-    distance, nearest = KDTree(stations.points).query(places.points)
-    if places.labelled and stations.labelled:
-        named = stations.labels.get_indexer(places.labels)
-        there = np.abs(stations.points[named] - places.points).max(axis=1) <= tolerance
-        nearest = np.where((named >= 0) & there, named, nearest)
-    return np.where(distance <= tolerance, nearest, -1)
+    distance, nearest = KDTree(stations.points).query(places.points, [1, 2])
+    is_station, is_shared = (distance <= tolerance).T
+    rows = stations.labels if places.labelled else pd.RangeIndex(len(stations))
+    named = rows.get_indexer(places.labels)
+    offset = np.abs(stations.points[named] - places.points).max(axis=1)
+    is_named = (named >= 0) & (offset <= tolerance)
+    if not places.labelled:
+        # The first rows of a DataFrame keep their numbers, but an array's have none.
+        is_head = isinstance(places._source, pd.DataFrame) and is_named.all()
+        is_named &= is_head or is_named.sum() == len(stations)
+    unknown = is_shared & ~is_named
+    if unknown.any() and is_station.all() and not places.labelled & stations.labelled:
+        both = stations.labels[np.sort(nearest[row := unknown.argmax()])]
+        raise ValueError(
+            f"Row {row} of X lies at both of the training stations {listing(both)}. To "
+            "tell which is meant, index X by station, here and in the fit."
+        )
+    # Any other place where several stations lie is a new one, and draws on them all.
+    nearest = np.where(is_station & ~is_shared, nearest[:, 0], -1)
+    return np.where(is_named, named, nearest)
 
 
 def widen(distance: Length, sites: Sites | None) -> Length:

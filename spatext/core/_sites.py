@@ -1,6 +1,6 @@
 """Where the stations are."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -18,8 +18,18 @@ from spatext.core._columns import (
     usual_axis,
 )
 from spatext.core._geometry import Ends, Lags, cartesian, great_circle
+from spatext.core._lazy import is_labelled_array
 from spatext.core._tables import as_floats, as_table, row_labels
-from spatext.utils import Floats, Integers, listing, show, stations_named
+from spatext.exceptions import DataWarning
+from spatext.utils import (
+    Floats,
+    Integers,
+    check_unique,
+    listing,
+    show,
+    stations_named,
+    warn,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +192,35 @@ class Sites:
         if spherical:
             found[self.coordinate_columns[0]] = self.coordinates[:, 0]
         return found
+
+    def align(self, given: Any, name: str) -> Any:
+        """Put an argument that has labels in the order of these places.
+
+        As for the rows of y, position decides only where one side has no labels.
+        """
+        if isinstance(given, Mapping):
+            given = pd.Series(given)
+        elif is_labelled_array(given) and given.ndim == 1:
+            given = given.to_series()
+        if not isinstance(given, pd.Series) or given.index.equals(self.labels):
+            return given
+        index, absent = given.index, self.labels.difference(given.index, sort=False)
+        if self.labelled and absent.empty:
+            check_unique(index, f"The labels of {name}")
+            return given.loc[self.labels]
+        if self.labelled and not index.equals(pd.RangeIndex(len(index))):
+            raise ValueError(
+                f"{name} has no entry for {stations_named(absent)}; its labels are "
+                f"{listing(index)}. Index it as X is, or pass an array in X's order."
+            )
+        # What a splitter leaves of a default index is still in rising order.
+        if not (index.dtype.kind == "i" and index.is_monotonic_increasing):
+            warn(
+                f"{name} has labels but X has none, so they are matched by position. "
+                "Index both by station, or pass an array in X's order.",
+                DataWarning,
+            )
+        return given
 
     def name(self, i: int | np.integer[Any]) -> str:
         """Return what follows "station" in a message: ``'S01'``, or a row number."""

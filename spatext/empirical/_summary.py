@@ -40,6 +40,7 @@ from spatext.utils import (
     check_count,
     check_generator,
     warn,
+    warn_of_mild_level,
 )
 
 _LEAST_TO_SMOOTH = 4
@@ -74,6 +75,9 @@ def summarize(
         )
     if margins is None and not summary.raw:
         raise ValueError(f"{summary.name} needs margins, such as 'ranks'; got None.")
+    for name in ("u", "threshold"):
+        tail = getattr(margins, "tail", "upper")
+        warn_of_mild_level(summary.settings.get(name), name, tail)
     sites = check_sites(X, coordinates, metric)
     if len(sites) < 2 and not (max_lag and max_distance == 0):
         raise ValueError(

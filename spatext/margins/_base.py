@@ -55,6 +55,7 @@ from spatext.utils import (
     show,
     stations_named,
     warn,
+    warn_of_mild_level,
 )
 
 
@@ -239,12 +240,13 @@ class Margins(Storable, BaseEstimator, ABC):
         self, sites: Sites, values: Values, metric: str | None = None
     ) -> list[str]:
         """Warn of doubtful training data, before a fit that they may spoil."""
+        mild = warn_of_mild_level(vars(self).get("threshold"), "threshold", self.tail)
         if not sites.coordinate_columns and self._stationwise:
             # Nothing of X is used, so the matching of its rows does no harm.
-            return warn_of_input(code_doubts(sites, values))
+            return mild + warn_of_input(code_doubts(sites, values))
         formulas = [text for _, text in self._stored_formulas()]
         doubts = input_doubts(sites, values, metric) + seam_doubts(sites, formulas)
-        return warn_of_input(doubts)
+        return mild + warn_of_input(doubts)
 
     def _fit(self, sites: Sites, values: Values) -> Self:
         """Fit to checked input, refusing a station that cannot be fitted."""

@@ -12,7 +12,7 @@ from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise import Profile
 from spatext.models import DependenceModel
 from spatext.prediction import conditional_chance, match_times, score_correlation
-from spatext.utils import Floats, Integers, stations_named, warn
+from spatext.utils import Floats, Integers, stations_named, warn, warn_of_mild_level
 
 
 class Fitted(NamedTuple):
@@ -60,6 +60,7 @@ def exceedance_check(
 ) -> tuple[Floats, Floats]:
     """Observed and predicted chances of passing a level with the nearest station."""
     places, model = fit._places(X, needs_margins=False), fit._pair_law
+    warn_of_mild_level(levels, "quantiles", fit._margins.tail)
     held, training = check_values(y, places.sites), fit._values
     columns = match_times(training.times, held.times)
     records = fit._margins._uniform_at(places.sites, held)[:, columns >= 0]

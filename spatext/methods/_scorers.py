@@ -14,7 +14,7 @@ from spatext.core import Sites, Values, check_new_sites, check_stations, check_v
 from spatext.inference import Censoring
 from spatext.methods.base import DependenceEstimator
 from spatext.prediction import check_weight, density_score, match_times, quantile_score
-from spatext.utils import listing
+from spatext.utils import listing, warn_of_mild_level
 
 
 class Scorer:
@@ -60,6 +60,7 @@ def _density(
     threshold: float | None, estimator: DependenceEstimator, X: Any, *held_out: Any
 ) -> float:
     sites, values, weight = held_out
+    warn_of_mild_level(threshold, "threshold", estimator._margins.tail)
     return density_score(*estimator._scored(), sites, values, weight, threshold)
 
 
@@ -87,6 +88,7 @@ def _margins(
 ) -> float:
     margins = getattr(estimator, "margins_", estimator)
     values, weight = held_out
+    warn_of_mild_level(threshold, "threshold", margins.tail)
     places = (margins if margins is estimator else estimator)._places(X)
     return quantile_score(margins, places, values, weight, threshold)
 

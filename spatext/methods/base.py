@@ -58,6 +58,7 @@ from spatext.utils import (
     one_blas_thread,
     text_format,
     warn,
+    warn_of_mild_level,
 )
 
 
@@ -303,7 +304,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         X : array-like or DataFrame of shape (n_places, n_columns)
             The places.
         quantile : float, optional
-            The level that a place is to pass, as its own quantile, such as 0.99.
+            The level that a place is to pass, as its own quantile. In either tail,
+            0.99 stands for the most extreme 1% of the values.
         given : label or coordinates, optional
             A training station, or any place. By default the nearest station.
         given_quantile : float, optional
@@ -332,7 +334,9 @@ class DependenceEstimator(StationEstimator, stored=False):
         """
         on_scale = level is not None or given_level is not None
         places = self._places(X, needs_margins=on_scale)
-        own = Passing.of(places, quantile, level)
+        own, tail = Passing.of(places, quantile, level), self._margins.tail
+        warn_of_mild_level(own.quantile, "quantile", tail)
+        warn_of_mild_level(given_quantile, "given_quantile", tail)
         if given_quantile is None and given_level is None:
             given_quantile, given_level = own.quantile, own.level
         climate = Climate.of(at)
@@ -401,6 +405,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         places, margins, climate = self._places(X), self.margins_, Climate.of(at)
         plain = np.full(len(places), check_period(period))
         law, condition = margins._law_at(places, climate), None
+        warn_of_mild_level(given_quantile, "given_quantile", margins.tail)
         if not (given is None and given_quantile is None and given_level is None):
             if given_quantile is None and given_level is None:
                 given_quantile = 1 - 1 / period
@@ -518,6 +523,12 @@ class DependenceEstimator(StationEstimator, stored=False):
         at: Climate,
     ) -> Condition:
         origins, lags = origins_of(given, places, lag, self._pair_law._directed)
+        if (
+            isinstance(level, pd.Series)
+            and not origins.sites.labels.isin(level.index).all()
+        ):
+            # It is labelled by the places, and not by the stations that are given.
+            level = np.asarray(places.sites.align(level, "given_level"))
         return Condition(Passing.of(origins, quantile, level, "given_"), lags, at)
 
     def _replicates(self, of_dependence: bool = False) -> Replicates:
@@ -611,6 +622,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         check_informative(values, sites)
         values.doubts = matching
         values.doubts = margins._warn_of_input(sites, values, self.metric)
+        threshold = getattr(self, "threshold", None)
+        values.doubts += warn_of_mild_level(threshold, "threshold", margins.tail)
         if not in_pieces:
             for doubt in margins._fit(sites, values)._doubts():
                 warn(doubt, InferenceWarning)

@@ -1,6 +1,6 @@
 """Maps of stations, of predictions, and of what follows an extreme at one place."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from spatext.core import ClimateLike, Sites, check_new_sites, check_sites
 from spatext.methods import DependenceEstimator, Fitted
 from spatext.plotting._axes import MANY, add_legend, check_axes, check_panels, literal
-from spatext.utils import Floats, Integers, listing, stations_named
+from spatext.utils import Floats, Integers, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,19 +111,13 @@ def _by_place(values: Any, sites: Sites) -> pd.Series:
                 f"X has no column {values!r}; it has {listing(sites.table.columns)}."
             )
         values = sites.table[values]
-    name: Hashable = getattr(values, "name", None)
-    if isinstance(values, pd.Series) and sites.labelled:
-        absent = sites.labels.difference(values.index, sort=False)
-        if absent.empty and not values.index.equals(sites.labels):
-            values = values[sites.labels]
-        elif len(absent) and not isinstance(values.index, pd.RangeIndex):
-            raise ValueError(f"values has no entry for {stations_named(absent)}.")
+    values = sites.align(values, "values")
     if np.shape(values) != (len(sites),):
         raise ValueError(
             f"values must hold one number for each of the {len(sites)} places; got "
             f"shape {np.shape(values)}. Of a field over time, choose one column."
         )
-    column = pd.Series(values, dtype=float).rename(name)
+    column = pd.Series(values, dtype=float)
     if not np.isfinite(column).any():
         raise ValueError("values has no finite number, so there is nothing to map.")
     return column

@@ -21,9 +21,7 @@ _LEAST = 1e-12
 
 def per_place(given: ArrayLike, places: Places, name: str) -> Floats:
     """One finite number for each place; a Series is matched by label."""
-    labels = places.sites.labels
-    if isinstance(given, pd.Series) and places.sites.labelled:
-        given = given.loc[labels] if labels.isin(given.index).all() else given
+    given = places.sites.align(given, name)
     try:
         numbers = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
@@ -105,8 +103,10 @@ def origins_of(
             raise ValueError(f"given must be one place; got {len(point)}.")
         origins = point.take(rows := np.zeros(len(places), dtype=int))
         places = Places(places.sites, point)
-    lags = places.lags(rows, places.index, directed)
-    return Places(origins, stations), replace(lags, time=float(lag), distinct=False)
+    lags, found = places.lags(rows, places.index, directed), Places(origins, stations)
+    if places.stations is stations:
+        found.station = rows
+    return found, replace(lags, time=float(lag), distinct=False)
 
 
 @dataclass(frozen=True, eq=False)

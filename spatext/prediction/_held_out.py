@@ -91,11 +91,7 @@ def check_weight(sample_weight: ArrayLike | None, sites: Sites) -> Floats:
     """Return a weight for each station; a Series is matched by label."""
     if sample_weight is None:
         return np.ones(len(sites))
-    if isinstance(sample_weight, pd.Series) and sites.labelled:
-        labels = sample_weight.index
-        if len(labels) == len(sites) and sites.labels.isin(labels).all():
-            sample_weight = sample_weight.loc[sites.labels]
-    weight = np.asarray(sample_weight, dtype=float)
+    weight = np.asarray(sites.align(sample_weight, "sample_weight"), dtype=float)
     if weight.shape != (len(sites),):
         raise ValueError(
             f"sample_weight needs a number for each of the {len(sites)} stations of "

@@ -1,6 +1,6 @@
 """What a fit tells the risk engine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +32,8 @@ class Hazard:
     random_state: Any
     #: Makes the source of fields, from a model, the places and a summary.
     fields: Callable[[Any, Places, Any], FieldSource] = Fields
+    #: The fit's own warnings that every answer must repeat.
+    warnings: Sequence[str] = ()
 
     def check_size(self, n_fields: int, steps: int) -> None:
         """Refuse fields that are too large for the memory, or would take days."""

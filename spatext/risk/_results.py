@@ -19,7 +19,14 @@ from spatext.risk._hazard import Hazard
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Summary, check_summary
 from spatext.risk._tally import Tally, reaches
-from spatext.utils import Floats, check_count, check_level, listing, warn
+from spatext.utils import (
+    Floats,
+    check_count,
+    check_level,
+    listing,
+    warn,
+    warn_of_mild_level,
+)
 
 
 class Risk:
@@ -359,6 +366,7 @@ def _numbers(given: ArrayLike, name: str) -> Floats:
 
 def checked(summary: Any, hazard: Hazard) -> Summary:
     found = check_summary(summary, hazard.places)
+    warn_of_mild_level(vars(found).get("quantile"), "quantile", hazard.margins.tail)
     if found.steps > 1 and not (hazard.model and hazard.model._space_time):
         raise ValueError(
             f"steps={found.steps} needs a space-time model, but this fit holds "
@@ -369,7 +377,7 @@ def checked(summary: Any, hazard: Hazard) -> Summary:
 
 
 def doubts(hazard: Hazard, summary: Summary) -> list[str]:
-    found = []
+    found = list(hazard.warnings)
     if hazard.is_of_maxima and summary._adds and len(hazard.places) > 1:
         found.append(
             "The fit has no threshold, so its values are taken for block maxima. Such "

@@ -145,6 +145,7 @@ class Count(_Sum):
         On the data's scale.
     quantile : float or array-like of shape (n_places,), optional
         In its place, each place's own quantile, in the climate and on the day at hand.
+        In either tail, 0.99 stands for the most extreme 1% of the values.
     weights : array-like of shape (n_places,), optional
         With areas as weights, the count is the area struck.
     steps : int, default=1
@@ -232,11 +233,16 @@ class Count(_Sum):
         bound = np.unique(
             np.asarray(self.quantile if self.level is None else self.level)
         )
-        text = f"{bound[0]:g}" if len(bound) == 1 else "their levels"
-        if self.level is None:
-            text = f"their {text} quantile" if len(bound) == 1 else "their quantiles"
-        what = "number" if self.weights is None else "weight"
-        return f"the {what} of places {'above' if sign > 0 else 'below'} {text}"
+        side, is_one = "above" if sign > 0 else "below", len(bound) == 1
+        if self.level is not None:
+            text = f"{side} {bound[0]:g}" if is_one else f"{side} their levels"
+        elif not is_one:
+            text = f"{side} their quantiles"
+        elif sign > 0:
+            text = f"above their {bound[0]:g} quantile"
+        else:
+            text = f"in their lowest {100 * (1 - bound[0]):g}%"
+        return f"the {'number' if self.weights is None else 'weight'} of places {text}"
 
 
 @dataclass(frozen=True, eq=False)

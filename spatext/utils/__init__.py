@@ -7,6 +7,7 @@ from spatext.utils._arguments import (
     check_level,
     check_unique,
     is_count,
+    warn_of_mild_level,
 )
 from spatext.utils._markup import escaping
 from spatext.utils._messages import (

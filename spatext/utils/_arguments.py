@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext.utils._messages import listing
+from spatext.exceptions import DataWarning
+from spatext.utils._messages import listing, warn
 from spatext.utils._runtime import require_memory, require_time
 from spatext.utils._typing import Floats, Seed
 
@@ -61,6 +62,24 @@ def check_level(u: ArrayLike, name: str = "u", ends: bool = False) -> Floats:
         hint = f" For {bad:g}%, pass {bad / 100:g}." if 1 < bad < 100 else ""
         raise ValueError(f"{name} must be between 0 and 1; got {bad:g}.{hint}")
     return u
+
+
+def warn_of_mild_level(u: Any, name: str, tail: str) -> list[str]:
+    """Warn of a quantile level below one half under a lower tail; return the warning.
+
+    Levels rise towards the extremes in either tail, so such a level was most likely
+    counted from the wrong end.
+    """
+    levels = [each for each in np.ravel(u) if isinstance(each, Real)]
+    if tail != "lower" or not 0 < (least := min(map(float, levels), default=1)) < 0.5:
+        return []
+    message = (
+        f"{name}={least:g} takes the lowest {100 * (1 - least):g}% of the values for "
+        "extremes, since levels rise towards the extremes in either tail. For the "
+        f"lowest {100 * least:g}%, pass {name}={1 - least:g}."
+    )
+    warn(message, DataWarning)
+    return [message]
 
 
 def check_unique(labels: pd.Index, what: str) -> None:

@@ -9,6 +9,7 @@ from sklearn.base import clone
 import spatext
 from spatext.exceptions import DataWarning
 from spatext.margins import GEV, GEVSurface, GPDSurface, GPDTail, Gumbel, Ranks
+from spatext.risk import Count
 
 KINDS = [
     *(Ranks(), Ranks(pooled=True), GEV(), Gumbel(), GPDTail(0.6), GEVSurface("x")),
@@ -75,3 +76,32 @@ def test_dry_days_are_no_lower_tail(data):
     estimator = spatext.PairwiseLikelihood(threshold=0.5, margins=Ranks(tail="lower"))
     with pytest.warns(DataWarning, match="lower tail is one tie"):
         estimator.fit(X, np.maximum(y - 4.5, 0))
+
+
+def test_a_level_counted_from_the_wrong_end_is_explained(data):
+    X, y = data
+    lower = GEV(tail="lower")
+    fit = spatext.PairwiseLikelihood(margins=lower).fit(X, -y)
+    for action in [
+        lambda: GPDTail(0.2, tail="lower").fit(X, -y),
+        lambda: fit.predict_risk(X[:1], Count(quantile=0.2)),
+        lambda: fit.predict_exceedance(X, 0.2),
+        lambda: fit.predict_exceedance(X, 0.9, given_quantile=0.2),
+        lambda: fit.predict_return_level(X, 10, given_quantile=0.2),
+        lambda: spatext.empirical.chi(X, -y, u=[0.2, 0.9], margins=lower),
+        lambda: spatext.empirical.extremogram(X, -y, threshold=0.2, margins=lower),
+        lambda: spatext.margin_scorer(0.2)(fit, X, -y),
+    ]:
+        with pytest.warns(DataWarning, match=r"lowest 20%, pass \w+=0\.8\."):
+            action()
+    with pytest.warns(DataWarning, match="takes the lowest 80%"):
+        mild = spatext.PairwiseLikelihood(threshold=0.2, margins=lower).fit(X, -y)
+    assert "lowest 80%" in " ".join(str(mild.results_.summary()).split())
+
+
+def test_a_count_is_named_by_its_chance(data):
+    X, y = data
+    fit = spatext.PairwiseLikelihood(margins=GEV(tail="lower")).fit(X, -y)
+    risk = fit.predict_risk(X[:1], Count(quantile=0.95), random_state=0)
+    assert risk.name == "the number of places in their lowest 5%"
+    assert_allclose(risk.probability(1).probability, 0.05, rtol=0.06)

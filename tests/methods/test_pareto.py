@@ -236,10 +236,12 @@ def test_declustering_keeps_each_runs_peak():
 def test_the_summary_warns_when_the_dependence_fades(rain):
     assert "fades" not in str(rain[1].results_.summary())
     y = m.GaussianCopula(m.Exponential(100.0)).simulate(X, 30_000, 0)
+    fit = ParetoProcessFit(threshold=0.9).fit(X, y)
     with pytest.warns(InferenceWarning, match="fades"):
-        assert "fades" in str(
-            ParetoProcessFit(threshold=0.9).fit(X, y).results_.summary()
-        )
+        assert "fades" in str(fit.results_.summary())
+    for each in (fit, spatext.from_json(fit.to_json())):
+        with pytest.warns(InferenceWarning, match="fades"):
+            assert "fades" in str(each.predict_risk(X, spatext.risk.Total()))
 
 
 def test_stability_is_of_refits(rain):

@@ -314,6 +314,17 @@ def test_the_check_passes_a_true_model_and_shows_a_false_one(daily):
     assert table.observed[6] > table.upper[6]
 
 
+def test_the_checks_band_widens_with_runs(daily):
+    """Runs of k equal days multiply a count's variance by k."""
+    X, y = daily
+    in_runs = y.iloc[:, np.arange(y.shape[1]) // 9].set_axis(y.columns, axis=1)
+    fit = held(BROWN, X, y)
+    for record, k in [(y, 1), (in_runs, 9)]:
+        row = spatext.risk_check(fit, X, record, Count(quantile=0.9)).loc[1]
+        deviation = np.sqrt(k * row.expected * (1 - row.expected / y.shape[1]))
+        assert_allclose(row.upper - row.lower, 2 * 1.645 * deviation, rtol=0.35)
+
+
 def test_the_check_follows_the_climate_of_each_time(warming, network):
     X, fit = warming
     z = network(n_stations=8, n_times=100)[1]

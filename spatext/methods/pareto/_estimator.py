@@ -27,7 +27,7 @@ from spatext.margins import Margins, choose_margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pareto._censored import CensoredObjective
 from spatext.methods.pareto._events import Selection
-from spatext.methods.pareto._results import ParetoResults
+from spatext.methods.pareto._results import ParetoResults, dependence_warnings
 from spatext.methods.pareto._score import ScoreObjective
 from spatext.models import BrownResnick, DependenceModel, Functional
 from spatext.prediction import Condition
@@ -288,7 +288,9 @@ class ParetoProcessFit(DependenceEstimator):
         return Storms(*arguments, risk=self._risk, level=self._level)
 
     def _hazard(self, X: Any) -> Hazard:
-        return replace(super()._hazard(X), fields=self._storms)
+        hazard, data = super()._hazard(X), (self._sites, self._values, self.margins_)
+        warnings = dependence_warnings(self.model_, *data, self._threshold)
+        return replace(hazard, fields=self._storms, warnings=warnings)
 
     def _condition(self, *arguments: Any) -> Condition:
         condition = super()._condition(*arguments)

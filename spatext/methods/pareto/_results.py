@@ -8,13 +8,15 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
-from spatext.core import Values
+from spatext.core import Sites, Values
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, Godambe, Jackknife, Results, is_finite
+from spatext.margins import Margins
 from spatext.methods.pareto._censored import CensoredObjective
 from spatext.methods.pareto._events import Selection
 from spatext.methods.pareto._objective import EventObjective
 from spatext.methods.tails import fading
+from spatext.models import DependenceModel
 from spatext.utils import Floats, cached_property, hold_warnings, warn
 
 # A normal deviate that passes this has a chance of 2.5%.
@@ -163,16 +165,24 @@ class ParetoResults(Results):
 
     @cached_property
     def _fading(self) -> list[str]:
-        record, z = self._jackknife, 0.0
-        with suppress(ValueError):  # Too short a record shows nothing.
-            level = min(self._selection.threshold, 0.95)
-            z = fading(self.model, record.sites, record.values, record.margins, level)
-        if z < _FADES:
-            return []
-        message = (
-            f"The record's dependence fades as the level rises (z = {z:.1f}; see "
-            "tail_check), but that of a Pareto process cannot. It will overstate rare "
-            "and widespread events. Use dependence_class to choose another model."
-        )
-        warn(message, InferenceWarning)
-        return [message]
+        record = self._jackknife
+        data = record.sites, record.values, record.margins
+        found = dependence_warnings(self.model, *data, self._selection.threshold)
+        for message in found:
+            warn(message, InferenceWarning)
+        return found
+
+
+def dependence_warnings(
+    model: DependenceModel, sites: Sites, values: Values, margins: Margins, level: float
+) -> list[str]:
+    """A warning if the record's extremes seem asymptotically independent."""
+    z = 0.0
+    with suppress(ValueError):  # Too short a record shows nothing.
+        z = fading(model, sites, values, margins, min(level, 0.95))
+    message = (
+        f"The record's dependence fades as the level rises (z = {z:.1f}; see "
+        "tail_check), but that of a Pareto process cannot. It will overstate rare "
+        "and widespread events. Use dependence_class to choose another model."
+    )
+    return [message] if z >= _FADES else []

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.random import Generator
 
 from spatext.core import Sites
-from spatext.utils import Floats, listing
+from spatext.exceptions import DataWarning
+from spatext.utils import Floats, listing, warn
 
 _BATCH_VALUES = 2**21
 
@@ -36,7 +37,18 @@ class Functional:
             return cls(n, 1.0 * (labels == risk), f"station {risk}")
         if isinstance(risk, dict | pd.Series) and sites.labelled:
             # By label, so that the same weights serve every fold of the stations.
-            risk = pd.Series(risk).reindex(labels, fill_value=0)
+            risk = pd.Series(risk)
+            unknown, absent = (
+                risk.index.difference(labels),
+                labels.difference(risk.index),
+            )
+            if len(unknown) and len(absent):
+                warn(
+                    f"risk has weights for {listing(unknown)}, which X lacks, and "
+                    f"gives {listing(absent)} the weight 0. Check its labels.",
+                    DataWarning,
+                )
+            risk = risk.reindex(labels, fill_value=0)
         weights = np.asarray(risk, dtype=float)
         if weights.shape != (n,) or not (weights.min() >= 0 < weights.sum() < np.inf):
             raise ValueError(
