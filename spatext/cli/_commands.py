@@ -32,7 +32,7 @@ from spatext.cli._inputs import (
 from spatext.cli._names import DEFAULT_MODELS
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
-from spatext.core import most_times_a_year
+from spatext.core import Calendar
 from spatext.methods import (
     DependenceEstimator,
     Findings,
@@ -151,7 +151,7 @@ def predict(args: Namespace, console: Console) -> None:
         elif args.period is not None:
             add("level", fitted.predict_return_level(places, args.period, **options))
             if given is None:
-                _note_years(args.period, training.values.times, console)
+                _note_years(args.period, training.values.calendar, console)
         else:
             table = _series(fitted, places, args.coverage or 0.9)
     emit(table, args, console)
@@ -172,12 +172,11 @@ def simulate(args: Namespace, console: Console) -> None:
     emit(table, args, console)
 
 
-def _note_years(period: float, times: pd.Index, console: Console) -> None:
+def _note_years(period: float, calendar: Calendar, console: Console) -> None:
     """A period counts time steps, though its reader may think of years."""
-    if (per_year := most_times_a_year(times)) > 1:
+    if calendar.has_years and calendar.steps_a_year != 1:
         console.warn(
-            f"--period {period:g} counts time steps, not years. The record has up to "
-            f"{per_year:,} of them in a year."
+            f"--period {period:g} counts time steps, not years. {calendar.note}"
         )
 
 

@@ -21,10 +21,10 @@ from spatext.cli._figures import (
 )
 from spatext.cli._findings import answer, has_warning, mixing_sentences
 from spatext.cli._outputs import number, time_labels
-from spatext.core import as_dates
 from spatext.margins import GEV, GPDTail, fitted_law
 from spatext.methods import (
     Findings,
+    Fitted,
     changes_with_years,
     n_extremes,
     notes_of,
@@ -152,11 +152,13 @@ def _margins(findings: Findings, threshold: float | None) -> dict[str, Any] | No
     }
 
 
-def _trend(findings: Findings) -> dict[str, Any]:
-    """The change in the 20-year level over the record."""
-    fit, times = findings.best, findings.y.columns
-    years = times if (dates := as_dates(times)) is None else dates.year
-    period = _YEARS * years.value_counts().max()
+def _trend(findings: Findings) -> dict[str, Any] | None:
+    """The change in the 20-year level over the record, if its years are known."""
+    fit, calendar = findings.best, Fitted.of(findings.best).values.calendar
+    if calendar.has_years and calendar.steps_a_year is None:
+        return None
+    years = calendar.years_of(calendar.times)
+    period = _YEARS * (calendar.steps_a_year or 1)
     ends = years.max(), years.min()
     table = spatext.compare_climates(fit, findings.X, *ends, period=period)
     return {

@@ -70,6 +70,7 @@ from spatext.core._ties import Ties, threshold_at
 from spatext.core._values import LazyValues, Values, check_informative, check_values
 from spatext.core.clock import (
     LATEST,
+    Calendar,
     Climate,
     ClimateLike,
     Dates,
@@ -80,14 +81,13 @@ from spatext.core.clock import (
     clock_columns,
     in_years,
     lagged_times,
-    most_times_a_year,
     on_clock,
     one_clock,
     part_of_year,
     period_starts,
     plain_times,
+    require_dates,
     runs_of,
-    time_step,
     time_steps,
     without_summer_time,
 )

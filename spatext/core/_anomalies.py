@@ -16,6 +16,7 @@ from spatext.core.clock import (
     ModelDates,
     are_monthly,
     day_of_year,
+    days_in_a_year,
     elapsed,
     nearest_clock,
     require_dates,
@@ -192,10 +193,8 @@ def _calendar_positions(dates: Dates) -> Integers:
     if are_monthly(dates):
         return dates.month.to_numpy()
     step = time_step(dates)
-    if isinstance(dates, ModelDates):
-        n_days = {"360_day": 360, "all_leap": 366}.get(dates.calendar, 365)
-    else:
-        n_days, dates = 365, steady_dates(dates)
+    n_days = int(days_in_a_year(dates).sum())
+    dates = dates if isinstance(dates, ModelDates) else steady_dates(dates)
     day = day_of_year(dates)
     if n_days == 365:
         day = day - (day >= LEAP_DAY)

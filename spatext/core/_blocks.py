@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import fft
 
 from spatext.core._values import Values
-from spatext.core.clock import as_dates, plain_times
+from spatext.core.clock import Calendar, as_dates, plain_times
 from spatext.exceptions import InferenceWarning
 from spatext.utils import Floats, Integers, warn
 
@@ -141,8 +141,8 @@ def choose_blocks(times: pd.Index, activity: Floats) -> tuple[Integers, float]:
             f"{n} times are too few for the jackknife, which needs {LEAST_BLOCKS} "
             "blocks of time. Use more data."
         )
-    if (dates := as_dates(times)) is not None:
-        years = np.unique(dates.year, return_inverse=True)[1]
+    if (calendar := Calendar(times)).dates is not None:
+        years = np.unique(calendar.years_of(times), return_inverse=True)[1]
         n_years = years.max() + 1
         if n_years >= _FEW_BLOCKS and n >= 4 * n_years:
             return years // -(-n_years // _MOST_YEARS), 1.0
@@ -174,10 +174,11 @@ def _calendar_blocks(name: str, times: pd.Index) -> Integers:
             f"blocks must be a count, one of {list(months)}, or a label for each time; "
             f"got {name!r}."
         )
-    if (dates := as_dates(times)) is None:
-        times = plain_times(times)
-        if name == "year" and times.dtype.kind in "iu" and times.min() > 999:
-            return times.to_numpy()
+    times = plain_times(times)
+    dates, is_year = as_dates(times), times.dtype.kind in "iu" and times.min() > 999
+    if name == "year" and (is_year or dates is not None):
+        return Calendar(times).years_of(times).to_numpy()
+    if dates is None:
         raise ValueError(
             f"blocks={name!r} needs dates as the columns of y. Give a count, or a "
             "label for each time."

@@ -21,11 +21,14 @@ from spatext.core.clock import (
     Dates,
     ModelDates,
     as_dates,
+    day_of_year,
+    first_month,
     full_clock,
+    month_starts,
     peak_start_month,
     require_dates,
     runs_of,
-    season,
+    season_days,
     time_step,
     time_steps,
     years_from,
@@ -341,15 +344,18 @@ def _blocks_by_date(
         )
     observed = np.zeros(len(clock), dtype=bool)
     observed[ticks[counts > 0]] = True
-    wanted = clock.month.isin(range(1, 13) if months is None else list(months))
-    if not wanted[ticks].any():
+    days, wanted = day_of_year(clock), clock.month.isin(months or range(1, 13))
+    if months == [] or not wanted[ticks].any():
         raise ValueError(f"y has no date in months={months!r}. Choose other months.")
     # Months that are asked for are all due, whatever the record covers.
-    covered = season(clock, observed, step) if months is None else wanted
-    yearly = freq in _YEARS
+    if months is None:
+        season = season_days(days[observed], clock.year[observed], step)
+    else:
+        season = np.isin(month_starts(clock).searchsorted(range(366), "right"), months)
+    covered, yearly = season[days], freq in _YEARS
     due = covered if yearly else wanted
     if start_month is None:
-        start_month = _first_month(clock, covered, freq) if yearly else 12
+        start_month = _first_month(season, clock, freq) if yearly else 12
     if yearly and months is None and not covered.all():
         _warn_of_season(clock, covered, start_month)
     if named:
@@ -368,24 +374,17 @@ def _blocks_by_date(
     )
 
 
-def _first_month(clock: Dates, covered: Booleans, freq: str) -> int:
+def _first_month(season: Booleans, clock: Dates, freq: str) -> int:
     """The month in which a year starts, so as not to cut the season in two."""
-    usual = 1 if freq == "year" else 10
-    month = clock.month.to_numpy()
-    turns = np.flatnonzero(np.diff(month)) + 1
-    inside = covered[turns] & covered[turns - 1]
-    free = np.setdiff1d(month[turns], month[turns[inside]])
-    if usual not in month[turns[inside]] or not free.size:
-        return usual
-    start = int(free[np.argmin((usual - free) % 12)])
-    if freq == "year":
+    start = first_month(season, clock, 1 if freq == "year" else 10)
+    if freq == "year" or start == 10:
         return start
     warn(
         "Water years start in October, which cuts the season in two, so one event may "
         f"count in two years. Pass start_month={start} to keep each season whole.",
         DataWarning,
     )
-    return usual
+    return 10
 
 
 def _calendar_labels(clock: Dates, freq: str, start_month: int) -> pd.Index:
@@ -394,21 +393,8 @@ def _calendar_labels(clock: Dates, freq: str, start_month: int) -> pd.Index:
     periods = pd.PeriodIndex.from_ordinals(
         12 * (clock.year.astype(np.int64) - 1970) + clock.month - 1, freq="M"
     )
-    last = [
-        "DEC",
-        "JAN",
-        "FEB",
-        "MAR",
-        "APR",
-        "MAY",
-        "JUN",
-        "JUL",
-        "AUG",
-        "SEP",
-        "OCT",
-        "NOV",
-    ][start_month - 1]
-    return periods if freq == "month" else periods.asfreq(f"Q-{last}")
+    seasons = pd.offsets.QuarterEnd(startingMonth=(start_month - 2) % 12 + 1)
+    return periods if freq == "month" else periods.asfreq(seasons)
 
 
 def _block_starts(clock: Dates, first: Any, length: pd.Timedelta) -> pd.Index:

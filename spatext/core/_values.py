@@ -10,7 +10,7 @@ import pandas as pd
 from spatext.core._lazy import gather, keep, lazy_array, run, stand_in, whole_records
 from spatext.core._sites import Sites, check_sites
 from spatext.core._tables import as_floats, as_table, quiet_nan, row_labels
-from spatext.core.clock import as_times, peaks_by_year
+from spatext.core.clock import Calendar, as_times, peaks_by_year
 from spatext.utils import Floats, Integers, cached_property, show, stations_named
 
 
@@ -36,6 +36,11 @@ class Values:
     def counts(self) -> Integers:
         """How many stations have a value at each time."""
         return (~np.isnan(self.array)).sum(axis=0)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """That of the times at which some station has a value."""
+        return Calendar(self.times, self.counts > 0)
 
     def by_station(self, function: Callable[[Floats], Floats]) -> Floats:
         """Apply a function that gives a row of numbers for each row of values."""

@@ -96,8 +96,8 @@ class Surface(ParametricMargins, stored=False):
             Places with the covariates of the formulas; by default the stations.
         at : label or dict, optional
             The climate: a year, a date, or values of the covariates in time. By
-            default that of the last training time. Chances are averaged over the
-            days of the year, unless `at` is a date or has a date as ``"season"``.
+            default the record's latest. Chances are averaged over the time steps
+            that `at` holds, where the season or a covariate varies among them.
 
         Returns
         -------
@@ -212,7 +212,7 @@ class Surface(ParametricMargins, stored=False):
         return time_table(self.times)
 
     def _lay_out(
-        self, sites: Sites, values: Values, splines: dict[str, Spline]
+        self, sites: Sites, values: Values, splines: dict[str, Spline], by_label: bool
     ) -> None:
         table, given, formulas = (
             sites.table,
@@ -221,7 +221,7 @@ class Surface(ParametricMargins, stored=False):
         )
         texts = [text for _, text in formulas]
         names = names_in_time(texts, name_columns(table).columns, given.columns)
-        covariates = Covariates(given, names, values.times)
+        covariates = Covariates(given, names, values, by_label)
         predictors = [Predictor(*each, table, covariates, splines) for each in formulas]
         observed = (~np.isnan(values.array)).sum(axis=1) > 0
         for predictor in predictors:
@@ -235,7 +235,7 @@ class Surface(ParametricMargins, stored=False):
     def _estimate(self, sites: Sites, values: Values) -> None:
         # On a copy, so that a fit that fails leaves nothing behind.
         trial = self._copy()
-        trial._lay_out(sites, values, {})
+        trial._lay_out(sites, values, {}, by_label=False)
         trial._adopt(trial._solve(None))
         self.__dict__.update(vars(trial))
 
@@ -273,7 +273,8 @@ class Surface(ParametricMargins, stored=False):
     def _adopt(self, solution: Solution, errors: SurfaceErrors | None = None) -> None:
         """Take coefficients, and report them."""
         self._place(solution)
-        self._check_scale(self._weights, self._design.basis, self._sites)
+        basis = self._design.basis[self._covariates.observed]
+        self._check_scale(self._weights, basis, self._sites)
         self._error_source = errors
         last = self._design.basis[[self._covariates.last]]
         self._params = np.hstack(self._parameters(self._weights, last))
@@ -302,6 +303,7 @@ class Surface(ParametricMargins, stored=False):
         errors = self._errors
         return {
             "terms": self._design.names,
+            "by_label": self._covariates.by_label,
             "coefficients": self._solution.coefficients,
             "penalties": self._solution.penalties,
             "splines": {code: each._state() for code, each in self._splines.items()},
@@ -314,7 +316,8 @@ class Surface(ParametricMargins, stored=False):
     def _restore(self, state: State, sites: Sites, values: Values) -> None:
         codes = state.node.get("splines", {})
         splines = {code: Spline._read(state["splines"][code]) for code in codes}
-        self._lay_out(sites, self._turn(values), splines)
+        by_label = state.node.get("by_label", True) is not False
+        self._lay_out(sites, self._turn(values), splines, by_label)
         if (terms := self._design.names) != (stored := state.texts("terms")):
             raise ValueError(f"the formulas have the terms {terms}, not {stored}")
         coefficients = state.floats("coefficients", len(terms), finite=True)
@@ -497,7 +500,7 @@ class Surface(ParametricMargins, stored=False):
             weights = self._weights_at(self._places(sites))
         last = self._design.basis[[self._covariates.last]]
         basis = self._climate(LATEST, values.times)[0]
-        self._check_scale(weights, basis, sites)
+        self._check_scale(weights, basis[values.counts > 0], sites)
         then, now = (self._parameters(weights, each) for each in (basis, last))
         moved = self._moved(self._sign * values.array, then, now)
         return Values(self._sign * moved, values.times)

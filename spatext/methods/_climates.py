@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from spatext.core import Climate, ClimateLike, as_dates, plain_times
+from spatext.core import Climate, ClimateLike
 from spatext.margins import check_period, climate_change
 from spatext.methods.base import DependenceEstimator
 from spatext.prediction import per_place
@@ -104,11 +104,10 @@ def trend_at(
         station = sites.labels[(~np.isnan(values.array)).sum(axis=1).argmax()]
     if station not in sites.labels:
         raise ValueError(f"station={station!r} is not among {listing(sites.labels)}.")
-    row, times = sites.labels.get_loc(station), plain_times(values.times)
-    if (dates := as_dates(times)) is not None:
-        times = dates.year
-    by_year = pd.Series(sign * values.array[row], times).groupby(level=0)
-    per_year, record = by_year.size().max(), sign * by_year.max()
+    row, calendar = sites.labels.get_loc(station), values.calendar
+    per_year = calendar.require_steps("A trend") if calendar.has_years else 1
+    series = pd.Series(sign * values.array[row], calendar.years_of(values.times))
+    record = sign * series.dropna().groupby(level=0).max()
     period = -1 / np.expm1(-check_period(years) / per_year)
     shown = record.index[
         np.linspace(0, len(record) - 1, _MOST_YEARS).round().astype(int)

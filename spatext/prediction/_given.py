@@ -32,8 +32,8 @@ def simulate_given(
     law = margins._law_at(own, at)
     if len(law.shares) > 1:
         raise ValueError(
-            "Under margins with a season, given needs its date. Pass at='2001-07-15', "
-            "or a column of y."
+            "Under margins that change within a year, given needs its date. Pass "
+            "at='2001-07-15', or a column of y."
         )
     turned = law.sign * values
     x = law.exponential(turned[:, None])[:, 0]

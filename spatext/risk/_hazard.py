@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from spatext.core import Places, as_dates, plain_times, time_step
+from spatext.core import Calendar, Places, Values
 from spatext.margins import Margins, Refits
 from spatext.models import DependenceModel, field_seconds
 from spatext.risk._draws import Fields, FieldSource
@@ -51,18 +51,12 @@ class Hazard:
     def times(self) -> pd.Index:
         return self.margins._times
 
-    @property
-    def steps_a_year(self) -> float | None:
-        """How many time steps the record has in a year, if it has dates or years."""
-        if (dates := as_dates(times := plain_times(self.times))) is None:
-            is_yearly = times.dtype.kind in "iu" and 1500 < times.min() < 2200
-            return 1.0 if is_yearly and times.max() <= 2300 else None
-        if len(counts := dates.year.value_counts()) > 2:
-            return float(np.median(counts))
-        return pd.Timedelta(days=365.25) / time_step(dates)
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Values(self.margins._values, self.times).calendar
 
     @property
     def is_of_maxima(self) -> bool:
         """Whether each value is the extreme of a block, as far as can be told."""
         is_whole = self.threshold is None and self.margins._bulk == 1
-        return is_whole and (self.steps_a_year or 1) < 60
+        return is_whole and not self.calendar.is_daily

@@ -46,7 +46,7 @@ class Risk:
     notes : list of str
         How to read the answers, and any doubt about them.
     steps_a_year : float or None
-        The time steps in a year of the record, if its times are dates.
+        The time steps in a year of the record, if its labels tell them.
     """
 
     def __init__(
@@ -61,7 +61,9 @@ class Risk:
         if n_fields is not None:
             check_count(n_fields, "n_fields", 100)
         self.name = self._summary._named(hazard.margins._sign)
-        self.notes, self.steps_a_year = _notes(hazard), hazard.steps_a_year
+        self.notes, self.steps_a_year = _notes(hazard), hazard.calendar.steps_a_year
+        if self.steps_a_year is None and hazard.calendar.has_years:
+            self._doubt(hazard.calendar.note)
         for doubt in doubts(hazard, self._summary):
             self._doubt(doubt)
         self._engine = Engine(hazard, self._summary, n_fields, random_state)
@@ -393,9 +395,9 @@ def doubts(hazard: Hazard, summary: Summary) -> list[str]:
 
 
 def _notes(hazard: Hazard) -> list[str]:
-    per_year = hazard.steps_a_year or 1
-    notes = [f"A year has {per_year:,.4g} time steps."] * (per_year > 1)
-    if not hazard.is_of_maxima or per_year > 1:
+    per_year = hazard.calendar.steps_a_year
+    notes = [note for note in [hazard.calendar.note] if note and per_year]
+    if not hazard.is_of_maxima or (per_year or 1) > 1:
         notes.append(
             "A return period counts time steps, not episodes. Where extremes come in "
             "runs, the episodes are rarer, and each lasts several steps."

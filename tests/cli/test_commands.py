@@ -66,7 +66,9 @@ def test_block_maxima_are_taken_first(run, data, network):
         "every value is taken as an"
         in run("fit daily.csv stations.csv --save d.json").err
     )
-    assert "not years. The record has up to 366" in run("predict d.json --period 9").err
+    assert (
+        "not years. A year has 365 time steps" in run("predict d.json --period 9").err
+    )
 
 
 def test_compare_ranks_as_the_library_does(run, data):

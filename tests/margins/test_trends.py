@@ -171,7 +171,7 @@ def test_a_season_is_averaged_unless_it_is_fixed():
     for at in (None, 2020, {"gmst": 1.0}):
         level = margins.return_level(20, at=at).level[0]
         assert_allclose(chances(level).mean(), 0.05)
-    for at in ("2020-06-01", {"season": "1999-06-01"}):
+    for at in ("2020-06-01", {"season": "1999-06-01", "gmst": 1.0}):
         assert_allclose(chances(margins.return_level(20, at=at).level[0]).iloc[1], 0.05)
     with pytest.warns(DataWarning, match="season = .* far outside"):
         margins.return_level(20, at="2020-01-15")
@@ -260,7 +260,7 @@ def test_bad_climates_are_named(data):
             margins.return_level(10, at=at)
     for _ in range(2):
         with pytest.warns(DataWarning, match="gmst = 2.5, far outside"):
-            margins.return_level(10, at={"gmst": 2.5})
+            margins.return_level(10, at={"gmst": 2.5, "year": 2020})
     with pytest.raises(ValueError, match="do not change with time"):
         GEV().fit(*data).return_level(10, at={"gmst": 1})
     with pytest.raises(ValueError, match="needs years or dates"):

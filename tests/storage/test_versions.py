@@ -53,3 +53,14 @@ def test_an_interval_says_why_it_is_missing(data):
         )
     assert 0 < table.probability.item() < 1
     assert table[["lower", "upper"]].isna().all(axis=None)
+
+
+def test_covariates_keep_the_matching_and_coding_that_they_were_fitted_with():
+    path = SAMPLES.with_name("version_2") / "winters_by_label.json"
+    fit = spatext.from_json(path.read_text())
+    X = fit._sites.table[:2]
+    for each in (fit, spatext.from_json(fit.to_json())):
+        assert_allclose(each.margins_.llf_, -298.399539082922)
+        assert_allclose(each.predict_return_level(X, 20), 36.16971788)
+        level = each.predict_return_level(X, 20, at=1990)
+        assert_allclose(level, [36.86781844, 36.22056647])

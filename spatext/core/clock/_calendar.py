@@ -1,210 +1,264 @@
-"""The calendar of a dated record: its step, and the part of the year it covers."""
+"""The calendar of a record: its time step, its season, its years and their steps."""
 
-from calendar import month_name
+import re
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatext.core.clock._stamps import DAY
+from spatext.core.clock._stamps import DAY, period_starts, plain_times
 from spatext.core.clock._times import (
-    Clock,
-    Dates,
-    ModelDates,
+    MONTH,
     are_monthly,
     as_dates,
-    describe_strays,
-    elapsed,
-    month_numbers,
     nearest_clock,
-    show_step,
-    steady_dates,
+    time_step,
 )
-from spatext.exceptions import DataWarning
-from spatext.utils import Booleans, Floats, Integers, listing, show, warn
+from spatext.core.clock._years import (
+    day_of_year,
+    days_in_a_year,
+    first_month,
+    in_months,
+    season_days,
+    years_from,
+)
+from spatext.utils import Booleans, Floats
 
-LEAP_DAY = 59
-_MAX_TICKS = 5_000_000
-# The share of annual peaks that may be a station's second in a year.
-_SECOND_PEAKS = 0.02
-
-
-def require_dates(times: pd.Index, purpose: str, cure: str) -> Dates:
-    """Return the times as dates, or say what needs them."""
-    dates = as_dates(times)
-    if dates is None or len(dates) < 2:
-        if times.dtype.kind in "iuf" and times.min() > 366 and 1e4 <= times.max() < 1e5:
-            cure += (
-                ". If they are a spreadsheet's counts of days, use pandas.to_datetime("
-                "y.columns, unit='D', origin='1899-12-30'), or origin='1904-01-01' for "
-                "a workbook that counts from 1904"
-            )
-        raise ValueError(
-            f"{purpose} needs two or more dates as the columns of y, which has "
-            f"{listing(times)}. Label them with dates, or {cure}."
-        )
-    return dates
+_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 
 
-def most_times_a_year(times: pd.Index) -> int:
-    """How many times the fullest calendar year has; 0 if they are no dates."""
-    dates = as_dates(times)
-    return 0 if dates is None else int(dates.year.value_counts().max())
+class Calendar:
+    """What the labels `times` tell of a record's years. Only those `observed` count.
 
-
-def day_of_year(dates: Dates) -> Integers:
-    """Count days from 0 as in a leap year, so that 1 March is always the same."""
-    if isinstance(dates, ModelDates):
-        return dates.day_of_year
-    skipped = (dates.month > 2) & ~dates.is_leap_year
-    return np.asarray(dates.day_of_year - 1 + skipped)
-
-
-def part_of_year(dates: Dates) -> Floats:
-    """The middle of each date's day, from 0 at New Year to 1 at the next."""
-    is_short = isinstance(dates, ModelDates) and dates.calendar == "360_day"
-    return (day_of_year(dates) + 0.5) / (360 if is_short else 366)
-
-
-def in_years(times: pd.Index) -> Floats | None:
-    """Dates as years with their fraction, numbers as they are, and else None."""
-    if (dates := as_dates(times)) is not None:
-        return np.asarray(dates.year) + part_of_year(dates)
-    return times.to_numpy(float) if times.dtype.kind in "iuf" else None
-
-
-def time_step(dates: Dates) -> pd.Timedelta:
-    """The length of a step, with 28 days for a month."""
-    if are_monthly(dates):
-        return 28 * DAY * int(np.gcd.reduce(np.diff(month_numbers(dates))))
-    return nearest_clock(dates).step
-
-
-def full_clock(
-    dates: Dates, counts: Integers, margin: pd.Timedelta
-) -> tuple[Dates, Integers, Integers]:
-    """Every tick from `margin` before the dates to as long after.
-
-    Also returns the tick of each date, and how many ticks it stands for. Of dates
-    that share a tick, only the one with the most values, by `counts`, stands for any.
+    Attributes
+    ----------
+    step : Timedelta or None
+        The time step, with 28 days for a month. Events and plain numbers have none.
+    months : int
+        The calendar months in a step, or 0 if its length is fixed.
+    season : ndarray of bool of shape (366,)
+        The days of the year on which the record has values.
+    start_month : int
+        The month in which a year starts, so as not to cut the season or a block.
     """
-    if monthly := are_monthly(dates):
-        step, months = time_step(dates), month_numbers(dates)
-        steps = np.asarray(months - months.min()) // (step // (28 * DAY))
-        spans = np.ones(len(dates), dtype=np.int64)
-    else:
-        near = nearest_clock(dates)
-        step, steps, shift = near.step, near.ticks, near.origin - elapsed(dates).min()
-        order = np.lexsort([counts, steps])
-        room = np.diff(steps[order], append=steps.max() + near.strides.max())
-        spans = np.minimum(room[order.argsort()], near.strides)
-        _warn_of_changes(dates, near)
-    extra = margin // step + 1
-    if steps.max() > max(_MAX_TICKS, 100 * len(dates)):
-        raise ValueError(
-            f"The dates of y share no step longer than {step}. Label each with the "
-            "step of the record that it belongs to."
-        )
-    ticks = np.arange(-extra, steps.max() + extra + 1)
-    if isinstance(dates, ModelDates):
-        if monthly:
-            clock = dates.months_on(ticks * (step // (28 * DAY)))
+
+    def __init__(self, times: pd.Index, observed: Booleans | slice = slice(None)):
+        self.times = plain_times(times)[observed].dropna()
+        self.dates = dates = as_dates(self.times.unique())
+        self.step: pd.Timedelta | None = None
+        self.months, self.season, self.start_month = 0, np.ones(366, dtype=bool), 1
+        if dates is None or len(dates) < 2:
+            return
+        if are_monthly(dates):
+            self.step = time_step(dates)
+            self.months = self.step // MONTH
         else:
-            clock = ModelDates(dates.steps_on(ticks, step)[:] + shift.to_pytimedelta())
-    elif monthly:
-        start = np.datetime64(dates.min().tz_localize(None), "M")
-        clock = pd.DatetimeIndex(start + ticks * (step // (28 * DAY)))
-    else:
-        steady = steady_dates(dates)
-        clock = pd.DatetimeIndex(steady.min() + shift + ticks * step.to_timedelta64())
-        if not steady.equals(dates.tz_localize(None)):
-            clock = clock.tz_localize("UTC").tz_convert(dates.tz)
-    return clock, steps + extra, spans
+            self._clock = nearest_clock(dates)
+            self._gaps = gaps = np.diff(np.sort(self._clock.ticks)).astype(float)
+            if np.mean(gaps <= 1) >= 0.1:
+                self.step = self._clock.step
+            elif np.mean(np.abs(gaps - (usual := int(np.median(gaps)))) <= 1) > 0.5:
+                # Blocks such as fortnights and dekads start afresh each year or month.
+                self.step = usual * self._clock.step
+        days = day_of_year(dates) - (np.asarray(dates.day) - 1) * (self.months > 0)
+        # Events are sparse, so only a long break among them is an off season.
+        self.season = season_days(days, dates.year, self.step or 2 * MONTH)
+        self.start_month = first_month(self.season, dates, 1)
+        # A date alone does not tell whether a yearly block spans New Year.
+        if 1 < self.months < (13 if isinstance(self.times, pd.PeriodIndex) else 12):
+            start, end = self.spans(self.times)
+            if (spanning := start % 12 + (end - start) > 12).any():
+                self.start_month = int(start[spanning][0] % 12) + 1
 
+    def years_of(self, times: pd.Index) -> pd.Index:
+        """The year of each date, named by its end. Other labels stay as they are."""
+        dates = as_dates(times)
+        return times if dates is None else years_from(dates, self.start_month)
 
-def _warn_of_changes(dates: Dates, clock: Clock) -> None:
-    if clock.strays.size:
-        outcome = "Each counts as the step in which it falls."
-        warn(f"{describe_strays(dates, clock)} {outcome}", DataWarning)
-    order = np.argsort(clock.ticks)
-    if (changes := np.flatnonzero(np.diff(clock.strides[order]))).size:
-        before, after = order[changes[0] : changes[0] + 2]
-        old, new = (show_step(clock.step * clock.strides[i]) for i in (before, after))
-        warn(
-            f"The step of the record changes from {old} to {new} at "
-            f"{show(dates[after])}. Each part is complete by its own step, but maxima "
-            "at different steps may not be comparable.",
-            DataWarning,
+    @property
+    def has_years(self) -> bool:
+        """Whether the labels are dates, or whole numbers that must be years."""
+        if (times := self.times).dtype.kind not in "iuf" or (times % 1 != 0).any():
+            return self.dates is not None
+        is_named = times.name in ("year", "water_year")
+        return is_named or (1500 < times.min() < 2200 and times.max() <= 2300)
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether the step is less than a week, too short for the blocks of maxima."""
+        return self.step is not None and self.step < 7 * DAY
+
+    @cached_property
+    def n_members(self) -> int:
+        """How many runs through the same times lie side by side, as in an ensemble."""
+        codes = pd.factorize(self.times, sort=self.has_years)[0]
+        moves = np.diff(codes, prepend=-1)
+        is_pooled = np.mean(moves > 0) > 0.6 and np.mean(moves == 0) < 0.05
+        return round(len(codes) / (codes.max() + 1)) if is_pooled else 1
+
+    @property
+    def steps_a_year(self) -> float | None:
+        """The time steps in a common year, or None if the labels do not tell."""
+        return self._count[0]
+
+    def require_steps(self, purpose: str) -> float:
+        """Return `steps_a_year`, or say what needs it and why it is unknown."""
+        if self.steps_a_year is None:
+            raise ValueError(f"{purpose} needs the record's years. {self.note}")
+        return self.steps_a_year
+
+    @property
+    def note(self) -> str:
+        """How the steps were counted, or why they cannot be. Empty for one a year."""
+        steps, remark = self._count
+        if steps is None:
+            return f"The time steps in a year are unknown, since {remark}."
+        pooled = f", in each of {self.n_members} ensemble members" * (
+            self.n_members > 1
         )
+        is_plain = steps == 1 and not pooled
+        return f"A year has {steps:,.5g} {remark}{pooled}." * (not is_plain)
 
+    @cached_property
+    def _count(self) -> tuple[float | None, str]:
+        """The steps in a year and what they are, or None and the reason."""
+        times, step = self.times, self.step
+        if not self.has_years:
+            return None, "the columns of y are neither dates nor years"
+        if self.n_members == 1 and len(times) > 1.1 * times.nunique():
+            # Events fall irregularly, whereas members repeat each label alike.
+            if np.mean(np.diff(times.value_counts(sort=False)) != 0) > 1 / 3:
+                return self._count_events()
+            return None, (
+                "the columns of y repeat, and may be events or ensemble members. Label "
+                "events by their dates, or put whole members side by side"
+            )
+        counts = self.years_of(times.unique()).value_counts().sort_index()
+        if self.months and (self.season.all() or self.months >= 12):
+            return 12 / self.months, "time steps"
+        if counts.max() == 1 and len(counts) > 1:
+            gaps = np.diff(counts.index.astype(int))
+            if np.mean(gaps == gaps.min()) >= 0.5:
+                return 1 / int(gaps.min()), "time steps"
+            return None, "most years are absent, and may be gaps or have had no event"
+        if step is None or self.dates is None:
+            return self._count_events()
+        seen = np.unique(day_of_year(self.dates))
+        longest = np.diff(seen, append=seen[0] + 366).max() * DAY
+        if self.season.all() and longest > max(MONTH, 1.5 * step):
+            return None, "the record is too short to show what part of a year it covers"
+        if self.months:
+            return len(self.dates_in(counts.index[0])), "time steps"
+        if np.ptp(self._clock.strides):
+            return None, "the time step changes. Take block_maxima over the longest"
+        # Longer gaps are breaks in the record, and not a choice of times.
+        gaps = self._gaps * (self._clock.step / step)
+        if gaps[gaps < max(MONTH / step, 3)].mean() > 2:
+            return None, (
+                "most time steps are absent, so the rest may be a sample or chosen "
+                "events. Give the whole record, or its block_maxima"
+            )
+        steps = float(np.sum(self.season & days_in_a_year(self.dates)) * (DAY / step))
+        # The season ends at the label of the last block, and not at that block's end.
+        return max(steps, float(counts.median()) * (step > DAY)), "time steps"
 
-def years_from(dates: Dates, start_month: int) -> pd.Index:
-    """The year of each date, named by its end, for years from `start_month`."""
-    return dates.year.astype(np.int64) + (
-        (dates.month >= start_month) & (start_month > 1)
-    )
+    def _count_events(self) -> tuple[float | None, str]:
+        times = self.times.unique() if self.n_members > 1 else self.times
+        if (n_years := (years := self.years_of(times)).nunique()) < 3:
+            return None, "the times are irregular, and span too few years"
+        if not (times.is_monotonic_increasing or times.is_monotonic_decreasing):
+            return None, "the times are irregular and out of order. Sort any events"
+        # Among so many events, a year with none is a gap in the record.
+        if len(times) <= 5 * n_years:
+            n_years = years.max() - years.min() + 1
+        return len(times) / n_years, "events on average, each of which is a time step"
 
+    def dates_in(self, year: int) -> pd.Index:
+        """The time steps of any year's season, or its days for a table of events."""
+        if (dates := self.dates) is None:
+            return pd.Index([year])
+        first, step, month = dates.min(), self.step or DAY, self.start_month
+        if isinstance(first, pd.Timestamp):
+            first = first.tz_localize(None).to_pydatetime(warn=False)
+        midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
+        start = midnight.replace(year=year - (month > 1), month=month, day=1)
+        labels = pd.Index(start + np.arange(367) * DAY.to_pytimedelta())
+        days: Any = as_dates(labels)
+        kept = np.asarray(self.years_of(labels) == year)
+        if self.months:
+            # The season of a monthly record holds the first days of its months.
+            kept &= self.season[day_of_year(days) - days.day + 1]
+            kept &= days.month.isin(dates.month)
+            is_last = np.roll(days.day, -1) == 1
+            kept &= is_last if first.day >= 28 else days.day == first.day
+        else:
+            kept &= self.season[day_of_year(days)]
+        labels = labels[kept][:: 1 if self.months else max(step // DAY, 1)]
+        hours = pd.timedelta_range((first - midnight) % step, DAY, freq=min(step, DAY))
+        within: Any = hours[hours < DAY]
+        within = within.to_pytimedelta() if labels.dtype == object else within
+        labels = pd.Index(np.add.outer(labels.to_numpy(), np.asarray(within)).ravel())
+        return self._like_record(labels)
 
-def peak_start_month(array: Floats, dates: Dates) -> int | None:
-    """If the values are annual peaks dated by their day, the month their years start.
+    def _like_record(self, labels: pd.Index) -> pd.Index:
+        """Dates as the periods or in the time zone of the record's own labels."""
+        if not isinstance(labels, pd.DatetimeIndex) or labels.tz:
+            return labels
+        if isinstance(self.times, pd.PeriodIndex):
+            return labels.to_period(self.times.freq)
+        zone = getattr(self.times, "tz", None)
+        zoned = labels.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        # Hours run on through a change to summer time, and days keep their hour.
+        return zoned[0] + (labels - labels[0]) if (self.step or DAY) < DAY else zoned
 
-    The calendar year is preferred, and then the water year from October.
-    """
-    n_years = int(np.ptp(dates.year)) + 2
-    seen = ~np.isnan(array)
-    counts = seen.sum(axis=1)
-    if counts.max() > 2 * n_years or np.median(counts) < 3:
-        return None
-    stations, times = np.nonzero(seen)
+    def times_in(self, time: Hashable) -> pd.Index:
+        """The time steps within a year or a period, or else the one time itself."""
+        label = plain_times([time])
+        if self.dates is None:
+            return self.years_of(label)
+        if isinstance(time, Integral):
+            return self.dates_in(int(time))
+        if isinstance(time, str) and hasattr(self.dates, "calendar") and "-" in time:
+            # Such a day as 30 February exists only in the model's own calendar.
+            fields = dict(
+                zip(_FIELDS, map(int, re.findall(r"\d+", time)), strict=False)
+            )
+            with suppress(ValueError):
+                label = pd.Index([self.dates.min().replace(**fields)])
+        if (dates := as_dates(label)) is None:
+            raise ValueError(
+                f"at must be a whole year, or a date of the record's calendar such as "
+                f"'2001-07-15'; got {time!r}."
+            )
+        if isinstance(label, pd.PeriodIndex):
+            year, (start, end) = self.years_of(label)[0], self.spans(label)
+            steps = self.dates_in(year).append(self.dates_in(year + 1))
+            position = in_months(as_dates(steps))
+            if (inside := (start <= position) & (position < end)).any():
+                return steps[inside]
+        return self._like_record(pd.Index(dates[:]))
 
-    def n_seconds(month: int) -> int:
-        years = years_from(dates, month).to_numpy()[times]
-        return len(years) - len(np.unique(stations * n_years + years - years.min()))
+    def spans(self, times: pd.Index) -> tuple[Floats, Floats]:
+        """The start and the end of the block that each label stands for, `in_months`.
 
-    month = min([1, 10, *range(2, 13)], key=n_seconds)
-    return month if n_seconds(month) <= _SECOND_PEAKS * len(times) else None
-
-
-def peaks_by_year(array: Floats, times: pd.Index) -> tuple[Floats, pd.Index]:
-    """Gather annual peaks that are dated by their day, and leave any other record."""
-    # A station with one peak a year lacks the days of the others' peaks.
-    dates = as_dates(times) if np.isnan(array[:1]).any() else None
-    if dates is None or (month := peak_start_month(array, dates)) is None:
-        return array, times
-    years = years_from(dates, month)
-    if years.is_unique:
-        return array, times
-    peaks = pd.DataFrame(array.T).groupby(years.to_numpy()).max()
-    seconds = np.count_nonzero(~np.isnan(array)) - peaks.count().sum()
-    warn(
-        f"Each station has one value a year, counted from {month_name[month]}, so the "
-        "values are taken as annual peaks and matched by year, not by day."
-        + (
-            f" {seconds} that are the lesser in their year are left out."
-            * bool(seconds)
-        )
-        + " To choose the years, use block_maxima(y, 'year', start_month=...).",
-        DataWarning,
-    )
-    return np.ascontiguousarray(peaks.to_numpy().T), peaks.index.rename("year")
-
-
-def season(clock: Dates, seen: Booleans, step: pd.Timedelta) -> Booleans:
-    """Which ticks fall in the part of the year that the record covers.
-
-    The rest is any month or more that is blank year after year. One year cannot
-    tell such a break from a gap, so it has none.
-    """
-    days = day_of_year(clock)
-    # Weeks fall on other dates each year, so count the years by stretches of a step.
-    stretches = days[seen] // max(step // DAY, 1)
-    years = pd.Series(clock.year[seen]).groupby(stretches).transform("nunique")
-    if years.empty or years.median() < 2:
-        return np.ones(len(clock), dtype=bool)
-    # A stray winter in a long record of summers does not lengthen the season.
-    usual = np.unique(days[seen][years > years.max() / 4])
-    gaps = np.diff(usual, append=usual[0] + 366)
-    covered = np.ones(366, dtype=bool)
-    for day, gap in zip(usual, gaps, strict=True):
-        if gap > max(28, 1.5 * step / DAY):
-            covered[(day + np.arange(1, gap)) % 366] = False
-    return covered[days]
+        A date starts its block, unless the step is in months and the date is at the end
+        or in the middle of one. An event has no length.
+        """
+        if isinstance(times, pd.PeriodIndex):
+            last = times.asfreq("s", "end")
+            start, end = (in_months(period_starts(each)) for each in (times, last))
+            # A whole month ends with the month of any calendar.
+            return start, np.where(end - start > 0.8, np.ceil(end), end)
+        if (dates := as_dates(times)) is None:
+            return (start := 12.0 * times.to_numpy()), start + 12
+        if not self.months:
+            ends = pd.Index(dates[:] + (self.step or 0 * DAY).to_pytimedelta())
+            return in_months(dates), in_months(as_dates(ends))
+        day, n = np.asarray(dates.day), self.months
+        middle = np.asarray(dates.month) - 1 if n == 12 else (n - 1) // 2
+        back = np.select([day == 1, day >= 28], [0, n - 1], middle)
+        return (start := np.floor(in_months(dates)) - back), start + n

@@ -1,6 +1,8 @@
 """The climate that an answer refers to, as the argument `at` names it."""
 
+import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self, TypeAlias
@@ -27,7 +29,7 @@ ClimateLike: TypeAlias = (
 class Climate:
     """A time, or values of some covariates. With neither, it is the latest climate."""
 
-    #: A year or a date, as a label of the columns of y would be read.
+    #: A year, a period or a date, as a label of the columns of y would be read.
     time: Hashable | None = None
     #: Pairs of a name and a value, in the order of the names.
     covariates: tuple[tuple[str, Hashable], ...] = ()
@@ -52,6 +54,10 @@ class Climate:
             raise ValueError(
                 f"{name} must be a year, a date or a dict of covariates; got {at!r}."
             )
+        if isinstance(time, str) and re.fullmatch(r"\d{4}(-\d\d){1,2}", time):
+            # Such text names a whole month or day, and not its first instant.
+            with suppress(ValueError):
+                return cls(pd.Period(time))
         return cls(plain_times([time])[0])
 
 

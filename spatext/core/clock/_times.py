@@ -15,6 +15,8 @@ from spatext.core.clock._stamps import (
 from spatext.exceptions import DataWarning
 from spatext.utils import Floats, Integers, check_unique, listing, show, warn
 
+#: A step of a calendar month is given the length of the shortest.
+MONTH = 28 * DAY
 _LEAP_MONTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _USUAL_STEPS = pd.to_timedelta([1, 5, 10, 15, 30, 60, 180, 360, 720, 1440], unit="min")
 # So many equal gaps in a row are a step of the record, and not missing times.
@@ -72,12 +74,6 @@ class ModelDates:
     @cached_property
     def day(self) -> pd.Index:
         return pd.Index([date.day for date in self.values])
-
-    @property
-    def day_of_year(self) -> Integers:
-        """Count days from 0, so that a date has the same number in every year."""
-        lengths = np.full(12, 30) if self.calendar == "360_day" else _LEAP_MONTHS
-        return np.asarray((lengths.cumsum() - lengths)[self.month - 1] + self.day - 1)
 
     def since_midnight(self, first: Any) -> pd.TimedeltaIndex:
         """The time from the start of the day of the date `first`."""
@@ -159,6 +155,13 @@ def nearest_clock(dates: Dates) -> Clock:
         strides.ffill().bfill().fillna(1).to_numpy(np.int64)[back],
         order[at % step != phase],
     )
+
+
+def time_step(dates: Dates) -> pd.Timedelta:
+    """The length of a step, with 28 days for a month."""
+    if are_monthly(dates):
+        return MONTH * int(np.gcd.reduce(np.diff(month_numbers(dates))))
+    return nearest_clock(dates).step
 
 
 def show_step(step: pd.Timedelta) -> str:
@@ -327,6 +330,12 @@ def elapsed(dates: Dates) -> pd.TimedeltaIndex:
 
 def month_numbers(dates: Dates) -> pd.Index:
     return 12 * dates.year + dates.month
+
+
+def month_starts(dates: Dates) -> Integers:
+    """The days of a leap year before each month, in the dates' calendar."""
+    is_short = getattr(dates, "calendar", None) == "360_day"
+    return 30 * np.arange(12) if is_short else _LEAP_MONTHS.cumsum() - _LEAP_MONTHS
 
 
 def _number_steps(numbers: Floats) -> Integers:

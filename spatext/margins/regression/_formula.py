@@ -67,6 +67,13 @@ class Formula:
         """The names of the columns of the design matrix."""
         return self._info.column_names
 
+    @property
+    def is_categorical(self) -> bool:
+        return all(f.type == "categorical" for f in self._info.factor_infos.values())
+
+    def columns_of(self, term: str) -> slice:
+        return self._info.term_name_slices[term]
+
     def design(self, rows: pd.DataFrame) -> Floats:
         """The design matrix at any rows, each of which depends on no other."""
         import patsy

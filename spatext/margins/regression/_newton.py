@@ -220,5 +220,8 @@ class Regression(ABC):
 def outer_sums(factors: Floats | Booleans, basis: Floats) -> Floats:
     """For each station, Σ factor × b bᵀ over the rows b of the basis."""
     n_times, width = basis.shape
+    if n_times * width**2 > 32 * _BATCH:
+        # A wide basis has no room for the products at every time.
+        return np.array([(basis.T * row) @ basis for row in factors])
     outer = (basis[:, :, None] * basis[:, None]).reshape(n_times, -1)
     return (factors @ outer).reshape(-1, width, width)

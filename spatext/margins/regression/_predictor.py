@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,8 +51,15 @@ class Predictor:
             whole = Formula(parameter, text, stations, others=covariates.names)
             groups, self._parts = [Group(())], [(_columns(whole), _ONE)]
         else:
+            # Older stored fits coded each term in time as if it stood alone.
+            if not covariates.by_label:
+                self._add_implied_terms(groups, times)
+            context = [] if covariates.by_label else groups
             self._parts = [
-                (self._in_place(group, covariates), self._in_time(group, times))
+                (
+                    self._in_place(group, covariates),
+                    self._in_time(group, context, times),
+                )
                 for group in groups
             ]
         if parameter == "scaling":
@@ -75,6 +83,32 @@ class Predictor:
         self.smooth_in_place = any(group.smooths for group in groups)
         self.steady = all(time is _ONE for _, time in self._parts)
         self._orthonormalise(times)
+
+    def _add_implied_terms(self, groups: list[Group], times: pd.DataFrame) -> None:
+        """Write height:phase as height + height:phase, where phase has categories.
+
+        All the terms in place share one coding in time. Where that leaves out a first
+        category, the term without the factor stands for it.
+        """
+
+        def spans(whole: Any, part: Any, table: pd.DataFrame) -> bool:
+            extra = set(whole) - set(part)
+            return set(part) <= set(whole) and all(
+                isinstance(code, str)
+                and Formula(self.parameter, self.text, table, code).is_categorical
+                for code in extra
+            )
+
+        for group, lower in permutations(groups, 2):
+            if lower.own or not spans(group.in_time, lower.in_time, times):
+                continue
+            lower.own = group.own
+            for term in group.in_place:
+                if not any(
+                    spans(each, term, self._stations) for each in lower.in_place
+                ):
+                    lower.in_place.append(term)
+        groups.sort(key=lambda group: not group.own)
 
     def _without_constant(self, groups: list[Group]) -> list[Group]:
         for place, _ in self._parts:
@@ -164,15 +198,23 @@ class Predictor:
             [penalty for part in parts for penalty in part.penalties],
         )
 
-    def _in_time(self, group: Group, times: pd.DataFrame) -> Columns:
+    def _in_time(
+        self, group: Group, context: list[Group], times: pd.DataFrame
+    ) -> Columns:
         parts = [_season(each) for each in group.in_time if isinstance(each, int)]
-        if codes := [each for each in group.in_time if isinstance(each, str)]:
-            formula = Formula(
-                self.parameter, self.text, times, ":".join(codes), "times"
-            )
-            names = formula.terms[1:]
+        if term := ":".join(group.codes):
+            # patsy drops a category only if the formula's other terms span it.
+            others = [
+                ":".join(each.codes) or "1"
+                for each in context
+                if {*each.in_time} - {*each.codes} == {*group.in_time} - {*group.codes}
+            ]
+            first = "0" if context and self.parameter != "scaling" else "1"
+            code = " + ".join([first, *(others or [term])])
+            formula = Formula(self.parameter, self.text, times, code, "times")
+            names = formula.terms[formula.columns_of(term)]
             parts.append(
-                Columns(names, partial(_but_first, formula), [""] * len(names))
+                Columns(names, partial(_term, formula, term), [""] * len(names))
             )
         elif not parts:
             return (
@@ -209,8 +251,8 @@ def _ones(table: pd.DataFrame) -> Floats:
     return np.ones((len(table), 1))
 
 
-def _but_first(formula: Formula, table: pd.DataFrame) -> Floats:
-    return formula.design(table)[:, 1:]
+def _term(formula: Formula, term: str, table: pd.DataFrame) -> Floats:
+    return formula.design(table)[:, formula.columns_of(term)]
 
 
 def _spline_columns(spline: Spline, formula: Formula, table: pd.DataFrame) -> Floats:

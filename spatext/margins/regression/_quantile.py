@@ -22,6 +22,12 @@ class QuantileRegression(Regression):
     def __init__(self, design: Design, level: float, y: Floats) -> None:
         super().__init__(design)
         self._level = level
+        # Clipping moves no quantile, and keeps a wild value from swaying the start.
+        low = np.nanquantile(y, 0.01, axis=1, keepdims=True, method="higher")
+        high = np.nanquantile(y, (9 + level) / 10, 1, keepdims=True, method="lower")
+        reach = np.where(high > low, 10 * (high - low), np.inf)
+        self._limits = np.array([low - reach, high + reach])
+        y = np.clip(y, *self._limits)
         trend = self.mean_trend(y)
         residuals = y - trend @ self.basis.T
         quantile = np.nanquantile(residuals, level, axis=1, keepdims=True)
@@ -34,6 +40,7 @@ class QuantileRegression(Regression):
         self._width = np.minimum(_ROUGH, 0.6 * count**-0.4)
 
     def _reduced(self, y: Floats, weights: Floats, rows: Integers | slice) -> Floats:
+        y = np.clip(y, *self._limits[:, rows])
         return (y - weights @ self.basis.T) / (self._unit * self._width)[rows]
 
     def local(self, y: Floats, weights: Floats, rows: Integers | slice) -> Local:

@@ -1,6 +1,7 @@
 """Sort the terms of a formula into what they take from place and from time."""
 
 import ast
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,6 +36,11 @@ class Group:
     own: bool = False
     #: Whether a product is written with its factor in time first.
     time_first: bool = False
+
+    @property
+    def codes(self) -> list[str]:
+        """The factors in time that patsy evaluates."""
+        return [each for each in self.in_time if isinstance(each, str)]
 
 
 def names_in_time(
@@ -72,6 +78,15 @@ def split_terms(
     def refuse(cause: str) -> ValueError:
         return ValueError(f"The {parameter} formula {text!r} {cause}.")
 
+    def refuse_pair(cause: str) -> ValueError:
+        """A name that is in no table passes for one in place, so name that first."""
+        if unknown := _names(text) - {*places, *in_time, STATION}:
+            cause = (
+                f"names {min(unknown)!r}, which is no column of X or of times. Check "
+                "its spelling. Covariates in time belong in times="
+            )
+        return refuse(cause)
+
     def is_in_time(code: str) -> bool:
         timed = [name for name in in_time if mentions(code, name)]
         if timed and (placed := [name for name in places if mentions(code, name)]):
@@ -96,7 +111,7 @@ def split_terms(
         if (any(isinstance(f, Smooth) for f in time) and len(factors) > 1) or (
             (own or any(isinstance(f, Smooth) for f in place)) and len(place) > 1
         ):
-            raise refuse(
+            raise refuse_pair(
                 f"has the product {term.name()}, but station and smooth() of X "
                 "multiply only terms in time, and smooth() of times nothing"
             )
@@ -111,7 +126,7 @@ def split_terms(
     for group in groups.values():
         others = [":".join(each) for each in group.in_place if each]
         if group.own and (others := others + [each.code for each in group.smooths]):
-            raise refuse(
+            raise refuse_pair(
                 f"has {others[0]!r}, which is collinear with 'station'. Remove one"
             )
         if group.own and not constant.own:
@@ -121,6 +136,12 @@ def split_terms(
             )
     kept = [g for g in groups.values() if g.own or g.in_place or g.smooths]
     return sorted(kept, key=lambda group: not group.own)
+
+
+def _names(text: str) -> set[str]:
+    """The variables of a formula, without its functions, keywords and quoted text."""
+    bare = re.sub(r"""'[^']*'|"[^"]*"|\bC\([^)]*\)|\bnp\.""", " _.", text)
+    return set(re.findall(r"(?<![\w.])[^\W\d]\w*(?![\w.]|\s*[(=])", bare))
 
 
 def _terms(text: str, refuse: Any) -> list[Any]:

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spatext.core import most_times_a_year
 from spatext.inference import (
     Fit,
     Godambe,
@@ -309,7 +308,7 @@ class LikelihoodResults(Results):
     def _method_notes(self) -> list[str]:
         notes, problem = self._uncertainty.notes(), self._problem
         uncensored = problem.censoring.threshold is None
-        if uncensored and most_times_a_year(problem.values.times) > 53:
+        if uncensored and problem.values.calendar.is_daily:
             notes.append(
                 "Every value counts as an extreme, though the times are days apart or "
                 "less. Unless they are maxima, give a threshold or take block_maxima."
