@@ -205,6 +205,38 @@ def test_events_are_like_the_records(rain):
     assert table.observed.between(table.lower, table.upper).mean() > 0.6
 
 
+@pytest.mark.parametrize("risk", ["mean", "max", 1], ids=str)
+def test_events_at_their_stated_rate_give_back_the_margins(risk):
+    # The record is less dependent than the model, so its quantile of the risk misleads.
+    y = m.BrownResnick(m.Power(5.0, 1.0)).simulate(X, 2000, 0)
+    options = {"risk": risk, "fixed": BROWN.parameters, "margins": "frechet"}
+    z = ParetoProcessFit(BROWN, **options).fit(X, y).simulate(X[1:2], 100_000, 0)
+    assert_allclose(0.05 * np.mean(z > 400), 1 / 400, rtol=0.05)
+
+
+def test_clic_charges_a_true_likelihood_one_unit_for_each_parameter():
+    # Each time is one storm, so J = H, and tr(JH⁻¹) is the number of parameters. Its
+    # estimate is skewed upward, and a median steadies it.
+    options = {"risk": "max", "threshold": 0.9, "blocks": 40, "n_points": 64}
+    fit = ParetoProcessFit(method="censored", margins="frechet", **options)
+    penalties = []
+    for seed in range(5):
+        y = np.maximum(BROWN.simulate_events(X[:3], 1500, "max", seed), 0.1)
+        results = fit.fit(X[:3], y).results_
+        penalties.append(results.clic / 2 + results.llf)
+    assert_allclose(np.median(penalties), 2, atol=0.7)
+
+
+def test_intervals_stretch_from_a_biased_estimate_towards_the_truth():
+    # At so low a threshold storms overlap, and the range comes out too long.
+    fit = ParetoProcessFit(threshold=0.6, margins="frechet")
+    results = fit.fit(X, BROWN.simulate(X, 40_000, 0)).results_
+    estimate, error = results.params.iloc[0], results.bse.iloc[0]
+    lower, upper = results.conf_int().iloc[0]
+    assert estimate - 3 * error > 60 > lower > 60 - 5 * error
+    assert upper < estimate + 2.3 * error
+
+
 def test_questions_below_the_threshold_are_refused(rain):
     y, fit = rain
     risk = fit.predict_risk(X, Maximum(), n_fields=4000)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from spatext.methods.pareto._censored import CensoredObjective
 from spatext.methods.pareto._events import Selection
 from spatext.methods.pareto._results import ParetoResults, dependence_warnings
 from spatext.methods.pareto._score import ScoreObjective
-from spatext.models import BrownResnick, DependenceModel, Functional
+from spatext.models import BrownResnick, DependenceModel, Functional, pareto_events
 from spatext.prediction import Condition
 from spatext.risk import Hazard, Storms
 from spatext.utils import (
@@ -144,8 +145,8 @@ class ParetoProcessFit(DependenceEstimator):
     ) -> Floats:
         """Draw events exactly, on the data's scale.
 
-        They are fields whose risk over the training stations passes the threshold, so
-        each stands for (1 − threshold)/n_times of the time steps. The model does not
+        They are the model's storms of highest risk over the training stations, and each
+        stands for (1 − threshold)/n_times of the time steps. The model does not
         describe ordinary values, and raises those below a place's median to it.
 
         Parameters
@@ -170,7 +171,10 @@ class ParetoProcessFit(DependenceEstimator):
             self.random_state if random_state is None else random_state
         )
         law = self.margins_._law_at(places, Climate.of(at))
-        x = self._storms(self.model_, places).events(n, rng)
+        # Storms whose risk passes u have the measure θ/u (Dombry and Ribatet 2015). The
+        # record's own quantile of the risk, which lesser storms raise, would not serve.
+        level = self._risk_measure() / (1 - self._threshold)
+        x = Storms(self.model_, places, risk=self._risk, level=level).events(n, rng)
         return law.sign * law.quantile(x, law.draw_days(n, False, rng))
 
     def stability(self, thresholds: ArrayLike | None = None) -> pd.DataFrame:
@@ -284,13 +288,20 @@ class ParetoProcessFit(DependenceEstimator):
             )
         return model
 
-    def _storms(self, *arguments: Any) -> Storms:
-        return Storms(*arguments, risk=self._risk, level=self._level)
+    def _risk_measure(self) -> float:
+        """θ: 1 for a weighted mean, and the extremal coefficient for the maximum."""
+        if self._risk.weights is not None:
+            return 1.0
+        process = self.model_._process(self._sites)
+        mean = Functional.of("mean", self._sites)
+        z = pareto_events(process, mean.size, mean, 4000, np.random.default_rng(0))
+        return float(np.mean(z.max(axis=0) / z.mean(axis=0)))
 
     def _hazard(self, X: Any) -> Hazard:
         hazard, data = super()._hazard(X), (self._sites, self._values, self.margins_)
         warnings = dependence_warnings(self.model_, *data, self._threshold)
-        return replace(hazard, fields=self._storms, warnings=warnings)
+        storms = partial(Storms, risk=self._risk, level=self._level)
+        return replace(hazard, fields=storms, warnings=warnings)
 
     def _condition(self, *arguments: Any) -> Condition:
         condition = super()._condition(*arguments)
