@@ -22,7 +22,7 @@ def simulate_given(
 ) -> Floats:
     """Independent fields on the data's scale, at the time of the `given` values."""
     stations = places.stations
-    rows, values = _checked(given, stations.labels)
+    rows, values = check_given(given, stations.labels)
     name = getattr(given, "name", None)
     if at == LATEST and name is not None and margins._changes_with:
         is_time = plain_times([name])[0] in plain_times(margins._times)
@@ -57,7 +57,7 @@ def simulate_given(
     return fields
 
 
-def _checked(given: Any, labels: pd.Index) -> tuple[np.ndarray, Floats]:
+def check_given(given: Any, labels: pd.Index) -> tuple[np.ndarray, Floats]:
     """The stations that have a value, and those values."""
     if isinstance(given, dict):
         given = pd.Series(given)

@@ -135,6 +135,17 @@ def test_predict_simulate_and_score(fit, data, places):
     y = true_law(places).rvs((3, 300), 0)
     best = true_law(places).logpdf(y).mean()
     assert best - 0.1 < fit.score(places, y) < best + 0.01
+    twice = fit.score(places.iloc[[0, 0, 1]].reset_index(drop=True), y[[0, 0, 1]])
+    assert fit.score(places, y, sample_weight=[2, 1, 0]) == pytest.approx(twice)
+
+
+def test_given_stations_keep_their_values_and_tell_nothing_of_others(fit, data, places):
+    X, given = pd.concat([places, data[0][:3]]), {"S02": 55.0, "S00": 31.0, "S09": 40.0}
+    expected = fit.simulate(X, 50, 0)
+    expected[[3, 5]] = [[31.0], [55.0]]
+    np.testing.assert_array_equal(fit.simulate(X, 50, 0, given=given), expected)
+    with pytest.raises(ValueError, match="given names station 'S99'"):
+        fit.simulate(X, 50, given={"S99": 1.0})
 
 
 @short_chains

@@ -50,6 +50,7 @@ from spatext.methods.latent._posterior import (
 from spatext.methods.latent._results import LatentResults, mixing_fault
 from spatext.methods.latent._sampler import sample
 from spatext.models import Structure
+from spatext.prediction import check_given, check_weight
 from spatext.risk import Hazard
 from spatext.utils import (
     Booleans,
@@ -260,7 +261,13 @@ class LatentVariableGEV(Margins, StationEstimator):
         return self._sign * np.where(np.isnan(known), median, known)
 
     def simulate(
-        self, X: Any, n_times: int, random_state: Seed = None, *, at: ClimateLike = None
+        self,
+        X: Any,
+        n_times: int,
+        random_state: Seed = None,
+        *,
+        at: ClimateLike = None,
+        given: Any = None,
     ) -> Floats:
         """Draw values that are independent, given the posterior mean fields.
 
@@ -274,6 +281,8 @@ class LatentVariableGEV(Margins, StationEstimator):
             By default the estimator's.
         at : label, optional
             A time. These margins are the same at all.
+        given : Series, optional
+            Values that training stations keep. They change no other place's law.
 
         Returns
         -------
@@ -284,9 +293,14 @@ class LatentVariableGEV(Margins, StationEstimator):
         shape = len(places), check_count(n_times, "n_times", n_bytes=24 * len(places))
         self._check_at(Climate.of(at))
         x = check_generator(seed).exponential(size=shape)
-        return self._sign * self._quantile_at(places, x)
+        fields = self._sign * self._quantile_at(places, x)
+        if given is not None:
+            own = own_station(places, self._sites)
+            for row, value in zip(*check_given(given, self._sites.labels), strict=True):
+                fields[own == row] = value
+        return fields
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the held-out stations' mean log predictive density.
 
         Each value scores the log of its posterior mean density, and each station the
@@ -299,6 +313,8 @@ class LatentVariableGEV(Margins, StationEstimator):
             The held-out stations.
         y : array-like or DataFrame of shape (n_stations, n_times)
             Their records, at any times.
+        sample_weight : array-like of shape (n_stations,), optional
+            The stations' weights.
 
         Returns
         -------
@@ -313,13 +329,15 @@ class LatentVariableGEV(Margins, StationEstimator):
             )
         draws = (each for batch in self._posterior.at(places) for each in batch.T)
         scores = np.array(list(map(mean_log_density, values, draws)))
+        weights = check_weight(sample_weight, places)
+        scores[weights == 0] = 0
         if (impossible := np.isinf(scores)).any():
             warn(
                 f"A value at {stations_named(places.labels[impossible])} is beyond the "
                 "end point of every draw, so the score is minus infinity. Check it.",
                 InferenceWarning,
             )
-        return float(scores.mean())
+        return float(np.average(scores, weights=weights))
 
     def _stored_formulas(self) -> list[tuple[str, str]]:
         formulas = [(name, getattr(self, name)) for name in PARAMETERS]
