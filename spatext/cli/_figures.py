@@ -18,14 +18,15 @@ from spatext.plotting import literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 20
 # Text stays text, so that the browser's fonts can write any station's name.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "spatext", "font.size": 10}
 # As plot_comparison colours them.
 _COLORS = {"asymptotically independent": "C0", "max-mixture": "C1", "max-stable": "C2"}
 
 
-def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
+def image(
+    draw: Callable[..., Any], *args: Any, height: float = 3.5, **options: Any
+) -> str:
     """Return the data URI of what ``draw(*args, ax=ax)`` draws, at a phone's width."""
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(4.8, height), layout="constrained")
-        draw(*args, ax=figure.add_subplot())
+        draw(*args, ax=figure.add_subplot(), **options)
         unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(
             svg, format="svg", dpi=200, metadata=unsigned, bbox_inches="tight"
@@ -44,50 +45,13 @@ def image(draw: Callable[..., Any], *args: Any, height: float = 3.5) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(xml.encode()).decode()
 
 
-def station_map(findings: Findings, *, ax: "Axes") -> None:
-    missing = 100 * findings.y.isna().mean(axis=1)
-    plotting.plot_map(
-        findings.X,
-        missing,
-        names=len(missing) <= _MOST_NAMED,
-        label="missing (%)",
-        coordinates=findings.best.coordinates,
-        ax=ax,
-        vmin=0,
-        vmax=max(missing.max(), 1),
-    )
+def site_map(sites: Sites, values: Any, style: dict[str, Any], *, ax: "Axes") -> None:
+    style = {"coordinates": [*sites.coordinate_columns], "metric": sites.metric} | style
+    plotting.plot_map(sites.table, np.asarray(values), ax=ax, **style)
+    # Pale marks need a darker ground.
+    ax.set_facecolor("0.9" if "cmap" in style else "white")
     ax.margins(0.12)
     # A long, thin network would squeeze the axes until their labels overlap.
-    ax.set_adjustable("datalim")
-
-
-def change_map(findings: Findings, change: pd.Series, *, ax: "Axes") -> None:
-    most = change.abs().max()
-    plotting.plot_map(
-        findings.X,
-        change,
-        label="change in the level",
-        coordinates=findings.best.coordinates,
-        ax=ax,
-        cmap="RdBu_r",
-        vmin=-most,
-        vmax=most,
-    )
-    ax.set_facecolor("0.9")
-    ax.margins(0.12)
-    ax.set_adjustable("datalim")
-
-
-def event_map(sites: Sites, events: pd.DataFrame, event: int, *, ax: "Axes") -> None:
-    plotting.plot_map(
-        sites.table,
-        events[event].to_numpy(),
-        coordinates=list(sites.coordinate_columns),
-        metric=sites.metric,
-        ax=ax,
-        vmin=events.min(axis=None),
-        vmax=events.max(axis=None),
-    )
     ax.set_adjustable("datalim")
 
 

@@ -232,6 +232,13 @@ def _risk_arguments(parser: ArgumentParser) -> None:
         help="write fields that reach the first value, as NetCDF",
     )
     add("--n-events", type=_whole(1), default=100, metavar="N", help="(default: 100)")
+    add("--unit", help="of the data, such as mm, for the report's figures")
+    add(
+        "--map-scale",
+        choices=["value", "period"],
+        default="value",
+        help="colour the report's maps by value, or by each place's return period",
+    )
 
 
 def _simulate_arguments(parser: ArgumentParser) -> None:

@@ -1,7 +1,6 @@
 """Fill the pages of `--report`. Every text in them is escaped by Jinja."""
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,14 +9,13 @@ import spatext
 from spatext import plotting
 from spatext.cli._console import Console, in_flags
 from spatext.cli._figures import (
-    change_map,
     chi_by_distance,
     comparison,
     distance_unit,
     image,
     mixing_profile,
     reporting,
-    station_map,
+    site_map,
 )
 from spatext.cli._findings import answer, has_warning, mixing_sentences
 from spatext.cli._outputs import number, time_labels
@@ -30,7 +28,7 @@ from spatext.methods import (
     notes_of,
 )
 
-_YEARS = 20
+_YEARS, _MOST_NAMED = 20, 20
 _LAWS = {
     "gev": "generalised extreme-value (GEV) law",
     "gumbel": "Gumbel law",
@@ -102,10 +100,10 @@ def render(findings: Findings, args: Namespace, console: Console) -> str:
 def _tail(findings: Findings) -> dict[str, Any] | None:
     if isinstance(found := findings.verdict, str):
         return None
-    draw = partial(plotting.plot_tail_check, unit=distance_unit(findings))
+    draw, unit = plotting.plot_tail_check, distance_unit(findings)
     return {
-        "answer": image(draw, found),
-        "check": image(draw, found.check, height=4.1),
+        "answer": image(draw, found, unit=unit),
+        "check": image(draw, found.check, unit=unit, height=4.1),
         "table": found.table,
     }
 
@@ -113,14 +111,16 @@ def _tail(findings: Findings) -> dict[str, Any] | None:
 def _stations(findings: Findings) -> dict[str, Any]:
     y, sites = findings.y, findings.sites
     times = time_labels(y.columns.sort_values())
-    flat = sites.coordinates.shape[1] == 2
+    flat, missing = sites.coordinates.shape[1] == 2, y.isna().mean(axis=1)
+    style = {"label": "missing (%)", "names": len(y) <= _MOST_NAMED, "vmin": 0}
+    style["vmax"] = max(100 * missing.max(), 1)
     return {
         "first": times[0],
         "last": times[-1],
-        "missing": y.isna().mean(axis=1),
+        "missing": missing,
         "counts": y.count(axis=1),
         "largest": y.max(axis=1),
-        "map": flat and image(station_map, findings),
+        "map": flat and image(site_map, sites, 100 * missing, style),
         "reporting": image(reporting, y),
     }
 
@@ -161,6 +161,13 @@ def _trend(findings: Findings) -> dict[str, Any] | None:
     period = _YEARS * (calendar.steps_a_year or 1)
     ends = years.max(), years.min()
     table = spatext.compare_climates(fit, findings.X, *ends, period=period)
+    most = table.change.abs().max()
+    style = {
+        "label": "change in the level",
+        "cmap": "RdBu_r",
+        "vmin": -most,
+        "vmax": most,
+    }
     return {
         "years": _YEARS,
         "ends": ends,
@@ -168,7 +175,7 @@ def _trend(findings: Findings) -> dict[str, Any] | None:
         "row": table.loc[typical],
         "curve": image(plotting.plot_trend, fit, typical),
         "map": findings.sites.coordinates.shape[1] == 2
-        and image(change_map, findings, table.change),
+        and image(site_map, findings.sites, table.change, style),
     }
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from spatext import plotting, risk_check
 from spatext.cli._choices import choose_seed
 from spatext.cli._console import Console, in_flags
-from spatext.cli._figures import event_map, image
+from spatext.cli._figures import image, site_map
 from spatext.cli._inputs import read_climate, read_fit, read_places
 from spatext.cli._outputs import (
     as_netcdf,
@@ -22,12 +22,20 @@ from spatext.cli._outputs import (
 )
 from spatext.cli._report import check_installed, fill
 from spatext.io import check_netcdf
-from spatext.methods import Fitted
+from spatext.methods import Fitted, notes_of
 from spatext.risk import Count, Maximum, Minimum, Risk, Total
 from spatext.utils import listing
 
 _SUMMARIES = {each.__name__.lower(): each for each in (Count, Total, Maximum, Minimum)}
 _N_MAPS = 4
+_OF_LEVEL = (
+    "The interval holds the errors of the margins and the dependence, unless a warning "
+    "says otherwise. It takes the model as true."
+)
+_OF_QUANTILE = (
+    "The interval holds the error of the dependence alone, since the margins do not "
+    "change the chance of passing a quantile. It takes the model as true."
+)
 
 
 def risk(args: Namespace, console: Console) -> None:
@@ -39,6 +47,8 @@ def risk(args: Namespace, console: Console) -> None:
         check_netcdf("--events")
     if args.report is not None:
         check_installed()
+    if args.map_scale == "period" and (args.steps or 1) > 1:
+        raise ValueError("--map-scale period is for single time steps, not --steps.")
     fitted = read_fit(args.fit)
     if "n_jobs" in fitted.get_params():
         fitted.set_params(n_jobs=args.jobs)
@@ -57,14 +67,24 @@ def risk(args: Namespace, console: Console) -> None:
             }
             sites = Fitted.of(fitted).places(places).sites
             write_whole(args.events, as_netcdf(events, sites, attrs))
+    held = [_OF_QUANTILE if args.quantile else _OF_LEVEL] * any(table.lower.notna())
+    # The fit's own notes hold what it warned of when it was made.
+    notes, of_fit = (
+        " ".join(
+            f"{t.rstrip('.')}."
+            for t in map(in_flags, each)
+            if t not in console.warnings
+        )
+        for each in (held + found.notes, notes_of(fitted.results_))
+    )
+    console.note(f"Of the fit: {of_fit}")
     if args.report is not None:
         with console.working("Drawing the report"):
-            parts = _figures(fitted, places, summary, found, above, args.coverage)
-            parts |= {"answer": sentences, "table": table, "risk": found, "seed": seed}
+            parts = _figures(fitted, places, summary, found, above, args)
+            parts |= {"answer": sentences, "table": table, "notes": notes, "seed": seed}
             write_whole(args.report, fill("risk.html", args, console, **parts))
-    notes = [note for note in found.notes if in_flags(note) not in console.warnings]
-    first, *last = (textwrap.fill(" ".join(each), 78) for each in (sentences, notes))
-    emit(table, args, console, "\n\n".join([first, as_text(table), *last]).strip())
+    first, last = (textwrap.fill(each, 78) for each in (" ".join(sentences), notes))
+    emit(table, args, console, "\n\n".join([first, as_text(table), last]).strip())
     for path in filter(None, (args.events, args.report)):
         console.say(f"Wrote {path}")
 
@@ -111,21 +131,31 @@ def _sentences(found: Risk, table: pd.DataFrame, args: Namespace) -> list[str]:
         lower, upper = map(_round, sorted(ends))
         return f"{100 * args.coverage:g}% interval {lower} to {upper}"
 
+    def often(span: float) -> str:
+        if span < 1:
+            return f"{_round(1 / span)} times a {step}"
+        return f"once in {_round(span)} {step}s"
+
     start = f"in the climate of {' '.join(args.at)}, " if args.at else ""
-    start += f"{found.name} reaches"
+    start += found.name
     start = start[0].upper() + start[1:]
     span = row.get("years", row.get("period", 1 / row.probability))
     if not args.value:
         value = f"{_round(row.value)} ({interval(row.lower, row.upper)})"
-        text = f"{start} {value} once in {span:g} {step}s."
+        text = f"{start} reaches {value} once in {number(span)} {step}s."
+        # A count moves in jumps, so it may reach that value far more often.
+        rarer = f"less than once in {number(span)} {step}s"
+        if row.probability > 0.999:
+            text = f"{start} goes beyond {value} {rarer}."
+        elif (times := row.probability * row.period) > 1.1:
+            text = f"{start} reaches {value} about {often(span / times)}, and goes "
+            text += f"beyond it {rarer}."
     elif row.lower == 0:
-        text = f"{start} {row.value:g} less than once in {_round(span)} {step}s."
+        text = f"{start} reaches {row.value:g} less than {often(span)}."
     else:
         ends = span * row.probability / row[["lower", "upper"]]
-        often = f"once in {_round(span)} {step}s ({interval(*ends)})"
-        if span < 1:
-            often = f"{_round(1 / span)} times a {step} ({interval(*1 / ends)})"
-        text = f"{start} {row.value:g} about {often}."
+        limits = interval(*(1 / ends if span < 1 else ends))
+        text = f"{start} reaches {row.value:g} about {often(span)} ({limits})."
     if "ratio" not in table or np.isnan(row.ratio):
         return [text]
     return [
@@ -140,9 +170,18 @@ def _round(value: float) -> str:
 
 
 def _figures(
-    fitted: Any, places: pd.DataFrame, summary: Any, found: Risk, *numbers: float
+    fitted: Any,
+    places: pd.DataFrame,
+    summary: Any,
+    found: Risk,
+    above: float,
+    args: Namespace,
 ) -> dict[str, Any]:
-    above, coverage = numbers
+    # A count has no unit, and weights change that of a total.
+    coverage, unit = (
+        args.coverage,
+        None if isinstance(summary, Count) or args.weights else args.unit,
+    )
     record, check = Fitted.of(fitted), None
     sites = record.places(places).sites
     # The record is at the stations, where only a summary with no weights carries over.
@@ -157,14 +196,16 @@ def _figures(
     maps = []
     if sites.coordinates.shape[1] == 2 and len(sites) > 2:
         events = found.events(_N_MAPS, above)
-        maps = [image(event_map, sites, events, event) for event in events]
+        events, style = plotting.on_scale(events, args.map_scale, found, args.unit)
+        style |= {"vmin": events.min(axis=None), "vmax": events.max(axis=None)}
+        maps = [image(site_map, sites, field, style) for _, field in events.items()]
     return {
         "n_places": len(places),
         "curve": image(
-            lambda ax: plotting.plot_risk(found, coverage=coverage, ax=ax), height=3.9
+            plotting.plot_risk, found, coverage=coverage, unit=unit, height=3.9
         ),
         "maps": maps,
         "check": check,
         "checked": check is not None
-        and image(plotting.plot_risk_check, check, height=3.9),
+        and image(plotting.plot_risk_check, check, unit=unit, height=3.9),
     }

@@ -297,8 +297,13 @@ class Margins(Storable, BaseEstimator, ABC):
         """The training `values`, turned, with each station's in rising order."""
         return np.sort(self._sign * values, axis=1)
 
-    def _detrended(self, sites: Sites, values: Values) -> Values:
-        """Records of any places and times, moved to the last training time."""
+    def _detrended(
+        self, sites: Sites, values: Values, at: Climate | None = None
+    ) -> Values:
+        """Records of any places and times, moved to the last training time.
+
+        With `at` they are moved to that climate, and keep their season if it has one.
+        """
         return values
 
     def _uniform_at(self, sites: Sites, values: Values) -> Floats:

@@ -492,13 +492,17 @@ class Surface(ParametricMargins, stored=False):
         values = self._sign * self._own_law(self._times).quantile(1 / z)
         return np.where(np.isnan(self._values), np.nan, values)
 
-    def _detrended(self, sites: Sites, values: Values) -> Values:
+    def _detrended(
+        self, sites: Sites, values: Values, at: Climate | None = None
+    ) -> Values:
         if self._design.steady:
             return values
         weights = self._weights
         if sites is not self._sites:
             weights = self._weights_at(self._places(sites))
         last = self._design.basis[[self._covariates.last]]
+        if at is not None:
+            last = self._climate(at)[0][self._covariates.days_in(at, values.times)]
         basis = self._climate(LATEST, values.times)[0]
         self._check_scale(weights, basis[values.counts > 0], sites)
         then, now = (self._parameters(weights, each) for each in (basis, last))

@@ -24,7 +24,7 @@ from spatext.plotting._maps import (
     plot_map,
 )
 from spatext.plotting._margins import plot_qq, plot_shapes
-from spatext.plotting._risk import plot_events, plot_risk, plot_risk_check
+from spatext.plotting._risk import on_scale, plot_events, plot_risk, plot_risk_check
 from spatext.plotting._summaries import plot_directions, plot_summary, plot_surface
 from spatext.plotting._tails import plot_tail_check
 

@@ -9,7 +9,14 @@ import pandas as pd
 
 from spatext.core import ClimateLike, Sites, check_new_sites, check_sites
 from spatext.methods import DependenceEstimator, Fitted
-from spatext.plotting._axes import MANY, add_legend, check_axes, check_panels, literal
+from spatext.plotting._axes import (
+    MANY,
+    add_legend,
+    check_axes,
+    check_panels,
+    literal,
+    plain_ticks,
+)
 from spatext.utils import Floats, Integers, listing
 
 if TYPE_CHECKING:
@@ -91,6 +98,8 @@ def plot_map(
             # An inset keeps the bar as tall as the map, whatever its aspect.
             bar = ax.inset_axes((1.03, 0, 0.04, 1))
             ax.figure.colorbar(colored, cax=bar, label=literal(title))
+            if bar.get_yscale() == "log":
+                plain_ticks(bar.yaxis)
     if marked is not None:
         points = _unwrapped(marked, west)
         ax.plot(*points.T, "^", ms=5, mfc="white", mec="black", mew=0.7)
@@ -197,8 +206,12 @@ def _frame(ax: "Axes", sites: Sites) -> None:
     else:
         east, north = map(literal, _coordinate_names(sites))
         ax.set(xlabel=east, ylabel=north, aspect="equal")
-    ax.locator_params(nbins=5)
     ax.ticklabel_format(useOffset=False)
+    ax.locator_params(axis="y", nbins=5)
+    # Matplotlib spaces the ticks for labels of about four characters.
+    ax.locator_params(axis="x", nbins="auto", steps=[1, 2, 5, 10])
+    if max(len(label.get_text()) for label in ax.get_xticklabels()) > 4:
+        ax.tick_params(axis="x", labelrotation=90)
 
 
 def plot_conditional_probability(
@@ -338,27 +351,34 @@ def _map_by_lag(
         raise ValueError("given must be one place: a station's label, or coordinates.")
     if not (lags := np.ravel(lag).tolist()):
         raise ValueError("lag must hold at least one number of time steps.")
-    fields = np.array([predict(steps) for steps in lags])
+    fields = [(f"lag {steps}", predict(steps)) for steps in lags]
     if "norm" in style:
         style.pop("vmin", None)
-    else:
-        style = {"vmin": fields.min(), "vmax": fields.max()} | style
 
     # By their coordinates alone, measured as the fit measures them.
     fitted = Fitted.of(fit)
     sites = fitted.places(X).sites
     names = _coordinate_names(sites)
-    places = pd.DataFrame(sites.coordinates, columns=names)
     origin = pd.DataFrame(_origin(fitted, given), columns=names)
-    panels = check_panels(ax, len(lags))
-    for panel, steps, field in zip(panels, lags, fields, strict=True):
-        options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
-        plot_map(
-            places, field, stations=origin, coordinates=names, metric=sites.metric,
-            ax=panel, **options,
-        )  # fmt: skip
-        panel.set_title(f"lag {steps}", fontsize="medium")
+    style |= {"stations": origin, "coordinates": names, "metric": sites.metric}
+    panels = map_panels(
+        pd.DataFrame(sites.coordinates, columns=names), fields, ax, style
+    )
     return panels if np.ndim(lag) else panels[0]
+
+
+def map_panels(
+    X: Any, fields: list[tuple[str, Any]], ax: Any, style: dict[str, Any]
+) -> np.ndarray:
+    """Map each field under its title, on one colour scale with one bar."""
+    if isinstance(style.get("norm", ""), str):
+        values = np.array([field for _, field in fields], dtype=float)
+        style = {"vmin": np.nanmin(values), "vmax": np.nanmax(values)} | style
+    panels = check_panels(ax, len(fields))
+    for panel, (title, field) in zip(panels, fields, strict=True):
+        options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
+        plot_map(X, field, ax=panel, **options).set_title(title, fontsize="medium")
+    return panels
 
 
 def _origin(fit: Fitted, given: Any) -> Floats:

@@ -9,14 +9,13 @@ from spatext.plotting._axes import (
     GUIDE,
     add_legend,
     check_axes,
-    check_panels,
     check_table,
     literal,
     plain_ticks,
     with_unit,
 )
-from spatext.plotting._maps import plot_map
-from spatext.risk import Risk, chart
+from spatext.plotting._maps import map_panels
+from spatext.risk import Risk, chart, local_periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +47,8 @@ def plot_risk(
         That of the pointwise band.
     record : bool, default=True
         Whether to add the record's own points, if the places are stations. They are of
-        the times at which 90% of them have a value, each in its own climate.
+        the times at which 90% of them have a value. Under a trend each value is first
+        brought to the risk's climate, where it keeps its quantile and its season.
     label : str, default="model"
         For the curve.
     unit : str, optional
@@ -87,10 +87,20 @@ def plot_risk(
         ax.fill_betweenx(curve.index, *ends, color=line.get_color(), **band)
     if record and len(points):
         periods = 1 / (points * (per_year or 1))
-        ax.plot(periods, points.index, "o", color="black", ms=3, label="record")
+        color = "black" if points.name == "record" else line.get_color()
+        ax.plot(
+            periods,
+            points.index,
+            "o",
+            c=color,
+            mec="k",
+            ms=3,
+            mew=0.4,
+            label=points.name,
+        )
     ax.set(
         xscale="log",
-        xlabel=f"return period ({'years' if per_year else 'time steps'})",
+        xlabel=_period_label(risk),
         ylabel=with_unit(literal(risk.name), unit),
     )
     ax.set_xlim(right=1.5 * steps.probability.max())
@@ -100,7 +110,14 @@ def plot_risk(
 
 
 def plot_events(
-    X: Any, events: pd.DataFrame, *, ax: Any = None, **style: Any
+    X: Any,
+    events: pd.DataFrame,
+    *,
+    scale: str = "value",
+    risk: Risk | None = None,
+    unit: str | None = None,
+    ax: Any = None,
+    **style: Any,
 ) -> np.ndarray:
     """Map each of a few fields, on one colour scale.
 
@@ -110,6 +127,13 @@ def plot_events(
         The places.
     events : array-like or DataFrame of shape (n_places, n_events)
         Up to 12 fields, such as ``risk.events(6, above=...)``.
+    scale : {"value", "period"}, default="value"
+        "period" shows how rare each value is at its own place, as its return period
+        in the climate of `risk`. Wet or warm places then no longer stand out.
+    risk : Risk, optional
+        The one that gave the events, which "period" needs.
+    unit : str, optional
+        That of the data, such as "mm".
     ax : Axes or array of Axes, optional
         One for each field. By default those of a new figure.
     **style
@@ -131,16 +155,28 @@ def plot_events(
             f"events must be places by 1 to {_MOST_MAPS} fields; got shape "
             f"{np.shape(events)}. Choose a few, as with events.iloc[:, :6]."
         )
-    fields = pd.DataFrame(events)
-    scale = {"vmin": fields.min(axis=None), "vmax": fields.max(axis=None)}
-    style = {"label": "value"} | ({} if "norm" in style else scale) | style
-    panels = check_panels(ax, fields.shape[1])
-    for panel, (name, field) in zip(panels, fields.items(), strict=True):
-        options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
-        plot_map(X, field, ax=panel, **options)
-        panel.set_title(f"event {literal(name)}", fontsize="medium")
-        panel.locator_params(axis="x", nbins=3)
-    return panels
+    fields, defaults = on_scale(pd.DataFrame(events), scale, risk, unit)
+    titled = [(f"event {literal(name)}", field) for name, field in fields.items()]
+    return map_panels(X, titled, ax, defaults | style)
+
+
+def on_scale(
+    events: pd.DataFrame, scale: str, risk: Risk | None, unit: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Events on a scale of :func:`plot_events`, and the style that their maps share."""
+    if scale == "value":
+        return events, {"label": f"value ({unit})" if unit else "value"}
+    if scale != "period" or not isinstance(risk, Risk):
+        raise ValueError(
+            "scale must be 'value', or else 'period' with risk=, the result of "
+            f"predict_risk that gave the events; got {scale!r} and {risk!r:.50}."
+        )
+    periods = local_periods(risk, events) / (risk.steps_a_year or 1)
+    return periods, {"label": _period_label(risk), "norm": "log"}
+
+
+def _period_label(risk: Risk) -> str:
+    return f"return period ({'years' if risk.steps_a_year else 'time steps'})"
 
 
 def plot_risk_check(
@@ -148,7 +184,8 @@ def plot_risk_check(
 ) -> "Axes":
     """Plot how often each value was reached, over how often the model expects it.
 
-    Red points lie outside the band. Below 1, the model overstates the risk.
+    Red points lie outside the band. Below 1, the model overstates the risk. If some
+    ratios are large, those above 2 are on a log scale, which ends at 1,000.
 
     Parameters
     ----------
@@ -172,9 +209,14 @@ def plot_risk_check(
     'times reached, over those expected'
     """
     check_table(table, ["observed", "expected", "lower", "upper"], "risk_check")
-    # A ratio to less than one expected time would dwarf the others.
-    rows = table[table.expected >= min(1, table.expected.max())]
-    ax, ratios = check_axes(ax), rows.div(rows.expected, axis=0)
+    # What is neither seen nor expected tells nothing.
+    rows = table[
+        (table.observed > 0) | (table.expected >= min(1, table.expected.max()))
+    ]
+    ax, ratios = (
+        check_axes(ax),
+        rows.div(rows.expected, axis=0).clip(upper=1000).fillna(0),
+    )
     band = f"{100 * table.attrs.get('coverage', 0.9):g}% pointwise band"
     ax.fill_between(
         rows.index, ratios.lower, ratios.upper, alpha=0.25, lw=0, label=band
@@ -184,6 +226,12 @@ def plot_risk_check(
     for kept, color, label in [(inside, "black", "record"), (~inside, "C3", "outside")]:
         if kept.any():
             ax.plot(ratios.observed[kept], "o", color=color, ms=4, label=label)
+    if (highest := ratios.max(axis=None)) > 5:
+        # The ratio of the largest event may dwarf the others.
+        ax.set_yscale("symlog", linthresh=2, linscale=1.5)
+        ticks = [each for each in (0, 1, 2, 5, 10, 100, 1000) if each <= highest]
+        ax.set_yticks(ticks, [f"{each:,}" for each in ticks])
+        ax.set_ylim(-0.1, 1.3 * highest)
     name = literal(table.attrs.get("summary", "value"))
     ax.set(xlabel=with_unit(name, unit), ylabel="times reached, over those expected")
     add_legend(ax)

@@ -2,7 +2,7 @@
 
 # The names that `__all__` leaves out are for the layers above, and are private.
 
-from spatext.risk._chart import chart
+from spatext.risk._chart import chart, local_periods
 from spatext.risk._check import risk_check
 from spatext.risk._hazard import Hazard
 from spatext.risk._results import Risk

@@ -1,4 +1,4 @@
-"""What a plot of a risk shows."""
+"""What the plots of a risk and of its events show."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from spatext.core import Values
 from spatext.margins import check_period
 from spatext.risk._check import recorded
 from spatext.risk._results import Risk, rarest_resolved
+from spatext.utils import hold_warnings
 
 _LEAST_PRESENT, _LEAST_TIMES = 0.9, 20
 
@@ -32,14 +33,39 @@ def chart(
 
 
 def _points(risk: Risk, least: float) -> pd.Series:
-    hazard, steps = risk._hazard, risk._summary.steps
+    """How often the record, brought to the risk's climate, reached each value."""
+    hazard, summary, margins = risk._hazard, risk._summary, risk._hazard.margins
     if (hazard.places.station < 0).any():
         return pd.Series(dtype=float)
-    array = np.array(hazard.margins._values[hazard.places.station], dtype=float)
+    record = values = Values(margins._sign * margins._values, hazard.times)
+    if summary._needs_margins:
+        with hold_warnings():  # The risk has given those about its climate.
+            values = margins._detrended(hazard.places.stations, record, risk._at)
+    array = np.array(values.array[hazard.places.station], dtype=float)
     array[:, (is_thin := np.isfinite(array).mean(axis=0) < _LEAST_PRESENT)] = np.nan
-    if np.sum(~is_thin) < _LEAST_TIMES * steps:
+    if np.sum(~is_thin) < _LEAST_TIMES * summary.steps:
         return pd.Series(dtype=float)
-    values = Values(hazard.margins._sign * array, hazard.times)
-    observed = np.sort(recorded(hazard, risk._summary, values)[1])
+    observed = np.sort(recorded(hazard, summary, Values(array, hazard.times))[1])
     shown, n = np.unique(observed[observed >= least]), len(observed)
-    return pd.Series((n - observed.searchsorted(shown)) / (n + 1), risk._turn * shown)
+    is_same = np.allclose(values.array, record.array, atol=0, equal_nan=True)
+    name = "record" if is_same else "record, brought to this climate"
+    chances = (n - observed.searchsorted(shown)) / (n + 1)
+    return pd.Series(chances, risk._turn * shown, name=name)
+
+
+def local_periods(risk: Risk, fields: pd.DataFrame) -> pd.DataFrame:
+    """Each value's return period at its own place, in time steps of the climate."""
+    law, sites = risk._curve.scene.law, risk._hazard.places.sites
+    if risk._summary.steps > 1:
+        raise ValueError(
+            "The margins give return periods to single time steps, but these events "
+            "span several. Map them with scale='value'."
+        )
+    if len(fields) != len(sites):
+        raise ValueError(f"events has {len(fields)} places, but risk has {len(sites)}.")
+    periods = {}
+    for name, field in fields.items():
+        field = pd.Series(sites.align(field, "events"))
+        chance = law.chance(law.sign * field.to_numpy(float))
+        periods[name] = pd.Series(1 / np.maximum(chance, 1e-12), field.index)
+    return pd.DataFrame(periods)

@@ -67,7 +67,7 @@ class Risk:
         for doubt in doubts(hazard, self._summary):
             self._doubt(doubt)
         self._engine = Engine(hazard, self._summary, n_fields, random_state)
-        self._curve = self._curve_at(at)
+        self._at, self._curve = at, self._curve_at(at)
         self._baseline: tuple[Climate, Curve] | None = None
         self._turn = self._curve.scene.direction
 

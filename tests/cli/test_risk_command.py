@@ -38,7 +38,8 @@ def test_a_masked_grid_gives_events_and_a_report(run, fit, folder):
     xr.Dataset({"area": (("y", "x"), area)}, axes).to_netcdf("grid.nc")
     result = run(
         "risk fit.json grid.nc --summary total --weights area --period 50 --seed 0 "
-        "--fields 2000 --events e.nc --n-events 7 --report r.html --format csv"
+        "--fields 2000 --events e.nc --n-events 7 --report r.html --format csv "
+        "--unit mm --map-scale period"
     )
     level = pd.read_csv(io.StringIO(result.out)).value.item()
     events = xr.load_dataset("e.nc")
@@ -63,3 +64,26 @@ def test_wrong_flags(run, fit, flags, message):
     result = run(f"risk fit.json {flags}")
     assert result.code == 1
     assert message in result.err
+
+
+def test_a_count_is_given_its_true_period(run, fit):
+    def answer(flags):
+        line = f"risk fit.json {flags} --fields 2000 --seed 0"
+        row = pd.read_csv(io.StringIO(run(f"{line} --format csv").out)).iloc[0]
+        return row, " ".join(run(line).out.split())
+
+    row, text = answer("--level 50 --period 10")
+    assert row.probability > 0.12
+    assert f"about once in {1 / row.probability:.3g} years, and goes beyond" in text
+    assert "errors of the margins and the dependence" in text
+    assert "goes beyond 0 (90% interval" in answer("--level 90 --period 10")[1]
+    assert "the dependence alone" in answer("--quantile 0.9 --value 2")[1]
+
+
+def test_what_the_fit_warned_of_is_repeated(run):
+    flags = "--tail lower --threshold 0.3 --margins gev --save fit.json"
+    assert "lowest 70%" in run(f"fit values.csv stations.csv {flags}").err
+    assert (
+        "lowest 70%"
+        in run("risk fit.json --value 20 --fields 200 --summary minimum").err
+    )

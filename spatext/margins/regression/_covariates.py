@@ -201,6 +201,14 @@ class Covariates:
         self._warn_if_far(table)
         return table, counts / counts.sum()
 
+    def days_in(self, at: Climate, times: pd.Index) -> Integers:
+        """The day of a climate that stands for each time: the nearest in season."""
+        table = self.climate(at)[0]
+        if SEASON not in self._derived:
+            return np.arange(len(times)) % len(table)
+        phases, which = np.unique(self.of(times)[SEASON], return_inverse=True)
+        return np.abs(phases[:, None] - table[SEASON].to_numpy()).argmin(axis=1)[which]
+
     def _last_year(self) -> pd.DataFrame:
         """The record's last twelve months, or its last time if no covariate varies."""
         if not (self._varying and self._calendar.dates is not None):
