@@ -106,6 +106,11 @@ class Console:
             self.warnings.append(message)
             self.say(f"warning: {message}")
 
+    def unsaid(self, notes: list[str]) -> str:
+        """Join into a paragraph the notes that have not been given as warnings."""
+        new = [text for text in map(in_flags, notes) if text not in self.warnings]
+        return " ".join(f"{text.rstrip('.')}." for text in new)
+
     def error(self, message: str) -> None:
         self.say(f"spatext {self.command}: error: {_one_line(in_flags(message))}")
 

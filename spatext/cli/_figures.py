@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,7 @@ from spatext import empirical, plotting
 from spatext.cli._outputs import NOT_XML
 from spatext.core import Sites, period_starts
 from spatext.methods import Findings, Profile, around
-from spatext.plotting import literal
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from spatext.plotting import Axes, literal
 
 # Text stays text, so that the browser's fonts can write any station's name.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "spatext", "font.size": 10}
@@ -45,7 +42,7 @@ def image(
     return "data:image/svg+xml;base64," + base64.b64encode(xml.encode()).decode()
 
 
-def site_map(sites: Sites, values: Any, style: dict[str, Any], *, ax: "Axes") -> None:
+def site_map(sites: Sites, values: Any, style: dict[str, Any], *, ax: Axes) -> None:
     style = {"coordinates": [*sites.coordinate_columns], "metric": sites.metric} | style
     plotting.plot_map(sites.table, np.asarray(values), ax=ax, **style)
     # Pale marks need a darker ground.
@@ -55,7 +52,7 @@ def site_map(sites: Sites, values: Any, style: dict[str, Any], *, ax: "Axes") ->
     ax.set_adjustable("datalim")
 
 
-def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
+def reporting(y: pd.DataFrame, *, ax: Axes) -> None:
     """How many stations have a value at each time."""
     counts = y.count().sort_index()
     times = counts.index
@@ -74,7 +71,7 @@ def reporting(y: pd.DataFrame, *, ax: "Axes") -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
 
 
-def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
+def chi_by_distance(findings: Findings, u: float, *, ax: Axes) -> None:
     cutoff, best = findings.distances.max(), findings.best
     options: dict[str, Any] = {"coordinates": best.coordinates, "margins": best.margins}
     table = empirical.chi(findings.X, findings.y, 12, cutoff, u=u, **options)
@@ -90,7 +87,7 @@ def chi_by_distance(findings: Findings, u: float, *, ax: "Axes") -> None:
     ax.set_xlim(left=0)
 
 
-def comparison(table: pd.DataFrame, *, ax: "Axes") -> None:
+def comparison(table: pd.DataFrame, *, ax: Axes) -> None:
     table = table.rename(index=lambda name: name.replace("+", " +\n"))
     plotting.plot_comparison(table.drop(columns="notes"), ax=ax)
     ax.tick_params(axis="y", labelsize="small")
@@ -99,7 +96,7 @@ def comparison(table: pd.DataFrame, *, ax: "Axes") -> None:
     _legend_below(ax)
 
 
-def mixing_profile(of_a: Profile, *, ax: "Axes") -> None:
+def mixing_profile(of_a: Profile, *, ax: Axes) -> None:
     _legend_below(plotting.plot_profile(of_a, ax=ax))
 
 
@@ -112,7 +109,7 @@ def distance_unit(findings: Findings) -> str:
     return suffix if suffix in ("m", "km") else f"units of {name}"
 
 
-def _legend_below(ax: "Axes") -> None:
+def _legend_below(ax: Axes) -> None:
     if legend := ax.get_legend():
         legend.remove()
     ax.figure.legend(loc="outside lower center", fontsize="small", frameon=False)

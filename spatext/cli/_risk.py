@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatext import plotting, risk_check
 from spatext.cli._choices import choose_seed
-from spatext.cli._console import Console, in_flags
+from spatext.cli._console import Console
 from spatext.cli._figures import image, site_map
 from spatext.cli._inputs import read_climate, read_fit, read_places
 from spatext.cli._outputs import (
@@ -68,16 +68,9 @@ def risk(args: Namespace, console: Console) -> None:
             sites = Fitted.of(fitted).places(places).sites
             write_whole(args.events, as_netcdf(events, sites, attrs))
     held = [_OF_QUANTILE if args.quantile else _OF_LEVEL] * any(table.lower.notna())
+    notes = console.unsaid(held + found.notes)
     # The fit's own notes hold what it warned of when it was made.
-    notes, of_fit = (
-        " ".join(
-            f"{t.rstrip('.')}."
-            for t in map(in_flags, each)
-            if t not in console.warnings
-        )
-        for each in (held + found.notes, notes_of(fitted.results_))
-    )
-    console.note(f"Of the fit: {of_fit}")
+    console.note(f"Of the fit: {console.unsaid(notes_of(fitted.results_))}")
     if args.report is not None:
         with console.working("Drawing the report"):
             parts = _figures(fitted, places, summary, found, above, args)
@@ -170,19 +163,11 @@ def _round(value: float) -> str:
 
 
 def _figures(
-    fitted: Any,
-    places: pd.DataFrame,
-    summary: Any,
-    found: Risk,
-    above: float,
-    args: Namespace,
+    fitted: Any, places: Any, summary: Any, found: Risk, above: float, args: Namespace
 ) -> dict[str, Any]:
     # A count has no unit, and weights change that of a total.
-    coverage, unit = (
-        args.coverage,
-        None if isinstance(summary, Count) or args.weights else args.unit,
-    )
-    record, check = Fitted.of(fitted), None
+    unit = None if isinstance(summary, Count) or args.weights else args.unit
+    record, check, coverage = Fitted.of(fitted), None, args.coverage
     sites = record.places(places).sites
     # The record is at the stations, where only a summary with no weights carries over.
     if len(record.values.times) >= 20 * summary.steps and (

@@ -24,6 +24,10 @@ class Fitted(NamedTuple):
 
     @classmethod
     def of(cls, fit: DependenceEstimator) -> "Fitted":
+        if not isinstance(fit, DependenceEstimator):
+            raise ValueError(
+                f"fit must be a fitted estimator of spatext; got {type(fit).__name__}."
+            )
         check_is_fitted(fit)
         return cls(fit._sites, fit._values, fit._pair_law)
 
@@ -59,7 +63,7 @@ def exceedance_check(
     fit: DependenceEstimator, X: Any, y: Any, levels: Floats
 ) -> tuple[Floats, Floats]:
     """Observed and predicted chances of passing a level with the nearest station."""
-    places, model = fit._places(X, needs_margins=False), fit._pair_law
+    model, places = Fitted.of(fit).pair_law, fit._places(X, needs_margins=False)
     warn_of_mild_level(levels, "quantiles", fit._margins.tail)
     held, training = check_values(y, places.sites), fit._values
     columns = match_times(training.times, held.times)

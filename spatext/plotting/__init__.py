@@ -5,7 +5,7 @@ Each function draws on `ax` and returns it. Given axes, none touches pyplot.
 
 # The names that `__all__` leaves out are for the layers above, and are private.
 
-from spatext.plotting._axes import literal
+from spatext.plotting._axes import Axes, literal
 from spatext.plotting._checks import (
     plot_exceedance,
     plot_group_check,

@@ -8,6 +8,8 @@ import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any
 
 #: The style of lines that are no data, such as a diagonal or a critical value.
 GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 0.9}
@@ -26,16 +28,16 @@ def _matplotlib() -> ModuleType:
     return matplotlib
 
 
-def check_axes(ax: Any) -> "Axes":
+def check_axes(ax: Any) -> Axes:
     """Return the given axes, or new ones. Only new ones bring in pyplot."""
     _matplotlib()
-    from matplotlib.axes import Axes
+    from matplotlib import axes
 
     if ax is None:
         import matplotlib.pyplot as plt
 
         return plt.subplots(layout="compressed")[1]
-    if not isinstance(ax, Axes):
+    if not isinstance(ax, axes.Axes):
         raise ValueError(
             "ax must be one matplotlib Axes, such as Figure().add_subplot(); got "
             f"{type(ax).__name__}."
@@ -70,7 +72,12 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({literal(unit)})" if unit else name
 
 
-def add_legend(ax: "Axes", **options: Any) -> None:
+def band_style(coverage: float) -> dict[str, Any]:
+    """The look and the label of a pointwise confidence band."""
+    return {"label": f"{100 * coverage:g}% pointwise band", "alpha": 0.25, "lw": 0}
+
+
+def add_legend(ax: Axes, **options: Any) -> None:
     """List each label once, however many calls have drawn on these axes."""
     handles, labels = ax.get_legend_handles_labels()
     pairs = zip(labels, handles, strict=True)

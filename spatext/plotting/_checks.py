@@ -1,6 +1,6 @@
 """Plots that set the record beside what a fit or a hypothesis expects of it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from spatext.methods import DependenceEstimator, exceedance_check
 from spatext.plotting._axes import (
     GUIDE,
     MANY,
+    Axes,
     add_legend,
     check_axes,
     check_panels,
@@ -20,9 +21,6 @@ from spatext.plotting._axes import (
 )
 from spatext.utils import check_level
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _ENVELOPES = ["lower", "upper", "overall_lower", "overall_upper"]
 
 
@@ -32,8 +30,8 @@ def plot_exceedance(
     y: Any,
     quantiles: ArrayLike = (0.75, 0.8, 0.85, 0.9, 0.925, 0.95),
     *,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot predicted against observed conditional exceedance at held-out stations.
 
     Each point is the chance that a station passes its own quantile, given that the
@@ -69,10 +67,6 @@ def plot_exceedance(
     >>> plot_exceedance(fit, X[:3], y[:3], ax=Figure().add_subplot()).get_xlabel()
     'observed chance of exceedance'
     """
-    if not isinstance(fit, DependenceEstimator):
-        raise ValueError(
-            f"fit must be a fitted estimator of spatext; got {type(fit).__name__}."
-        )
     levels = np.unique(check_level(quantiles, "quantiles"))
     observed, predicted = exceedance_check(fit, X, y, levels)
 
@@ -135,7 +129,7 @@ def plot_group_check(
     return panels
 
 
-def _draw_envelopes(ax: "Axes", rows: pd.DataFrame) -> None:
+def _draw_envelopes(ax: Axes, rows: pd.DataFrame) -> None:
     expected, observed = rows.expected.to_numpy(), rows.observed.to_numpy()
     lower, upper, least, most = rows[_ENVELOPES].to_numpy().T
     ax.fill_between(expected, least, most, color="0.91", lw=0, label="overall band")
@@ -155,7 +149,7 @@ def _draw_envelopes(ax: "Axes", rows: pd.DataFrame) -> None:
     ax.set_title(f"p = {rows.pvalue.iloc[0]:.2g}")
 
 
-def plot_level_curves(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+def plot_level_curves(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot de Haan and de Ronde's (1998) level curves of two records of maxima.
 
     The curves follow the dashed lines under independence, and bulge towards the

@@ -1,13 +1,17 @@
 """How the margins change with time."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from spatext.methods import trend_at
-from spatext.plotting._axes import add_legend, check_axes, literal, with_unit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from spatext.plotting._axes import (
+    Axes,
+    add_legend,
+    band_style,
+    check_axes,
+    literal,
+    with_unit,
+)
 
 
 def plot_trend(
@@ -17,8 +21,8 @@ def plot_trend(
     years: float = 2,
     coverage: float = 0.9,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot a station's yearly extremes, with the fitted level in each year's climate.
 
     For a map of the change, give a column of :func:`spatext.compare_climates` to
@@ -58,8 +62,7 @@ def plot_trend(
     """
     station, record, curve = trend_at(fit, station, years, coverage)
     ax = check_axes(ax)
-    band = f"{100 * coverage:g}% pointwise band"
-    ax.fill_between(curve.index, curve.lower, curve.upper, alpha=0.25, lw=0, label=band)
+    ax.fill_between(curve.index, curve.lower, curve.upper, **band_style(coverage))
     ax.plot(curve.index, curve.level, label=f"{years:g}-year level")
     ax.plot(record, "o", color="black", ms=3, label="yearly extreme")
     ax.set(xlabel="year", ylabel=with_unit("level", unit), title=literal(station))

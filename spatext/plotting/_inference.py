@@ -1,6 +1,6 @@
 """What the data say of a parameter, or of a choice of models."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from spatext.methods import Profile, critical_value
 from spatext.plotting._axes import (
     GUIDE,
+    Axes,
     add_legend,
     check_axes,
     check_panels,
@@ -17,9 +18,6 @@ from spatext.plotting._axes import (
     with_unit,
 )
 from spatext.utils import check_alpha
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # AICc comes before AIC, since least squares have both and are ranked by the former.
 _CRITERIA = "CLIC", "CLBIC", "AICc", "AIC", "BIC"
@@ -30,8 +28,8 @@ def plot_profile(
     *,
     alpha: float = 0.05,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot a profile likelihood, with its critical value and confidence interval.
 
     Red marks are values whose fit failed, or passed the supposed maximum.
@@ -98,8 +96,8 @@ def plot_profile(
 
 
 def plot_criterion(
-    results: Any, *, alpha: float = 0.05, ax: "Axes | None" = None
-) -> "Axes":
+    results: Any, *, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
     """Plot the F^λ-madogram's criterion against the mixing coefficient a.
 
     The shaded values are those that the data cannot tell apart. They often reach
@@ -139,7 +137,7 @@ def plot_criterion(
 
 
 def _mark_estimate(
-    ax: "Axes", estimate: float, limits: pd.Series, grid: Any, alpha: float
+    ax: Axes, estimate: float, limits: pd.Series, grid: Any, alpha: float
 ) -> None:
     ax.axvline(estimate, color="C1", linewidth=1.2, label=f"estimate {estimate:.3g}")
     lower, upper = limits["lower"], limits["upper"]
@@ -182,7 +180,7 @@ def plot_stability(table: pd.DataFrame, *, ax: Any = None) -> np.ndarray:
     return panels
 
 
-def plot_comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
+def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot how far each model lies behind the best, with two standard errors.
 
     A bar that reaches zero marks a model that the data cannot tell from the best.

@@ -1,18 +1,15 @@
 """The layers of a summary's plot: its directions, points, bands and model."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext.models import DependenceModel
-from spatext.plotting._axes import MANY, check_table
+from spatext.plotting._axes import MANY, Axes, check_table
 from spatext.plotting._quantity import Quantity
 from spatext.utils import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DASHES = "-", "--", "-.", ":"
 _COMPASS = {0: "east", 45: "north-east", 90: "north", 135: "north-west"}
@@ -81,7 +78,7 @@ def distance_grid(seen: pd.Series, n: int) -> Floats:
 class Curve:
     """The layers of one colour; `alone` if the plot has no other."""
 
-    ax: "Axes"
+    ax: Axes
     quantity: Quantity
     against: str
     color: Any

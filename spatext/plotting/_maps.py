@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,15 @@ from spatext.core import ClimateLike, Sites, check_new_sites, check_sites
 from spatext.methods import DependenceEstimator, Fitted
 from spatext.plotting._axes import (
     MANY,
+    Axes,
     add_legend,
     check_axes,
     check_panels,
     literal,
     plain_ticks,
 )
+from spatext.prediction import origins_of
 from spatext.utils import Floats, Integers, listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # A grid may be masked, say to land, but stations at round coordinates are no grid.
 _LEAST_FILLED = 0.3
@@ -36,9 +35,9 @@ def plot_map(
     colorbar: bool = True,
     coordinates: Any = None,
     metric: str = "auto",
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     **style: Any,
-) -> "Axes":
+) -> Axes:
     """Map places, coloured by a value. A regular grid is drawn as cells.
 
     A kilometre east is as long as a kilometre north, at the middle latitude.
@@ -155,7 +154,7 @@ def _marks(n: int) -> dict[str, Any]:
     return {"s": np.clip(6000 / n, 2, 45), "linewidths": 0, "rasterized": n > MANY}
 
 
-def _draw_values(ax: "Axes", points: Floats, values: Floats, style: Any) -> Any:
+def _draw_values(ax: Axes, points: Floats, values: Floats, style: Any) -> Any:
     east, north = _lattice(points[:, 0]), _lattice(points[:, 1])
     if east and north:
         cells = np.full((len(north[0]) - 1, len(east[0]) - 1), np.nan)
@@ -197,7 +196,7 @@ def _coordinate_names(sites: Sites) -> list[str]:
     return [c if isinstance(c, str) else f"column {c} of X" for c in columns]
 
 
-def _frame(ax: "Axes", sites: Sites) -> None:
+def _frame(ax: Axes, sites: Sites) -> None:
     if sites.metric == "great_circle":
         latitude = sites.coordinates[:, 1]
         middle = np.clip((latitude.min() + latitude.max()) / 2, -89, 89)
@@ -345,8 +344,7 @@ def _map_by_lag(
     ax: Any,
     style: dict[str, Any],
 ) -> Any:
-    if not isinstance(fit, DependenceEstimator):
-        raise ValueError(f"fit must be a fitted estimator; got {type(fit).__name__}.")
+    fitted = Fitted.of(fit)
     if given is None:
         raise ValueError("given must be one place: a station's label, or coordinates.")
     if not (lags := np.ravel(lag).tolist()):
@@ -356,10 +354,9 @@ def _map_by_lag(
         style.pop("vmin", None)
 
     # By their coordinates alone, measured as the fit measures them.
-    fitted = Fitted.of(fit)
-    sites = fitted.places(X).sites
+    sites = (places := fitted.places(X)).sites
     names = _coordinate_names(sites)
-    origin = pd.DataFrame(_origin(fitted, given), columns=names)
+    origin = origins_of(given, places, 0, False)[0].sites.coordinates[:1]
     style |= {"stations": origin, "coordinates": names, "metric": sites.metric}
     panels = map_panels(
         pd.DataFrame(sites.coordinates, columns=names), fields, ax, style
@@ -379,12 +376,3 @@ def map_panels(
         options: dict[str, Any] = {"colorbar": panel is panels[-1]} | style
         plot_map(X, field, ax=panel, **options).set_title(title, fontsize="medium")
     return panels
-
-
-def _origin(fit: Fitted, given: Any) -> Floats:
-    """The coordinates of a place that the fit has accepted as `given`."""
-    if isinstance(given, pd.Series | dict):
-        given = pd.DataFrame([dict(given)])
-    if np.ndim(given) == 0:
-        return fit.sites.coordinates[[fit.sites.labels.get_loc(given)]]
-    return fit.places(given if np.ndim(given) == 2 else [given]).sites.coordinates

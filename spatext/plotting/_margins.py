@@ -1,7 +1,7 @@
 """Plots that check the margins, station by station."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,15 +11,13 @@ from spatext.margins import FittedLaw, fitted_law
 from spatext.plotting._axes import (
     GUIDE,
     MANY,
+    Axes,
     add_legend,
     check_axes,
     literal,
     with_unit,
 )
 from spatext.utils import Floats, check_alpha, listing, show
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_qq(
@@ -28,8 +26,8 @@ def plot_qq(
     *,
     alpha: float = 0.05,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the sorted records against the quantiles of their fitted margins.
 
     The i-th of n values is set against the quantile i/(n + 1). The band is
@@ -133,9 +131,7 @@ def _gumbel(u: Floats) -> Floats:
     return -np.log(-np.log(u))
 
 
-def plot_shapes(
-    margins: Any, *, alpha: float = 0.05, ax: "Axes | None" = None
-) -> "Axes":
+def plot_shapes(margins: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """Plot each station's shape parameter, with a normal interval.
 
     Above 0 the tail is heavy, and below 0 it ends. Red intervals miss the stations'

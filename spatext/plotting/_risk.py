@@ -1,13 +1,15 @@
 """The law of a regional summary, its events, and its check."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext.plotting._axes import (
     GUIDE,
+    Axes,
     add_legend,
+    band_style,
     check_axes,
     check_table,
     literal,
@@ -16,9 +18,6 @@ from spatext.plotting._axes import (
 )
 from spatext.plotting._maps import map_panels
 from spatext.risk import Risk, chart, local_periods
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_MAPS = 12
 
@@ -31,8 +30,8 @@ def plot_risk(
     record: bool = True,
     label: str = "model",
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot a summary's values against their return periods, with a band.
 
     Call it twice on one `ax`, with two labels, to compare two climates.
@@ -75,29 +74,16 @@ def plot_risk(
         raise ValueError(f"risk must come from predict_risk; got {risk!r:.100}.")
     (curve, points), per_year = chart(risk, longest, coverage), risk.steps_a_year
     ax, steps = check_axes(ax), 1 / (curve * (per_year or 1))
-    style = ".-" if len(curve) < 20 else "-"
-    (line,) = ax.plot(steps.probability, curve.index, style, label=literal(label))
+    marks = ".-" if len(curve) < 20 else "-"
+    (line,) = ax.plot(steps.probability, curve.index, marks, label=literal(label))
     if steps.lower.notna().any():
-        band: Any = {
-            "label": f"{100 * coverage:g}% pointwise band",
-            "alpha": 0.25,
-            "lw": 0,
-        }
-        ends = steps.upper, steps.lower
-        ax.fill_betweenx(curve.index, *ends, color=line.get_color(), **band)
+        style: dict[str, Any] = band_style(coverage) | {"color": line.get_color()}
+        ax.fill_betweenx(curve.index, steps.upper, steps.lower, **style)
     if record and len(points):
         periods = 1 / (points * (per_year or 1))
         color = "black" if points.name == "record" else line.get_color()
-        ax.plot(
-            periods,
-            points.index,
-            "o",
-            c=color,
-            mec="k",
-            ms=3,
-            mew=0.4,
-            label=points.name,
-        )
+        style = {"color": color, "mec": "black", "mew": 0.4, "label": points.name}
+        ax.plot(periods, points.index, "o", ms=3, **style)
     ax.set(
         xscale="log",
         xlabel=_period_label(risk),
@@ -180,8 +166,8 @@ def _period_label(risk: Risk) -> str:
 
 
 def plot_risk_check(
-    table: pd.DataFrame, *, unit: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    table: pd.DataFrame, *, unit: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Plot how often each value was reached, over how often the model expects it.
 
     Red points lie outside the band. Below 1, the model overstates the risk. If some
@@ -217,10 +203,8 @@ def plot_risk_check(
         check_axes(ax),
         rows.div(rows.expected, axis=0).clip(upper=1000).fillna(0),
     )
-    band = f"{100 * table.attrs.get('coverage', 0.9):g}% pointwise band"
-    ax.fill_between(
-        rows.index, ratios.lower, ratios.upper, alpha=0.25, lw=0, label=band
-    )
+    style = band_style(table.attrs.get("coverage", 0.9))
+    ax.fill_between(rows.index, ratios.lower, ratios.upper, **style)
     ax.axhline(1, **GUIDE)
     inside = rows.observed.between(rows.lower, rows.upper)
     for kept, color, label in [(inside, "black", "record"), (~inside, "C3", "outside")]:

@@ -1,13 +1,14 @@
 """Empirical summaries against distance, time lag or level, or over two at once."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext.plotting._axes import (
     MANY,
+    Axes,
     add_legend,
     check_axes,
     check_panels,
@@ -27,9 +28,6 @@ from spatext.plotting._layers import (
 from spatext.plotting._quantity import Quantity, check_model, check_models
 from spatext.utils import Floats, listing
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _AXES = {"distance": "distance", "lag": "time lag (steps)", "u": "quantile level u"}
 _MOST_CURVES = 12
 _MOST_DISTANCES = 200
@@ -43,8 +41,8 @@ def plot_summary(
     column: str | None = None,
     against: str = "distance",
     at: Mapping[str, Any] | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot an empirical summary, with a model's curve and held-out pairs.
 
     Each time lag, level, direction or distance that is not on the horizontal axis
@@ -282,8 +280,8 @@ def plot_surface(
     *,
     column: str | None = None,
     direction: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot a summary as cells over distance and time lag, with a model's contours.
 
     Parameters

@@ -1,12 +1,13 @@
 """The chance of striking together, against rarity."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatext.methods import DependenceClass, TailCheck, curves_of
 from spatext.plotting._axes import (
+    Axes,
     add_legend,
     check_axes,
     literal,
@@ -14,16 +15,13 @@ from spatext.plotting._axes import (
     plain_ticks,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def plot_tail_check(
     check: TailCheck | DependenceClass,
     *,
     unit: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Plot the record's chance of striking together against rarity, beside a model's.
 
     A curve that levels off above 0 is dependence that lasts.
@@ -93,7 +91,7 @@ def plot_tail_check(
 
 
 def _draw_record(
-    ax: "Axes", rows: pd.DataFrame, shift: float, color: Any, label: str
+    ax: Axes, rows: pd.DataFrame, shift: float, color: Any, label: str
 ) -> None:
     periods = shift / (1 - rows.u)
     ax.vlines(periods, rows.lower, rows.upper, color=color, lw=1)

@@ -34,7 +34,8 @@ class Risk:
 
     Fields are drawn on first use, until the Monte Carlo error is small beside the
     interval. Intervals hold the errors of the margins, their trend and the dependence,
-    by a jackknife over blocks of time. They take the model as true.
+    by a jackknife over blocks of time. They take the model as true. A count of
+    quantiles does not depend on the margins, so it has only the dependence's error.
 
     A summary *reaches* a value when it is at least that. Under a lower tail a total,
     maximum or minimum reaches a value when it is at most that.
