@@ -73,7 +73,6 @@ from spatext.core.clock import (
     Calendar,
     Climate,
     ClimateLike,
-    Dates,
     ModelDates,
     as_dates,
     as_index,

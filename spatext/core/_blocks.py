@@ -141,7 +141,7 @@ def choose_blocks(times: pd.Index, activity: Floats) -> tuple[Integers, float]:
             f"{n} times are too few for the jackknife, which needs {LEAST_BLOCKS} "
             "blocks of time. Use more data."
         )
-    if (calendar := Calendar(times)).dates is not None:
+    if (calendar := Calendar(times)).dates is not None and not times.hasnans:
         years = np.unique(calendar.years_of(times), return_inverse=True)[1]
         n_years = years.max() + 1
         if n_years >= _FEW_BLOCKS and n >= 4 * n_years:

@@ -54,7 +54,7 @@ def test_a_block_takes_the_mean_of_its_rows(labels):
         )
     expected = GEVSurface("index", times=means).fit(X, y)
     assert_allclose(margins.coef_, expected.coef_)
-    for at in (1990, "1990-07-15"):
+    for at in (1990, "1990-07-15", "1990-10", pd.Timestamp("1990-10-01")):
         assert_allclose(
             margins.return_level(9, at=at), expected.return_level(9, at=1990)
         )
@@ -109,6 +109,15 @@ def test_chances_are_averaged_over_a_covariate_that_varies():
     short = GPDSurface(0.9, "sea", times=table[:-200]).fit(X, y.iloc[:, :-200])
     with pytest.warns(DataWarning, match="only 166 of the 366"):
         short.return_level(100, at=2020)
+
+
+@pytest.mark.parametrize("days", [DAYS[3::7], DAYS[DAYS.day.isin([1, 11, 21])]])
+def test_a_year_of_blocks_has_the_labels_of_the_record(days):
+    table = pd.DataFrame({"index": noise(len(days))}, days)
+    margins = GEVSurface("index", times=table).fit(X, maxima(days, table["index"]))
+    level = margins.return_level(100, at=2010).level
+    z = margins.transform(pd.DataFrame(dict.fromkeys(days[days.year == 2010], level)))
+    assert_allclose(-np.expm1(-1 / z).mean(axis=1), 0.01, 1e-6)
 
 
 def test_an_open_covariate_is_named():

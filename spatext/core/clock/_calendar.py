@@ -15,6 +15,7 @@ from spatext.core.clock._times import (
     MONTH,
     are_monthly,
     as_dates,
+    month_numbers,
     nearest_clock,
     time_step,
 )
@@ -56,14 +57,16 @@ class Calendar:
         if are_monthly(dates):
             self.step = time_step(dates)
             self.months = self.step // MONTH
+            self._gaps = np.diff(np.sort(month_numbers(dates))) / self.months
         else:
             self._clock = nearest_clock(dates)
-            self._gaps = gaps = np.diff(np.sort(self._clock.ticks)).astype(float)
+            gaps, usual = np.diff(np.sort(self._clock.ticks)).astype(float), 1
             if np.mean(gaps <= 1) >= 0.1:
                 self.step = self._clock.step
             elif np.mean(np.abs(gaps - (usual := int(np.median(gaps)))) <= 1) > 0.5:
                 # Blocks such as fortnights and dekads start afresh each year or month.
                 self.step = usual * self._clock.step
+            self._gaps = gaps / usual
         days = day_of_year(dates) - (np.asarray(dates.day) - 1) * (self.months > 0)
         # Events are sparse, so only a long break among them is an off season.
         self.season = season_days(days, dates.year, self.step or 2 * MONTH)
@@ -131,19 +134,22 @@ class Calendar:
             return None, "the columns of y are neither dates nor years"
         if self.n_members == 1 and len(times) > 1.1 * times.nunique():
             # Events fall irregularly, whereas members repeat each label alike.
-            if np.mean(np.diff(times.value_counts(sort=False)) != 0) > 1 / 3:
+            if (
+                np.count_nonzero(np.diff(times.value_counts(sort=False)))
+                > times.nunique() / 3
+            ):
                 return self._count_events()
             return None, (
                 "the columns of y repeat, and may be events or ensemble members. Label "
                 "events by their dates, or put whole members side by side"
             )
         counts = self.years_of(times.unique()).value_counts().sort_index()
-        if self.months and (self.season.all() or self.months >= 12):
+        if self.months > 12:
             return 12 / self.months, "time steps"
         if counts.max() == 1 and len(counts) > 1:
             gaps = np.diff(counts.index.astype(int))
-            if np.mean(gaps == gaps.min()) >= 0.5:
-                return 1 / int(gaps.min()), "time steps"
+            if np.mean(gaps == (length := int(np.gcd.reduce(gaps)))) >= 0.5:
+                return 1 / length, "time steps"
             return None, "most years are absent, and may be gaps or have had no event"
         if step is None or self.dates is None:
             return self._count_events()
@@ -151,17 +157,20 @@ class Calendar:
         longest = np.diff(seen, append=seen[0] + 366).max() * DAY
         if self.season.all() and longest > max(MONTH, 1.5 * step):
             return None, "the record is too short to show what part of a year it covers"
-        if self.months:
-            return len(self.dates_in(counts.index[0])), "time steps"
-        if np.ptp(self._clock.strides):
+        if not self.months and np.ptp(self._clock.strides):
             return None, "the time step changes. Take block_maxima over the longest"
         # Longer gaps are breaks in the record, and not a choice of times.
-        gaps = self._gaps * (self._clock.step / step)
-        if gaps[gaps < max(MONTH / step, 3)].mean() > 2:
+        gaps = self._gaps[self._gaps < max(MONTH / step, 6 * self.season.all(), 3)]
+        if not gaps.size or gaps.mean() > 2:
             return None, (
                 "most time steps are absent, so the rest may be a sample or chosen "
                 "events. Give the whole record, or its block_maxima"
             )
+        if self.months:
+            n_months = len(self.dates_in(counts.index[0]))
+            return 12 / self.months if self.season.all() else n_months, "time steps"
+        if step != self._clock.step:
+            return float(counts.median()), "time steps"
         steps = float(np.sum(self.season & days_in_a_year(self.dates)) * (DAY / step))
         # The season ends at the label of the last block, and not at that block's end.
         return max(steps, float(counts.median()) * (step > DAY)), "time steps"
@@ -189,15 +198,19 @@ class Calendar:
         labels = pd.Index(start + np.arange(367) * DAY.to_pytimedelta())
         days: Any = as_dates(labels)
         kept = np.asarray(self.years_of(labels) == year)
+        day = day_of_year(days)
+        # The season of a monthly record holds the first days of its months.
+        kept &= self.season[day - (days.day - 1) * (self.months > 0)]
         if self.months:
-            # The season of a monthly record holds the first days of its months.
-            kept &= self.season[day_of_year(days) - days.day + 1]
-            kept &= days.month.isin(dates.month)
             is_last = np.roll(days.day, -1) == 1
             kept &= is_last if first.day >= 28 else days.day == first.day
-        else:
-            kept &= self.season[day_of_year(days)]
-        labels = labels[kept][:: 1 if self.months else max(step // DAY, 1)]
+            kept &= days.month.isin(dates.month)
+        elif step > DAY and step == self._clock.step and step < 365 * DAY:
+            kept &= ((start - midnight).days + np.arange(367)) % step.days == 0
+        elif step > DAY:
+            fullest = dates.year == dates.year.value_counts().idxmax()
+            kept &= np.isin(day, day_of_year(dates)[fullest])
+        labels = labels[kept]
         hours = pd.timedelta_range((first - midnight) % step, DAY, freq=min(step, DAY))
         within: Any = hours[hours < DAY]
         within = within.to_pytimedelta() if labels.dtype == object else within
@@ -215,8 +228,11 @@ class Calendar:
         # Hours run on through a change to summer time, and days keep their hour.
         return zoned[0] + (labels - labels[0]) if (self.step or DAY) < DAY else zoned
 
-    def times_in(self, time: Hashable) -> pd.Index:
-        """The time steps within a year or a period, or else the one time itself."""
+    def times_in(self, time: Hashable, as_blocks: bool = False) -> pd.Index:
+        """The time steps within a year or a period, or else the one time itself.
+
+        With `as_blocks`, that time gives way to the record's block that holds it.
+        """
         label = plain_times([time])
         if self.dates is None:
             return self.years_of(label)
@@ -234,11 +250,18 @@ class Calendar:
                 f"at must be a whole year, or a date of the record's calendar such as "
                 f"'2001-07-15'; got {time!r}."
             )
-        if isinstance(label, pd.PeriodIndex):
+        is_period = isinstance(label, pd.PeriodIndex)
+        if is_period or as_blocks:
             year, (start, end) = self.years_of(label)[0], self.spans(label)
-            steps = self.dates_in(year).append(self.dates_in(year + 1))
+            steps = self.dates_in(year).append(
+                [self.dates_in(year + k) for k in (1, -1)]
+            )
             position = in_months(as_dates(steps))
-            if (inside := (start <= position) & (position < end)).any():
+            inside = is_period & (start <= position) & (position < end)
+            if as_blocks and not inside.any():
+                (start, end), position = self.spans(steps), in_months(dates)
+                inside = (start <= position) & (position < end)
+            if inside.any():
                 return steps[inside]
         return self._like_record(pd.Index(dates[:]))
 

@@ -1,6 +1,6 @@
 """Parameters that are linear in covariates of place and time, and their search."""
 
-from spatext.margins.regression._arrow import Arrow, left_out, positive_inverse
+from spatext.margins.regression._arrow import Arrow
 from spatext.margins.regression._covariates import Covariates, time_table
 from spatext.margins.regression._design import Design
 from spatext.margins.regression._formula import Formula, check_rank, name_columns
@@ -14,9 +14,4 @@ from spatext.margins.regression._newton import (
 from spatext.margins.regression._predictor import Predictor
 from spatext.margins.regression._quantile import QuantileRegression
 from spatext.margins.regression._spline import Spline
-from spatext.margins.regression._terms import (
-    MOST_HARMONICS,
-    MOST_KNOTS,
-    names_in_time,
-    split_terms,
-)
+from spatext.margins.regression._terms import MOST_HARMONICS, MOST_KNOTS, names_in_time

@@ -55,6 +55,8 @@ class Covariates:
         self._given = given[[name for name in names if name in given]]
         self._derived = [name for name in names if name not in given]
         self.training = pd.DataFrame(index=values.times)
+        #: Where each row of the table lies in time, if a step takes several rows.
+        self._middles: Floats | None = None
         #: The positions of the training times that have values, and that of the last.
         self.observed, self.last = np.flatnonzero(values.counts), len(values.times) - 1
         if not names:
@@ -79,7 +81,6 @@ class Covariates:
         if self.by_label:
             record.start_month = table.start_month = 1
         self._row_years = years = table.years_of(self._given.index)
-        self._middles: Floats | None = None
         if self.by_label or not (record.has_years and table.has_years):
             return
         middles = np.mean(table.spans(self._given.index), axis=0)
@@ -220,7 +221,7 @@ class Covariates:
     def _rows_in(self, time: Hashable) -> pd.DataFrame:
         """The time steps within a year, a period or a date, if the table has them."""
         calendar = self._calendar
-        times = calendar.times_in(time)
+        times = calendar.times_in(time, as_blocks=self._middles is not None)
         if self._given.shape[1]:
             if not (known := self._rows(times)[1] > 0).any():
                 raise ValueError(f"times lacks {show(time)}. Add its covariates.")
@@ -241,7 +242,7 @@ class Covariates:
     def _usual_days(self) -> tuple[pd.DataFrame, Floats]:
         """The days of the year on which the record has values, and how often."""
         days, counts = np.unique(self._record[SEASON], return_counts=True)
-        return pd.DataFrame({SEASON: days}), 1.0 * counts
+        return pd.DataFrame({SEASON: days}), counts.astype(float)
 
     def _checked(self, name: str, value: Any) -> Any:
         if name not in self.names:
