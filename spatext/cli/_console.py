@@ -27,6 +27,8 @@ _FLAGS = {
 _PHRASES = {
     r"\bdayfirst=True\b": "--dayfirst",
     r"\bdayfirst=False\b": "--no-dayfirst",
+    r"\baccumulated=True\b": "--accumulated",
+    r"\baccumulated=False\b": "--no-accumulated",
     r"\bkeep_flagged=True\b": "--keep-flagged",
     r"G(?:EV|PD)Surface with a location such as": "--location",
     r"With margins=G(?:EV|PD)Surface\(.*?\) the": "With --shape 1 the",

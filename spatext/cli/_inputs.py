@@ -1,6 +1,8 @@
 """Read the files that a command is given."""
 
+import tempfile
 from argparse import Namespace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ import pandas as pd
 import spatext
 from spatext.core import ClimateLike
 from spatext.io import (
+    Member,
     Missing,
     check_netcdf,
     is_number,
@@ -18,6 +21,7 @@ from spatext.io import (
     read_station_list,
     role,
     split_labels,
+    unpack,
 )
 from spatext.methods import DependenceEstimator, Fitted
 from spatext.models import DependenceModel
@@ -40,7 +44,7 @@ def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read the stations and their values, and take any block maxima."""
     options = {
         name: given
-        for name in (*_TABLE_OPTIONS, "value")
+        for name in (*_TABLE_OPTIONS, "value", "accumulated")
         if (given := getattr(args, name)) is not None
     }
     if args.sheet is not None and len(args.sheet) == 1:
@@ -55,8 +59,11 @@ def read_network(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame]:
     if calendar and args.block is None:
         raise ValueError("--months and --start-month need --block, such as year.")
     values, stations = network_files(args)
-    if len(values) == 1 and _is_netcdf(values[0]):
-        X, y = _read_netcdf(values[0], stations, options)
+    if _is_netcdf(next(unpack(values[0]), values[0])):
+        if stations is not None and _is_netcdf(stations):  # The second of two files.
+            values, stations = [*values, stations], None
+        files = [file for path in values for file in unpack(path)]
+        X, y = _read_netcdf(files, stations, options)
     else:
         X, y = spatext.read_stations(values, stations, **options)
     if args.block is not None:
@@ -127,7 +134,9 @@ def _read_stored(path: Path) -> Any:
         raise ValueError(f"{path}: {error}") from error
 
 
-def _is_netcdf(path: Path) -> bool:
+def _is_netcdf(path: Path | Member) -> bool:
+    if isinstance(path, Member):
+        return path.name.lower().endswith((".nc", ".nc4"))
     # A look at a pipe would eat its first bytes.
     if path.exists() and not path.is_file():
         return False
@@ -139,9 +148,42 @@ def _open_netcdf(path: Path) -> Any:
     return check_netcdf(f"{path} is NetCDF, which").open_dataset(path, engine="netcdf4")
 
 
+def _joined(files: list[Path | Member], stack: ExitStack) -> Any:
+    """The Dataset of NetCDF files that divide the times, places or variables."""
+    xr, parts = check_netcdf(f"{files[0]} is NetCDF, which"), []
+    for file in files:
+        if not _is_netcdf(file):
+            raise ValueError(
+                f"{files[0]} is NetCDF, but {file} is not. Pass the NetCDF files alone."
+            )
+        if isinstance(file, Member):
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            (path := Path(folder, "member.nc")).write_bytes(file.read())
+        else:
+            path = file
+        parts.append(stack.enter_context(_open_netcdf(path)))
+    if len(parts) == 1:
+        return parts[0]
+    try:
+        return xr.combine_by_coords(
+            parts,
+            compat="no_conflicts",
+            data_vars="minimal",
+            coords="minimal",
+            join="outer",
+            combine_attrs="drop_conflicts",
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"The NetCDF files {listing(list(map(str, files)))} do not make up one "
+            f"record. Join them into one file first. xarray says: {error}"
+        ) from error
+
+
 def _read_netcdf(
-    path: Path, stations: Path | None, options: dict[str, Any]
+    files: list[Path | Member], stations: Path | None, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    path = files[0]
     unused = [
         "--" + name.replace("_", "-") for name in _TABLE_OPTIONS if name in options
     ]
@@ -150,7 +192,8 @@ def _read_netcdf(
             f"{path} is NetCDF, which describes itself and its places. Leave out "
             f"{' and '.join(unused)}."
         )
-    with _open_netcdf(path) as dataset:
+    with ExitStack() as stack:
+        dataset = _joined(files, stack)
         if (name := options.get("value")) is not None:
             if name not in dataset.data_vars:
                 raise ValueError(
@@ -159,4 +202,8 @@ def _read_netcdf(
                 )
             # The others may be its places, its bounds or the index of a ragged array.
             dataset = dataset.set_coords([n for n in dataset.data_vars if n != name])
-        return spatext.from_xarray(dataset, missing=options.get("missing"))
+        return spatext.from_xarray(
+            dataset,
+            missing=options.get("missing"),
+            accumulated=options.get("accumulated"),
+        )

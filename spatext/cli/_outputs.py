@@ -20,6 +20,7 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from spatext import __version__
 from spatext.cli._console import Console
 from spatext.core import Sites
 
@@ -198,18 +199,34 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
 
 
 def as_netcdf(events: pd.DataFrame, sites: Sites, attrs: dict[str, Any]) -> bytes:
-    """Fields by event and place, with the places' names and coordinates."""
+    """Fields by event and place, in a file that follows the CF conventions."""
     import xarray as xr
 
-    is_globe = sites.metric == "great_circle"
-    names = ["lon", "lat"] if is_globe else map(str, sites.coordinate_columns)
-    units = [{"units": f"degrees_{each}"} for each in ("east", "north")] * is_globe
-    coordinates = {
-        name: ("place", sites.coordinates[:, i], *units[i : i + 1])
-        for i, name in enumerate(names)
+    axes = {
+        "lon": {"standard_name": "longitude", "units": "degrees_east"},
+        "lat": {"standard_name": "latitude", "units": "degrees_north"},
     }
-    coordinates["place"] = ("place", sites.labels.astype(str).to_numpy(str))
-    fields = {"value": (("event", "place"), events.to_numpy().T)}
+    if sites.metric != "great_circle":
+        # CF's names have only letters, digits and underscores, and start with a letter.
+        axes = {
+            re.sub(r"^(?![A-Za-z])", f"axis{i}_", re.sub(r"(?a)\W", "_", name)): {
+                "long_name": name
+            }
+            for i, name in enumerate(map(str, sites.coordinate_columns), 1)
+        }
+    coordinates = {
+        name: ("place", sites.coordinates[:, i], described)
+        for i, (name, described) in enumerate(axes.items())
+    }
+    # Text is an auxiliary coordinate, and may not have its dimension's name (CF 6.1).
+    labels = sites.labels.astype(str).to_numpy(str)
+    coordinates["place_name"] = ("place", labels, {"long_name": "name of the place"})
+    described = {"long_name": "simulated value, in the unit of the fitted record"}
+    fields = {"value": (("event", "place"), events.to_numpy().T, described)}
+    attrs = {
+        "Conventions": "CF-1.11",
+        "history": f"Made by spatext {__version__}",
+    } | attrs
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "events.nc")
         xr.Dataset(fields, coordinates, attrs).to_netcdf(path, engine="netcdf4")

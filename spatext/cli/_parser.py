@@ -410,6 +410,11 @@ def _add_reading(parser: ArgumentParser) -> None:
         default=None,
         help="keep the values that a service's flags mark as failed",
     )
+    add(
+        "--accumulated",
+        action=BooleanOptionalAction,
+        help="whether the values are running totals, to be turned into amounts",
+    )
     _add_text_options(add)
 
 

@@ -1,8 +1,8 @@
-"""Find a table's header and rows among the cells of a sheet, and what it names."""
+"""Hold the cells of a table, and tell what each header names."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 from functools import lru_cache
@@ -13,34 +13,35 @@ import pandas as pd
 from pandas.api.types import is_float_dtype, is_integer_dtype
 
 from spatext.core import GEOGRAPHIC, PROJECTED, usual_axis
-from spatext.exceptions import DataWarning
 from spatext.io._services import Service
-from spatext.utils import Booleans, listing, show, warn
+from spatext.utils import show
 
-_STATION = r"(?:stations?|stn|sta|site|gauge|gage|estacion|stazione|location)"
-_CODE = r"(?:id|code|no|nr|num|number)"
+_STATION = (
+    r"(?:stations?|stn|sta|site|gauge|gage|estacion|stazione|location|messstellen?)"
+)
+_CODE = r"(?:id|identifier|code|no|nr|num|number|nummer)"
+_CLOCK = r"(?:utc|gmt|lst|local)?"
+# Words as `plain_word` leaves them: lower case, with no accents, spaces or brackets.
 _ROLES = {
-    "station": rf"{_STATION}{_CODE}?|id|code|numposte|climateid(?:entifier)?",
-    "name": rf"{_STATION}?name",
-    "date": r"(?:obs|mess)?(?:dates?|datum|fecha|datetime|timestamp)(?:utc)?"
-    r"|yyyymmdd(?:hh(?:mm)?)?|aaaamm(?:jj(?:hh(?:mn)?)?)?|jjjjmmtt|peakdt",
-    "time": r"(?:times?|zeit|uhrzeit)(?:utc)?",
-    "year": r"(?:water)?(?:years?|yr|yyyy|jahr|jaar|annee|ano|anno)",
-    "month": r"month|mo|mm|monat|maand|mois|mes",
-    "day": r"day|dy|dd|tag|dag|jour|dia",
-    "hour": r"hour|hr|hh|stunde|heure|hora",
-    "minute": r"minute",
+    "station": rf"{_STATION}{_CODE}?|id|code|numposte|codigo(?:estacao)?"
+    rf"|(?:climate?|klimat|grdc|hzb){_CODE}",
+    "name": rf"{_STATION}?nam[en]|estacao",
+    "date": r"(?:obs|mess|local)?(?:dates?|datum|fecha|dato|date(?:and)?time|timestamp"
+    rf"|(?:data|fecha)hora){_CLOCK}|yyyymmdd(?:hh(?:mm)?)?|jjjjmmtt|peakdt"
+    r"|aaaamm(?:jj(?:hh(?:mn)?)?)?|年月日時?|日付|日期|дата",
+    "time": rf"(?:times?|zeit|uhrzeit|tid|tijd|hhmm(?:ss)?|hrmn){_CLOCK}",
+    "year": r"(?:water)?(?:years?|yr|yyyy|yy|jahr|jaar|annee|ano|anno)|年",
+    "month": r"month|mnth|mon|mo|mm|monat|maand|mois|mes|mese|manad|月",
+    "day": r"day|dy|dd|tag|dag|jour|dia|giorno|日",
+    "doy": r"doy|yday|dayofyear",
+    "hour": rf"(?:hour|hr|hh|stunde|heure|hora|uur){_CLOCK}|時",
+    "minute": r"minute|minuto",
+    "zone": r"tz(?:cd)?|timezone(?:hours)?|utcoffset|zeitzone|zeitbezug",
     "element": r"element|datatype|parameter|variable",
 }
 _ROLE = re.compile("|".join(f"(?P<{role}>{words})" for role, words in _ROLES.items()))
 LABEL_ROLES = ("station", "name")
-TIME_ROLES = ("date", "time", "year", "month", "day", "hour", "minute")
-_MAX_TITLE_ROWS = 1000
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|units?|[mck]?m(?:/\w+)?|in(?:ch(?:es)?)?|ft|kt|knots|hpa|%"
-    r"|°\w?|deg\w*|m[3³]/s",
-    re.IGNORECASE,
-)
+TIME_ROLES = ("date", "time", "year", "month", "day", "doy", "hour", "minute")
 
 
 def as_label(cell: Any) -> str:
@@ -61,9 +62,19 @@ def role(header: Any) -> str | None:
     """Return what a header names, in any letter case, or None."""
     if usual_axis(header):
         return "coordinate"
-    text = unicodedata.normalize("NFKD", str(header).casefold())
-    match = _ROLE.fullmatch(re.sub(r"[(\[].*[)\]]|[\W_]", "", text))
+    match = _ROLE.fullmatch(plain_word(header))
     return match.lastgroup if match else None
+
+
+def plain_word(header: Any) -> str:
+    """Return the letters and digits of a header, apart from any in brackets."""
+    text = unicodedata.normalize("NFKD", str(header).casefold())
+    return re.sub(r"[(\[].*[)\]]|[\W_]", "", text)
+
+
+def bare(header: Any) -> str:
+    """Return a header without its unit."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", str(header))
 
 
 def has_coordinates(headers: Iterable[Any]) -> bool:
@@ -89,11 +100,15 @@ class Table:
     from_file : bool
         False for a DataFrame.
     titles : str
-        The lines above the header.
+        The lines above the header, with tabs between their cells.
     service : Service or None
         The one whose format it has.
     head : tuple or None
         The header's line in a text file, and the field that each column came from.
+    epoch : {1900, 1904} or None
+        The year from which a workbook counts its days.
+    is_guessed : bool
+        Whether the file has no header, so that `header` comes from its cells.
     """
 
     body: pd.DataFrame
@@ -104,6 +119,8 @@ class Table:
     titles: str = ""
     service: Service | None = None
     head: tuple[str, list[int]] | None = None
+    epoch: int | None = None
+    is_guessed: bool = False
 
     def take(self, rows: Any = slice(None), columns: Any = slice(None)) -> Self:
         """Return the rows and columns at some positions."""
@@ -126,8 +143,10 @@ class Table:
         if not (self.from_file and isinstance(header, str)):
             return header
         capitals = all(str(h).isupper() for h in self.header)
-        lower = role(header) or (capitals and self.find("coordinate"))
-        return header.lower() if lower else header
+        lower = role(header) not in (None, "zone") or (
+            capitals and self.find("coordinate")
+        )
+        return header.lower().lstrip("# ") if lower else header
 
     def find(self, *roles: str) -> list[int]:
         """Return the positions of the columns that have some roles."""
@@ -145,73 +164,13 @@ def from_frame(frame: pd.DataFrame, name: str, from_file: bool) -> Table:
     if not _has_row_numbers(frame):
         names = ["" if each is None else each for each in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-    header = [_trim(cell) for cell in frame.columns]
+    header = [trim(cell) for cell in frame.columns]
     body = frame.set_axis(range(len(header)), axis=1)
     for j, dtype in enumerate(body.dtypes):
         if pd.api.types.is_string_dtype(dtype):
-            body[j] = body[j].map(_trim, na_action="ignore")
+            body[j] = body[j].map(trim, na_action="ignore")
     body = body.set_axis(range(1, len(body) + 1))
     return Table(body[body.notna().any(axis=1)], header, name, None, from_file)
-
-
-def from_grid(
-    grid: pd.DataFrame,
-    name: str,
-    separator: str | None = None,
-    widths: Any = None,
-    lines: Sequence[str] = (),
-) -> Table:
-    """Find the table in a sheet, below any titles and among blank rows and columns.
-
-    `widths` holds the number of fields on each line of a text file, and `lines` its
-    first lines.
-    """
-    codes, distinct = pd.factorize(grid.to_numpy(dtype=object).ravel())
-    distinct = np.array([*map(_trim, distinct), ""], dtype=object)
-    codes = codes.reshape(grid.shape)
-    cells, filled = distinct[codes], (distinct != "")[codes]
-    rows = np.flatnonzero(filled.any(axis=1))
-    if len(rows) < 2:
-        raise no_rows(name)
-
-    top = _header_row(cells[rows[:_MAX_TITLE_ROWS]], filled[rows])
-    head, rows = rows[top], rows[top + 1 :]
-    if len(rows) and _are_units(cells[rows[0]]):
-        rows = rows[1:]
-    if not len(rows):
-        raise no_rows(name)
-    columns = np.flatnonzero(filled[head] | filled[rows].any(axis=0))
-    if len(columns) < 2:
-        raise ValueError(
-            f"The {name} has one column. It must be a table, with fields separated by "
-            "commas, semicolons, tabs, bars or spaces."
-        )
-    for j in columns[1:][~filled[head, columns[1:]]]:
-        row = rows[filled[rows, j].argmax()]
-        raise ValueError(
-            f"Row {row + 1} of the {name} has {show(cells[row, j])} in column {j + 1}, "
-            f"which has no header in row {head + 1}. Give it one, or look for a stray "
-            "separator, such as a decimal comma without quotes."
-        )
-    if widths is not None and (short := rows[widths[rows] <= columns[-1]]).size:
-        warn(
-            f"The {name} has rows with fewer fields than its header: "
-            f"{listing(short + 1)}. Their last cells are taken as missing; check that "
-            "none is cut off or shifted.",
-            DataWarning,
-        )
-    body = pd.DataFrame(cells[np.ix_(rows, columns)], rows + 1, dtype=object)
-    titles = "\n".join(": ".join(map(str, cells[i, filled[i]])) for i in range(head))
-    header = cells[head, columns].tolist()
-    line = (lines[head], columns.tolist()) if head < len(lines) else None
-    return Table(body, header, name, separator, titles=titles, head=line)
-
-
-def no_rows(name: str) -> ValueError:
-    """The error for a file without data."""
-    return ValueError(
-        f"The {name} is empty: it must be a table with a header and at least one row."
-    )
 
 
 def counts_rows(table: Table, column: int) -> bool:
@@ -236,33 +195,6 @@ def _has_row_numbers(frame: pd.DataFrame) -> bool:
     return not (is_float_dtype(first) or is_integer_dtype(first))
 
 
-def _trim(cell: Any) -> Any:
+def trim(cell: Any) -> Any:
+    """Return text without stray spaces and with whole accents, and any other cell."""
     return unicodedata.normalize("NFC", cell).strip() if isinstance(cell, str) else cell
-
-
-def _header_row(cells: Any, filled: Booleans) -> int:
-    """The first row that spans the data, or a later one with a usual header."""
-    # The lower rows show which columns the table uses. Its corner may be blank.
-    used = np.flatnonzero(filled[len(filled) // 2 :].any(axis=0))
-    filled = filled[: len(cells)]
-    counts = filled.sum(axis=1)
-    spans = filled[:, used[1:]].all(axis=1) & (counts > 1)
-    nearly = (filled[:, used].mean(axis=1) > 0.5) & (counts > 1)
-    for candidates in (spans, nearly):
-        for i in np.flatnonzero(candidates)[:20]:
-            roles = set(map(role, cells[i])) - {None, "coordinate", "name", "element"}
-            # A line such as "Date, 2024-05-01" is a title if the next is wider.
-            is_title = not spans[i] and counts[i] == 2 and spans.any()
-            if (roles or has_coordinates(cells[i])) and not is_title:
-                return int(i)
-    return int(spans.argmax() if spans.any() else counts.argmax())
-
-
-def _are_units(row: Any) -> bool:
-    texts = [str(cell) for cell in row]
-    if any(re.match(r"[-+−.,]?\d", text) for text in texts):
-        return False
-    if not texts[0] and not any(map(role, texts)):
-        return not any(re.search(r"\d\d", text) for text in texts)
-    # A lone M stands for a missing value.
-    return any(text != "M" and _UNIT.fullmatch(text) for text in texts)

@@ -23,6 +23,7 @@ _GEOGRAPHIC = re.compile(
     r"latitude_longitude|geogcs|geogcrs|.*proj=(longlat|latlong)|.*crs84"
     r"|.*epsg:+(4326|4258|4269|4283)$"
 )
+_MAPPING_KEYS = ("grid_mapping_name", "crs_wkt", "spatial_ref", "crs")
 _NAMES = {
     "nav_lon": "lon",
     "nav_lat": "lat",
@@ -68,6 +69,36 @@ def find_places(array: Any, clock: Hashable) -> dict[Hashable, str]:
     return dict(zip(names, columns, strict=False))
 
 
+def auxiliary_names(dataset: Any) -> set[Hashable]:
+    """The variables that describe others: bounds, mappings, flags and coordinates."""
+    keys = "bounds", "climatology", "grid_mapping", "ancillary_variables"
+    names: set[Hashable] = set()
+    for name, each in dataset.variables.items():
+        described = each.encoding | each.attrs
+        for key in keys:
+            names.update(re.findall(r"[^\s:]+", str(described.get(key, ""))))
+        if (
+            _is_mapping(each)
+            or str(name).endswith(("_bnds", "_bounds"))
+            or _role(name, each) in ("lon", "lat")
+        ):
+            names.add(name)
+    return names
+
+
+def with_steady_mappings(dataset: Any) -> Any:
+    """Take from each grid mapping the dimensions that joining files gave it."""
+    for name, each in dict(dataset.variables).items():
+        if _is_mapping(each) and each.ndim and each.size and name not in each.dims:
+            dataset[name] = each.isel(dict.fromkeys(each.dims, 0))
+    return dataset
+
+
+def _is_mapping(variable: Any) -> bool:
+    # Some programs copy a mapping's attributes to the values too.
+    return variable.ndim < 2 and bool(variable.attrs.keys() & _MAPPING_KEYS[:3])
+
+
 def station_labels(array: Any, dimension: Hashable) -> tuple[Hashable, pd.Index] | None:
     """The coordinate that names the stations, and its labels as text."""
     ranked = []
@@ -95,6 +126,9 @@ def as_text(values: Any) -> list[str]:
 
 def unbroken(longitude: Floats) -> Floats:
     """Shift longitudes by whole turns, so that no seam runs through the region."""
+    if (np.abs(longitude) > 360).any():
+        # The rounding keeps equal steps equal.
+        longitude = np.round((longitude + 180) % 360 - 180, 10)
     levels = np.unique(longitude[np.isfinite(longitude)])
     gaps = np.diff(levels)
     if not gaps.size:
@@ -135,7 +169,7 @@ def _roles_of_axes(array: Any, x: Hashable, y: Hashable) -> tuple[str, str]:
     scalars = [name for name, each in array.coords.items() if not each.dims]
     holders = [array[name] for name in ([named] if named in scalars else scalars)]
     for attrs in (each.attrs for each in [*holders, array]):
-        for key in ("grid_mapping_name", "crs_wkt", "spatial_ref", "crs"):
+        for key in _MAPPING_KEYS:
             if not (system := str(attrs.get(key, "")).strip().lower()):
                 continue
             if system.startswith("rotated_lat") or "ob_tran" in system:

@@ -66,11 +66,17 @@ def _from_incomplete(array: Any, clock: Hashable) -> Any:
     stations = [name for name in dims if name in array[east].dims]
     if not stations and 1 in array[clock].shape:
         return array.squeeze(min(dims, key=array.sizes.get))
+    for order in () if stations else (dims, dims[::-1]):
+        times = pd.Index(array[clock].transpose(*order).values.ravel())
+        # Each run of a forecast ends before the next starts, as in a reanalysis.
+        if times.is_unique and times.is_monotonic_increasing:
+            return array.stack(__time__=order, create_index=False)
     if len(stations) != 1:
         raise ValueError(
             f"The times in {show(clock)} vary along both {show(dims[0])} and "
-            f"{show(dims[1])}, as in forecasts with several leads. Choose one slice, "
-            f"as with array.isel({{{dims[1]!r}: 0}})."
+            f"{show(dims[1])}, as in forecasts with several leads. Keep the leads that "
+            "fill the time from one run to the next, as with "
+            f"array.isel({{{dims[1]!r}: slice(4)}}), or read each lead in turn."
         )
     (station,) = stations
     (sample,) = set(dims) - {station}

@@ -41,6 +41,38 @@ def find_clock(array: Any) -> Hashable | None:
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
+def with_relative_time(dataset: Any) -> Any:
+    """Turn CDO's absolute times, such as 20010131.5, into days that xarray decodes."""
+    for name, time in dict(dataset.variables).items():
+        form = re.fullmatch(
+            r"(day|month|year)s? as %Y.*", str(time.attrs.get("units", ""))
+        )
+        if form is None or time.dtype.kind not in "iuf":
+            continue
+        import cftime
+
+        calendar = time.attrs.get("calendar", "proleptic_gregorian")
+        units = "days since 1970-01-01"
+        for each in {name, time.attrs.get("bounds")} & dataset.variables.keys():
+            variable = dataset.variables[each]
+            whole, part = np.divmod(variable.values.ravel().astype(float), 1)
+            scale, first = {"month": (100, 1), "year": (10_000, 101)}.get(
+                form[1], (1, 0)
+            )
+            dates = [
+                cftime.datetime(n // 10_000, n // 100 % 100, n % 100, calendar=calendar)
+                for n in (whole.astype(int) * scale + first).tolist()
+            ]
+            seconds = 86_400 * (cftime.date2num(dates, units) + part * (scale == 1))
+            dataset[each] = (
+                variable.dims,
+                np.rint(seconds).astype(np.int64).reshape(variable.shape),
+                variable.attrs
+                | {"units": "seconds since 1970-01-01", "calendar": calendar},
+            )
+    return dataset
+
+
 def with_valid_time(dataset: Any) -> Any:
     """Add the time for which a forecast holds, if only its start and lead are given."""
     variables = dataset.variables
@@ -125,8 +157,8 @@ def _starts(stamps: Any, lower: Any, upper: Any, name: Hashable) -> np.ndarray:
     if intervals.drop_duplicates().start.duplicated().any():
         warn(
             f"Several intervals in {show(name)} share their start, as running totals "
-            "do, so the values stay dated by their ends. Take the differences within "
-            "each run for the amount in each step.",
+            "do, so the values stay dated by their ends. If they are totals, "
+            "accumulated=True gives the amount in each step.",
             DataWarning,
         )
         return stamps

@@ -2,10 +2,10 @@
 
 import codecs
 import csv
-import gzip
 import re
 import unicodedata
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,11 +20,13 @@ import pandas as pd
 from charset_normalizer import from_bytes
 
 from spatext.exceptions import DataWarning
-from spatext.io._cells import Table, from_frame, from_grid, no_rows, role
+from spatext.io._cells import Table, as_label, from_frame, role
+from spatext.io._facts import as_titles
 from spatext.io._fixed_width import read_fields, with_tabs
+from spatext.io._header import from_grid, no_rows
 from spatext.io._services import HEAD, Service, recognize
-from spatext.io._sources import Member
-from spatext.utils import listing, warn
+from spatext.io._sources import SPLIT_FILES, Member, check_unpacked, gunzip
+from spatext.utils import listing, require_memory, warn
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
@@ -41,15 +43,21 @@ _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1258), 932, 949
 # Czech, Polish or Turkish ones.
 _WESTERN = "àáâãäåæçèéêëíîïñóôõöøúûüß"
 _NOT_WESTERN = re.compile(
-    rf"[^\0-\x7f{_WESTERN}{_WESTERN.upper()}°ºµ²©€–—‘’“”«»\xa0]|[À-ÿ]{{3}}"
+    rf"[^\0-\x7f{_WESTERN}{_WESTERN.upper()}°ºµ²³©®€·‰–—‘’“”«»\xa0]|[À-ÿ]{{3}}"
+    r"|(?<![mM])³|³[a-rt-z]"  # Away from m³, it is the Polish ł.
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 _SAVE = "Save the table as CSV, Excel or Parquet."
 _NETCDF = "Read it with spatext.from_xarray(xarray.open_dataset(path))."
+_GRIB = (
+    "Convert it to NetCDF, as with `cdo -f nc copy` or `grib_to_netcdf`. In Python, "
+    "spatext.from_xarray takes what xarray opens with the package cfgrib."
+)
 _OTHER_KINDS = {
     rb"%PDF": ("a PDF document", _SAVE),
     rb"CDF[\x01\x02\x05]|\x89HDF": ("a NetCDF or HDF5 file", _NETCDF),
+    rb"GRIB[\0-\xff]{3}[\x01\x02]": ("a GRIB file", _GRIB),
     rb"PK\x03\x04.*opendocument": ("an OpenDocument file", _SAVE),
     rb"PK[\x03\x05]": ("a zip archive", "Pass its path as the values, or unpack it."),
     rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0": ("an image", _SAVE),
@@ -150,6 +158,9 @@ def parse(data: bytes, kind: str, name: str, encoding: str | None, sheet: Any) -
     for signature, (what, cure) in _OTHER_KINDS.items():
         if re.match(signature, data[:200], re.DOTALL):
             raise ValueError(f"The {name} is {what}, not a table. {cure}")
+    # Measured: the copies of the text, and a pointer and a code for each cell.
+    n_cells = len(re.findall(rb"[,;|\t\n]| +", data[-HEAD:])) * len(data) / HEAD
+    require_memory(6 * len(data) + 30 * n_cells, f"Reading the {name}", SPLIT_FILES)
     text = decode(data, encoding, name)
     if text.startswith("```"):  # copied with its Markdown fence
         text = re.sub(r"(?m)^```.*", "", text)
@@ -165,7 +176,9 @@ def parse(data: bytes, kind: str, name: str, encoding: str | None, sheet: Any) -
         table = replace(
             table, body=table.body.set_axis(table.body.index - 1), head=None
         )
-    return _with_service(replace(table, titles=titles), service)
+    return _with_service(
+        replace(table, titles=as_titles(titles, table.separator)), service
+    )
 
 
 def _service_rows(text: str, service: Service, name: str) -> str:
@@ -191,7 +204,8 @@ def _service_rows(text: str, service: Service, name: str) -> str:
 
 def _with_service(table: Table, service: Service | None = None) -> Table:
     """Give a service's columns their usual names."""
-    service = service or recognize(",".join(map(str, table.header)))[0]
+    top = (",".join(map(as_label, row)) for row in (table.header, table.body.iloc[0]))
+    service = service or recognize("\n".join(top))[0]
     if service is None:
         return table
     header = [service.usual_name(str(each)) for each in table.header]
@@ -214,13 +228,13 @@ def read_bytes(source: Any, kind: str, name: str) -> bytes:
     else:
         data = Path(source).expanduser().read_bytes()
     if data.startswith(b"\x1f\x8b"):
-        with _opening(name, "gzip"):
-            return gzip.decompress(data)
+        with _opening(name, "gzip", (OSError, EOFError, zlib.error)):
+            return gunzip(data, name)
     return data
 
 
 @contextmanager
-def _opening(name: str, form: str) -> Iterator[None]:
+def _opening(name: str, form: str, errors: Any = Exception) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
@@ -228,7 +242,7 @@ def _opening(name: str, form: str) -> Iterator[None]:
             f"The {name} is in {form} format, which needs an optional package. Run "
             f'pip install "spatext[{form.lower()}]", or save the table as CSV.'
         ) from error
-    except Exception as error:  # Each engine has errors of its own.
+    except errors as error:  # Each engine has errors of its own.
         raise ValueError(
             f"The {name} cannot be read as {form}; it may be damaged or locked with a "
             f"password: {error}"
@@ -236,15 +250,16 @@ def _opening(name: str, form: str) -> Iterator[None]:
 
 
 def _read_sheet(data: bytes, kind: str, name: str, sheet: Any) -> Table:
-    with _opening(name, "Excel"):
-        sheets = pd.read_excel(
-            BytesIO(data),
-            engine="openpyxl" if data.startswith(b"PK") else "calamine",
-            sheet_name=None,
-            header=None,
-            dtype=object,
-            na_filter=False,
-        )
+    is_xlsx = data.startswith(b"PK")
+    if is_xlsx:
+        with _opening(name, "Excel"), zipfile.ZipFile(BytesIO(data)) as archive:
+            size = sum(part.file_size for part in archive.infolist())
+        # Most of a sheet's XML is markup, which is not kept.
+        check_unpacked(size // 4, f"the {name}")
+    engine: Any = "openpyxl" if is_xlsx else "calamine"
+    with _opening(name, "Excel"), pd.ExcelFile(BytesIO(data), engine) as book:
+        sheets = pd.read_excel(book, None, header=None, dtype=object, na_filter=False)
+        epoch = (1904 if book.book.epoch.year == 1904 else 1900) if is_xlsx else None
     if sheet is None:
         chosen = [title for title, grid in sheets.items() if not grid.empty]
         if not chosen:
@@ -263,9 +278,9 @@ def _read_sheet(data: bytes, kind: str, name: str, sheet: Any) -> Table:
         )
     if len(sheets) > 1:
         name = f"{name} (sheet {chosen[0]!r})"
-    if data.startswith(b"PK"):
+    if is_xlsx:
         _check_formulas(data, chosen[0], name)
-    return from_grid(sheets[chosen[0]], name)
+    return replace(from_grid(sheets[chosen[0]], name), epoch=epoch)
 
 
 def _check_formulas(data: bytes, title: str, name: str) -> None:
@@ -300,6 +315,11 @@ def _read_text(text: str, name: str) -> Table:
         text = text[declared.end() - 1 :]  # Its line stays, to keep the row numbers.
     try:
         separator = declared[1] if declared else _separator(text)
+        last = text.rstrip().rpartition("\n")[2]
+        if separator == "\t" and re.match(r"\d{4} +\d\d? +\d\d?\s", last):
+            text, separator = text.replace("\t", " "), " "
+        if separator == " ":  # The sign of a comment is no field.
+            text = re.sub(r"(?m)^# +", "#", text[:HEAD]) + text[HEAD:]
         lines = text[:HEAD].split("\n")
         if separator == " " and '"' not in text and (aligned := with_tabs(text)):
             text, separator, lines = aligned, "\t", []
@@ -345,15 +365,23 @@ def _widths(lines: Any, separator: str) -> list[int]:
 
 def _separator(text: str) -> str:
     """The separator that cuts most lines alike; titles make csv.Sniffer fail."""
+    if re.match(r"\s*[^,;|\t\n]+\n[-=]+(?: +[-=]+){2,} *\n", text):
+        return " "  # A header of words, each ruled off.
     lines = text.rstrip().rsplit("\n", _SNIFFED_LINES)[-_SNIFFED_LINES:]
+    lines = [line for line in lines if not line.startswith("#")] or lines
 
     def agreement(separator: str) -> float:
         try:
             counts = Counter(n for n in _widths(lines, separator) if n > 1)
         except csv.Error:
             return 0
-        # Spaces also occur within names and dates.
-        return max(counts.values(), default=0) / (3 if separator == " " else 1)
+        n_alike = max(counts.values(), default=0)
+        # Spaces also occur within names and dates, and a comma may in one name.
+        return (
+            n_alike / 3
+            if separator == " "
+            else n_alike * (counts.total() > 1 or len(lines) < 3)
+        )
 
     # The comma loses a tie, since it may be a decimal mark.
     return max("\t;|, ", key=agreement)

@@ -6,30 +6,34 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from spatext.core import without_summer_time
 from spatext.exceptions import DataWarning
 from spatext.io._cells import (
     LABEL_ROLES,
     Table,
     as_label,
+    bare,
     counts_rows,
     has_coordinates,
     role,
 )
 from spatext.io._dates import looks_like_time, read_times, row_times, time_columns
+from spatext.io._facts import stated, stated_place
 from spatext.io._long import (
     AbsentValue,
     Columns,
     Reading,
-    bare,
     choose_element,
     element_column,
     flag_columns,
     is_flag,
     matches,
     note_unread_flags,
+    unread_flags,
 )
 from spatext.io._numbers import is_number
 from spatext.io._station_list import count_among, loose, station_labels
+from spatext.io._zones import with_zones, zone_in
 from spatext.utils import Booleans, listing, show, warn
 
 _SAMPLE = 50
@@ -52,6 +56,10 @@ class Records:
         The jobs of a long table's columns.
     failed : ndarray of bool, optional
         The rows of a long table whose flags fail them.
+    zone : str, optional
+        The time zone of `times`, if the source states one and they do not.
+    source : Table, optional
+        All the columns of a long table.
     """
 
     cells: Table
@@ -61,6 +69,8 @@ class Records:
     layout: str
     columns: Columns | None = None
     failed: Booleans | None = None
+    zone: str | None = None
+    source: Table | None = None
 
     def positions(self, row: int, column: int) -> tuple[int, int]:
         """Return the positions of a cell's station and time."""
@@ -73,27 +83,23 @@ def mentioned_labels(table: Table) -> set[str]:
     labels = set(map(as_label, table.header))
     for j in table.find(*LABEL_ROLES) or {0} - set(time_columns(table)):
         labels.update(table.labels(j).unique().tolist())
-    labels.update(_titled(table, "station", "name").values())
+    labels.update(stated(table, *LABEL_ROLES).values())
     return set(map(loose, labels))
 
 
 def name_parts(file_name: str) -> list[str]:
     """Return a file's name without its ending, and then its words and numbers."""
     stem = re.sub(r"(?:\.[A-Za-z]\w{0,6})?(?:\.gz)?$", "", file_name, count=1)
-    return [stem, *re.split(r"[\W_]+", stem), *re.findall(r"(?<=[^\W\d_]{3})\d+", stem)]
-
-
-def _titled(table: Table, *roles: str) -> dict[str, str]:
-    """The entries above the header, such as "Station: 12", that have some roles."""
-    key = r"""(?m)(?:^|\()[#" ]*(\w[\w ]*?)"?"""
-    pattern = key + r""" *[:=,;\t][:" ]*([^\n")]*[^\n"),; ])"""
-    entries = re.findall(pattern, table.titles)
-    return {key: text for key, text in entries if role(key) in roles}
+    return [
+        stem,
+        *re.split(r"[\W_]+", stem),
+        *re.findall(r"^\d+|(?<=[^\W\d_]{3})\d+", stem),
+    ]
 
 
 def _own_label(table: Table, file_name: str, reading: Reading) -> str | None:
     """The station of a file that names it in its titles or its name, or None."""
-    known, times = reading.known, time_columns(table)
+    known, times = reading.known, list(time_columns(table))
     if (
         reading.layout not in ("auto", "long")
         or not times
@@ -109,14 +115,21 @@ def _own_label(table: Table, file_name: str, reading: Reading) -> str | None:
     ):
         return None
     label = label_of(table, file_name, known)
-    is_placed = has_coordinates([*table.header, *_titled(table, "coordinate")])
     if loose(label) in known or reading.has_many:
         return label
-    if not known and is_placed and not table.body.iloc[:, times].duplicated().any():
+    if not known and (
+        has_coordinates(stated_place(table))
+        or (
+            has_coordinates(table.header)
+            and not table.body.iloc[:, times].duplicated().any()
+        )
+    ):
         return label or "1"
-    if reading.value is None:
+    if reading.value is None and not (table.is_guessed or table.service):
         return None
-    if len(known) == 1 and not _titled(table, "station"):
+    if not known:  # The lack of a place is told later.
+        return label or "1"
+    if len(known) == 1 and not stated(table, "station"):
         return next(iter(known))
     raise ValueError(
         f"The {table.name} has no column of stations, and neither its name nor a line "
@@ -127,7 +140,7 @@ def _own_label(table: Table, file_name: str, reading: Reading) -> str | None:
 
 def label_of(table: Table, file_name: str, known: set[str]) -> str:
     """Return the label in a file's titles or, failing that, in its name."""
-    titled = [*_titled(table, "station").values(), *_titled(table, "name").values()]
+    titled = [*stated(table, "station").values(), *stated(table, "name").values()]
     stem, *parts = name_parts(file_name)
     for label in [*titled, stem]:
         if loose(label) in known:
@@ -145,12 +158,30 @@ def label_of(table: Table, file_name: str, known: set[str]) -> str:
 
 def find_records(table: Table, reading: Reading, file_name: str) -> Records:
     """Take a table apart."""
+    if not table.is_guessed:
+        return _find_records(table, reading, file_name)
+    guess = f"no header row, so the columns are taken as {listing(table.header)}"
+    try:
+        records = _find_records(table, reading, file_name)
+    except ValueError as error:
+        raise type(error)(
+            f"The {table.name} has {guess}. Add a header if that is wrong. {error}"
+        ) from error
+    read = show(records.cells.header[0])
+    reading.counts[
+        f"rows have {guess}, and the values are those of {read}. Add a header if that "
+        "is wrong."
+    ] += len(table.body)
+    return records
+
+
+def _find_records(table: Table, reading: Reading, file_name: str) -> Records:
     known, layout = reading.known, reading.layout
     dayfirst, value = reading.dayfirst, reading.value
     first, *others = table.header
     if table.from_file and looks_like_time(first) and all(map(is_number, others)):
         raise ValueError(
-            f"The {table.name} has no header: its first row is "
+            f"The {table.name} has no header row: its first row is "
             f"{listing(table.header)}. Add a row that names the columns, such as "
             "year,month,day,rain."
         )
@@ -158,7 +189,7 @@ def find_records(table: Table, reading: Reading, file_name: str) -> Records:
         table = replace(table.take(columns=slice(1, None)), head=None)
     label = _own_label(table, file_name, reading)
     if layout == "auto":
-        is_long = label is not None or table.service
+        is_long = label is not None or table.service or table.is_guessed
         layout = "long" if is_long else _guess_layout(table, known)
     if layout == "long":
         columns = _long_columns(table, known, value, label is not None)
@@ -177,8 +208,9 @@ def _is_station(table: Table, column: int, known: set[str]) -> bool:
     return loose(as_label(table.header[column])) in known
 
 
-def _time_columns(table: Table, known: set[str]) -> list[int]:
-    return [j for j in time_columns(table) if not _is_station(table, j, known)]
+def _time_columns(table: Table, known: set[str]) -> dict[int, str]:
+    parts = time_columns(table).items()
+    return {j: part for j, part in parts if not _is_station(table, j, known)}
 
 
 def _holds_times(table: Table, column: int) -> bool:
@@ -239,8 +271,9 @@ def _read_times_in_columns(
         raise ValueError(
             f"The {table.name} has no times. Put years or dates in its first column."
         )
-    columns = columns or [0]
-    others = [j for j in range(len(table.header)) if j not in columns]
+    columns = columns or {0: "date"}
+    zone = _zone_column(table, known)
+    others = [j for j in range(len(table.header)) if j not in (*columns, zone)]
     unknown = [j for j in others if known and not _is_station(table, j, known)]
     notes = [j for j in unknown if not _holds_numbers(table, j)]
     # With any station unaccounted for, a column of text is more likely a mistake.
@@ -257,7 +290,7 @@ def _read_times_in_columns(
     stations = pd.Index([as_label(header) for header in cells.header], dtype=str)
 
     # Rows of coordinates and covariates may stand between the header and the times.
-    titles = table.take(slice(_SAMPLE)).labels(columns[0]).tolist()
+    titles = table.take(slice(_SAMPLE)).labels(min(columns)).tolist()
     start = next((i for i, title in enumerate(titles) if looks_like_time(title)), 0)
     start = start if has_coordinates(titles[:start]) else 0
     above = cells.body.iloc[:start].set_axis(titles[:start]).T
@@ -266,11 +299,19 @@ def _read_times_in_columns(
     )
     places = replace(table, body=above, header=above.columns.tolist())
     rows = slice(start, None)
-    times = row_times(table.take(rows), columns, dayfirst)
+    dated = table.take(rows)
+    times, stated_zone = _on_one_clock(
+        row_times(dated, columns, dayfirst), dated, columns, zone
+    )
     if role(times.name) in LABEL_ROLES:
         times = _name_time_index(times)
     return Records(
-        cells.take(rows), stations.rename("station"), times, places, "across"
+        cells.take(rows),
+        stations.rename("station"),
+        times,
+        places,
+        "across",
+        zone=stated_zone,
     )
 
 
@@ -293,7 +334,10 @@ def _read_times_in_rows(
     columns = [j for j in rest if dated[0] <= j <= dated[-1]]
     cells = table.take(columns=columns)
     times = read_times(
-        cells.header, dayfirst, lambda j: f"Column {columns[j] + 1} of the {table.name}"
+        cells.header,
+        dayfirst,
+        lambda j: f"Column {columns[j] + 1} of the {table.name}",
+        table.epoch,
     )
     places = table.take(columns=sorted(set(rest) - set(columns)))
     if known and (unused := [title for title in places.header if not role(title)]):
@@ -303,7 +347,11 @@ def _read_times_in_rows(
             DataWarning,
         )
     return Records(
-        cells, station_labels(table, column), _name_time_index(times), places, "down"
+        cells,
+        station_labels(table, column),
+        _name_time_index(without_summer_time(times)),
+        places,
+        "down",
     )
 
 
@@ -329,9 +377,12 @@ def _long_columns(
             )
     rest = [j for j in rest if j not in flags]
     rest = [j for j in rest if j not in chosen]
-    columns = [j for j in time_columns(table) if j in rest]
-    free = [j for j in rest if j not in columns and role(headers[j]) != "coordinate"]
-    columns = columns or [j for j in free if _holds_times(table, j)][:1]
+    columns = {j: part for j, part in time_columns(table).items() if j in rest}
+    zone = _zone_column(table, known)
+    free = [j for j in rest if j not in (*columns, zone)]
+    free = [j for j in free if role(headers[j]) != "coordinate"]
+    if not columns:
+        columns = dict.fromkeys([j for j in free if _holds_times(table, j)][:1], "date")
     if not columns:
         raise ValueError(
             f"The {table.name} has no times among its columns, {listing(headers)}. "
@@ -340,6 +391,7 @@ def _long_columns(
         )
 
     rest = [j for j in rest if j not in columns]
+    is_idle = False
     if table.service:
         # A gauge that is out of order has a steady value, and is no covariate.
         steady = [j for j in rest if str(headers[j]).lower() == "elevation"]
@@ -349,6 +401,8 @@ def _long_columns(
         if column is not None:
             groups = pd.factorize(station_labels(table, column))[0]
         steady = [j for j in rest if _is_steady(table, j, groups)]
+        # What one station's file happens to hold constant is no fact of its place.
+        is_idle = is_one_station and bool(table.is_guessed or stated_place(table))
     if not chosen:
         free = [j for j in free if j in rest and role(headers[j]) not in LABEL_ROLES]
         # A service leaves a column blank where a station lacks that instrument.
@@ -364,19 +418,45 @@ def _long_columns(
             f"The {table.name} is a long table, and needs one column of values; it has "
             f"{found}. Choose one with value=, or another layout with layout=."
         )
-    kept = [j for j in rest if j in steady or role(headers[j]) == "coordinate"]
+    kept = [
+        j
+        for j in rest
+        if (j in steady and not is_idle) or role(headers[j]) == "coordinate"
+    ]
     places = [j for j in kept if j not in chosen]
-    on_value = flag_columns(table, chosen[0])
-    unread = [j for j in rest if j not in chosen and is_flag(headers[j])]
     return Columns(
         column,
         columns,
         chosen[0],
         places,
-        on_value,
+        flag_columns(table, chosen[0]),
         element,
-        [] if table.service else unread,
+        unread_flags(table, chosen[0]),
+        zone,
     )
+
+
+def _zone_column(table: Table, known: set[str]) -> int | None:
+    """The column of time zones. Tz is also the period of waves."""
+    for j in table.find("zone"):
+        cells = map(as_label, table.body.iloc[:_SAMPLE, j])
+        is_measured = any(is_number(cell) and cell[0].isdecimal() for cell in cells)
+        if not is_measured and not _is_station(table, j, known):
+            return j
+    return None
+
+
+def _on_one_clock(
+    times: pd.Index, table: Table, columns: dict[int, str], zone: int | None
+) -> tuple[pd.Index, str | None]:
+    """Return the rows' times free of changes of zone, and their one zone if stated."""
+    zones = [name for j in columns if (name := zone_in(str(table.header[j])))]
+    if zone is not None and not zones:
+        labels = table.labels(zone)
+        if len(zones := labels.unique().tolist()) > 1:
+            return with_zones(times, labels, table.name).rename(times.name), None
+    zones += stated(table, "zone").values()
+    return without_summer_time(times), next(iter(zones), None)
 
 
 def read_long(table: Table, columns: Columns, reading: Reading, label: str) -> Records:
@@ -388,7 +468,8 @@ def read_long(table: Table, columns: Columns, reading: Reading, label: str) -> R
         stations = station_labels(table, columns.station)
     else:
         stations = pd.Index([label], name="station").repeat(len(table.body))
-        if above := _titled(table, "coordinate"):
+        if not reading.known and (above := stated_place(table)):
+            above = {k: v for k, v in above.items() if k not in places.header}
             body = places.body.assign(**above)
             places = replace(
                 places, body=body, header=[*places.header, *above], head=None
@@ -397,8 +478,9 @@ def read_long(table: Table, columns: Columns, reading: Reading, label: str) -> R
     for j, pattern in columns.flags.items():
         failed |= matches(table, j, pattern)
     times = reading.times(table, columns.times)
+    times, zone = _on_one_clock(times, table, columns.times, columns.zone)
     cells = table.take(columns=[columns.value])
-    return Records(cells, stations, times, places, "long", columns, failed)
+    return Records(cells, stations, times, places, "long", columns, failed, zone, table)
 
 
 def _is_steady(table: Table, column: int, groups: np.ndarray) -> bool:

@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 
 from spatext.exceptions import DataWarning
-from spatext.io._cells import Table, as_label, role
+from spatext.io._cells import Table, as_label, bare, plain_word, role
 from spatext.io._dates import row_times
+from spatext.io._facts import stated
 from spatext.io._numbers import Missing
 from spatext.io._station_list import loose
 from spatext.utils import Booleans, Floats, listing, show, warn
 
-_FLAG = re.compile(r"(?i).*(?:flags?|quality|attributes)|q_(?:flag|[a-z]{2})|.+_qc|qc")
+_FLAG = re.compile(
+    r"(?i).*(?:flags?|flagg|quality|attributes|_cd|[_ ]qc|品質情報.*)"
+    r"|q_(?:flag|[a-z]{2})|(?:qc|qa|quality|qualifiers?)(?:[\W_].*)?"
+    r"|kvalitet|kwaliteit|qualit(?:ät|é|à)\w*|calidad|qualidade|sym(?:bol)?|grade"
+    r"|(?:prüf)?status|state of value"
+)
 
 
 @dataclass(frozen=True)
@@ -23,12 +29,13 @@ class Columns:
     """Positions in a long table; `station` is None in the file of one station."""
 
     station: int | None
-    times: list[int]
+    times: dict[int, str]
     value: int
     places: list[int]
     flags: dict[int, str]
     element: int | None
     unread_flags: list[int]
+    zone: int | None
 
 
 @dataclass
@@ -44,17 +51,19 @@ class Reading:
     has_many: bool
     known: set[str] = field(default_factory=set)
     counts: Counter[str] = field(default_factory=Counter)
-    #: For each name of a value, with whether it is in tenths, the first file.
-    quantities: dict[tuple[str, bool], str] = field(default_factory=dict)
+    #: For each name of a value, each unit, and for tenths or not: the first file.
+    quantities: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    tenths: dict[bool, str] = field(default_factory=dict)
     lacking: list[str] = field(default_factory=list)
     _calendars: dict[Any, pd.Series] = field(default_factory=dict)
 
-    def times(self, table: Table, columns: list[int]) -> pd.Index:
+    def times(self, table: Table, columns: dict[int, str]) -> pd.Index:
         """Return the rows' times. Stations share them, so each is parsed once."""
         keys = _time_keys(table, columns) if self.has_many else None
         if keys is None:
             return row_times(table, columns, self.dayfirst)
-        form = (*(table.header[j] for j in columns), keys.dtype.kind)
+        form = (*(table.header[j] for j in columns), *columns.values(), keys.dtype.kind)
         seen = self._calendars.get(form)
         at = np.full(len(keys), -1)
         if seen is not None:
@@ -74,49 +83,66 @@ class Reading:
         return pd.DatetimeIndex(seen.array.take(at), name=seen.name)
 
     def screen(self, numbers: Floats, cells: Table, failed: Booleans | None) -> None:
-        """Apply what a service says of its values: codes, flags, traces and unit."""
+        """Apply what a file or its service says of the values: codes, flags, unit."""
         service, name = cells.service, str(cells.header[0])
-        in_tenths = False
+        codes = Missing.of(stated(cells, "missing").values()).codes or []
+        # A count, as in "Missing values: 12", is no code.
+        codes = [code for code in codes if code < 0 or f"{code:g}".startswith("99")]
         if service is not None:
-            codes = [code for code in service.missing if not isinstance(code, str)]
+            codes += [code for code in service.missing if not isinstance(code, str)]
+            codes += [c for n, c in service.codes.items() if re.fullmatch(n, name)]
+        if codes:
             numbers[np.isin(numbers, codes)] = np.nan
-            if failed is not None:
-                failed = failed & ~np.isnan(numbers[:, 0])
-                if not self.keep_flagged and failed.any():
-                    numbers[failed] = np.nan
-                    self.counts[
-                        f"values of {name} are taken as missing, since {service.name} "
-                        "flags them as failed, doubtful or summed over several days. "
-                        "Pass keep_flagged=True to keep them."
-                    ] += int(failed.sum())
-            # A file with decimals has been converted since it was downloaded.
-            if re.fullmatch(service.tenths, name, re.IGNORECASE):
-                in_tenths = not (np.abs(numbers - np.rint(numbers)) > 0).any()
+        if failed is None:  # Only a long table has flags, and one quantity.
+            return
+        self.quantities.setdefault(name, cells.name)
+        in_header = re.findall(r"[(\[]([^()]*)[)\]]$", name)
+        for unit in [*in_header, *stated(cells, "unit").values()][:1]:
+            self.units.setdefault(unit, cells.name)
+        if service is not None:
+            failed = failed & ~np.isnan(numbers[:, 0])
+            if not self.keep_flagged and failed.any():
+                numbers[failed] = np.nan
+                self.counts[
+                    f"values of {name} are taken as missing, since {service.name} "
+                    f"flags them as {service.failure}. Pass keep_flagged=True to keep "
+                    "them."
+                ] += int(failed.sum())
             if re.fullmatch(service.trace, name) and (trace := numbers == -1).any():
                 numbers[trace] = 0
                 self.counts[
                     f"values of {name} are -1, which is {service.name}'s mark of a "
                     "trace, and are taken as 0."
                 ] += int(trace.sum())
-        if failed is not None:
-            self.quantities.setdefault((name, in_tenths), cells.name)
+        # Zeros show no unit. A file with decimals was converted after its download.
+        if (np.abs(numbers) > 0).any():
+            in_tenths = bool(service and re.fullmatch(service.tenths, name, re.I))
+            in_tenths = in_tenths and not (np.abs(numbers - np.rint(numbers)) > 0).any()
+            self.tenths.setdefault(in_tenths, cells.name)
 
     def report(self) -> None:
         """Say once what holds for many files."""
-        kinds = {(name.casefold(), t): f for (name, t), f in self.quantities.items()}
-        if len({tenths for _, tenths in kinds}) > 1:
-            files = {tenths: file for (_, tenths), file in kinds.items()}
-            raise ValueError(
-                f"The {files[True]} is in tenths, but the {files[False]} is not. Read "
-                "them apart, and bring them to one unit."
-            )
-        names = [name for name, _ in self.quantities]
+        names = list(self.quantities)
+        kinds = {name.casefold(): file for name, file in self.quantities.items()}
         if len(kinds) > 1:
             first, second, *_ = kinds.values()
             raise ValueError(
                 f"The {first} and the {second} hold different quantities, "
                 f"{listing(names)}. Choose one with value=, or give them one name if "
                 "they are the same."
+            )
+        if len(self.tenths) > 1:
+            raise ValueError(
+                f"The {self.tenths[True]} is in tenths, but the {self.tenths[False]} "
+                "is not. Read them apart, and bring them to one unit."
+            )
+        if len(set(map(plain_word, self.units))) > 1:
+            (first, one), (second, other), *_ = self.units.items()
+            warn(
+                f"The {one} gives its unit as {show(first)}, but the {other} as "
+                f"{show(second)}. The values are left as they are; bring the rows of y "
+                "to one unit.",
+                DataWarning,
             )
         if self.lacking:
             warn(
@@ -126,7 +152,7 @@ class Reading:
             )
         for message, count in self.counts.items():
             warn(f"{count} {message}", DataWarning)
-        if any(tenths for _, tenths in kinds):
+        if True in self.tenths:
             warn(
                 f"The values of {names[0]} are in tenths of their unit, such as 0.1 mm "
                 "or 0.1 °C, and are left so. Levels will be in tenths too, unless the "
@@ -139,9 +165,9 @@ class AbsentValue(ValueError):
     """A file lacks what `value` names, as some files of a network may."""
 
 
-def _time_keys(table: Table, columns: list[int]) -> pd.Index | None:
+def _time_keys(table: Table, columns: dict[int, str]) -> pd.Index | None:
     """One key for each row's time, if it means the same in every file."""
-    parts = [table.body.iloc[:, j] for j in columns]
+    parts = [table.body.iloc[:, j] for j, part in columns.items() if part]
     if not re.match(r"\d{4}(?:$|\D|\d{4})", as_label(parts[0].iloc[0])):
         return None
     if all(as_label(part.iloc[0]).isdecimal() for part in parts):
@@ -159,14 +185,9 @@ def _time_keys(table: Table, columns: list[int]) -> pd.Index | None:
     return pd.Index(parts[0], dtype=object) if len(parts) == 1 else None
 
 
-def bare(header: Any) -> str:
-    """Return a header without its unit."""
-    return re.sub(r"\s*[(\[].*[)\]]$", "", str(header))
-
-
 def is_flag(header: Any) -> bool:
     """Whether a header seems to be that of quality flags."""
-    return bool(_FLAG.fullmatch(str(header)))
+    return bool(_FLAG.fullmatch(bare(header)))
 
 
 def flag_columns(table: Table, column: int) -> dict[int, str]:
@@ -178,14 +199,33 @@ def flag_columns(table: Table, column: int) -> dict[int, str]:
     return {j: wanted[t] for j, t in enumerate(titles) if t in wanted and j != column}
 
 
+def unread_flags(table: Table, value: int) -> list[int]:
+    """Return the columns of flags that may bear on a value, and are not understood."""
+    names = [bare(header).casefold() for header in table.header]
+    flags = [j for j, header in enumerate(table.header) if is_flag(header)]
+    measured = [j for j in range(len(names)) if j not in flags]
+    understood = {k for j in measured for k in flag_columns(table, j)}
+    found = []
+    for j in set(flags) - understood - {value}:
+        # Flags that bear the name of a column are on that column alone.
+        owners = [
+            k
+            for k in measured
+            if re.match(rf"(?:q_)?{re.escape(names[k])}(?:[\W_]|$)", names[j])
+        ]
+        if not owners or value == max(owners, key=lambda k: len(names[k])):
+            found.append(j)
+    return sorted(found)
+
+
 def note_unread_flags(table: Table, columns: Columns, reading: Reading) -> None:
     """Count the values beside flags whose meaning is not known."""
     for j in [] if reading.keep_flagged else columns.unread_flags:
-        if table.labels(j).nunique() > 1:
+        if matches(table, j, ".+").any():
             reading.counts[
                 f"rows are read without regard to the column {show(table.header[j])}, "
-                "whose flags' meaning is not known. Empty the values that failed, "
-                "or pass keep_flagged=True to accept them all."
+                "whose flags' meaning is not known. If its legend marks some values as "
+                "wrong, empty those; pass keep_flagged=True to accept the rest."
             ] += len(table.body)
 
 

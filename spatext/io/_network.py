@@ -4,16 +4,20 @@ import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import timezone
 from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spatext.exceptions import DataWarning
 from spatext.io._cells import Table
+from spatext.io._facts import as_titles
 from spatext.io._long import Columns
 from spatext.io._services import HEAD
-from spatext.utils import Floats, Integers, require_memory, show
+from spatext.io._zones import has_hours, utc_offset, warn_of_zones
+from spatext.utils import Floats, Integers, listing, require_memory, show, warn
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 # One byte more than a date has, so that a longer text shows.
@@ -28,6 +32,7 @@ class Block:
     stations: pd.Index
     times: pd.Index
     name: str
+    zone: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,28 +42,36 @@ class Template:
     table: Table
     columns: Columns
 
-    def read(self, data: bytes, name: str, encoding: str | None) -> Table | None:
+    def read(
+        self, data: bytes, name: str, encoding: str | None, with_places: bool
+    ) -> Table | None:
         """Return a file as typed columns, or None if it needs a closer look."""
         table, columns = self.table, self.columns
         if table.head is None or table.separator is None:
             return None
         line, positions = table.head
-        found = re.search(b"(?m)^" + re.escape(line.encode()) + b"\r?$", data[:HEAD])
+        # A header with accents is most often in UTF-8 or in Windows-1252.
+        forms = (
+            re.escape(line.encode(code, "replace")) for code in ("utf-8", "cp1252")
+        )
+        found = re.search(b"(?m)^(?:" + b"|".join(forms) + b")\r?$", data[:HEAD])
         if found is None or not line:
             return None
         start = found.end() + 1
         if encoding or not (rows := data[start:]).isascii():
             return None
-        texts = [columns.station, columns.element, *columns.places, *columns.flags]
-        texts += columns.unread_flags
-        types: dict[int, Any] = {j: "category" for j in texts if j is not None}
+        texts = [columns.station, columns.element, columns.zone, *columns.flags]
+        texts += columns.unread_flags + columns.places * with_places
+        # Not as categories, which some versions of pandas turn into numbers.
+        types: dict[int, Any] = {j: object for j in texts if j is not None}
         types[columns.value] = float
-        for j in columns.times:
+        times = [j for j, part in columns.times.items() if part]
+        for j in times:
             # Clock times such as 0600 must keep their zeros.
             cell = str(table.body.iat[0, j])
             is_number = cell.isdecimal() and (len(cell) < 3 or cell[0] != "0")
             types[j] = np.int64 if is_number else object
-            if len(columns.times) == 1 and _ISO_DAY.fullmatch(cell):
+            if len(times) == 1 and _ISO_DAY.fullmatch(cell):
                 types[j] = _DAY_BYTES
         first = data[start : data.find(b"\n", start)].decode()
         width = len(next(csv.reader([first], delimiter=table.separator), []))
@@ -87,12 +100,16 @@ class Template:
         cells = {
             j: body[p].array if j in types else blank for j, p in enumerate(positions)
         }
-        if types[j := columns.times[0]] is _DAY_BYTES:
+        if types[j := times[0]] is _DAY_BYTES:
             cells[j] = _day_numbers(np.asarray(cells[j], _DAY_BYTES))
             if cells[j] is None:
                 return None
         body = pd.DataFrame(cells, pd.RangeIndex(top, top + len(body)), copy=False)
-        titles = data[: found.start()].decode("utf-8", "replace")
+        try:
+            titles = data[: found.start()].decode("utf-8-sig")
+        except UnicodeDecodeError:
+            titles = data[: found.start()].decode("cp1252", "replace")
+        titles = as_titles(titles, table.separator)
         return replace(table, body=body, name=name, titles=titles)
 
 
@@ -133,6 +150,7 @@ def join(
     blocks: list[Block], labels: pd.Index, respell: Callable[[str], str]
 ) -> tuple[Floats, pd.Index]:
     """Return all values by station and time. Files may overlap where they agree."""
+    blocks = _in_one_zone(blocks)
     times = blocks[0].times
     for block in blocks:
         if _kind(block.times) != _kind(times):
@@ -147,7 +165,7 @@ def join(
     require_memory(
         8 * len(labels) * len(times),
         f"A table of {len(labels)} stations and {len(times)} times",
-        "Read fewer files.",
+        "Read the files in groups, and take block maxima of each.",
     )
     values = np.full((len(labels), len(times)), np.nan)
     rows = {label: i for i, label in enumerate(labels)}
@@ -164,12 +182,43 @@ def join(
                     raise ValueError(
                         f"Station {show(station)} has {old[j]:g} at time {show(time)} "
                         f"in the {other.name}, but {new[j]:g} in the {block.name}. "
-                        "Keep one of the files for each station and time."
+                        "Correct the wrong value or, if they are two stations, give "
+                        "them different labels."
                     )
                 new = np.where(np.isnan(new), old, new)
             values[i, at] = new
             earlier.setdefault(i, []).append(block)
     return values, times
+
+
+def _in_one_zone(blocks: list[Block]) -> list[Block]:
+    """Move the times of files to UTC, if they state zones that differ."""
+    zones = [str(getattr(b.times, "tz", None) or b.zone or "") for b in blocks]
+    offsets = {zone: utc_offset(zone) for zone in zones}
+    local = [b for b in blocks if getattr(b.times, "tz", None) is None]
+    n_clocks = len({zone if o is None else o for zone, o in offsets.items() if zone})
+    if (n_clocks < 2 and len(local) == len(blocks)) or not any(
+        has_hours(b.times) for b in local
+    ):
+        return blocks
+    if any(
+        not isinstance(b.times, pd.DatetimeIndex) or offsets.get(b.zone or "") is None
+        for b in local
+    ):
+        if len(local) == len(blocks):
+            warn_of_zones([zone or "none" for zone in offsets], "The files have")
+        return blocks
+    warn(
+        f"The files have times in the zones {listing(offsets)}. All are moved to UTC.",
+        DataWarning,
+    )
+    moved = []
+    for block, zone in zip(blocks, zones, strict=True):
+        times = block.times
+        if times.tz is None and (offset := offsets[zone]) is not None:
+            times = times.tz_localize(timezone(offset))
+        moved.append(replace(block, times=times.tz_convert("UTC")))
+    return moved
 
 
 def _positions(times: pd.Index, some: pd.Index) -> Any:

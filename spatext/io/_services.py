@@ -1,7 +1,8 @@
-"""What each weather service's files need beyond the one reader."""
+"""What each service's files need beyond the one reader."""
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 #: A service's header stands within this many characters of the start.
 HEAD = 30_000
@@ -15,7 +16,8 @@ class Service:
     ----------
     name : str
     start : str
-        Matches the start of the header or, where there is none, of a row.
+        Matches the start of the header or, where there is none, of a row. It must
+        tell the product from its kin, if need be by the first row below the header.
     header : str
         The header of a file that lacks one.
     fields : dict
@@ -28,8 +30,12 @@ class Service:
         Usual names for headers. Columns renamed to "" are no measurements.
     flags : dict
         For each column of flags, those that fail a value. {} is the value's name.
+    failure : str
+        What those flags say of a value, for the warning.
     missing : tuple
         Marks of a missing value.
+    codes : dict
+        For the names of some values, the number that marks a missing one.
     tenths, trace : str
         The names of the values that are in tenths, and of those whose -1 is a trace.
     is_list : bool
@@ -44,7 +50,9 @@ class Service:
     skip: str = ""
     rename: dict[str, str] = field(default_factory=dict)
     flags: dict[str, str] = field(default_factory=dict)
+    failure: str = "failed or doubtful"
     missing: tuple[float | str, ...] = ()
+    codes: dict[str, float] = field(default_factory=dict)
     tenths: str = ""
     trace: str = ""
     is_list: bool = False
@@ -62,41 +70,59 @@ _GHCN_TENTHS = (
     r"PRCP|T(?:MAX|MIN|AVG|OBS|AXN)|AWND|WSF[125GIM]|EVAP|WES[DF]|THIC|M[NX]PN"
     r"|MD(?:PR|EV|TN|TX)|S[NX]\d\d|A(?:DPT|WBT|SLP|STP)"
 )
-_NOAA_FLAGS = {"{}_ATTRIBUTES": r"[^,]*,[^, ].*"}
+_GHCN: dict[str, Any] = {
+    "name": "GHCN-Daily",
+    # The attributes are the flags of measurement, quality and source, and an hour.
+    "flags": {"q_flag": r"\w", "m_flag": "P"}
+    | {"{}_ATTRIBUTES": r"(?:P,.?|.?,[DGIKLMNORSTWXZ]),.?(?:,\d*)?"},
+    "failure": "failed, or missing and presumed to be zero",
+    "rename": {"s_flag|obs_time": ""},
+    "missing": (-9999,),
+}
+_NOAA_HEADER = r"STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W"
+# A whole date with no time of day, unlike those of monthly and hourly products.
+_DAY = r"\d+[-/.]\w+[-/.]\d+(?: 00:00:00)?\"?[,;\t|]"
+_CANADA: dict[str, Any] = {
+    "name": "Environment Canada",
+    "flags": {"{} Flag": "[ACFL]", "{}_FLAG": "[ACFL]"},
+    "failure": "of unknown amount, or summed over several days",
+}
+_USGS: dict[str, Any] = {
+    "name": "USGS",
+    "skip": r"#.*|(?:\d+[sdn]\t?)+",
+    "rename": {"dec_lat_va": "lat", "dec_long_va": "lon", "station_nm": "name"}
+    | {r"\d+_(\d{5}(?:_\d{5})?(?:_cd)?)": r"\1", "((?:tz|peak|gage_ht)_cd)": r"\1"}
+    | {r"\w+_cd|\w+_tm|ag_dt|year_last_pk": ""},
+    "missing": ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Mnt", "Rat", -999999),
+}
 
+#: The first that fits is taken.
 SERVICES = (
     Service(
-        "GHCN-Daily",
+        "GSOD",
+        start=r"STATION\b.*\bDATE\b.*\b(?:FRSHTT|TEMP_ATTRIBUTES)\b",
+        flags={"{}_ATTRIBUTES": "[HI]"},
+        failure="zeros for rain that was not reported",
+        codes={"PRCP": 99.99, "VISIB|WDSP|MXSPD|GUST|SNDP": 999.9}
+        | {"TEMP|DEWP|SLP|STP|MAX|MIN": 9999.9},
+    ),
+    Service(
+        **_GHCN,
         start=_GHCN_ID + r"\d{6}[A-Z][A-Z\d]{3}[ \d-]{4}\d",
         fields={"station": (1, 11), "date": (12, 17), "element": (18, 21)}
-        | {"value": (22, 26), "q_flag": (28, 28)},
+        | {"value": (22, 26), "m_flag": (27, 27), "q_flag": (28, 28)},
         day_width=8,
-        flags={"q_flag": r"\w"},
-        missing=(-9999,),
         tenths=_GHCN_TENTHS,
     ),
     Service(
-        "GHCN-Daily",
+        **_GHCN,
         start=_GHCN_ID + r",\d{8},[A-Z][A-Z\d]{3},-?\d+,.?,.?,.?,\d*\r?$",
         header="station,date,element,value,m_flag,q_flag,s_flag,obs_time",
-        rename={"[ms]_flag|obs_time": ""},
-        flags={"q_flag": r"\w"},
-        missing=(-9999,),
         tenths=_GHCN_TENTHS,
     ),
+    Service(**_GHCN, start=r"ID\W+DATE\W+ELEMENT\W+DATA_VALUE", tenths=_GHCN_TENTHS),
     Service(
-        "GHCN-Daily",
-        start=r"ID\W+DATE\W+ELEMENT\W+DATA_VALUE",
-        rename={"[ms]_flag|obs_time": ""},
-        flags={"q_flag": r"\w"},
-        missing=(-9999,),
-        tenths=_GHCN_TENTHS,
-    ),
-    Service(
-        "GHCN-Daily",
-        start=r"STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W+(?!TEMP)",
-        flags=_NOAA_FLAGS,
-        tenths=_GHCN_TENTHS,
+        **_GHCN, start=rf"{_NOAA_HEADER}.*\n\W*{_GHCN_ID}\W+{_DAY}", tenths=_GHCN_TENTHS
     ),
     Service(
         "GHCN-Daily",
@@ -106,10 +132,23 @@ SERVICES = (
         missing=(-999.9,),
         is_list=True,
     ),
-    Service("NOAA", start=r"STATION\b.*\bDATE\b.*_ATTRIBUTES", flags=_NOAA_FLAGS),
+    # Exports are in the units that were ordered.
+    Service(
+        **_GHCN,
+        start=rf"STATION\b.*\bDATE\b.*_ATTRIBUTES.*\n\W*[A-Z](?!\d{{5}}).*[,;\t|]\"?{_DAY}",
+    ),
+    Service("NOAA", start=r"STATION\b.*\bDATE\b.*_ATTRIBUTES"),
+    Service(
+        "NDBC",
+        start=r"#?YY(?:YY)?\W+MM\W+DD\W+hh\W.*\bWVHT\b",
+        missing=("MM",),
+        codes={"WSPD|GST|WVHT|[DA]PD|VIS|TIDE": 99, "PRES|BAR": 9999}
+        | {"WDIR|M?WD|[AW]TMP|DEWP": 999},
+    ),
     Service(
         "ECA&D",
-        start=r"(?:STAID\W+)?(?:SOUID\W+)?DATE\W+\w+\W+Q_[A-Z]{2}\b",
+        start=r"(?:(?:STAID|SOUID)\W+)*DATE\W+(RR|T[GNX]|PP|SS|F[GX]|CC|HU|QQ|SD|DD)"
+        r"\W+Q_\1\b",
         rename={"SOUID": ""},
         flags={"Q_{}": "[19]"},
         missing=(-9999,),
@@ -148,14 +187,24 @@ SERVICES = (
         rename={"Product code": "", ".*station number": "station"}
         | {"(?:Period over|Days of accumulation).*": "days"},
         flags={"Quality": "[WSI]", "days": r"[2-9]|\d\d+"},
+        failure="wrong, suspect or summed over several days",
     ),
     Service(
-        "Environment Canada",
-        start=r"(?:Longitude \(x\).*)?Date/Time\b.*\b(?:Flag|Data Quality)\b"
+        **_CANADA,
+        start=r"Date/Time\W.*(?:Year\W+Month\W+Day\W.*|Total (?:Rain|Precip) )Flag\b"
         r"|Longitude \(x\).*Climate ID",
         rename={r"Longitude \(x\)": "lon", r"Latitude \(y\)": "lat"}
         | {"Climate ID": "station", "Year|Month|Day|Time.*|Data Quality": ""},
-        flags={"{} Flag": "[AF]"},
+    ),
+    Service(
+        **_CANADA,
+        start=r"(?=.*\bCLIMATE_IDENTIFIER\b).*\bLOCAL_DATE\b",
+        rename={"x": "lon", "y": "lat", r"ID|LOCAL_(?!DATE)\w+|UTC_\w+": ""},
+    ),
+    Service(
+        "Fisheries and Oceans Canada",
+        start=r"Obs_date\W+SLEV\b",
+        rename={"Longitude_Decimal_Degrees": "Longitude_Decimal_Degrees (W)"},
     ),
     Service(
         "Météo-France",
@@ -165,12 +214,38 @@ SERVICES = (
         flags={"Q{}": "2"},
     ),
     Service(
-        "USGS",
+        **_USGS,
+        start=r"agency_cd\W+site_no\b.*\bpeak_dt\b",
+        flags={"peak_cd": ".*[3478O].*"},
+        failure="no ordinary annual peaks: historic, opportunistic, from a dam's "
+        "failure, or only a bound",
+    ),
+    Service(
+        **_USGS,
         start=r"agency_cd\W+site_no\b",
-        skip=r"#.*|(?:\d+[sdn]\t?)+",
-        rename={"dec_lat_va": "lat", "dec_long_va": "lon", "station_nm": "name"}
-        | {r"\w+_cd|\w+_tm|ag_dt|year_last_pk": "", r"\d+_(\d{5}(?:_\d{5})?)": r"\1"},
-        missing=("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Mnt", "Rat", -999999),
+        flags={"{}_cd": ".*[<>].*"},
+        failure="only a bound",
+    ),
+    Service(
+        "GESLA",
+        start=r"date,time,Observed sea.level.*used-in-extremes",
+        rename={".*QC flag": "qc", "used-in-extremes.*": "used"},
+        flags={"qc": "[345]", "used": "0"},
+    ),
+    Service(
+        "PSMSL",
+        start=r"\d{4}(?:\.\d{4})?; *-?\d+; *(?:\d+|[NY]);[01]{3}$",
+        header="date;level;gaps;flag",
+        rename={"gaps": ""},
+        flags={"flag": "..1"},
+        missing=(-99999,),
+    ),
+    Service(
+        "PSMSL",
+        start=r"\d+; *-?\d+\.\d{6}; *-?\d+\.\d{6};[^;]{41}; \w{3}; \w{3}; [NY]$",
+        header="station;lat;lon;name;coast;number;flag",
+        rename={"coast|number|flag": ""},
+        is_list=True,
     ),
 )
 _STARTS = [

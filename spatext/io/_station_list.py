@@ -49,8 +49,8 @@ def match_labels(recorded: pd.Index, listed: pd.Index) -> tuple[pd.Index, pd.Ind
     }
     if absent := [label for label, match in found.items() if match is None]:
         raise ValueError(
-            f"The stations table lacks {stations_named(absent)}. Add them, correct "
-            "the labels, or remove those stations from the values."
+            f"The stations table lacks {stations_named(absent)}. Add them, or "
+            "correct the labels."
         )
     # The list's spelling stands, unless it has lost its leading zeros.
     spelling = {label: label for label in listed}
@@ -82,7 +82,7 @@ def station_labels(table: Table, column: int) -> pd.Index:
     if (blank := labels == "").any():
         raise ValueError(
             f"The station in row {table.body.index[blank.argmax()]} of the "
-            f"{table.name} has no label. Give it one, or remove the row."
+            f"{table.name} has no label. Give it one, or remove it if it is a note."
         )
     return labels.rename(table.title(column) or None)
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from spatext.core import check_unique, warn_of_network
+from spatext.core import GEOGRAPHIC, check_unique, usual_axis, warn_of_network
+from spatext.io._amounts import check_amounts
 from spatext.io._cells import Table, has_coordinates, role
 from spatext.io._files import Source, open_table, parse, read_bytes
 from spatext.io._layouts import (
@@ -22,7 +23,7 @@ from spatext.io._layouts import (
 from spatext.io._long import AbsentValue, Reading
 from spatext.io._network import Block, Template, join
 from spatext.io._numbers import Missing, decimal_mark, is_number, to_numbers
-from spatext.io._sources import file_name, list_files
+from spatext.io._sources import SPLIT_FILES, file_name, list_files
 from spatext.io._station_list import (
     keep_recorded,
     loose,
@@ -30,9 +31,20 @@ from spatext.io._station_list import (
     read_station_list,
     split_labels,
 )
-from spatext.utils import Booleans, Floats, listing, show, stations_named
+from spatext.utils import (
+    Booleans,
+    Floats,
+    listing,
+    require_memory,
+    show,
+    stations_named,
+)
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+#: Degrees, which are about a kilometre.
+_SAME_PLACE = 0.01
+#: After so many files, the memory for all is judged.
+_FORETASTE = 20
 
 
 def read_stations(
@@ -47,13 +59,15 @@ def read_stations(
     encoding: str | None = None,
     sheet: Any = None,
     keep_flagged: bool = False,
+    accumulated: bool | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read the records and the places of a network of stations.
 
     Files may be CSV with any usual separator, Excel or Parquet. Their layout and
     spelling are found from their content, and an error names the keyword that
-    settles a doubt. The files of GHCN-Daily, NOAA, ECA&D, DWD, KNMI, the Bureau of
-    Meteorology, Environment Canada, Météo-France and USGS are read as downloaded.
+    settles a doubt. Most services' files are read as downloaded, with the station's
+    label, place and time zone from the lines above the table. The flags and codes of
+    GHCN-Daily, ECA&D, USGS, GESLA and others are applied.
 
     Parameters
     ----------
@@ -86,6 +100,10 @@ def read_stations(
         values and of the stations.
     keep_flagged : bool, default=False
         Whether to keep the values that a service's flags mark as failed.
+    accumulated : bool, optional
+        Whether the values are running totals, to be replaced by the amount in each
+        step. By default they are replaced, with a warning, if they fall only at one
+        point of each day, month or year.
 
     Returns
     -------
@@ -93,13 +111,15 @@ def read_stations(
         The stations, indexed by their labels as text.
     y : DataFrame of shape (n_stations, n_times)
         The values, with rows in the order of `X`, and dates or integer years in
-        order as columns.
+        order as columns. ``y.attrs["units"]`` is the unit, if the files state one.
 
     Warns
     -----
     DataWarning
         If a code for missing values, an encoding or a date's century is guessed;
-        if flagged values or listed stations are left out; if the unit is tenths.
+        if flagged values or listed stations are left out; if the unit is tenths; if
+        flags are not understood; if the values look like running totals or hold a code
+        for a dry step.
 
     Examples
     --------
@@ -128,22 +148,18 @@ def read_stations(
     reading = Reading(
         layout, value, dayfirst, decimal, marks, keep_flagged, len(files) > 1
     )
-    table = open_table(files[0], "values", encoding, sheets[0])
-    listed = None
-    if stations is not None:
-        mentioned = mentioned_labels(table)
-        if not table.find("station", "name"):
-            mentioned |= {loose(p) for f in files for p in name_parts(file_name(f))}
-        places = open_table(stations, "stations", encoding, sheets[1])
-        listed = split_labels(places, mentioned)
-        reading.known = set(map(loose, listed[0]))
-    if reading.has_many:
-        X, y = _read_many(table, files, listed, reading, encoding, sheets[0])
-    else:
-        X, y = _read_one(
-            find_records(table, reading, file_name(files[0])), listed, reading
-        )
+    try:
+        X, y = _read(files, stations, reading, encoding, sheets)
+    except MemoryError as error:
+        raise ValueError(
+            f"The records do not fit in memory. {SPLIT_FILES} If they are so split, "
+            "read them in groups."
+        ) from error
     reading.report()
+    amounts = check_amounts(y.to_numpy(), y.index, y.columns, missing, accumulated)
+    y = pd.DataFrame(amounts, y.index, y.columns, copy=False)
+    if len(reading.units) == 1 and True not in reading.tenths:
+        (y.attrs["units"],) = reading.units
     warn_of_network(X, y, codes=missing is None)
     return X, y
 
@@ -155,8 +171,37 @@ def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
         "across", None, dayfirst, options.get("decimal"), marks, True, False
     )
     table = open_table(source, "covariates", options.get("encoding"), None)
-    block = _as_block(find_records(table, reading, ""), reading)
-    return pd.DataFrame(block.values.T, block.times, block.stations.rename(None))
+    records = find_records(table, reading, "")
+    cells, names = records.cells, records.stations.rename(None)
+    # Remarks and classes stay text. A column of mostly numbers has a typo.
+    numbers, is_text = to_numbers(cells, reading.decimal or decimal_mark(cells), marks)
+    is_text = is_text.sum(axis=0) > np.isfinite(numbers).sum(axis=0)
+    numeric = replace(
+        records, cells=cells.take(columns=~is_text), stations=records.stations[~is_text]
+    )
+    frame = pd.DataFrame(
+        _as_block(numeric, reading).values.T, records.times, names[~is_text]
+    )
+    for j in np.flatnonzero(is_text).tolist():
+        frame[names[j]] = (texts := cells.labels(j)).where(texts != "")
+    return frame
+
+
+def _read(
+    files: list[Any], stations: Any, reading: Reading, encoding: str | None, sheets: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table = open_table(files[0], "values", encoding, sheets[0])
+    listed = None
+    if stations is not None:
+        mentioned = mentioned_labels(table)
+        if not table.find("station", "name"):
+            mentioned |= {loose(p) for f in files for p in name_parts(file_name(f))}
+        places = open_table(stations, "stations", encoding, sheets[1])
+        listed = split_labels(places, mentioned)
+        reading.known = set(map(loose, listed[0]))
+    if reading.has_many:
+        return _read_many(table, files, listed, reading, encoding, sheets[0])
+    return _read_one(find_records(table, reading, file_name(files[0])), listed, reading)
 
 
 def _read_one(
@@ -189,7 +234,9 @@ def _read_many(
             table = open_table(file, "values", encoding, sheet)
         elif i:
             data = read_bytes(file, "values", name)
-            quick = template.read(data, name, encoding) if template else None
+            quick = (
+                template.read(data, name, encoding, not listed) if template else None
+            )
             table = quick or parse(data, "values", name, encoding, sheet)
         try:
             if template and quick:
@@ -205,6 +252,14 @@ def _read_many(
             reading.lacking.append(table.name)
             continue
         blocks.append(_as_block(records, reading))
+        if len(blocks) == _FORETASTE:
+            # The values of each file are held, and then copied into the whole table.
+            n_bytes = 2 * sum(block.values.nbytes for block in blocks) / len(blocks)
+            require_memory(
+                n_bytes * len(files) * len(blocks) / (i + 1),
+                f"Reading {len(files):,} files like the first {i + 1}",
+                "Read the files in groups, and take block maxima of each.",
+            )
         if listed is None:
             places.append(_distinct_places(records))
     if absent and not blocks:
@@ -312,6 +367,8 @@ def _one_place_each(
     )
     groups = rows.groupby(level=0, sort=False)
     for title, counts in groups.nunique().items():
+        if usual_axis(title) in GEOGRAPHIC:  # Files round a place differently.
+            counts = counts[groups[title].max() - groups[title].min() > _SAME_PLACE]
         if role(title) == "coordinate" and (counts > 1).any():
             raise ValueError(
                 f"The {places.name} has more than one {show(title)} for "
@@ -321,20 +378,23 @@ def _one_place_each(
     return groups.first()
 
 
-def _check_no_repeats(records: Records) -> None:
-    if records.layout != "long":
-        check_unique(records.stations, "The stations of the values table")
-        check_unique(records.times, "The times of the values table")
-        return
-    pairs = pd.MultiIndex.from_arrays([records.stations, records.times])
-    if (repeats := pairs.duplicated()).any():
-        station, time = pairs[repeats.argmax()]
-        same = (records.stations == station) & (records.times == time)
-        raise ValueError(
-            f"Station {show(station)} and time {show(time)} are repeated in rows "
-            f"{listing(records.cells.body.index[same])} of the {records.cells.name} "
-            f"({repeats.sum()} repeats in all). Keep one row for each station and time."
-        )
+def _repeat_error(records: Records, row: int, n_repeats: int) -> ValueError:
+    """The error for rows with the same station and time, and different values."""
+    station, time = records.stations[row], records.times[row]
+    same = np.asarray((records.stations == station) & (records.times == time))
+    assert records.source is not None
+    assert records.columns is not None
+    rows = records.source.take(same)
+    others = [j for j in range(len(rows.header)) if j != records.columns.value]
+    differing = [rows.header[j] for j in others if rows.labels(j).nunique() > 1]
+    hint = f" They also differ in {listing(differing)}." if differing else ""
+    return ValueError(
+        f"Station {show(station)} and time {show(time)} are repeated in rows "
+        f"{listing(rows.body.index)} of the {rows.name}, with different values "
+        f"({n_repeats} such repeats in all).{hint} If a column holds the time of day, "
+        "name it time. If it says what is measured, name it element and choose with "
+        "value=. Otherwise correct the time or the value that is wrong."
+    )
 
 
 def _read_values(records: Records, reading: Reading) -> Floats:
@@ -354,7 +414,10 @@ def _read_values(records: Records, reading: Reading) -> Floats:
 
     if is_text.any():
         text = str(cells.body.to_numpy()[is_text][0])
-        cure = "Correct it, or name it with missing= if it marks a missing value."
+        cure = (
+            "Name it with missing= if it marks a missing value. If it stands for a "
+            "trace or a bound, write it as a number."
+        )
         if is_number(text):
             cure = f"Write it with the decimal mark {mark!r}, or pass another decimal=."
         raise ValueError(
@@ -370,15 +433,25 @@ def _read_values(records: Records, reading: Reading) -> Floats:
 def _as_block(records: Records, reading: Reading) -> Block:
     stations, times, name = records.stations, records.times, records.cells.name
     rows, labels = stations.factorize()
-    is_series = records.layout == "long" and len(labels) == 1 and times.is_unique
-    if not is_series:
-        _check_no_repeats(records)
+    if records.layout != "long":
+        check_unique(
+            stations, "The stations of the values table", "Give each its own label."
+        )
+        check_unique(
+            times,
+            "The times of the values table",
+            "If a column holds the time of day, name it time. Otherwise correct them.",
+        )
     numbers = _read_values(records, reading)
-    if is_series or records.layout == "across":
-        return Block(numbers.T, labels, times, name)
     if records.layout == "down":
         return Block(numbers, labels, times, name)
+    if records.layout == "across" or (len(labels) == 1 and times.is_unique):
+        return Block(numbers.T, labels, times, name, records.zone)
     columns, distinct = times.factorize(sort=True)
     array = np.full((len(labels), len(distinct)), np.nan)
-    array[rows, columns] = numbers[:, 0]
-    return Block(array, labels, distinct.rename(times.name), name)
+    # A row may be repeated, as where downloads were joined, if its value agrees.
+    at = np.flatnonzero(~np.isnan(numbers[:, 0]))
+    array[rows[at], columns[at]] = numbers[at, 0]
+    if (lost := at[array[rows[at], columns[at]] != numbers[at, 0]]).size:
+        raise _repeat_error(records, lost[0], len(lost))
+    return Block(array, labels, distinct.rename(times.name), name, records.zone)

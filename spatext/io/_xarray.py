@@ -1,5 +1,6 @@
 """Read a grid or a network of stations from an xarray object."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -16,9 +17,23 @@ from spatext.core import (
     warn_of_network,
 )
 from spatext.exceptions import DataWarning
-from spatext.io._cf import as_text, find_places, station_labels, unbroken
+from spatext.io._amounts import check_amounts
+from spatext.io._cf import (
+    as_text,
+    auxiliary_names,
+    find_places,
+    station_labels,
+    unbroken,
+    with_steady_mappings,
+)
 from spatext.io._cf_stations import is_layout, orthogonal
-from spatext.io._cf_time import are_dates, find_clock, interval_starts, with_valid_time
+from spatext.io._cf_time import (
+    are_dates,
+    find_clock,
+    interval_starts,
+    with_relative_time,
+    with_valid_time,
+)
 from spatext.io._fill_values import check_packing, mask_variable
 from spatext.utils import (
     Booleans,
@@ -31,7 +46,9 @@ from spatext.utils import (
 )
 
 
-def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
+def from_xarray(
+    array: Any, *, missing: Any = None, accumulated: bool | None = None
+) -> tuple[pd.DataFrame, Any]:
     """Return the places and the records of a grid or of station series.
 
     Time and place are found by their CF attributes or usual names, in any order of
@@ -48,6 +65,10 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
         Codes for a missing value, besides those that the attributes declare. By
         default a usual code such as −9999 or 1e20 is taken as missing, with a
         warning, if it stands out from the other values.
+    accumulated : bool, optional
+        Whether the values are running totals, to be replaced by the amount in each
+        step. By default they are replaced, with a warning, if they fall only at one
+        point of each day, month or year, as ERA5-Land's rain does.
 
     Returns
     -------
@@ -62,14 +83,15 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
         dates stay on its own calendar. A value stamped at the end of its bounds is
         dated by their start, and a forecast by the time for which it holds. If Dask
         holds the array, `y` is a DataArray that it still holds; pass
-        ``array.load()`` for a DataFrame.
+        ``array.load()`` for a DataFrame. Members that are stacked with time lie side by
+        side, each with all the times.
 
     Warns
     -----
     DataWarning
         If places without any value are dropped, or values are taken as missing that
         no fill value declares, or the attributes leave the times or the valid range
-        in doubt.
+        in doubt; if the values look like running totals, or hold a code for a dry step.
 
     Examples
     --------
@@ -80,6 +102,7 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     >>> X.lon.tolist(), y.columns[1].strftime("%d %B")
     ([0.0, -1.0, 0.0, -1.0], '30 February')
     """
+    array, members = _unstacked(array)
     array, dataset = _one_variable(array)
     if (clock := find_clock(array)) is None:
         raise ValueError(
@@ -98,16 +121,18 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     (time,) = array[clock].dims
     columns = find_places(array, clock)
     array = _fixed_in_time(array, columns, time)
-    space = _place_dimensions(array, list(columns)[:2], time)
-    array = array.squeeze([d for d in array.dims if d not in (*space, time)])
+    space = _place_dimensions(array, list(columns)[:2])
+    for name in [d for d in array.dims if d not in (*space, *members, time)]:
+        array = _without_dimension(array, name, time)
 
     times = as_times(array[clock].to_index()).rename(clock)
-    array = array.transpose(*space, time)
+    array = array.transpose(*space, *members, time)
+    shape = -1, math.prod(array.shape[len(space) :])
     if (lazy := lazy_array(array)) is None:
-        values = quiet_nan(array.to_numpy()).reshape(-1, len(times))
+        values = quiet_nan(array.to_numpy()).reshape(shape)
     else:
         # Either step may return the user's own array, which masking would change.
-        values = lazy.astype(float).reshape(-1, len(times)).copy()
+        values = lazy.astype(float).reshape(shape).copy()
     mask_variable(values, missing, attrs, packing)
     X = _place_table(array, columns, space)
     kept = _with_values(X, values)
@@ -119,9 +144,18 @@ def from_xarray(array: Any, *, missing: Any = None) -> tuple[pd.DataFrame, Any]:
     X = X[kept].reset_index(drop=True) if X.index.name is None else X[kept]
     check_sites(X, X.columns[:2])
     values = values if kept.all() else values[kept]
+    n_members = values.shape[1] // len(times)
+    if members:  # Each member's record at a place is a series of its own.
+        values = values.reshape(len(X), n_members, -1).reshape(-1, len(times))
     # Text that is no date has no order but the file's.
     if times.inferred_type != "string" and not times.is_monotonic_increasing:
         values, times = values[:, times.argsort()], times.sort_values()
+    values = check_amounts(
+        values, X.index.repeat(n_members), times, missing, accumulated
+    )
+    if members:
+        values = values.reshape(len(X), n_members, -1).reshape(len(X), -1)
+        times = times.append([times] * (n_members - 1))
     if lazy is not None:
         # A fit looks for codes in these, where it reads them anyway.
         return X, labelled_lazy(values, X.index, times)
@@ -164,6 +198,28 @@ def places_from_xarray(dataset: Any) -> pd.DataFrame:
         return from_xarray(dataset)[0]
 
 
+def _unstacked(source: Any) -> tuple[Any, list[Hashable]]:
+    """Part time from the members that are stacked with it, and return their names."""
+    for name in getattr(source, "dims", ()):
+        index = source.indexes.get(name)
+        if not isinstance(index, pd.MultiIndex) or not find_clock(
+            source[name].unstack()
+        ):
+            continue
+        source = source.unstack(name)
+        clock = find_clock(source)
+        stamps = source[clock].variable
+        # A time that was no level, such as a forecast's valid time, is now repeated.
+        members = [
+            level
+            for level in index.names
+            if level not in stamps.dims or (stamps == stamps.isel({level: 0})).all()
+        ]
+        stamps = stamps.isel(dict.fromkeys(members, 0), missing_dims="ignore")
+        return source.assign_coords({clock: stamps}), members
+    return source, []
+
+
 def _one_variable(source: Any) -> tuple[Any, Any]:
     """The decoded variable in time, and a Dataset with all else as coordinates."""
     try:
@@ -189,17 +245,11 @@ def _one_variable(source: Any) -> tuple[Any, Any]:
             if is_layout(each) or are_dates(each)
         ]
     )
-    bounds = {
-        (each.encoding | each.attrs).get(key)
-        for each in dataset.variables.values()
-        for key in ("bounds", "climatology")
-    }
+    auxiliary = auxiliary_names(dataset)
     fields = [
         name
         for name, each in dataset.data_vars.items()
-        if name not in bounds
-        and each.dtype.kind in "biuf"
-        and not str(name).endswith(("_bnds", "_bounds"))
+        if name not in auxiliary and each.dtype.kind in "biuf"
     ]
     series = [name for name in fields if find_clock(dataset[name])] or fields
     if not series:
@@ -212,6 +262,14 @@ def _one_variable(source: Any) -> tuple[Any, Any]:
             "instead. Mark any that are coordinates with dataset.set_coords."
         )
     (name,) = series
+    for other in auxiliary & dataset.data_vars.keys():
+        if "flag_meanings" in dataset[other].attrs and find_clock(dataset[other]):
+            warn(
+                f"The values are read without regard to the flags in {show(other)}. "
+                "Set those that failed to NaN with where, and drop the flags with "
+                "dataset.drop_vars.",
+                DataWarning,
+            )
     dataset = dataset.set_coords([n for n in dataset.data_vars if n != name])
     return dataset[name], dataset
 
@@ -219,7 +277,7 @@ def _one_variable(source: Any) -> tuple[Any, Any]:
 def _decoded(dataset: Any) -> Any:
     import xarray as xr
 
-    dataset = dataset.copy()
+    dataset = with_relative_time(with_steady_mappings(dataset.copy()))
     for variable in dataset.data_vars.values():
         check_packing(variable)
     for variable in dataset.variables.values():
@@ -259,23 +317,39 @@ def _fixed_in_time(array: Any, columns: dict[Hashable, str], time: Hashable) -> 
             if not first.broadcast_equals(variable):
                 raise ValueError(
                     f"The coordinate {show(name)} changes with time, but the places "
-                    "must stay put. Select a period in which they do."
+                    "must stay put. If they only drift, as a buoy does, give each one "
+                    "place with array.assign_coords."
                 )
             array = array.assign_coords({name: first})
     return array
 
 
-def _place_dimensions(array: Any, pair: list[Hashable], time: Hashable) -> list[Any]:
+def _place_dimensions(array: Any, pair: list[Hashable]) -> list[Any]:
     """The dimensions of place, in an order that the array's own cannot change."""
     east, north = (sorted(array[name].dims, key=str) for name in pair)
-    space = list(dict.fromkeys(north + east))
-    for name, size in array.sizes.items():
-        if size > 1 and name not in (*space, time):
-            raise ValueError(
-                f"The dimension {show(name)}, of size {size}, is neither time nor "
-                f"place. Choose one slice, as with array.isel({{{name!r}: 0}})."
-            )
-    return space
+    return list(dict.fromkeys(north + east))
+
+
+def _without_dimension(array: Any, name: Hashable, time: Hashable) -> Any:
+    """Join the slices of a further dimension, if they are parts of one record."""
+    size = array.sizes[name]
+    if size == 1:
+        return array.squeeze(name)
+    # ERA5's final values are version 1, and go before the early ones of version 5.
+    if name == "expver":
+        array = array.sortby(name)
+    elif array.count(name).max() > 1:
+        raise ValueError(
+            f"The dimension {show(name)}, of size {size}, is neither time nor place. "
+            "If it counts the members of an ensemble, pool them with "
+            f"array.stack(sample=({name!r}, {time!r})). If its slices are different "
+            f"quantities, such as levels, read each in turn with "
+            f"array.isel({{{name!r}: i}})."
+        )
+    joined, *others = (array.isel({name: i}, drop=True) for i in range(size))
+    for other in others:
+        joined = joined.fillna(other.variable)
+    return joined
 
 
 def _place_table(

@@ -82,11 +82,12 @@ def warn_of_mild_level(u: Any, name: str, tail: str) -> list[str]:
     return [message]
 
 
-def check_unique(labels: pd.Index, what: str) -> None:
+def check_unique(
+    labels: pd.Index, what: str, cure: str = "Remove or rename the duplicates."
+) -> None:
     """Refuse repeated labels."""
     if not labels.is_unique:
         repeated = labels[labels.duplicated()].unique()
         raise ValueError(
-            f"{what} must be unique; repeated: {listing(repeated)}. Remove or "
-            "rename the duplicates."
+            f"{what} must be unique; repeated: {listing(repeated)}. {cure}"
         )

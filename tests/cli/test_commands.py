@@ -1,6 +1,7 @@
 import io
 import json
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -148,6 +149,36 @@ def test_netcdf_gives_the_fit_of_the_tables(run, data):
         rows(run("fit both.nc --value rain --format json")).estimate,
         rows(run(f"fit {FILES} --format json")).estimate,
     )
+
+
+def test_netcdf_files_are_joined_and_other_grids_are_named(run, data):
+    xr = pytest.importorskip("xarray")
+    X, y = data
+    axes = {"year": y.columns} | {c: ("station", X[c].to_numpy()) for c in "xy"}
+    rain = xr.Dataset({"rain": (("station", "year"), y.to_numpy())}, axes)
+    with zipfile.ZipFile("download.nc", "w") as archive:
+        for i, part in enumerate([slice(70, None), slice(70)]):
+            rain.isel(year=part).to_netcdf(f"data_{i}.nc")
+            archive.write(f"data_{i}.nc")
+    right = rows(run(f"fit {FILES} --format json")).estimate
+    for files in ("download.nc", "data_*.nc", "data_0.nc data_1.nc"):
+        np.testing.assert_allclose(
+            rows(run(f"fit {files} --format json")).estimate, right
+        )
+    Path("a.grib").write_bytes(b"GRIB\0\0\0\2" + bytes(200))
+    assert "is a GRIB file" in run("fit a.grib").err
+    Path("b.zarr").mkdir()
+    Path("b.zarr/zarr.json").write_text("{}")
+    assert "is a Zarr store" in run("fit b.zarr").err
+
+
+def test_covariates_may_have_remarks_and_classes(run, data):
+    years = data[1].columns.rename("year")
+    table = {"phase": ["warm", "cold"] * 75, "gmst": years / 100, "Remarks": "seen"}
+    pd.DataFrame(table, years).to_csv("c.csv")
+    flags = "--location 'station + gmst + phase' --covariates c.csv --format json"
+    names = rows(run(f"fit {FILES} {flags}")).parameter.tolist()
+    assert {"location__gmst", "location__phase[T.warm]"} <= set(names)
 
 
 def test_a_failed_fit_is_an_error_and_saves_nothing(run, monkeypatch):

@@ -1,4 +1,8 @@
 import io
+import subprocess
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -6,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatext
+from spatext import PairwiseLikelihood
 from spatext.risk import Count, Total
 
 
@@ -49,6 +54,29 @@ def test_a_masked_grid_gives_events_and_a_report(run, fit, folder):
     risk = fit.predict_risk(X, Total(area.ravel()[1:]), None, 0, n_fields=2000)
     assert_allclose(level, risk.return_level(50).level)
     assert "once in 50 years" in (folder / "r.html").read_text()
+
+
+@pytest.mark.parametrize("axes", [("lon", "lat"), ("x", "y"), ("x (km)", "y (km)")])
+def test_events_follow_the_cf_conventions(run, data, folder, axes):
+    xr = pytest.importorskip("xarray")
+    pytest.importorskip("netCDF4")
+    if find_spec("compliance_checker") is None:
+        pytest.skip("The CF checker is not installed; it comes with the extra dev.")
+    X, y = data
+    X = X.set_axis(axes, axis=1) / 100
+    Path("f.json").write_text(PairwiseLikelihood(margins="gev").fit(X, y).to_json())
+    assert (
+        run("risk f.json --seed 0 --fields 2000 --events e.nc --n-events 3").code == 0
+    )
+    assert xr.load_dataset("e.nc").place_name.values.tolist() == X.index.tolist()
+    # The checker brings its own table of standard names, so it needs no network.
+    program = Path(sysconfig.get_path("scripts"), "compliance-checker")
+    checked = subprocess.run(
+        [program, "--test=cf:1.11", "--criteria=strict", "e.nc"],
+        capture_output=True,
+        text=True,
+    )
+    assert "All tests passed" in checked.stdout, checked.stdout + checked.stderr
 
 
 @pytest.mark.parametrize(

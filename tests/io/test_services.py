@@ -119,6 +119,84 @@ SERVICES = {
         [1.2, 99.5, 0.7],
         False,
     ),
+    "GSOD": (
+        "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TEMP,TEMP_ATTRIBUTES,PRCP,"
+        "PRCP_ATTRIBUTES\n"
+        + "".join(
+            f"01001099999,2001-02-0{day},45.1,9.2,3,ELM,41.3,24,{rain}\n"
+            for day, rain in enumerate(["1.00,G", "0.00,I", "2.00,G", "99.99,"], 1)
+        ),
+        None,
+        "PRCP",
+        [1, 0, 2],
+        False,
+    ),
+    "GHCN's presumed zero": (
+        dly("PRCP", (12, " "), (0, " "), (7, " ")).replace("0  E", "0P E"),
+        GHCN_LIST,
+        None,
+        [12, 0, 7],
+        True,
+    ),
+    "GHCN by station": (
+        "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,PRCP,PRCP_ATTRIBUTES\n"
+        + "".join(
+            f"{GHCN},2001-02-0{day},45.1,9.2,3,ELM,{rain}\n"
+            for day, rain in enumerate(['12,",,7"', '0,"P,,7,0700"', '7,",,7"'], 1)
+        ),
+        None,
+        None,
+        [12, 0, 7],
+        True,
+    ),
+    "Environment Canada's unknown amount": (
+        "x,y,CLIMATE_IDENTIFIER,ID,LOCAL_DATE,LOCAL_DAY,TOTAL_RAIN,TOTAL_RAIN_FLAG\n"
+        + "".join(
+            f"9.2,45.1,999A001,9.{day},2001-02-0{day} 00:00:00,{day},{rain}\n"
+            for day, rain in enumerate(["1.2,", "0.0,C", "0.7,"], 1)
+        ),
+        None,
+        None,
+        [1.2, 0, 0.7],
+        False,
+    ),
+    "USGS peaks": (
+        "agency_cd\tsite_no\tpeak_dt\tpeak_va\tpeak_cd\n5s\t15s\t10d\t8s\t33s\n"
+        + "".join(
+            f"USGS\t09990001\t2001-02-0{row}\n"
+            for row in ("1\t12\t2,6", "2\t900\t2,7", "3\t7\t")
+        ),
+        "station,lon,lat\n09990001,9.2,45.1\n",
+        None,
+        [12, 900, 7],
+        False,
+    ),
+    "GESLA": (
+        "# SITE NAME Elm\n# LATITUDE 45.1\n# LONGITUDE 9.2\n# NULL VALUE -99.9999\n"
+        "# COLUMN 3 Observed sea level (m)\n# COLUMN 4 Observed sea level QC flag\n"
+        "# COLUMN 5 used-in-extremes-analysis flag (1 = used, 0 = not used)\n#\n"
+        + "".join(
+            f"2001/02/0{day} 00:00:00  {row}\n"
+            for day, row in enumerate(
+                ["1.2 1 1", "9 4 0", "0.7 0 1", "-99.9999 5 0"], 1
+            )
+        ),
+        None,
+        None,
+        [1.2, 9, 0.7],
+        False,
+    ),
+    "NDBC": (
+        "#YY  MM DD hh mm WVHT  PRES\n#yr  mo dy hr mn    m   hPa\n"
+        + "".join(
+            f"2001 02 0{day} 00 00 {height} 999.0\n"
+            for day, height in enumerate(["1.20", "99.00", "0.70", "MM"], 1)
+        ),
+        "station,lon,lat\n46000,9.2,45.1\n",
+        "WVHT",
+        [1.2, NAN, 0.7],
+        False,
+    ),
     "USGS": (
         "# invented\nagency_cd\tsite_no\tdatetime\t7_00060_00003\t7_00060_00003_cd\n"
         "5s\t15s\t20d\t14n\t10s\n"
@@ -169,6 +247,49 @@ def test_service(name):
     _, y, said = read(*files, value=value, keep_flagged=True, missing=[])
     assert_array_equal(y[days], [kept])
     assert "keep_flagged" not in said
+
+
+NOAA = "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,{0},{0}_ATTRIBUTES\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "flags"),
+    [
+        ("EMXT", "2001-0{}", ",W,05,"),
+        ("EMXT", "2001-0{}-01", "1,W,05,"),  # As a spreadsheet saves a month.
+        ("EMXP", "200{}", ",,0,0802,"),
+        ("PRCP", "200{}", ",W"),
+        ("TMAX", "2001-0{}", "2,,,W"),
+    ],
+)
+def test_summaries_keep_their_values(name, time, flags):
+    rows = (f'{GHCN},{time.format(i)},45,9,3,ELM,{i}.5,"{flags}"\n' for i in (1, 2))
+    _, y, said = read(write("a.csv", NOAA.format(name) + "".join(rows)))
+    assert_array_equal(y, [[1.5, 2.5]])
+    assert "taken as missing" not in said
+    assert (f"{name}_ATTRIBUTES" in said) == (time.count("-") < 2)
+
+
+def test_a_look_alike_gets_no_services_rules():
+    for header, flag in [("Date/Time,flow,flow Flag", "A"), ("date,flow,q_ok", "1")]:
+        path = write("1.csv", f"{header}\n2001-01-01,4,{flag}\n2001-01-02,5,{flag}\n")
+        _, y, said = read(path, STATIONS)
+        assert_array_equal(y, [[4, 5]])
+        assert "meaning is not known" in said
+
+
+def test_a_dry_station_shows_no_unit():
+    for i, rain in enumerate(["0.25", "0.00"]):
+        row = f'ZZM0000000{i},2001-01-01,4{i},9,3,ELM,{rain},",,7"\n'
+        write(f"data/{i}.csv", NOAA.format("PRCP") + row)
+    assert_array_equal(read_stations("data")[1], [[0.25], [0]])
+
+
+def test_a_list_of_fixed_width_with_commas():
+    text, listed, *_ = SERVICES["DWD"]
+    listed = listed.replace("Bad Westmoor", "Au, Kr. Ried")
+    X, _ = read_stations(write("a.txt", text), write("s.txt", listed), value="RSK")
+    assert X.loc["00011", ["lat", "name"]].tolist() == [45.1, "Au, Kr. Ried"]
 
 
 def test_an_element_must_be_chosen():
@@ -311,3 +432,31 @@ def test_quoted_separators_are_not_counted_in_a_long_file():
         write(f"data/{label}.csv", table[int(label) :].to_csv())
         rain.iloc[: int(label), int(label) - 1] = NAN
     assert_array_equal(read_stations("data", STATIONS)[1], rain[1:].T)
+
+
+def test_labels_stay_text_in_every_file():
+    labels = ["00710", "00820", "1.1", "1.10", "1e3"]
+    for i, label in enumerate(labels):
+        write(f"data/{i}.csv", f"station,date,x,y,rain\n{label},2001-01-01,{i},0,1.5\n")
+    X, y = read_stations("data")
+    assert X.index.tolist() == y.index.tolist() == labels
+
+
+def test_notes_and_empty_records_in_a_folder_are_left_out():
+    write_network()
+    write("data/about.txt", "Made on 01-02-2024\nAsk us, if in doubt.\n")
+    write("data/d.csv", "station,date,rain\n")
+    with pytest.warns(DataWarning, match="'about.txt', 'd.csv' hold no rows"):
+        assert_array_equal(read_stations("data", STATIONS)[1], list(RAIN.values()))
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.gz", "a.csv"])
+def test_a_file_beyond_memory_is_refused_unread(name, monkeypatch):
+    data = b"date,1,2\n" + b"2000-01-01,1.0,2.0\n" * 500_000
+    with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", data)
+    Path("a.gz").write_bytes(gzip.compress(data, 1))
+    Path("a.csv").write_bytes(data)
+    monkeypatch.setattr("spatext.utils._runtime.memory_limit", lambda: 5 * len(data))
+    with pytest.raises(ValueError, match=r"GB of memory.* a file for each station"):
+        read_stations(name, STATIONS)

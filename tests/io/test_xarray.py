@@ -184,3 +184,91 @@ def test_without_xarray_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match=r"\[netcdf\]"):
         from_xarray(None)
+
+
+@pytest.mark.parametrize("name", ["expver", "stream"])
+def test_slices_of_one_record_are_joined(name):
+    early = xr.DataArray(np.arange(30) < 20, dims="time")
+    parts = xr.concat(
+        [grid().where(~early), grid().where(early)], pd.Index([5, 1], name=name)
+    )
+    assert_array_equal(from_xarray(parts)[1], from_xarray(grid())[1])
+
+
+def test_final_values_go_before_early_ones():
+    parts = xr.concat([grid() + 1, grid()], pd.Index([5, 1], name="expver"))
+    assert_array_equal(from_xarray(parts)[1], from_xarray(grid())[1])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("order", [("member", "time"), ("time", "member")])
+def test_stacked_members_lie_side_by_side(order, lazy):
+    members = xr.concat([grid(), grid() + 1], "member")
+    with pytest.raises(ValueError, match=r"stack\(sample=\('member', 'time'\)\)"):
+        from_xarray(members)
+    stacked = members.stack(sample=order)
+    if lazy:
+        pytest.importorskip("dask")
+        stacked = stacked.chunk(sample=20)
+    one = from_xarray(grid())[1]
+    for source in (stacked, stacked.to_dataset(name="rain")):
+        y = from_xarray(source)[1]
+        assert_array_equal(y, np.hstack([one, one + 1]))
+        times = y.indexes[y.dims[1]] if lazy else y.columns
+        assert times.tolist() == 2 * one.columns.tolist()
+
+
+def test_what_joining_files_gave_a_time_is_no_record():
+    mapping = xr.DataArray(
+        np.zeros(30, int),
+        dims="time",
+        attrs={"grid_mapping_name": "latitude_longitude"},
+    )
+    rain = grid().rename(lon="x", lat="y").assign_attrs(grid_mapping="crs")
+    X, y = from_xarray(xr.Dataset({"crs": mapping, "rain": rain}))
+    assert X.columns.tolist() == ["lon", "lat"]
+    assert_array_equal(y, from_xarray(grid())[1])
+
+
+def test_flags_beside_a_grid_are_named():
+    flags = xr.zeros_like(grid(), int).assign_attrs(flag_meanings="good bad")
+    dataset = xr.Dataset(
+        {"rain": grid().assign_attrs(ancillary_variables="q"), "q": flags}
+    )
+    with pytest.warns(DataWarning, match="flags in 'q'"):
+        assert_array_equal(from_xarray(dataset)[1], from_xarray(grid())[1])
+
+
+def test_longitudes_past_360():
+    axes = {"time": np.arange(3), "rlat": [0.0], "rlon": [359.8, 359.9, 360.0, 360.1]}
+    X, _ = from_xarray(xr.DataArray(np.arange(12.0).reshape(3, 1, 4), axes))
+    assert X.rotated__lon.tolist() == [-0.2, -0.1, 0, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "attrs", "last"),
+    [
+        ([20010131.5, 20010201.25], {"units": "day as %Y%m%d.%f"}, "2001-02-01 06"),
+        ([20010131.5, 20010201.25], {}, "2001-02-01 06"),
+        ([200112.5, 200201.5], {"units": "month as %Y%m.%f"}, "2002-01-01 00"),
+        (
+            [20010229.5, 20010230.5],
+            {"units": "day as %Y%m%d.%f", "calendar": "360_day"},
+            "2001-02-30 12",
+        ),
+    ],
+)
+def test_absolute_times(numbers, attrs, last):
+    array = grid().isel(time=[0, 1]).assign_coords(time=("time", numbers, attrs))
+    assert from_xarray(array)[1].columns[-1].strftime("%Y-%m-%d %H") == last
+
+
+def test_runs_that_follow_each_other_are_one_record():
+    runs, steps = pd.date_range("2001", periods=5), pd.to_timedelta([8, 16, 24], "h")
+    axes = {"time": runs, "step": steps, "lat": [0.0], "lon": [0.0]}
+    array = xr.DataArray(np.arange(15.0).reshape(5, 3, 1, 1), axes)
+    y = from_xarray(array.assign_coords(valid_time=array.time + array.step))[1]
+    assert y.columns.tolist() == [
+        *pd.date_range("2001-01-01 08:00", periods=15, freq="8h")
+    ]
+    assert_array_equal(y, [np.arange(15)])

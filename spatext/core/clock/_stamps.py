@@ -77,12 +77,16 @@ def _compact_dates(numbers: pd.Index) -> pd.Index:
     low, high = (f"{end:.0f}" for end in (numbers.min(), numbers.max()))
     if len(low) == len(high) in _COMPACT and "16" <= low <= high < "23":
         whole = numbers.astype(np.int64)
-        if (whole == numbers).all():
+        # CDO writes the time of day as a fraction.
+        if (whole == numbers).all() or len(low) == 8:
             with suppress(ValueError):
                 dates = pd.to_datetime(whole.astype(str), format=_COMPACT[len(low)])
                 # The parser also takes fields of one digit, which these never have.
                 if (dates.strftime(_COMPACT[len(low)]) == whole.astype(str)).all():
-                    return dates
+                    if (whole == numbers).all():
+                        return dates
+                    seconds = np.rint(86_400 * (numbers - whole).to_numpy())
+                    return dates + seconds.astype("m8[s]")
     return numbers
 
 

@@ -290,7 +290,12 @@ def as_times(labels: Any) -> pd.Index:
             "drop that column of y."
         )
     times = without_summer_time(times)
-    check_unique(times, "The times")
+    check_unique(
+        times,
+        "The times",
+        "If they are those of an ensemble's members, take each member in turn. If "
+        "they lack their time of day, add it. Remove only true duplicates.",
+    )
     return times
 
 
