@@ -18,7 +18,8 @@ from spatext.core import (
 )
 from spatext.exceptions import DataWarning
 from spatext.io._amounts import check_amounts
-from spatext.io._cf import (
+from spatext.io._fill_values import check_packing, mask_variable
+from spatext.io.grids._cf import (
     as_text,
     auxiliary_names,
     find_places,
@@ -26,15 +27,14 @@ from spatext.io._cf import (
     unbroken,
     with_steady_mappings,
 )
-from spatext.io._cf_stations import is_layout, orthogonal
-from spatext.io._cf_time import (
+from spatext.io.grids._cf_stations import is_layout, orthogonal
+from spatext.io.grids._cf_time import (
     are_dates,
     find_clock,
     interval_starts,
     with_relative_time,
     with_valid_time,
 )
-from spatext.io._fill_values import check_packing, mask_variable
 from spatext.utils import (
     Booleans,
     Floats,

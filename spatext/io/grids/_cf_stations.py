@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatext.io._cf import find_places
+from spatext.io.grids._cf import find_places
 from spatext.utils import Floats, require_memory, show
 
 
