@@ -13,7 +13,7 @@ import pandas as pd
 
 from spatext.exceptions import DataWarning
 from spatext.io._cells import Table
-from spatext.io._fill_values import mask_codes, suspect_codes
+from spatext.io.screening import mask_codes, suspect_codes
 from spatext.utils import Booleans, Floats, show, warn
 
 _GAP = re.compile(

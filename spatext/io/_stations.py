@@ -9,7 +9,6 @@ import pandas as pd
 from tqdm import tqdm
 
 from spatext.core import GEOGRAPHIC, check_unique, usual_axis, warn_of_network
-from spatext.io._amounts import check_amounts
 from spatext.io._cells import Table, has_coordinates, role
 from spatext.io._files import Source, open_table, parse, read_bytes
 from spatext.io._layouts import (
@@ -31,6 +30,7 @@ from spatext.io._station_list import (
     read_station_list,
     split_labels,
 )
+from spatext.io.screening import check_amounts
 from spatext.utils import (
     Booleans,
     Floats,

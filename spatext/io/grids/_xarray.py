@@ -17,8 +17,6 @@ from spatext.core import (
     warn_of_network,
 )
 from spatext.exceptions import DataWarning
-from spatext.io._amounts import check_amounts
-from spatext.io._fill_values import check_packing, mask_variable
 from spatext.io.grids._cf import (
     as_text,
     auxiliary_names,
@@ -35,6 +33,7 @@ from spatext.io.grids._cf_time import (
     with_relative_time,
     with_valid_time,
 )
+from spatext.io.screening import check_amounts, check_packing, mask_variable
 from spatext.utils import (
     Booleans,
     Floats,
