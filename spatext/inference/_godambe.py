@@ -95,6 +95,10 @@ def _differenced(objective: Objective, at: Optimum, moving: Booleans) -> Floats:
     # Steps along the principal axes keep a weak direction's curvature from
     # drowning in the error of a strong one's.
     axes = np.linalg.eigh(at.sums.information[block])[1]
+    # Rounding can decide an eigenvector's sign, and a step the other way changes a
+    # one-sided difference by about the step's length. So each axis is turned towards
+    # one fixed vector, to which no symmetry of a model makes it perpendicular.
+    axes *= np.copysign(1, np.cos(np.arange(len(axes))) @ axes)
     steps, changes = np.zeros((2, moving.sum(), p))
     for step, change, axis in zip(steps, changes, axes.T, strict=True):
         step[moving] = on_lattice(objective.curvature_step * axis)

@@ -177,3 +177,19 @@ def test_likelihood_of_every_model(template, draw, rng):
     other = llf(in_unit(model, unit), unit * X[order], np.exp(y[order]))
     assert np.isfinite(plain), model
     assert other == pytest.approx(plain, rel=1e-9), model
+
+
+@pytest.mark.parametrize("scheme", ["joint", "separate"])
+def test_errors_ignore_the_signs_that_rounding_gives_eigenvectors(scheme, monkeypatch):
+    X = np.indices((4, 4)).reshape(2, -1).T
+    y = LASTING.simulate(X, 150, random_state=0)
+    model = m.BrownResnick(m.SpaceTimePower())
+    estimator = spatext.PairwiseLikelihood(model, scheme=scheme, bias_correction=False)
+    usual, eigh = estimator.fit(X, y).results_.bse, np.linalg.eigh
+
+    def with_other_signs(matrix):
+        values, vectors = eigh(matrix)
+        return values, vectors * (-1) ** np.arange(1, len(values) + 1)
+
+    monkeypatch.setattr(np.linalg, "eigh", with_other_signs)
+    assert_allclose(estimator.fit(X, y).results_.bse, usual, rtol=1e-9)
