@@ -40,17 +40,32 @@ def check_alpha(alpha: Any) -> None:
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
 
 
+class _StateGenerator(np.random.Generator):
+    """A caller's stream of random numbers, whose children follow from its state.
+
+    NumPy spawns from the seed instead, which a jump or a restored state leaves behind.
+    """
+
+    def spawn(self, n_children: int) -> list[np.random.Generator]:
+        return np.random.default_rng(self.integers(2**63, size=4)).spawn(n_children)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.bit_generator,)
+
+
 def check_generator(random_state: Seed) -> np.random.Generator:
     """Return a generator that can spawn independent streams."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
     try:
-        return np.random.default_rng(random_state)
+        rng = np.random.default_rng(random_state)
     except (TypeError, ValueError):
         raise ValueError(
             "random_state must be None, a non-negative integer, a Generator or a "
             f"RandomState; got {random_state!r}."
         ) from None
+    is_seed = random_state is None or isinstance(random_state, Integral)
+    return rng if is_seed else _StateGenerator(rng.bit_generator)
 
 
 def check_level(u: ArrayLike, name: str = "u", ends: bool = False) -> Floats:
