@@ -254,7 +254,7 @@ class Replicates:
         jackknife, by_block = Jackknife(blocks, sites, values, margins, Runner()), {}
         for block, keep in jackknife.kept().items():
             each, coefficients = state["by_block"][str(block)], None
-            if margins._joint:
+            if "coefficients" in each.node:
                 coefficients = each.floats(
                     "coefficients", len(margins.coef_), finite=True
                 )

@@ -144,6 +144,8 @@ class DependenceEstimator(StationEstimator, stored=False):
     _margins: Margins
     #: Whether the objective keeps every pair apart.
     _pair_by_pair = False
+    #: Whether it can fit the margins together with the dependence.
+    _fits_jointly = False
     #: Whether it describes every time, and not the extreme events alone.
     _of_all_times = True
 
@@ -612,6 +614,11 @@ class DependenceEstimator(StationEstimator, stored=False):
     ) -> tuple[Sites, Values, Margins]:
         """Check the training data, and fit their margins unless Dask's workers can."""
         margins = choose_margins(self.margins)
+        if margins._joint and not self._fits_jointly:
+            raise ValueError(
+                "This method fits the margins before the dependence. Use "
+                "GEVSurface(joint=False), or PairwiseLikelihood for a joint fit."
+            )
         sites = check_sites(X, self.coordinates, self.metric)
         values = check_values(y, sites)
         matching, in_pieces = values.doubts, in_pieces and margins._stationwise

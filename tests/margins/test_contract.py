@@ -85,10 +85,24 @@ def test_a_fitted_law_covers_what_it_describes():
     assert_allclose(law.quantile(law.exponential), Y)
 
 
-@pytest.mark.parametrize("name", ["FullLikelihood", "FLambdaMadogramFit"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ExtremogramRegression",
+        "FLambdaMadogramFit",
+        "FullLikelihood",
+        "ParetoProcessFit",
+        "SpaceTimeMadogramFit",
+    ],
+)
 def test_other_methods_refuse_joint_margins(name):
-    with pytest.raises(ValueError, match="joint"):
+    with pytest.raises(ValueError, match="joint=False"):
         getattr(spatext, name)(margins=GEVSurface(joint=True)).fit(X, Y)
+
+
+def test_dependence_class_refuses_joint_margins():
+    with pytest.raises(ValueError, match="joint=False"):
+        spatext.dependence_class(X, Y, threshold=0.8, margins=GEVSurface(joint=True))
 
 
 class LogisticMargins(Margins):

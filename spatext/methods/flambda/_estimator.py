@@ -22,7 +22,7 @@ from spatext.inference import (
     has_directions,
     search,
 )
-from spatext.margins import Margins, choose_margins
+from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.flambda._classes import Classes, common_times, data_doubts, pool
 from spatext.methods.flambda._madograms import LambdaMadograms, Madograms
@@ -279,11 +279,6 @@ class FLambdaMadogramFit(DependenceEstimator):
         if model is not None and model._space_time and str(self.bins) != "auto":
             raise ValueError(
                 "A space-time model has a class for each lag, so leave bins out."
-            )
-        if choose_margins(self.margins)._joint:
-            raise ValueError(
-                "GEVSurface(joint=True) needs a likelihood. Use joint=False, or "
-                "PairwiseLikelihood."
             )
 
     def _check_powers(self) -> Floats:

@@ -16,7 +16,7 @@ from spatext.inference import (
     check_fixed,
     search,
 )
-from spatext.margins import Margins, choose_margins
+from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.full_likelihood._objective import CopulaObjective, GapPatterns
 from spatext.methods.full_likelihood._results import FullLikelihoodResults
@@ -137,11 +137,6 @@ class FullLikelihood(DependenceEstimator):
             raise ValueError(
                 f"FullLikelihood takes the times as independent, but {model!r} links "
                 "them. Use a purely spatial correlation, or PairwiseLikelihood."
-            )
-        if choose_margins(self.margins)._joint:
-            raise ValueError(
-                "FullLikelihood fits the margins before the copula. Use "
-                "GEVSurface(joint=False), or PairwiseLikelihood for a joint fit."
             )
         return model
 

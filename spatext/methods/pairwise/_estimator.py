@@ -183,7 +183,7 @@ class PairwiseLikelihood(DependenceEstimator):
     1.0
     """
 
-    _pair_by_pair = True
+    _pair_by_pair = _fits_jointly = True
     _criteria = Criteria(
         "a likelihood",
         "pairwise",

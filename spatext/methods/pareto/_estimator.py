@@ -24,7 +24,7 @@ from spatext.inference import (
     refit,
     search,
 )
-from spatext.margins import Margins, choose_margins
+from spatext.margins import Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pareto._censored import CensoredObjective
 from spatext.methods.pareto._events import Selection
@@ -282,10 +282,6 @@ class ParetoProcessFit(DependenceEstimator):
             check_count(self.decluster, "decluster")
         if check_count(self.n_points, "n_points", 64, seconds=1e-2).bit_count() > 1:
             raise ValueError(f"n_points must be a power of 2; got {self.n_points}.")
-        if choose_margins(self.margins)._joint:
-            raise ValueError(
-                "ParetoProcessFit fits the margins first. Use GEVSurface(joint=False)."
-            )
         return model
 
     def _risk_measure(self) -> float:
