@@ -41,13 +41,13 @@ if TYPE_CHECKING:
         compare_models,
         density_scorer,
         dependence_class,
+        from_json,
         group_check,
         margin_scorer,
         prediction_scorer,
         tail_check,
     )
     from spatext.risk import risk_check
-    from spatext.storage import from_json
 
 __all__ = [
     "ExtremogramRegression",
@@ -95,7 +95,7 @@ _MODULES = (
     "risk",
 )
 # From the lowest layer up, so that a name loads no more than it needs.
-_HOMES = "core", "io", "risk", "methods", "storage"
+_HOMES = "core", "io", "risk", "methods"
 
 
 def __getattr__(name: str) -> Any:

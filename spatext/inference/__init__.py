@@ -11,7 +11,6 @@ from spatext.inference._least_squares import (
     EmpiricalSummary,
     LeastSquaresResults,
     SquaresObjective,
-    squares_aic,
 )
 from spatext.inference._misfit import Residuals, SummaryResults
 from spatext.inference._neighborhood import (

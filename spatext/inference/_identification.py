@@ -1,10 +1,10 @@
-"""Refuse lags at which a model has no density, or its parameters look alike."""
+"""Find where a model has no density, or the data cannot tell its parameters."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from spatext.core import Lags, Sites
+from spatext.core import Lags, Places, Sites
 from spatext.inference._design import Design
 from spatext.inference._fit import Fit
 from spatext.inference._space import ParameterSpace
@@ -17,6 +17,9 @@ _STEP = 1e-4
 _SINGULAR = 1e-7
 # So near a singular lag, in smallest distances, the likelihood is all spike.
 _NEAR = 0.02
+# Fits to independent stations pass so many standard errors about once in a hundred.
+_EVIDENT = 3.0
+_N_NEAREST, _MOST_STATIONS = 8, 500
 _CURE = "Wrap each correlation or semivariogram in Nugget"
 
 
@@ -85,6 +88,35 @@ def _tangled(effects: Floats) -> Booleans:
     units = np.pad(units, [(0, 0), (0, len(units))])
     vectors, values, _ = np.linalg.svd(units, full_matrices=False)
     return (np.abs(vectors[:, values < _SINGULAR]) > 0.01).any(axis=1)
+
+
+def exceedance_correlation(model: DependenceModel, u: Floats, lags: Lags) -> Floats:
+    """The correlation of two values' passing the quantile level u, at each lag."""
+    both = model._joint_exceedance(u, u, lags, lags.distance.shape)
+    return (both - (1 - u) ** 2) / (u * (1 - u))
+
+
+def shows_dependence(
+    model: DependenceModel, sites: Sites, n_times: float, threshold: float | None
+) -> bool:
+    """Whether a record of `n_times` could tell a fitted model from independence.
+
+    Under independence, the correlation of two stations' exceedances has a variance of
+    1 / n_times. So the model's correlations r between near stations lie
+    sqrt(n_times Σ r²) standard errors from none.
+    """
+    step = len(sites) // _MOST_STATIONS + 1
+    nearest = Places(sites, sites).neighbors(_N_NEAREST + 1)[::step]
+    first, second = nearest[:, :1].repeat(nearest.shape[1] - 1), nearest[:, 1:].ravel()
+    lags = sites.lags(first, second, model._directed)
+    u = np.maximum([[0.5], [0.9]], threshold or 0)
+    # Storms that move may link the stations only at different times.
+    for time in range(1 + model._space_time):
+        squares = exceedance_correlation(model, u, replace(lags, time=time)) ** 2
+        # Most pairs appear from both of their ends.
+        if not n_times * step * squares.sum(axis=1).max() / 2 < _EVIDENT**2:
+            return True
+    return False
 
 
 def check_density(model: DependenceModel, sites: Sites, design: Design) -> None:

@@ -158,14 +158,6 @@ class SquaresObjective(Objective):
         return self._expand(theta)[-1]
 
 
-def squares_aic(ssr: float, n: int, k: int, corrected: bool = False) -> float:
-    """AIC or AICc, for n classes and k parameters."""
-    aic = float(n * np.log(ssr / n) + 2 * (k + 1))
-    if not corrected:
-        return aic
-    return aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
-
-
 class LeastSquaresResults(SummaryResults):
     """The results of a least-squares fit to an empirical summary.
 
@@ -175,6 +167,9 @@ class LeastSquaresResults(SummaryResults):
     :class:`LikelihoodResults`.
     """
 
+    _summary: EmpiricalSummary
+    _tables = ("table",)
+
     def __init__(
         self,
         fit: Fit,
@@ -183,7 +178,7 @@ class LeastSquaresResults(SummaryResults):
         data_doubts: Sequence[str],
     ) -> None:
         super().__init__(fit, jackknife, fixed)
-        self._summary: EmpiricalSummary = fit.objective.summary
+        self._summary = fit.objective.summary
         self._data_doubts = list(data_doubts)
 
     @cached_property
@@ -203,31 +198,7 @@ class LeastSquaresResults(SummaryResults):
         flat = {k: np.broadcast_to(v, shape).ravel() for k, v in columns.items()}
         return pd.DataFrame(flat)
 
-    @property
-    def ssr(self) -> float:
-        """The sum of squared residuals, with weights of mean 1."""
-        return sum(ssr for ssr, _, _ in self._parts())
-
-    @property
-    def aic(self) -> float:
-        """n log(ssr/n) + 2(k + 1), for n classes and k parameters. Lower is better.
-
-        The classes' errors are correlated, so this favours large models too much.
-        """
-        return self._aic(corrected=False)
-
-    @property
-    def aicc(self) -> float:
-        """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
-        return self._aic(corrected=True)
-
-    def _aic(self, corrected: bool) -> float:
-        if not self.converged:
-            return np.nan
-        return sum(squares_aic(*part, corrected) for part in self._parts())
-
     def _parts(self) -> list[tuple[float, int, int]]:
-        """The sum of squares, classes and parameters of each separate fit."""
         summary = self._summary
         ssr = summary.ssr(summary.expected(self.model, summary.lags))
         return [(ssr, int(np.count_nonzero(summary.weights)), len(self.params))]
@@ -256,18 +227,8 @@ class LeastSquaresResults(SummaryResults):
         drift = parts[1:].sum(axis=1) if np.any(self._summary.lags.time) else None
         return self._jackknife.godambe(self._fit.invert(hessian), parts, drift)
 
-    def _difference(self, other: Self) -> str | None:
-        mine, theirs = self._summary, other._summary
-        if mine.name != theirs.name:
-            return f"summaries (the {mine.name} and the {theirs.name})"
-        if not np.array_equal(mine.observed, theirs.observed, equal_nan=True):
-            return "lags, data or margins"
-        if not np.array_equal(mine.weights, theirs.weights, equal_nan=True):
-            return "weights"
-        return None if len(self._parts()) == len(other._parts()) else "schemes"
-
     def _notes(self) -> list[str]:
-        return super()._notes() + self._misfit_notes() + self._data_doubts
+        return [*super()._notes(), *self._misfit_notes(), *self._data_doubts]
 
     def _title(self) -> str:
         return f"Least-squares fit to the {self._summary.name.replace('_', ' ')}"
@@ -275,9 +236,5 @@ class LeastSquaresResults(SummaryResults):
     def _facts(self) -> dict[str, str]:
         return self._size_facts() | {
             "Classes": f"{np.count_nonzero(self._summary.weights):,}",
-            "Converged": "yes" if self.converged else "NO",
-            "Sum of squares": f"{self.ssr:.4g}",
-            "AIC": f"{self.aic:,.2f}",
-            "AICc": f"{self.aicc:,.2f}",
-            **self._misfit_facts(),
+            **self._squares_facts(),
         }

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -57,8 +57,20 @@ def misfit_pvalue(residuals: Residuals, changes: Floats, jackknife: Jackknife) -
     return float(special.fdtrc(dimension, df, max(squares, 0) / mean))
 
 
+def squares_aic(ssr: float, n: int, k: int, corrected: bool) -> float:
+    """AIC or AICc, for n classes and k parameters."""
+    aic = float(n * np.log(ssr / n) + 2 * (k + 1))
+    if not corrected:
+        return aic
+    return aic + 2 * (k + 1) * (k + 2) / (n - k - 2) if n > k + 2 else np.nan
+
+
 class SummaryResults(Results):
     """The results of any fit to an empirical summary, which report its lack of fit."""
+
+    #: The `EmpiricalSummary` whose residuals `ssr` sums.
+    _summary: Any
+    _statistics: tuple[str, ...] = "ssr", "aic", "aicc", "misfit", "misfit_pvalue"
 
     @property
     @abstractmethod
@@ -68,6 +80,43 @@ class SummaryResults(Results):
     @abstractmethod
     def _changes(self) -> Floats:
         """What each block of time adds to the flat summary, in a column."""
+
+    @abstractmethod
+    def _parts(self) -> list[tuple[float, int, int]]:
+        """The sum of squares, classes and parameters of each separate fit."""
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals, with weights of mean 1."""
+        return sum(ssr for ssr, _, _ in self._parts())
+
+    @property
+    def aic(self) -> float:
+        """n log(ssr/n) + 2(k + 1), for n classes and k parameters. Lower is better.
+
+        The classes' errors are correlated, so this favours large models too much.
+        """
+        return self._aic(corrected=False)
+
+    @property
+    def aicc(self) -> float:
+        """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
+        return self._aic(corrected=True)
+
+    def _aic(self, corrected: bool) -> float:
+        if not self.converged:
+            return np.nan
+        return sum(squares_aic(*part, corrected) for part in self._parts())
+
+    def _difference(self, other: Self) -> str | None:
+        mine, theirs = self._summary, other._summary
+        if mine.name != theirs.name:
+            return f"summaries (the {mine.name} and the {theirs.name})"
+        if not np.array_equal(mine.observed, theirs.observed, equal_nan=True):
+            return "lags, data or margins"
+        if not np.array_equal(mine.weights, theirs.weights, equal_nan=True):
+            return "weights"
+        return None if len(self._parts()) == len(other._parts()) else "schemes"
 
     @property
     def misfit(self) -> float:
@@ -93,8 +142,12 @@ class SummaryResults(Results):
             return np.nan
         return misfit_pvalue(self._residuals, self._changes, self._jackknife)
 
-    def _misfit_facts(self) -> dict[str, str]:
+    def _squares_facts(self) -> dict[str, str]:
         return {
+            "Converged": "yes" if self.converged else "NO",
+            "Sum of squares": f"{self.ssr:.4g}",
+            "AIC": f"{self.aic:,.2f}",
+            "AICc": f"{self.aicc:,.2f}",
             "Misfit (rms)": f"{self.misfit:.3g}",
             "Misfit p-value": f"{self.misfit_pvalue:.2g}",
         }

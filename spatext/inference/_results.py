@@ -13,6 +13,7 @@ from spatext.core import typical_spacing
 from spatext.exceptions import BoundaryWarning, ConvergenceWarning, InferenceWarning
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe
+from spatext.inference._identification import shows_dependence
 from spatext.inference._replicates import Jackknife, Replicate, Replicates, widen
 from spatext.margins import Refits
 from spatext.utils import (
@@ -29,11 +30,6 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 STORED_ALPHA = 0.05
-STORED_CRITERIA = (
-    *("llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level"),
-    *("misfit", "misfit_pvalue", "mc_error", "n_events"),
-)
-STORED_TABLES = ("table", "coefficients", "criterion")
 
 
 def describe_reasons(reasons: Mapping[str, str]) -> list[str]:
@@ -45,7 +41,7 @@ def describe_reasons(reasons: Mapping[str, str]) -> list[str]:
 
 
 class Criteria(NamedTuple):
-    """How a method's fits are compared. An estimator's `_criteria`, or SQUARES."""
+    """How a method's fits are compared. It is an estimator's `_criteria`."""
 
     #: The kind of objective, and which one of that kind.
     objective: str
@@ -74,6 +70,12 @@ class Results(ABC):
     # A method gives `_title`, `_facts` and `_estimate_godambe`. Results that rest on
     # no estimating equations give `_covariance`, `_intervals`, `_gaps` and `_notes`.
 
+    #: The numbers and the tables that a method reports, by their attributes' names.
+    #: A stored fit keeps them, and `_stored.py` lists those that the format knows.
+    _statistics: tuple[str, ...] = ()
+    _tables: tuple[str, ...] = ()
+    #: The warnings that the method itself gave about the data.
+    _data_doubts: Sequence[str] = ()
     _stored: dict[str, Any] | None = None
     #: The metric, and the doubts about X and y, to which the estimator adds.
     _input_notes: Sequence[str] = ()
@@ -174,8 +176,8 @@ class Results(ABC):
     def _margin_refits(self) -> Refits:
         return self._replicates.refits
 
-    def _statistic(self, name: str) -> float:
-        """One of the columns that the estimator's :class:`Criteria` name."""
+    def _statistic(self, name: str) -> Any:
+        """One of the declared `_statistics` or `_tables`."""
         return getattr(self, name)
 
     def _difference(self, other: Any) -> str | None:
@@ -233,7 +235,29 @@ class Results(ABC):
             return dict.fromkeys(
                 self.params.index, "no standard error without an optimum"
             )
-        return self._godambe.sensitivity.reasons if len(self.params) else {}
+        reasons = self._godambe.sensitivity.reasons if len(self.params) else {}
+        return reasons | self._unidentified
+
+    @cached_property
+    def _unidentified(self) -> dict[str, str]:
+        """The spatial parameters and the reason, if the stations are independent."""
+        record, space = self._jackknife, self._fit.objective.space
+        names = [
+            name
+            for name, axis in zip(space.names, space.axes, strict=True)
+            if not (axis.spec.temporal or name in space.coefficients)
+        ]
+        if not names or len(record.sites) < 2:
+            return {}
+        n_times = record.values.counts.sum() / len(record.sites)
+        if shows_dependence(self.model, record.sites, n_times, record.threshold):
+            return {}
+        why = (
+            "not identified: even the nearest stations show no dependence beyond "
+            "chance, so any range well below their spacing fits as well. Treat them as "
+            "independent, or use closer stations or a longer record"
+        )
+        return dict.fromkeys(names, why)
 
     def _covariance(self) -> pd.DataFrame:
         names, space = self.params.index, self._fit.objective.space
@@ -264,8 +288,10 @@ class Results(ABC):
 
     def _doubts_beyond_search(self) -> list[str]:
         """What the standard errors show, that the search did not warn of."""
-        gaps = {k: v for k, v in self._gaps().items() if k not in self._fit.doubts}
-        return describe_reasons(gaps)
+        told = self._fit.doubts | self._unidentified
+        return describe_reasons(
+            {k: v for k, v in self._gaps().items() if k not in told}
+        )
 
     def _size_facts(self) -> dict[str, str]:
         return {
@@ -298,7 +324,7 @@ class Results(ABC):
     def _warn_of_doubts(self) -> None:
         if not self.converged:
             warn(self._failure(), ConvergenceWarning)
-        elif doubts := self._fit.doubts:
+        elif doubts := self._fit.doubts | self._unidentified:
             message = " ".join(describe_reasons(doubts))
             warn(message, BoundaryWarning)
 
@@ -316,15 +342,13 @@ class Results(ABC):
 
     def _estimates_state(self) -> dict[str, Any]:
         criteria = {}
-        for name in STORED_CRITERIA:
+        for name in self._statistics:
             try:
-                criteria[name] = np.array(getattr(self, name), float)
-            except AttributeError:
-                continue
+                criteria[name] = np.array(self._statistic(name), float)
             except ValueError:
                 # CLIC needs the standard errors, whose lack is explained with them.
                 criteria[name] = np.array(np.nan)
-        tables = [name for name in STORED_TABLES if hasattr(self, name)]
+        tables = {k: pd.DataFrame(self._statistic(k), copy=True) for k in self._tables}
         return {
             "title": self._title(),
             "converged": bool(self.converged),
@@ -332,8 +356,8 @@ class Results(ABC):
             "names": self.params.index.tolist(),
             "params": self.params.copy(),
             "criteria": criteria,
-            "tables": {k: pd.DataFrame(getattr(self, k), copy=True) for k in tables},
-            "cov_type": getattr(self, "cov_type", None),
+            "tables": tables,
+            "cov_type": None,
             "alpha": STORED_ALPHA,
         }
 
@@ -349,7 +373,7 @@ class Results(ABC):
             gaps = dict.fromkeys(self.params.index, str(error).rstrip("."))
             converged = "yes" if self.converged else "NO"
             facts = {"Times": f"{self.nobs:,}", "Converged": converged}
-            notes = getattr(self, "_data_doubts", [])
+            notes = list(self._data_doubts)
             self._warn_of_doubts()
             message = f"The fit is stored with no standard errors. {error}"
             warn(message, InferenceWarning)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from spatext.exceptions import ConvergenceWarning, InferenceWarning
 from spatext.inference._replicates import Replicates
-from spatext.inference._results import (
-    STORED_ALPHA,
-    STORED_CRITERIA,
-    STORED_TABLES,
-    Results,
-)
+from spatext.inference._results import STORED_ALPHA, Results
 from spatext.models import DependenceModel
 from spatext.utils import State, warn
+
+# A text can set only these attributes.
+_STATISTICS = {"llf", "clic", "clic_star", "ssr", "aic", "aicc", "bic", "level"}
+_STATISTICS |= {"misfit", "misfit_pvalue", "mc_error", "n_events"}
+_TABLES = {"table", "coefficients", "criterion"}
 
 
 class StoredResults(Results):
@@ -50,19 +50,20 @@ class StoredResults(Results):
         self._reasons = {name: str(why) for name, why in node["no_error"].items()}
         self._remarks = state.texts("notes")
         self._interval_doubts = state.texts("interval_doubts")
-        for name in node["criteria"].keys() & STORED_CRITERIA:
-            setattr(self, name, float(state["criteria"].floats(name)))
-        for name in node["tables"].keys() & STORED_TABLES:
+        self._statistics = tuple(node["criteria"].keys() & _STATISTICS)
+        for name in self._statistics:
+            value = float(state["criteria"].floats(name))
+            setattr(self, name, int(value) if name == "n_events" else value)
+        self._tables = tuple(node["tables"].keys() & _TABLES)
+        for name in self._tables:
             table = state["tables"].table(name)
             setattr(self, name, table[name] if name == "criterion" else table)
-        if hasattr(self, "n_events"):
-            self.n_events: int = int(self.n_events)
         if node["cov_type"] is not None:
             self.cov_type = node["cov_type"]
 
     def conf_int(self, alpha: float = STORED_ALPHA) -> pd.DataFrame:
         """Return the stored 95% intervals, in the columns lower and upper."""
-        if not hasattr(self, "criterion") or self._limits.isna().any(axis=None):
+        if "criterion" not in self._tables or self._limits.isna().any(axis=None):
             return super().conf_int(alpha)
         # With no family, an interval does not rest on a standard error.
         table = self._intervals(alpha)

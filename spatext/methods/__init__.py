@@ -20,6 +20,7 @@ from spatext.methods._inspection import (
     notes_of,
     score_correlation_of,
 )
+from spatext.methods._loading import from_json
 from spatext.methods._scorers import density_scorer, margin_scorer, prediction_scorer
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.extremogram import ExtremogramRegression

@@ -12,10 +12,19 @@ from sklearn.model_selection import KFold, check_cv, cross_val_score
 
 from spatext.core import lazy_array
 from spatext.exceptions import ConvergenceWarning
-from spatext.inference import SQUARES, Criteria
+from spatext.inference import Criteria
 from spatext.methods.base import DependenceEstimator
+from spatext.methods.flambda import FLambdaMadogramFit
 from spatext.methods.pairwise import PairwiseLikelihood
-from spatext.models import DependenceModel, candidates, dependence_class
+from spatext.models import (
+    BrownResnick,
+    DependenceModel,
+    MaxMixture,
+    Power,
+    SpaceTimePower,
+    candidates,
+    dependence_class,
+)
 from spatext.utils import Floats, Integers, Runner, hold_warnings, warn
 
 
@@ -65,6 +74,7 @@ def compare_models(
     cv : int or splitter, optional
         Rank by the estimators' `score` on held-out stations instead. Any estimators
         and settings can then be compared. A number gives that many shuffled folds.
+        If all the models are space-time ones, they are scored with ``max_lag=1``.
     criterion : {"clic", "clbic"}, default="clic"
         −2 llf + k tr(JH⁻¹), with k = 2 or the stricter k = log(n_times).
         Full likelihoods are ranked by their counterparts `aic` and `bic`, and
@@ -113,7 +123,10 @@ def compare_models(
         cv = KFold(cv, shuffle=True, random_state=0)
     # Drawn once, so that a shuffling splitter gives every model the same folds.
     folds = [] if cv is None else list(check_cv(cv).split(X))
-    done = runner.map(_attempt, list(estimators.values()), X, y, folds, label="models")
+    kinds = [_model_of(each) for each in estimators.values()]
+    in_time = all(isinstance(m, DependenceModel) and m._space_time for m in kinds)
+    shared = X, y, folds, _score_in_time if in_time else None
+    done = runner.map(_attempt, list(estimators.values()), *shared, label="models")
     attempts = dict(zip(estimators, done, strict=True))
     if len(errors := [each.error for each in done if each.error]) == len(done):
         # Then the fault lies with the data or the options.
@@ -200,11 +213,10 @@ class _Attempt:
 
     @property
     def criteria(self) -> Criteria:
-        return getattr(self.estimator, "_criteria", SQUARES)
+        return self.estimator._criteria
 
     def row(self) -> dict[str, Any]:
-        model = self.estimator.model or self.estimator._default_model()
-        row: dict[str, Any] = {"class": dependence_class(model)}
+        row: dict[str, Any] = {"class": dependence_class(_model_of(self.estimator))}
         names = self.criteria.columns
         if (results := self.results) is None:
             return row | dict.fromkeys(["n_params", *names], np.nan)
@@ -212,8 +224,20 @@ class _Attempt:
         return row | {name: results._statistic(name) for name in names}
 
 
-def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
-    attempt = _Attempt(estimator)
+def _model_of(estimator: Any) -> Any:
+    """The model that an estimator fits, or for a fit with no family one of its kind."""
+    if estimator.model is None and isinstance(estimator, FLambdaMadogramFit):
+        variogram = SpaceTimePower() if estimator.max_lag else Power()
+        return MaxMixture(BrownResnick(variogram))
+    return estimator.model or estimator._default_model()
+
+
+def _score_in_time(estimator: Any, X: Any, y: Any) -> float:
+    return estimator.score(X, y, max_lag=1)
+
+
+def _attempt(estimator: Any, X: Any, y: Any, folds: Any, scoring: Any) -> _Attempt:
+    attempt, options = _Attempt(estimator), {"n_jobs": 1, "error_score": "raise"}
     with hold_warnings() as doubts:
         try:
             results = estimator.fit(X, y).results_
@@ -223,7 +247,7 @@ def _attempt(estimator: Any, X: Any, y: Any, folds: list[Any]) -> _Attempt:
                     # Splitters slice by position, and the fit has matched the labels.
                     aligned = estimator._values.frame(estimator._sites.labels)
                     attempt.scores = cross_val_score(
-                        estimator, X, aligned, cv=folds, n_jobs=1, error_score="raise"
+                        estimator, X, aligned, cv=folds, scoring=scoring, **options
                     )
                 attempt.results = results
         except Exception as error:  # a user's formula may raise anything

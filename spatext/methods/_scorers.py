@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from spatext.core import Sites, Values, check_new_sites, check_stations, check_values
 from spatext.inference import Censoring
 from spatext.methods.base import DependenceEstimator
-from spatext.prediction import check_weight, density_score, match_times, quantile_score
-from spatext.utils import listing, warn_of_mild_level
+from spatext.prediction import density_score, match_times, quantile_score, weigh_values
+from spatext.utils import check_count, listing, warn_of_mild_level
 
 
 class Scorer:
@@ -56,12 +56,9 @@ class Scorer:
         return True
 
 
-def _density(
-    threshold: float | None, estimator: DependenceEstimator, X: Any, *held_out: Any
-) -> float:
-    sites, values, weight = held_out
-    warn_of_mild_level(threshold, "threshold", estimator._margins.tail)
-    return density_score(*estimator._scored(), sites, values, weight, threshold)
+def _density(options: dict[str, Any], estimator: Any, X: Any, *held_out: Any) -> float:
+    warn_of_mild_level(options["threshold"], "threshold", estimator._margins.tail)
+    return density_score(*estimator._scored(), *held_out, **options)
 
 
 def _prediction(
@@ -74,12 +71,7 @@ def _prediction(
             f"{listing(values.times[columns < 0])}. Drop those columns of y."
         )
     errors = np.abs(estimator.predict(X)[:, columns] - values.array)
-    weights = check_weight(weight, sites)[:, None] * ~np.isnan(values.array)
-    if not weights.any():
-        raise ValueError(
-            "There is nothing to score: y is missing at every held-out station "
-            "with a weight. Drop empty stations from X and y."
-        )
+    weights = weigh_values(weight, sites, values)
     return -float(np.average(errors[weights > 0], weights=weights[weights > 0]))
 
 
@@ -127,7 +119,7 @@ def margin_scorer(threshold: float | None = None) -> Scorer:
     return Scorer(partial(_margins, level), f"margin_scorer(threshold={level})", True)
 
 
-def density_scorer(threshold: float | None = None) -> Scorer:
+def density_scorer(threshold: float | None = None, *, max_lag: int = 0) -> Scorer:
     """Make a scorer of the held-out pairwise log density.
 
     It is an estimator's own `score` with the pair density in place of the tail
@@ -138,6 +130,8 @@ def density_scorer(threshold: float | None = None) -> Scorer:
     threshold : float, optional
         A quantile level, at or below which each rank is censored. It is the same
         for every candidate of a search, whatever threshold that was fitted with.
+    max_lag : int, default=0
+        As for `score`. Give 1 or more in a search over the dependence in time.
 
     Returns
     -------
@@ -159,7 +153,9 @@ def density_scorer(threshold: float | None = None) -> Scorer:
     """
     # Checked now, since a search turns an error in scoring into NaN.
     level = Censoring(threshold, "each").threshold
-    return Scorer(partial(_density, level), f"density_scorer(threshold={level})")
+    options = {"threshold": level, "max_lag": check_count(max_lag, "max_lag", 0)}
+    text = f"density_scorer(threshold={level}{f', {max_lag=}' * bool(max_lag)})"
+    return Scorer(partial(_density, options), text)
 
 
 def prediction_scorer() -> Scorer:

@@ -27,6 +27,7 @@ from spatext.core import (
 )
 from spatext.exceptions import InferenceWarning
 from spatext.inference import (
+    SQUARES,
     Replicates,
     Results,
     StoredResults,
@@ -44,6 +45,7 @@ from spatext.prediction import (
     tail_class_score,
 )
 from spatext.risk import Hazard, Risk
+from spatext.storage import write_fit
 from spatext.utils import (
     Floats,
     Runner,
@@ -56,7 +58,6 @@ from spatext.utils import (
     hold_warnings,
     listing,
     one_blas_thread,
-    text_format,
     warn,
     warn_of_mild_level,
 )
@@ -128,7 +129,7 @@ class StationEstimator(Storable, BaseEstimator, stored=False):
         DataWarning
             If an argument, such as a function or a Generator, cannot be stored.
         """
-        return text_format.write(self)
+        return write_fit(self)
 
 
 class DependenceEstimator(StationEstimator, stored=False):
@@ -142,6 +143,7 @@ class DependenceEstimator(StationEstimator, stored=False):
     feature_names_in_: np.ndarray
     results_: Any
     _margins: Margins
+    _criteria = SQUARES
     #: Whether the objective keeps every pair apart.
     _pair_by_pair = False
     #: Whether it can fit the margins together with the dependence.
@@ -203,15 +205,22 @@ class DependenceEstimator(StationEstimator, stored=False):
             self.model = self._default_model() if model is None else model._with()
         return super().set_params(**params)
 
-    def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: ArrayLike | None = None,
+        *,
+        max_lag: int = 0,
+    ) -> float:
         """Return how well the fit foresees the joint extremes of held-out stations.
 
         Each station's ranks are cut into classes that halve towards the tail. A
         pair scores the log of the model's probability of its two classes, over that
         under independence. The mean is over the pairs of a station of `X` with
-        another or with a training station, at time lag 0 and then at lag 1. So
-        independence scores 0, higher is better, and the score means the same for
-        every estimator, threshold and margin.
+        another or with a training station, at the same time. So independence scores 0,
+        higher is better, and the score means the same for every estimator, threshold
+        and margin.
 
         Parameters
         ----------
@@ -221,6 +230,9 @@ class DependenceEstimator(StationEstimator, stored=False):
             Their records, at the training times.
         sample_weight : array-like of shape (n_stations,), optional
             The stations' weights.
+        max_lag : int, default=0
+            Add the same mean at each time lag up to this, to judge the dependence in
+            time too. A spatial model scores 0 at those lags.
 
         Returns
         -------
@@ -229,7 +241,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         check_is_fitted(self)
         sites = check_new_sites(X, self._sites)
         held_out = sites, check_values(y, sites), sample_weight
-        return tail_class_score(*self._scored(), *held_out)
+        return tail_class_score(*self._scored(), *held_out, max_lag)
 
     def predict(self, X: Any) -> Floats:
         """Return the median at each place and training time, given the stations.

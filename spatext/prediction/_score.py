@@ -13,7 +13,7 @@ from spatext.inference import Censoring
 from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.prediction._held_out import HeldOut, check_weight, join_held_out
-from spatext.utils import Booleans, Floats, Integers
+from spatext.utils import Booleans, Floats, Integers, check_count
 
 _LEAST_PROBABILITY, _N_LEVELS = 1e-12, 50
 # Numbers in a batch of pairs: few enough to stay in the cache.
@@ -32,14 +32,15 @@ def tail_class_score(
     sites: Sites,
     values: Values,
     sample_weight: ArrayLike | None = None,
+    max_lag: int = 0,
 ) -> float:
     """Return the held-out pairwise log-likelihood of tail classes.
 
     Each station's ranks are cut at `class_edges`. A pair at one time scores the log
     of the model's probability of its two classes over that under independence. The
-    mean is over the times of all pairs of a held-out station with any other. For a
-    space-time model the same mean at lag 1 is added, over both orders of each pair
-    and each held-out station with itself.
+    mean is over the times of all pairs of a held-out station with any other. The same
+    mean is added for each time lag up to `max_lag`, over both orders of each pair and
+    each held-out station with itself.
 
     The training stations are ranked at the held-out times, once `margins` have taken
     out any trend. One that is held out too, by place and label (or record, where there
@@ -50,7 +51,7 @@ def tail_class_score(
         margins, train_sites, train_values, sites, values, sample_weight
     )
     rule = _TailClasses(model, class_edges(len(values.times)))
-    return _score(rule, held_out, values.times)
+    return _score(rule, held_out, values.times, max_lag)
 
 
 def density_score(
@@ -62,6 +63,7 @@ def density_score(
     values: Values,
     sample_weight: ArrayLike | None = None,
     threshold: float | None = None,
+    max_lag: int = 0,
 ) -> float:
     """Return `tail_class_score` with the pair density in place of the classes.
 
@@ -72,7 +74,9 @@ def density_score(
         margins, train_sites, train_values, sites, values, sample_weight
     )
     censoring.check_ties(values, sites, margins)
-    return _score(_Density(model, censoring, held_out.sites), held_out, values.times)
+    return _score(
+        _Density(model, censoring, held_out.sites), held_out, values.times, max_lag
+    )
 
 
 def quantile_score(
@@ -83,19 +87,26 @@ def quantile_score(
     threshold: float | None,
 ) -> float:
     """Return minus the mean pinball loss of the quantiles above `threshold`."""
-    present = ~np.isnan(values.array)
-    weights = check_weight(sample_weight, places.sites)[:, None] * present
+    weights = weigh_values(sample_weight, places.sites, values)
+    law, total = margins._law_at(places, times=values.times), 0.0
+    y = np.where(weights > 0, law.sign * values.array, 0)
+    for u in 1 - (1 - (threshold or 0)) * (np.arange(_N_LEVELS) + 0.5) / _N_LEVELS:
+        miss = y - law.quantile(np.full((len(places), 1), -np.log(u)))
+        total += 2 * np.average(miss * (u - (miss < 0)), weights=weights)
+    return -float(total) / _N_LEVELS
+
+
+def weigh_values(
+    sample_weight: ArrayLike | None, sites: Sites, values: Values
+) -> Floats:
+    """Give each value its station's weight, and a missing one none."""
+    weights = check_weight(sample_weight, sites)[:, None] * ~np.isnan(values.array)
     if not weights.any():
         raise ValueError(
             "There is nothing to score: y is missing at every held-out station "
             "with a weight. Drop empty stations from X and y."
         )
-    law, total = margins._law_at(places, times=values.times), 0.0
-    y = np.where(present, law.sign * values.array, 0)
-    for u in 1 - (1 - (threshold or 0)) * (np.arange(_N_LEVELS) + 0.5) / _N_LEVELS:
-        miss = y - law.quantile(np.full((len(places), 1), -np.log(u)))
-        total += 2 * np.average(miss * (u - (miss < 0)), weights=weights)
-    return -float(total) / _N_LEVELS
+    return weights
 
 
 def class_edges(n_times: int) -> Floats:
@@ -106,12 +117,13 @@ def class_edges(n_times: int) -> Floats:
     return 1 - np.array(above)
 
 
-def _score(rule: _Rule, held_out: HeldOut, times: pd.Index) -> float:
-    uniform = held_out.uniform
+def _score(rule: _Rule, held_out: HeldOut, times: pd.Index, max_lag: int) -> float:
+    uniform, max_lag = held_out.uniform, check_count(max_lag, "max_lag", 0)
     score = _mean(rule, held_out, uniform, uniform, 0)
-    if rule.model._space_time:
-        earlier, later = lagged_times(time_steps(times), 1)
-        score += _mean(rule, held_out, uniform[:, earlier], uniform[:, later], 1)
+    # A spatial model holds different times independent, which scores 0.
+    for lag in range(1, 1 + max_lag * rule.model._space_time):
+        earlier, later = lagged_times(time_steps(times), lag)
+        score += _mean(rule, held_out, uniform[:, earlier], uniform[:, later], lag)
     return score
 
 
@@ -125,7 +137,7 @@ def _mean(
             total += (links.weight * scores).sum()
             count += (links.weight * counts).sum()
     if not count:
-        when = "one time step apart" if lag else "at the same time"
+        when = f"{lag} time step(s) apart" if lag else "at the same time"
         raise ValueError(
             f"There is nothing to score: no held-out station and partner have values "
             f"{when}. Score more stations or times."

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from spatext.exceptions import DataWarning
-from spatext.margins import Margins, name_columns
+from spatext.margins import name_columns
 from spatext.models import Parametrized
 from spatext.storage._formulas import check_formula
-from spatext.storage._json import Codec
 from spatext.storage._tables import read_labels, read_table, write_labels, write_table
-from spatext.utils import Storable, stored_classes, warn
+from spatext.utils import Codec, Storable, warn
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,12 +36,9 @@ class FitCodec(Codec):
     """Knows estimators and margins too, and checks every formula that it meets."""
 
     def __init__(self, stations: pd.DataFrame, classes: Iterable[type] = ()) -> None:
-        super().__init__(classes)
+        super().__init__((Storable,), classes)
         self.covariates = name_columns(stations)
         self._warned: set[str] = set()
-
-    def _own_classes(self) -> dict[str, type]:
-        return stored_classes(Storable)
 
     def write_object(self, value: Any) -> dict[str, Any]:
         return super().write_object(self._checked(value))
@@ -69,8 +65,6 @@ class FitCodec(Codec):
         return {"not_stored": description}
 
     def _write_other(self, value: Any) -> Any:
-        if isinstance(value, Margins):
-            return self.write_object(value)
         if isinstance(value, pd.DataFrame):
             return {"table": write_table(value)}
         if isinstance(value, pd.Series):

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from spatext.margins import MOST_HARMONICS, MOST_KNOTS
-from spatext.storage._json import FormatError
+from spatext.utils import FormatError
 
 _PLAIN = ("I", "C", "center", "standardize", "log", "sqrt")
 _UNARY = ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "radians", "sin")

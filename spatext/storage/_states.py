@@ -11,7 +11,6 @@ from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.storage._arguments import FitCodec
 from spatext.storage._formulas import check_formula
-from spatext.storage._json import reading
 from spatext.storage._tables import (
     read_floats,
     read_geometry,
@@ -20,7 +19,7 @@ from spatext.storage._tables import (
     write_geometry,
     write_table,
 )
-from spatext.utils import Floats, Storable
+from spatext.utils import Floats, Storable, reading
 
 
 def write_state(state: dict[str, Any], codec: FitCodec) -> dict[str, Any]:
@@ -74,7 +73,7 @@ class StateReader:
         return self.codec.read_object(self.node[key])
 
     def model(self, key: str) -> DependenceModel:
-        return self.codec.read_model(self.node[key])
+        return self.codec.read_model(self.node[key], DependenceModel)
 
     def formula(self, key: str, parameter: str) -> str:
         check_formula(parameter, self.node[key], self.codec.covariates)

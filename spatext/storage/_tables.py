@@ -19,8 +19,7 @@ from spatext.core import (
     period_starts,
 )
 from spatext.exceptions import DataWarning
-from spatext.storage._json import Codec, FormatError
-from spatext.utils import Floats, warn
+from spatext.utils import Codec, Floats, FormatError, warn
 
 _UNITS = ("s", "ms", "us", "ns")
 _TYPES: dict[str, list[type]] = {
@@ -271,11 +270,8 @@ class _Cells(Codec):
     """Single labels, in an index or a column that has no one type."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(())
         self.lost: set[str] = set()
-
-    def _own_classes(self) -> dict[str, type]:
-        return {}
 
     def _write_other(self, value: Any) -> Any:
         if isinstance(value, Decimal):

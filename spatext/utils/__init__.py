@@ -9,6 +9,7 @@ from spatext.utils._arguments import (
     is_count,
     warn_of_mild_level,
 )
+from spatext.utils._json import Codec, FormatError, dump, parse, reading
 from spatext.utils._markup import escaping
 from spatext.utils._messages import (
     Doubt,
@@ -28,7 +29,7 @@ from spatext.utils._runtime import (
     require_time,
     sending_data,
 )
-from spatext.utils._state import State, Storable, stored_classes, text_format
+from spatext.utils._state import State, Storable
 from spatext.utils._summary import make_summary
 from spatext.utils._test_result import TestResult, hotelling_pvalue, weighted_pvalue
 from spatext.utils._typing import Booleans, Floats, Integers, Seed

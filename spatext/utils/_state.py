@@ -1,8 +1,6 @@
-"""What a class does to be stored. The text itself is the job of a layer above."""
+"""What a class does to be stored. `_json` and `storage` make the text of that."""
 
-from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from importlib import import_module
 from typing import Any, Protocol, Self
 
 import pandas as pd
@@ -10,24 +8,6 @@ import pandas as pd
 from spatext.utils._typing import Floats
 
 _CLASSES: dict[str, type] = {}
-
-
-class TextFormat:
-    """What turns states into text and back.
-
-    `storage` fills it in as it is loaded, so no lower layer names that layer's parts.
-    """
-
-    write: Callable[[Any], str]
-    read_model: Callable[[str | bytes, Iterable[type]], Any]
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("write", "read_model"):
-            import_module("spatext.storage")
-        return object.__getattribute__(self, name)
-
-
-text_format = TextFormat()
 
 
 class State(Protocol):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spatext import PairwiseLikelihood, compare_models
+from spatext import FLambdaMadogramFit, PairwiseLikelihood, compare_models
 from spatext.exceptions import ConvergenceWarning
 from spatext.models import BrownResnick, Inverted, Semivariogram, parameter
 
@@ -73,3 +73,18 @@ def test_a_fault_of_the_data_is_raised(network):
     X, y = network()
     with pytest.raises(ValueError, match="Transpose"):
         compare_models(None, X, y.T)
+
+
+@pytest.mark.parametrize("cv", [None, 2])
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_a_fit_with_no_family_has_a_row(cv, network):
+    X, y = network(n_stations=12, n_times=100)
+    fits = {"none": FLambdaMadogramFit()}
+    fits["family"] = FLambdaMadogramFit(BrownResnick())
+    table = compare_models(fits, X, y, cv=cv)
+    assert table.loc["none", "class"] == "max-mixture"
+    assert table.aicc["none"] == fits["none"].fit(X, y).results_.aicc
+    assert table.delta.notna().all()
+    fits["other"] = FLambdaMadogramFit(BrownResnick(), powers=[1])
+    with pytest.raises(ValueError, match="not comparable"):
+        compare_models(fits, X, y)

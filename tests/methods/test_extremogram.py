@@ -280,8 +280,9 @@ def test_scikit_learn_manners(y):
     assert clone(fit).fit(X, y).results_.params.equals(fit.results_.params)
     cv = KFold(3, shuffle=True, random_state=0)
     wrong = clone(fit).set_params(fixed={"variogram__scale_time": 3.0, NAMES[3]: 1})
-    scores = cross_val_score(fit, X, y, cv=cv)
-    assert (scores > cross_val_score(wrong, X, y, cv=cv)).all()
+    options = {"cv": cv, "scoring": lambda fit, X, y: fit.score(X, y, max_lag=1)}
+    scores = cross_val_score(fit, X, y, **options)
+    assert (scores > cross_val_score(wrong, X, y, **options)).all()
 
 
 def test_short_records_ranked_by_station_warn(y):

@@ -248,13 +248,21 @@ def test_comparison_finds_moving_storms(scheme, storms):
         compare_models(fits | {"spatial": BrownResnick()}, GRID, storms)
 
 
-def test_scores_on_held_out_stations_reward_the_lags(y):
-    folds = KFold(3, shuffle=True, random_state=0)
-    lagged, spatial = (
-        cross_val_score(each, GRID, y[:, :200], cv=folds).mean()
-        for each in (SpaceTimeMadogramFit(), PairwiseLikelihood())
+def test_scores_on_held_out_stations_reward_the_lags_only_if_asked(y):
+    folds, record = KFold(3, shuffle=True, random_state=0), (GRID, y[:, :200])
+    fits = {"lagged": SpaceTimeMadogramFit(), "spatial": PairwiseLikelihood()}
+    lagged, spatial = (cross_val_score(f, *record, cv=folds) for f in fits.values())
+    assert 0 < lagged.mean() < 1.1 * spatial.mean()
+    table = compare_models(fits, *record, cv=folds)
+    assert table.cv_score["lagged"] == pytest.approx(lagged.mean())
+    # Among space-time models alone, the dependence in time counts.
+    fits["spatial"] = SpaceTimeMadogramFit(
+        fixed={"variogram__scale_time": 10.0, "variogram__smoothness_time": 1.0}
     )
-    assert lagged > spatial > 0
+    table = compare_models(fits, *record, cv=folds)
+    assert table.cv_score["lagged"] > 1.2 * max(
+        lagged.mean(), table.cv_score["spatial"]
+    )
     fit = pickle.loads(pickle.dumps(SpaceTimeMadogramFit().fit(GRID, y)))
     np.testing.assert_array_equal(fit.predict(GRID[:2]), y[:2])
     assert fit.simulate([[0.5, 0.5]], 7, random_state=0).shape == (1, 7)

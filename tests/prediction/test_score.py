@@ -120,7 +120,7 @@ def untidy(network):
 @pytest.mark.parametrize("model", [MODEL, MIXTURE, Drifting()])
 @pytest.mark.parametrize("weight", [[1.0], [1.0, 3.0, 0.5]])
 def test_classes_against_a_plain_loop(model, weight, untidy):
-    found = score(model, *split(*untidy, len(weight)), sample_weight=weight)
+    found = score(model, *split(*untidy, len(weight)), sample_weight=weight, max_lag=1)
     expected = plain_loop(class_terms, model, *untidy, weight)
     assert found == pytest.approx(expected, rel=1e-9)
 
@@ -128,7 +128,7 @@ def test_classes_against_a_plain_loop(model, weight, untidy):
 @pytest.mark.parametrize("model", [MIXTURE, Drifting()])
 @pytest.mark.parametrize("threshold", [None, 0.71])
 def test_density_against_differences_of_the_cdf(model, threshold, untidy):
-    options = {"sample_weight": [1, 3, 0.5], "threshold": threshold}
+    options = {"sample_weight": [1, 3, 0.5], "threshold": threshold, "max_lag": 1}
     found = score(model, *split(*untidy), by=density_score, **options)
     expected = plain_loop(density_terms(threshold or 0), model, *untidy, [1, 3, 0.5])
     assert found == pytest.approx(expected, abs=1e-5)
@@ -236,3 +236,13 @@ def test_reference_models_are_ordered_as_by_their_likelihoods(real_data):
     density = [score(m, X, y, X, y, by=density_score) for m in fits]
     n_terms = len(X) * (len(X) - 1) / 2 * y.shape[1]
     np.testing.assert_allclose(np.diff(density) * n_terms, np.diff(llf), atol=1e-3)
+
+
+@pytest.mark.parametrize("by", [tail_class_score, density_score])
+def test_models_with_one_spatial_law_have_one_score(by, untidy):
+    data = split(*untidy)
+    spatial = score(MODEL, *data, by=by)
+    assert score(Drifting(), *data, by=by) == pytest.approx(spatial, abs=1e-5)
+    assert score(MODEL, *data, by=by, max_lag=2) == spatial
+    with pytest.raises(ValueError, match="max_lag"):
+        score(MODEL, *data, by=by, max_lag=-1)

@@ -105,6 +105,7 @@ def _outputs(fit):
     if isinstance(fit, spatext.LatentVariableGEV):
         return outputs | {"interval": fit.predict_return_level(places, 20, True)}
     return outputs | {
+        "score": fit.score(places[1:], records[1:], max_lag=1),
         "interval": fit.predict_interval(places),
         "exceedance": fit.predict_exceedance(places, 0.9, given="Zürich"),
         "later": fit.predict_exceedance(places, 0.9, given="E", lag=1),

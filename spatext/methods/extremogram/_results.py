@@ -99,6 +99,8 @@ class ExtremogramResults(LeastSquaresResults):
         and the fitted extremogram at this quantile level.
     """
 
+    _statistics = (*LeastSquaresResults._statistics, "level")
+
     def __init__(
         self,
         fit: Fit,

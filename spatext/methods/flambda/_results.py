@@ -21,7 +21,6 @@ from spatext.inference import (
     SquaresObjective,
     SummaryResults,
     search,
-    squares_aic,
 )
 from spatext.methods.flambda._classes import distance_classes
 from spatext.methods.flambda._madograms import Madograms
@@ -51,6 +50,9 @@ _WIDE, _MOST_NODES, _TIE_LEVEL = 0.4, 50, 0.9
 class FLambdaResults(SummaryResults):
     """The mixing parameter and the extremal coefficients, with no family assumed.
 
+    `ssr` is that at `powers`, on the scale of a model's fit. The k of `aic` counts
+    ``a`` and each distinct coefficient that is not at a bound.
+
     Attributes
     ----------
     params : Series
@@ -69,6 +71,8 @@ class FLambdaResults(SummaryResults):
     nobs : int
         The number of times.
     """
+
+    _tables = "coefficients", "criterion"
 
     def __init__(
         self,
@@ -90,27 +94,6 @@ class FLambdaResults(SummaryResults):
         self.criterion = pd.Series(profile.criterion, index, name="criterion")
         self.coefficients = self._tabulate()
         self.model = self._interpolate(self._theta)
-
-    @cached_property
-    def ssr(self) -> float:
-        """The sum of squared residuals at `powers`, on the scale of a model's fit."""
-        own = self._madograms
-        plain = Madograms(own.margins, own.classes, own.powers[:-1], own.unbiased)
-        fitted = plain.as_coefficient(plain.fitted(self._a, self._theta), plain.powers)
-        return plain.summary(len(plain.powers)).ssr(fitted)
-
-    @property
-    def aic(self) -> float:
-        """n log(ssr/n) + 2(k + 1), for n madograms. Lower is better.
-
-        k counts ``a`` and each distinct coefficient that is not at a bound.
-        """
-        return self._aic(corrected=False)
-
-    @property
-    def aicc(self) -> float:
-        """AIC + 2(k + 1)(k + 2)/(n − k − 2), which is NaN for too few classes."""
-        return self._aic(corrected=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ends of the set of ``a`` that the data cannot tell apart.
@@ -240,13 +223,21 @@ class FLambdaResults(SummaryResults):
         means = np.array(sums) / np.bincount(group, weight)
         return tabulated_mixture(self._a, Lags(means[0]), means[1:])
 
-    def _aic(self, corrected: bool) -> float:
-        if not self.converged:
-            return np.nan
-        k = len(self.params)
+    @cached_property
+    def _plain(self) -> Madograms:
+        """The madograms without the check power, as a model's fit has them."""
+        own = self._madograms
+        return Madograms(own.margins, own.classes, own.powers[:-1], own.unbiased)
+
+    @cached_property
+    def _summary(self) -> EmpiricalSummary:
+        return self._plain.summary(len(self._plain.powers))
+
+    def _parts(self) -> list[tuple[float, int, int]]:
+        plain, summary, k = self._plain, self._summary, len(self.params)
+        fitted = plain.as_coefficient(plain.fitted(self._a, self._theta), plain.powers)
         k += sum(inner_values(theta).size for theta in self._theta[self._present()])
-        n = self._theta[0].size * (len(self._madograms.powers) - 1)
-        return squares_aic(self.ssr, n, k, corrected)
+        return [(summary.ssr(fitted), summary.observed.size, k)]
 
     @cached_property
     def _monotone(self) -> tuple[Madograms, MixingProfile]:
@@ -342,16 +333,12 @@ class FLambdaResults(SummaryResults):
             "Classes": f"{len(self._madograms.classes.rows):,}",
             **self._madograms.design.facts(),
             "Method": "published" if self._pooled else method,
-            "Converged": "yes" if self.converged else "NO",
-            "Sum of squares": f"{self.ssr:.4g}",
-            "AIC": f"{self.aic:,.2f}",
-            "AICc": f"{self.aicc:,.2f}",
-            **self._misfit_facts(),
+            **self._squares_facts(),
         }
 
     def _notes(self) -> list[str]:
         notes = [doubt for doubt, _ in self._doubts()]
-        notes += self._misfit_notes() + self._data_doubts
+        notes += [*self._misfit_notes(), *self._data_doubts]
         if not len(self.params):
             return [f"Fixed: a = {self._a:g}", *notes]
         if self._a != self._profile.a[self._profile.best]:
@@ -376,6 +363,9 @@ class FLambdaResults(SummaryResults):
             lost = "theta_y" if self._a else "theta_x"
             edge = f"a is at its bound {self._a:g}, where {lost} is not identified."
             return [(edge, BoundaryWarning)]
+        return []
+
+    def _doubts_beyond_search(self) -> list[str]:
         return []
 
     def _warn_of_doubts(self) -> None:

@@ -18,6 +18,7 @@ class FullLikelihoodResults(Results):
     """
 
     _fit: Fit[CopulaObjective]
+    _statistics = "llf", "aic", "bic"
 
     @property
     def llf(self) -> float:

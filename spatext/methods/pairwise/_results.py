@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +42,8 @@ class LikelihoodResults(Results):
     cov_type : str
         How the standard errors are estimated.
     """
+
+    _statistics = "llf", "clic", "clic_star"
 
     def __init__(self, fit: Fit, uncertainty: Uncertainty) -> None:
         self._uncertainty, self._problem = uncertainty, uncertainty.problem
@@ -278,6 +280,9 @@ class LikelihoodResults(Results):
         if name == "clbic":
             return -2 * self.llf + np.log(self.nobs) * self._penalty
         return super()._statistic(name)
+
+    def _estimates_state(self) -> dict[str, Any]:
+        return super()._estimates_state() | {"cov_type": self.cov_type}
 
     def _difference(self, other: Self) -> str | None:
         return self._problem.difference(other._problem)

@@ -41,6 +41,7 @@ class ParetoResults(Results):
     """
 
     _fit: Fit[EventObjective]
+    _statistics = "llf", "clic", "level", "mc_error", "n_events"
 
     def __init__(
         self,

@@ -15,12 +15,16 @@ from spatext.models.simulation import LagFunction, Sampler
 from spatext.models.structures import Parametrized
 from spatext.utils import (
     Booleans,
+    Codec,
     Floats,
+    FormatError,
     Seed,
     check_count,
     check_generator,
     check_level,
-    text_format,
+    dump,
+    parse,
+    reading,
 )
 
 # Wide enough for any unit of length, and fine enough for the first wave of a
@@ -221,7 +225,7 @@ class DependenceModel(Parametrized, ABC):
 
         Of a user-written class it holds the name and the arguments, never the code.
         """
-        return text_format.write(self)
+        return dump("model", {"model": Codec((Parametrized,)).write(self)})
 
     def _lags(self, h: ArrayLike, lag: ArrayLike) -> tuple[Lags, tuple[int, ...]]:
         self._check_complete()
@@ -353,4 +357,12 @@ def from_json(text: str | bytes, classes: Iterable[type] = ()) -> DependenceMode
     >>> from_json(BrownResnick(Power(30.0, 1.5)).to_json())
     BrownResnick(variogram=Power(range=30.0, smoothness=1.5))
     """
-    return text_format.read_model(text, classes)
+    document = parse(text)
+    if document["kind"] != "model":
+        raise FormatError(
+            "The text holds a whole fit. Load it with spatext.from_json; its model_ is "
+            "the model."
+        )
+    with reading("model"):
+        codec = Codec((Parametrized,), classes)
+        return codec.read_model(document["model"], DependenceModel)

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from spatext._version import __version__
-from spatext.models import DependenceModel, Parametrized
-from spatext.utils import stored_classes
+from spatext.utils._state import stored_classes
 
 FORMAT, VERSION = "spatext", 2
 _SPARE_LABELS = 10_000
@@ -137,9 +136,12 @@ def reading(field: str) -> Iterator[None]:
 
 
 class Codec:
-    """Turns arguments, and the objects that hold them, to plain values and back."""
+    """Turns arguments, and the objects that hold them, to plain values and back.
 
-    def __init__(self, classes: Iterable[type] = ()) -> None:
+    It builds only spatext's own subclasses of `bases`, and the caller's `classes`.
+    """
+
+    def __init__(self, bases: tuple[type, ...], classes: Iterable[type] = ()) -> None:
         given = list(classes) if isinstance(classes, Iterable) else [classes]
         if not all(isinstance(each, type) for each in given):
             raise FormatError(
@@ -148,11 +150,8 @@ class Codec:
         self._given = {each.__name__: each for each in given}
         if len(self._given) < len(set(given)):
             raise FormatError("classes holds two classes of one name. Keep one.")
-        self._own = self._own_classes()
+        self._bases, self._own = bases, stored_classes(*bases)
         self._names = {cls: name for name, cls in self._own.items()}
-
-    def _own_classes(self) -> dict[str, type]:
-        return stored_classes(Parametrized)
 
     def write(self, value: Any) -> Any:
         if value is None or isinstance(value, bool | np.bool_):
@@ -172,7 +171,7 @@ class Codec:
             return {"mapping": {key: self.write(each) for key, each in value.items()}}
         if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
             return {"array": self.write(_check_widths(value.tolist()))}
-        if isinstance(value, Parametrized):
+        if isinstance(value, self._bases):
             return self.write_object(value)
         return self._write_other(value)
 
@@ -235,8 +234,8 @@ class Codec:
         items = node["arguments"].items()
         return cls(**{key: self._read_argument(name, key, each) for key, each in items})
 
-    def read_model(self, node: dict[str, Any]) -> DependenceModel:
-        if not isinstance(model := self.read_object(node), DependenceModel):
+    def read_model(self, node: dict[str, Any], kind: type) -> Any:
+        if not isinstance(model := self.read_object(node), kind):
             raise ValueError(f"{type(model).__name__} is not a dependence model")
         return model
 
