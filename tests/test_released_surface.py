@@ -1,13 +1,15 @@
 """Code written for the release must go on working.
 
 ``released_surface.json`` lists the release's public names, parameters and flags.
-New names, optional parameters, flags and choices are fine, and need no entry.
+New names, optional parameters, flags and choices are fine, and need no entry. At a
+release, run this file as a script to add them.
 """
 
 import argparse
 import ast
 import inspect
 import json
+import re
 import runpy
 import warnings
 from pathlib import Path
@@ -19,7 +21,8 @@ import pytest
 import spatext
 from spatext import independence, margins, models
 
-RELEASED = json.loads(Path(__file__).with_name("released_surface.json").read_text())
+FILE = Path(__file__).with_name("released_surface.json")
+RELEASED = json.loads(FILE.read_text())
 
 
 def make_instances():
@@ -34,6 +37,7 @@ def make_instances():
         "FLambdaResults": spatext.FLambdaMadogramFit(),
         "LeastSquaresResults": spatext.FLambdaMadogramFit(models.MaxMixture()),
         "ExtremogramResults": spatext.ExtremogramRegression(threshold=0.7, max_lag=2),
+        "ParetoResults": spatext.ParetoProcessFit(threshold=0.7),
         "LatentResults": spatext.LatentVariableGEV(n_chains=2, n_draws=20),
     }
     found = {}
@@ -46,8 +50,16 @@ def make_instances():
     for name in ("GEV", "GEVSurface", "Gumbel", "Ranks"):
         found[f"spatext.margins.{name}"] = getattr(margins, name)().fit(X, y)
     found["spatext.margins.GPDTail"] = margins.GPDTail(0.5).fit(X, y)
+    found["spatext.margins.GPDSurface"] = margins.GPDSurface(0.5).fit(X, y)
     pairwise = fits["LikelihoodResults"]
+    tails = spatext.dependence_class(X, y, threshold=0.7)
     return found | {
+        "DependenceClass": tails,
+        "TailFit": tails.estimator,
+        "TailResults": tails.estimator.results_,
+        "TailCheck": spatext.tail_check(pairwise, X, y),
+        "Risk": pairwise.predict_risk(X, spatext.risk.Maximum(), n_fields=1000),
+        "margin_scorer()": spatext.margin_scorer(),
         "StoredResults": spatext.from_json(pairwise.to_json()).results_,
         "Profile": pairwise.results_.profile("variogram__smoothness", [1.0, 1.5]),
         "TestResult": independence.madogram_test(y[0], y[1]),
@@ -225,3 +237,69 @@ def test_commands_keep_their_arguments():
 )
 def test_only_supersets_count_as_compatible(new, compatible):
     assert (not list(breaks(parse("(a, b=1, *, c=2)"), parse(new)))) == compatible
+
+
+def signature_of(function):
+    """The text that `parse` reads."""
+    pieces = []
+    for name, (kind, default) in describe(function).items():
+        stars = {"VAR_POSITIONAL": "*", "VAR_KEYWORD": "**"}.get(kind, "")
+        if kind == "KEYWORD_ONLY" and not any(each[0] == "*" for each in pieces):
+            pieces.append("*")
+        pieces.append(stars + name + (f"={default}" if default else ""))
+    return f"({', '.join(pieces)})"
+
+
+def is_ours(thing):
+    return str(getattr(thing, "__module__", "")).startswith("spatext")
+
+
+def present_surface():
+    """The entries of the JSON file for the spatext that is installed."""
+    instances, surface = make_instances(), {section: {} for section in RELEASED}
+    things = {path: each for path, each in instances.items() if "." not in path}
+    for module in (modules := ["spatext"]):
+        surface["exports"][module] = sorted(find(module, {}).__all__)
+        for name in surface["exports"][module]:
+            if inspect.ismodule(thing := find(path := f"{module}.{name}", {})):
+                modules.append(path)
+            else:
+                things[path] = thing
+    public = {thing for thing in things.values() if inspect.isclass(thing)}
+    for path, thing in things.items():
+        if inspect.isfunction(thing):
+            surface["signatures"][path] = signature_of(thing)
+            continue
+        cls = thing if inspect.isclass(thing) else type(thing)
+        if cls is thing:
+            bases = [base for base in cls.__mro__[1:] if base in public]
+            surface["bases"][path] = [base.__name__ for base in bases]
+            if issubclass(cls, Warning):
+                continue
+            surface["signatures"][path] = signature_of(cls)
+        names = {name for base in filter(is_ours, cls.__mro__) for name in vars(base)}
+        names |= set(vars(instances[path]) if path in instances else ())
+        attributes = surface["attributes"][path] = []
+        for name in sorted(names):
+            member = inspect.getattr_static(cls, name, None)
+            if name[0] == "_" and name != "__call__":
+                continue
+            if not inspect.isfunction(member):
+                attributes += [name] * (not re.fullmatch(r"set_\w+_request", name))
+            elif is_ours(member):
+                surface["signatures"][f"{path}.{name}"] = signature_of(member)
+    return surface | {"commands": command_arguments()}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    sections = []
+    for section, entries in present_surface().items():
+        merged = RELEASED[section]
+        for key, new in entries.items():
+            old = merged.get(key, [])
+            is_list = isinstance(new, list)
+            merged[key] = old + [n for n in new if n not in old] if is_list else new
+        lines = [f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in merged.items() if v]
+        sections.append(f' "{section}": {{\n' + ",\n".join(lines) + "\n }")
+    FILE.write_text("{\n" + ",\n".join(sections) + "\n}\n")
