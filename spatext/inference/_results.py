@@ -1,5 +1,6 @@
 """What every fit reports."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -247,7 +248,8 @@ class Results(ABC):
             for name, axis in zip(space.names, space.axes, strict=True)
             if not (axis.spec.temporal or name in space.coefficients)
         ]
-        if not names or len(record.sites) < 2:
+        # With fewer pairs than parameters, H says what the data cannot tell.
+        if not 0 < len(names) <= math.comb(len(record.sites), 2):
             return {}
         n_times = record.values.counts.sum() / len(record.sites)
         if shows_dependence(self.model, record.sites, n_times, record.threshold):
