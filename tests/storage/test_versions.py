@@ -64,3 +64,15 @@ def test_covariates_keep_the_matching_and_coding_that_they_were_fitted_with():
         assert_allclose(each.predict_return_level(X, 20), 36.16971788)
         level = each.predict_return_level(X, 20, at=1990)
         assert_allclose(level, [36.86781844, 36.22056647])
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_joint_margins_that_a_method_ignored_still_load(data, monkeypatch):
+    # Releases let some methods take them, and stored replicates with no coefficients.
+    margins = spatext.margins.GEVSurface(joint=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(spatext.SpaceTimeMadogramFit, "_fits_jointly", True)
+        fit = spatext.SpaceTimeMadogramFit(max_lag=2, margins=margins).fit(*data)
+    loaded = spatext.from_json(fit.to_json())
+    levels = [each.predict_return_level(data[0], 20) for each in (loaded, fit)]
+    assert_allclose(*levels)
