@@ -5,7 +5,12 @@ from spatext.inference._design import Design
 from spatext.inference._drift import drift_doubts
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity
-from spatext.inference._identification import check_density, check_lags, refuse_spike
+from spatext.inference._identification import (
+    check_density,
+    check_lags,
+    exceedance_correlation,
+    refuse_spike,
+)
 from spatext.inference._least_squares import (
     SQUARES,
     EmpiricalSummary,

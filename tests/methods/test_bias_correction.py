@@ -149,3 +149,25 @@ def test_a_parameter_at_its_limit_stays_there_and_the_others_keep_their_errors()
 def test_refuses_a_switch_that_is_no_boolean(y):
     with pytest.raises(ValueError, match="bias_correction must be True or False"):
         fit(y, bias_correction="no")
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.SpatextWarning")
+def test_errors_are_those_at_the_longest_memory_that_the_interval_allows():
+    results = fit(TRUTH.simulate(X, 150, random_state=1), fixed=None).results_
+    correction, lags = results._uncertainty._correction, np.arange(1, 150)
+
+    def memory(point):
+        chart = correction.chart
+        model = chart.space.model_with(chart.space.values(chart.theta(point)))
+        both = np.array([0.5 ** model.extremal_coefficient(0.0, lag) for lag in lags])
+        return 1 + 2 * (4 * both - 1) @ (1 - lags / 150)
+
+    # The scale in time two errors lower, with the others at their regression on it.
+    column, estimate = correction.covariance[2], correction.estimate
+    longer = memory(estimate - 2 * column / column[2] ** 0.5) / memory(estimate)
+    assert longer > 1.2
+    variance = np.diag(results._godambe.covariance) - np.diag(correction.noise)
+    own = np.diag(results._uncertainty.drop_blocks(results._fit).covariance)
+    floor = np.diag(correction.covariance)[2:] * [longer, 1]
+    assert floor[0] > own[2]
+    assert_allclose(variance[2:], np.maximum(floor, own[2:]), rtol=1e-6)

@@ -3,7 +3,7 @@
 The bias is taken as linear near the estimate. `_correction` finds that line.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from spatext.inference import (
     Godambe,
     PairwiseObjective,
     ParameterSpace,
+    is_temporal,
 )
 from spatext.utils import (
     Booleans,
@@ -83,12 +84,15 @@ class Correction:
     n_records: int
     #: The parameters for which the line cannot be trusted.
     doubtful: Booleans
+    #: At a θ, the model's memory as a share of the record's length.
+    memory: Callable[[Floats], float]
 
     def complete(self, godambe: Godambe, at: Godambe, floor: bool) -> Godambe:
         """H and J with the Monte Carlo error, which is added `at` the estimate.
 
         Blocks of a short record miss the storms that it happens to lack, so with
-        `floor` no error is less than the simulated records show.
+        `floor` no error is less than the simulated records show, at the longest
+        memory that its parameter's interval allows.
         """
         inverse, df = at.sensitivity.inverse, godambe.df
         moving = (np.diag(inverse) > 0) & (np.diag(self.covariance) > 0)
@@ -99,13 +103,32 @@ class Correction:
             return godambe
         if floor:
             ratio = np.diag(own) / np.diag(self.covariance[block])
-            factor = np.sqrt(np.maximum(ratio, 1))
+            factor = np.maximum(np.sqrt(ratio), self._growth(moving))
             target = self.covariance[block] * np.outer(factor, factor)
             df = 1 / np.where(ratio > 1, 1 / df, 1 / self.df).mean()
         stretch = np.eye(len(inverse))
         stretch[block] = _root(target + self.noise[block]) @ linalg.pinvh(_root(own))
         stretch[block] = np.linalg.solve(jacobian, stretch[block] @ jacobian)
         return replace(godambe.stretched(stretch, at.sensitivity), df=df, drift=None)
+
+    def _growth(self, moving: Booleans) -> Floats:
+        """How many times its error at the estimate each has at its confidence limits.
+
+        A record that lacks long storms shows both a short memory and small errors. So
+        a value must be judged by the error that it would itself give, which grows as
+        the root of the memory. The other parameters follow it by regression.
+        """
+        chart, space = self.chart, self.chart.space
+        shifts = np.zeros((len(moving), len(moving)))
+        covariance = self.covariance[block := np.ix_(moving, moving)]
+        shifts[block] = 2 * covariance / np.sqrt(np.diag(covariance))
+        # The shortest lags tell the smoothness in time, whatever the memory.
+        shifts[:, is_temporal(space) & ["smoothness" in n for n in space.names]] = 0
+        memories = [
+            [self.memory(chart.theta(self.estimate + s * shift)) for s in (0, -1, 1)]
+            for shift in shifts.T[moving]
+        ]
+        return np.sqrt(np.nanmax(memories, axis=1) / memories[0][0])
 
 
 class CorrectedObjective(PairwiseObjective):

@@ -7,16 +7,19 @@ simulated records, with their own margins, give the observed maximum on average.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import linalg, special
 
-from spatext.core import LazyValues, memory
+from spatext.core import Lags, LazyValues, memory
 from spatext.exceptions import InferenceWarning
 from spatext.inference import (
     Fit,
     Optimum,
+    ParameterSpace,
     climb,
+    exceedance_correlation,
     is_temporal,
 )
 from spatext.methods.pairwise._corrected import Chart, CorrectedObjective, Correction
@@ -133,6 +136,10 @@ class _Simulator:
         self.chart = Chart(self.space, self.moving, problem.design.spacing)
         self.maximum = self.chart.point(fit.optimum.theta)
 
+        own, u = np.zeros(1, dtype=int), max(problem.censoring.threshold or 0, 0.5)
+        lags = problem.sites.lags(own, own, fit.model._directed)
+        self.record = lags, len(problem.values.times), u
+
         stations, times = _central_stations(problem), _fullest_times(problem, span)
         counts = problem.values.counts
         self.time_share = counts[times].sum() / counts.sum()
@@ -191,6 +198,7 @@ class _Simulator:
             scatter / len(misses),
             self.n_records,
             (abs(step) > reach) | (abs(estimate - self.maximum) > _LARGE),
+            partial(_memory_share, self.space, *self.record),
         )
 
     def misses(self, centre: Floats, shifts: Floats) -> tuple[Floats, Floats]:
@@ -274,6 +282,20 @@ def _maximum(
         theta = theta.copy()
         theta[free] = end.theta
     return theta
+
+
+def _memory_share(
+    space: ParameterSpace, own: Lags, n_times: int, u: float, theta: Floats
+) -> float:
+    """The mean correlation of a station's exceedances, over all pairs of its times.
+
+    `own` is the lag from a station to itself, and `u` the quantile level.
+    """
+    time = np.arange(1.0, n_times)
+    lags = replace(own.take(np.zeros(len(time), dtype=int)), time=time, distinct=False)
+    model = space.model_with(space.values(theta))
+    correlation = exceedance_correlation(model, np.array(u), lags)
+    return max(1 + 2 * float(correlation @ (1 - time / n_times)), 1) / n_times
 
 
 def _winsorized(misses: Floats) -> Floats:
