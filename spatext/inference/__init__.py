@@ -1,7 +1,7 @@
 """What all methods share: the search, replicates and results."""
 
 from spatext.inference._censoring import Censoring
-from spatext.inference._design import Design
+from spatext.inference._design import Design, check_overlap
 from spatext.inference._drift import drift_doubts
 from spatext.inference._fit import Fit
 from spatext.inference._godambe import Godambe, Sensitivity

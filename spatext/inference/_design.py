@@ -253,3 +253,11 @@ def _number_groups(*keys: Floats) -> Integers:
         codes, distinct = pd.factorize(key + 0.0, sort=True)
         group = pd.factorize(group * distinct.size + codes, sort=True)[0]
     return group.astype(np.int32)
+
+
+def check_overlap(overlaps: bool) -> None:
+    if not overlaps:
+        raise ValueError(
+            "No pair of stations has a value at the same time, so there is nothing to "
+            "fit. Check that the records overlap, or take more pairs."
+        )

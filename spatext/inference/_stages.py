@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
-from spatext.inference._fit import Fit
+from spatext.inference._fit import AnyObjective, Fit
 from spatext.inference._newton import Optimum
-from spatext.inference._objective import Objective
 from spatext.inference._search import beats, improve, refit, search
 from spatext.inference._space import ParameterSpace
 from spatext.utils import Booleans, Floats
-
-AnyObjective = TypeVar("AnyObjective", bound=Objective)
 
 
 def check_scheme(scheme: str) -> None:

@@ -1,6 +1,7 @@
 """Estimation by regression on the space-time extremogram."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ _LEAST_RESAMPLES = 20
 _FEW_EXCEEDANCES = 5
 
 
+@dataclass(repr=False, eq=False)
 class ExtremogramRegression(SpaceTimeEstimator):
     """Fit a space-time model to the chance of joint exceedances.
 
@@ -103,44 +105,24 @@ random_state
     True
     """
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        threshold: float = 0.9,
-        max_lag: int | None = None,
-        bias_correction: bool = True,
-        resampling: str = "auto",
-        n_resamples: int = 200,
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        max_distance: float | str | None = None,
-        n_neighbors: int | None = None,
-        weights: LagWeights = None,
-        fixed: Mapping[str, float] | None = None,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.threshold = threshold
-        self.max_lag = max_lag
-        self.bias_correction = bias_correction
-        self.resampling = resampling
-        self.n_resamples = n_resamples
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.max_distance = max_distance
-        self.n_neighbors = n_neighbors
-        self.weights = weights
-        self.fixed = fixed
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    threshold: float = 0.9
+    max_lag: int | None = None
+    bias_correction: bool = True
+    resampling: str = "auto"
+    n_resamples: int = 200
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    max_distance: float | str | None = None
+    n_neighbors: int | None = None
+    weights: LagWeights = None
+    fixed: Mapping[str, float] | None = None
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _estimate(self, X: Any, y: Any) -> None:
         self._check_options()

@@ -16,7 +16,7 @@ from spatext.core import (
     Values,
     with_dry_ties,
 )
-from spatext.inference import Design
+from spatext.inference import Design, check_overlap
 from spatext.utils import Floats, Integers
 
 _MOST_AUTO_CLASSES, _FEW_TIMES = 20, 10
@@ -134,11 +134,7 @@ def pool(
     directed: bool = False,
 ) -> Classes:
     """Put the pairs that have common times into classes."""
-    if not common.any():
-        raise ValueError(
-            "No pair of stations has a value at the same time, so there is nothing to "
-            "fit. Check that the records overlap, or take more pairs."
-        )
+    check_overlap(bool(common.any()))
     group, distance = distance_classes(pairs.distance, bins, sites)
     if not (used := (group >= 0) & (common > 0)).any():
         raise ValueError(

@@ -1,7 +1,7 @@
 """Estimation by least squares on F^λ-madograms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -41,6 +41,7 @@ _WEAK = (
 _KINDS = {"f": Madograms, "lambda": LambdaMadograms}
 
 
+@dataclass(repr=False, eq=False)
 class FLambdaMadogramFit(DependenceEstimator):
     """Fit a max-mixture to F^λ-madograms, with or without a family.
 
@@ -116,48 +117,26 @@ class FLambdaMadogramFit(DependenceEstimator):
     True
     """
 
-    results_: FLambdaResults | LeastSquaresResults
-
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        powers: Sequence[float] = (1, 3),
-        check_power: float = 1.5,
-        bins: Any = "auto",
-        method: str = "auto",
-        max_lag: int | None = None,
-        madogram: str = "f",
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        max_distance: float | str | None = None,
-        n_neighbors: int | None = None,
-        weights: Weights = None,
-        fixed: Mapping[str, float] | None = None,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.powers = powers
-        self.check_power = check_power
-        self.bins = bins
-        self.method = method
-        self.max_lag = max_lag
-        self.madogram = madogram
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.max_distance = max_distance
-        self.n_neighbors = n_neighbors
-        self.weights = weights
-        self.fixed = fixed
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    results_: FLambdaResults | LeastSquaresResults = field(init=False)
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    powers: Sequence[float] = (1, 3)
+    check_power: float = 1.5
+    bins: Any = "auto"
+    method: str = "auto"
+    max_lag: int | None = None
+    madogram: str = "f"
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    max_distance: float | str | None = None
+    n_neighbors: int | None = None
+    weights: Weights = None
+    fixed: Mapping[str, float] | None = None
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _default_model(self) -> DependenceModel:
         raise ValueError(

@@ -1,6 +1,7 @@
 """Estimation of a Gaussian or Student copula by its full likelihood."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from spatext.models import DependenceModel, GaussianCopula, StudentCopula
 from spatext.utils import Seed, require_memory
 
 
+@dataclass(repr=False, eq=False)
 class FullLikelihood(DependenceEstimator):
     """Fit a Gaussian or Student copula to all the stations at once.
 
@@ -69,26 +71,15 @@ class FullLikelihood(DependenceEstimator):
     _pair_by_pair = True
     _criteria = Criteria("a likelihood", "full", ("llf", "aic", "bic"), "aic", "bic")
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        fixed: Mapping[str, float] | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.fixed = fixed
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    fixed: Mapping[str, float] | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _default_model(self) -> DependenceModel:
         return GaussianCopula()

@@ -11,16 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from spatext._kernels import Sample, Sums
-from spatext.inference import (
-    Godambe,
-    PairwiseObjective,
-    ParameterSpace,
-    is_temporal,
-)
-from spatext.utils import (
-    Booleans,
-    Floats,
-)
+from spatext.inference import Godambe, PairwiseObjective, ParameterSpace, is_temporal
+from spatext.utils import Booleans, Floats
 
 
 class Chart:

@@ -1,6 +1,7 @@
 """Estimation by pairwise likelihood."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from spatext.inference import (
     check_density,
     check_fixed,
     check_lags,
+    check_overlap,
     check_scheme,
     choose_neighborhood,
     has_directions,
@@ -26,7 +28,7 @@ from spatext.margins import Coefficients, Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._piecewise import piecewise_problem
-from spatext.methods.pairwise._problem import Problem, check_overlap
+from spatext.methods.pairwise._problem import Problem
 from spatext.methods.pairwise._results import LikelihoodResults
 from spatext.methods.pairwise._surface_errors import surface_errors
 from spatext.methods.pairwise._uncertainty import Uncertainty
@@ -89,6 +91,7 @@ def _joint_surface(
     return margins
 
 
+@dataclass(repr=False, eq=False)
 class PairwiseLikelihood(DependenceEstimator):
     """Fit a dependence model by maximum pairwise likelihood.
 
@@ -192,50 +195,27 @@ class PairwiseLikelihood(DependenceEstimator):
         "clbic",
     )
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        threshold: float | None = None,
-        censoring: str = "each",
-        max_lag: int | None = None,
-        scheme: str = "joint",
-        bias_correction: bool = True,
-        cov_type: str = "jackknife",
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        max_distance: float | str | None = None,
-        n_neighbors: int | None = None,
-        max_pairs: int | None = None,
-        weights: Weights = None,
-        fixed: Mapping[str, float] | None = None,
-        warm_start: bool = False,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.threshold = threshold
-        self.censoring = censoring
-        self.max_lag = max_lag
-        self.scheme = scheme
-        self.bias_correction = bias_correction
-        self.cov_type = cov_type
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.max_distance = max_distance
-        self.n_neighbors = n_neighbors
-        self.max_pairs = max_pairs
-        self.weights = weights
-        self.fixed = fixed
-        self.warm_start = warm_start
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    threshold: float | None = None
+    censoring: str = "each"
+    max_lag: int | None = None
+    scheme: str = "joint"
+    bias_correction: bool = True
+    cov_type: str = "jackknife"
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    max_distance: float | str | None = None
+    n_neighbors: int | None = None
+    max_pairs: int | None = None
+    weights: Weights = None
+    fixed: Mapping[str, float] | None = None
+    warm_start: bool = False
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _default_model(self) -> DependenceModel:
         return BrownResnick()

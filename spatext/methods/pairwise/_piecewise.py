@@ -15,19 +15,15 @@ from spatext.inference import (
     PairwiseObjective,
     ParameterSpace,
     beyond_resolution,
+    check_overlap,
     designs_in_pieces,
     in_pieces,
     make_objective,
 )
 from spatext.margins import Margins
-from spatext.methods.pairwise._problem import Problem, check_overlap
+from spatext.methods.pairwise._problem import Problem
 from spatext.models import CompiledModel
-from spatext.utils import (
-    Booleans,
-    Floats,
-    Integers,
-    cached_property,
-)
+from spatext.utils import Booleans, Floats, Integers, cached_property
 
 
 class _Piece(MarginsPiece):

@@ -236,11 +236,3 @@ class Problem:
         if self.scheme == "separate":
             return refuse_spike(search_in_two_steps(objective), self.design)
         return refuse_spike(search_jointly(objective, ~later, later), self.design)
-
-
-def check_overlap(overlaps: bool) -> None:
-    if not overlaps:
-        raise ValueError(
-            "No pair of stations has a value at the same time, so there is nothing to "
-            "fit. Check that the records overlap, or take more pairs."
-        )

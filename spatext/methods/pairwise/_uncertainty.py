@@ -13,14 +13,7 @@ from spatext.methods.pairwise._correction import correct
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
-from spatext.utils import (
-    Floats,
-    Runner,
-    Seed,
-    check_generator,
-    hold_warnings,
-    warn,
-)
+from spatext.utils import Floats, Runner, Seed, check_generator, hold_warnings, warn
 
 _COV_TYPES = ("jackknife", "sandwich", "simulation")
 _N_SIMULATIONS = 200

@@ -1,7 +1,7 @@
 """Estimation of a Pareto process from whole extreme events."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -47,6 +47,7 @@ from spatext.utils import (
 _FEWEST_EVENTS = 10
 
 
+@dataclass(repr=False, eq=False)
 class ParetoProcessFit(DependenceEstimator):
     """Fit a Pareto process to whole extreme events, with all their stations at once.
 
@@ -101,38 +102,21 @@ class ParetoProcessFit(DependenceEstimator):
     _criteria = Criteria("events", "", ("llf", "clic"), "clic", "clic")
     _pair_by_pair, _of_all_times = True, False
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        risk: Any = "mean",
-        threshold: float = 0.95,
-        method: str = "score",
-        decluster: int | None = None,
-        n_points: int = 256,
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        fixed: Mapping[str, float] | None = None,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.risk = risk
-        self.threshold = threshold
-        self.method = method
-        self.decluster = decluster
-        self.n_points = n_points
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.fixed = fixed
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    risk: Any = "mean"
+    threshold: float = 0.95
+    method: str = "score"
+    decluster: int | None = None
+    n_points: int = 256
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    fixed: Mapping[str, float] | None = None
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def simulate(
         self,

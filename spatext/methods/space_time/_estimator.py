@@ -1,7 +1,7 @@
 """Estimation by least squares on the space-time F-madogram."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -134,6 +134,7 @@ class SpaceTimeEstimator(DependenceEstimator, stored=False):
         return sites, values, Scores.of(sites, values, margins, design)
 
 
+@dataclass(repr=False, eq=False)
 class SpaceTimeMadogramFit(SpaceTimeEstimator):
     """Fit a space-time model by least squares on the F-madogram.
 
@@ -191,40 +192,22 @@ random_state
     [0.7, 1.0, -1.0]
     """
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        scheme: str = "joint",
-        max_lag: int | None = None,
-        threshold: float | None = None,
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        max_distance: float | str | None = None,
-        n_neighbors: int | None = None,
-        weights: LagWeights = None,
-        fixed: Mapping[str, float] | None = None,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.scheme = scheme
-        self.max_lag = max_lag
-        self.threshold = threshold
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.max_distance = max_distance
-        self.n_neighbors = n_neighbors
-        self.weights = weights
-        self.fixed = fixed
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    scheme: str = "joint"
+    max_lag: int | None = None
+    threshold: float | None = None
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    max_distance: float | str | None = None
+    n_neighbors: int | None = None
+    weights: LagWeights = None
+    fixed: Mapping[str, float] | None = None
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _estimate(self, X: Any, y: Any) -> None:
         model, censoring = self._check_model(), Censoring(self.threshold, "each")

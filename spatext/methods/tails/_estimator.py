@@ -1,7 +1,7 @@
 """Fit a model to the table of the tail, in which a rare level has its full say."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -95,6 +95,7 @@ class TailResults(LeastSquaresResults):
         return "Least-squares fit to the arcsine root of chi(u)"
 
 
+@dataclass(repr=False, eq=False)
 class TailFit(DependenceEstimator):
     """The estimator of :func:`spatext.dependence_class`, with the usual methods.
 
@@ -102,34 +103,19 @@ class TailFit(DependenceEstimator):
     as for :class:`PairwiseLikelihood`, but a model with all its values is the start.
     """
 
-    def __init__(
-        self,
-        model: DependenceModel | None = None,
-        *,
-        threshold: float | None = None,
-        blocks: Any = None,
-        margins: str | Margins = "ranks",
-        coordinates: Any = None,
-        metric: str = "auto",
-        max_distance: float | str | None = None,
-        n_neighbors: int | None = None,
-        fixed: Mapping[str, float] | None = None,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.model = model
-        self.threshold = threshold
-        self.blocks = blocks
-        self.margins = margins
-        self.coordinates = coordinates
-        self.metric = metric
-        self.max_distance = max_distance
-        self.n_neighbors = n_neighbors
-        self.fixed = fixed
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        self.random_state = random_state
+    model: DependenceModel | None = None
+    _: KW_ONLY
+    threshold: float | None = None
+    blocks: Any = None
+    margins: str | Margins = "ranks"
+    coordinates: Any = None
+    metric: str = "auto"
+    max_distance: float | str | None = None
+    n_neighbors: int | None = None
+    fixed: Mapping[str, float] | None = None
+    n_jobs: int | None = None
+    verbose: bool | None = None
+    random_state: Seed = None
 
     def _default_model(self) -> DependenceModel:
         return HuserWadsworth()
