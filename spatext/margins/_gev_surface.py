@@ -29,7 +29,7 @@ from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood, terms_of
 from spatext.margins.regression import NoMaximumError, Solution
-from spatext.utils import Floats, check_alpha
+from spatext.utils import Floats, check_alpha, check_flag
 
 
 class GEVSurface(Surface):
@@ -175,8 +175,7 @@ class GEVSurface(Surface):
         return super()._stored_formulas() + scaling
 
     def _set_up(self) -> None:
-        if not isinstance(self.joint, bool | np.bool_):
-            raise ValueError(f"joint must be True or False; got {self.joint!r}.")
+        check_flag(self.joint, "joint")
         self._likelihood = SurfaceLikelihood(self._design)
 
     def _solve(self, start: Solution | None) -> Solution:

@@ -8,7 +8,7 @@ from spatext._kernels import uniform_scores
 from spatext.core import Places, Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
-from spatext.utils import Booleans, Floats, Integers, stations_named, warn
+from spatext.utils import Booleans, Floats, Integers, check_flag, stations_named, warn
 
 
 def value_at(ordered: Floats, counts: Integers, ranks: Floats) -> Floats:
@@ -112,8 +112,7 @@ class Ranks(Margins):
     _ranked_alone = _stationwise
 
     def _estimate(self, sites: Sites, values: Values) -> None:
-        if not isinstance(self.pooled, bool | np.bool_):
-            raise ValueError(f"pooled must be True or False; got {self.pooled!r}.")
+        check_flag(self.pooled, "pooled")
         # A record is one station's values or, when pooled, those of all.
         records = values.array.reshape(1, -1) if self.pooled else values.array
         self._order, self._ordered = sort_rows(records)

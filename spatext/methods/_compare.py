@@ -12,7 +12,6 @@ from sklearn.model_selection import KFold, check_cv, cross_val_score
 
 from spatext.core import lazy_array
 from spatext.exceptions import ConvergenceWarning
-from spatext.inference import Criteria
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.flambda import FLambdaMadogramFit
 from spatext.methods.pairwise import PairwiseLikelihood
@@ -33,7 +32,7 @@ def _check_comparable(attempts: Mapping[Hashable, "_Attempt"]) -> None:
     names = list(attempts)
     for name in names[1:]:
         one, other = attempts[names[0]], attempts[name]
-        mine, theirs = sorted(each.criteria for each in (one, other))
+        mine, theirs = sorted(each.estimator._criteria for each in (one, other))
         what: str | None
         if mine.objective != theirs.objective:
             what = f"methods, {mine.objective} and {theirs.objective}"
@@ -140,7 +139,7 @@ def compare_models(
         order = _rank_by_score(table, done, len(folds))
     else:
         _check_comparable(sound)
-        criteria = next(iter(sound.values()), done[0]).criteria
+        criteria = next(iter(sound.values()), done[0]).estimator._criteria
         criterion = criteria.usual if criterion == "clic" else criteria.strict
         order = _rank_by_criterion(table, done, criterion)
     table["notes"] = [" ".join(each.notes) for each in done]
@@ -211,13 +210,9 @@ class _Attempt:
     notes: list[str] = field(default_factory=list)
     scores: Floats | None = None
 
-    @property
-    def criteria(self) -> Criteria:
-        return self.estimator._criteria
-
     def row(self) -> dict[str, Any]:
         row: dict[str, Any] = {"class": dependence_class(_model_of(self.estimator))}
-        names = self.criteria.columns
+        names = self.estimator._criteria.columns
         if (results := self.results) is None:
             return row | dict.fromkeys(["n_params", *names], np.nan)
         row["n_params"] = len(results.params)

@@ -3,6 +3,7 @@
 from spatext.utils._arguments import (
     check_alpha,
     check_count,
+    check_flag,
     check_generator,
     check_level,
     check_unique,

@@ -40,6 +40,11 @@ def check_alpha(alpha: Any) -> None:
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
 
 
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
 class _StateGenerator(np.random.Generator):
     """A caller's stream of random numbers, whose children follow from its state.
 

@@ -33,6 +33,7 @@ from spatext.utils import (
     Runner,
     Seed,
     check_count,
+    check_flag,
     check_generator,
     warn,
 )
@@ -187,10 +188,7 @@ random_state
                 "An extremogram needs a threshold, a quantile level such as 0.9. To "
                 "use every value, fit SpaceTimeMadogramFit."
             )
-        if not isinstance(self.bias_correction, bool | np.bool_):
-            raise ValueError(
-                f"bias_correction must be True or False; got {self.bias_correction!r}."
-            )
+        check_flag(self.bias_correction, "bias_correction")
         check_count(self.n_resamples, "n_resamples", _LEAST_RESAMPLES, seconds=1e-3)
 
     def _share_above(self, share: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from spatext.core import Sites, Ties
 from spatext.margins import PARAMETERS, Formula, check_rank
-from spatext.utils import Floats, is_count, stations_named
+from spatext.utils import Floats, check_flag, is_count, stations_named
 
 
 def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
@@ -14,10 +14,7 @@ def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
                 f"{name} must be an integer of at least {least}, so that mixing can be "
                 f"checked; got {value!r}."
             )
-    if not isinstance(constant_shape, bool | np.bool_):
-        raise ValueError(
-            f"constant_shape must be True or False; got {constant_shape!r}."
-        )
+    check_flag(constant_shape, "constant_shape")
 
 
 def check_records(sites: Sites, values: Floats) -> str:

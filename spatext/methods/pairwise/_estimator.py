@@ -33,7 +33,7 @@ from spatext.methods.pairwise._results import LikelihoodResults
 from spatext.methods.pairwise._surface_errors import surface_errors
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.models import BrownResnick, CompiledModel, DependenceModel, MaxMixture
-from spatext.utils import Runner, Seed
+from spatext.utils import Runner, Seed, check_flag
 
 
 def set_up(
@@ -222,10 +222,7 @@ class PairwiseLikelihood(DependenceEstimator):
 
     def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_model()
-        if not isinstance(self.bias_correction, bool | np.bool_):
-            raise ValueError(
-                f"bias_correction must be True or False; got {self.bias_correction!r}."
-            )
+        check_flag(self.bias_correction, "bias_correction")
         censoring = Censoring(self.threshold, self.censoring)
         sites, values, margins = self._prepare(X, y, not self._needs_pilot(model))
         model._adapt(sites)

@@ -156,13 +156,8 @@ class PiecewiseProblem(Problem):
         margins = clone(self.margins)._fit(self.sites, self.values)
         sample = self.censoring.encode(self.design.on_clock(margins._exponential()))
         objective = make_objective(self.objective.space, self.design, sample)
-        parts = (
-            self.sites,
-            Values(self.values.array, self.values.times),
-            margins,
-            self.censoring,
-        )
-        return Problem(*parts, objective, self.scheme)
+        record = self.sites, Values(self.values.array, self.values.times), margins
+        return Problem(*record, self.censoring, objective, self.scheme)
 
 
 def piecewise_problem(
