@@ -182,7 +182,8 @@ def test_objects_keep_their_attributes(instances):
     for path, names in RELEASED["attributes"].items():
         owner = instances[path] if path in instances else find(path, {})
         # Listing the names does not run the properties, some of which resample.
-        present = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}
+        present = set(object.__dir__(owner) if path in instances else dir(owner))
+        present |= set(getattr(owner, "__dataclass_fields__", ()))
         missing += [
             f"{path}.{name}"
             for name in names
