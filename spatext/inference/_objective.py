@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +15,6 @@ from spatext.inference._space import ParameterSpace
 from spatext.models import CompiledModel
 from spatext.utils import Booleans, Floats
 
-# The step in θ of the central differences that give the derivatives of a user's
-# formula. Their relative error is about 1e-10.
-_STEP = 2e-5
 # Starts are explored on about this many terms, or a twelfth of them if that is more.
 _ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
 _MOST_ROUGH_TERMS = 1_500_000
@@ -123,12 +120,6 @@ class PairwiseObjective(Objective):
         design = self.design.thinned(int(min(share * n_pairs, enough)))
         return type(self)(self.space, design, self.sample)
 
-    def _stencil(self, theta: Floats, index: int) -> tuple[float, float]:
-        return (
-            max(theta[index] - _STEP, self.space.lower[index]),
-            min(theta[index] + _STEP, self.space.upper[index]),
-        )
-
 
 class CompiledObjective(PairwiseObjective):
     """Python maps θ to a few numbers a pair, and the kernel does the rest."""
@@ -142,13 +133,8 @@ class CompiledObjective(PairwiseObjective):
         with np.errstate(all="ignore"):
             law = model._law(lags)
             for row, index in self._links:
-                below, above = self._stencil(theta, index)
-                space.assign_one(index, above)
-                change = numbers[row].at(lags)
-                space.assign_one(index, below)
-                change = change - numbers[row].at(lags)
-                jacobian[row, index] = change * (1 / (above - below))
-                space.assign_one(index, theta[index])
+                at = numbers[row].at
+                jacobian[row, index] = space.derivative(at, theta, index, lags)
         return law, jacobian
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
@@ -214,20 +200,11 @@ class PythonObjective(PairwiseObjective):
         self, theta: Floats, kind: Exact, x1: Floats, x2: Floats, lags: Lags
     ) -> Floats:
         """Some terms in the first row, and their derivatives in the others."""
-        space = self.space
-
-        def at(index: int, coordinate: float) -> Floats:
-            space.assign_one(index, coordinate)
-            return space.model._log_ratio(kind, x1, x2, lags)
-
+        space, at = self.space, partial(self.space.model._log_ratio, kind, x1, x2)
         space.assign(theta)
         with np.errstate(all="ignore"):
-            rows = [space.model._log_ratio(kind, x1, x2, lags)]
-            for index in range(len(theta)):
-                below, above = self._stencil(theta, index)
-                rows.append((at(index, above) - at(index, below)) / (above - below))
-                space.assign_one(index, theta[index])
-        return np.array(rows)
+            slopes = [space.derivative(at, theta, i, lags) for i in range(len(theta))]
+            return np.array([at(lags), *slopes])
 
 
 def make_objective(

@@ -18,6 +18,8 @@ _MOST_STARTS = 81
 _NO_COEFFICIENTS = Coefficients()
 #: This near to a bound in θ, a parameter is on it.
 ON_BOUND = 1e-8
+# The step in θ of central differences. Their relative error is about 1e-10.
+_STEP = 2e-5
 
 
 class Axis:
@@ -239,6 +241,17 @@ class ParameterSpace:
     def assign_one(self, index: int, coordinate: float) -> None:
         for slot in self._slots[index]:
             setattr(slot.owner, slot.attribute, self.axes[index].value(coordinate))
+
+    def derivative(self, at: Any, theta: Floats, index: int, lags: Any) -> Floats:
+        """By central differences, of `at(lags)`, which reads the model set to θ."""
+        below = max(theta[index] - _STEP, self.lower[index])
+        above = min(theta[index] + _STEP, self.upper[index])
+        self.assign_one(index, above)
+        change = at(lags)
+        self.assign_one(index, below)
+        change = change - at(lags)
+        self.assign_one(index, theta[index])
+        return change / (above - below)
 
     def values(self, theta: Floats) -> dict[str, float]:
         values = {

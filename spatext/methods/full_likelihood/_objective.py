@@ -12,9 +12,8 @@ from spatext.inference import Design, Objective, ParameterSpace
 from spatext.models import RANK_TOLERANCE, GaussianCopula, StudentCopula
 from spatext.utils import Floats, Integers, one_blas_thread
 
-# The steps in θ of the central differences. That of df is longer, since Student's
-# quantiles are less exact than a correlation.
-_STEP, _DF_STEP = 2e-5, 1e-3
+# A long step in θ, since Student's quantiles are less exact than a correlation.
+_DF_STEP = 1e-3
 
 
 class Pattern(NamedTuple):
@@ -114,15 +113,8 @@ class CopulaObjective(Objective):
         model, n = space.model, len(self.records.x)
         assert isinstance(model, GaussianCopula | StudentCopula)
         space.assign(theta)
-        rows = [model.correlation._at(lags)]
-        for index in shaping:
-            below = max(theta[index] - _STEP, space.lower[index])
-            above = min(theta[index] + _STEP, space.upper[index])
-            space.assign_one(index, above)
-            change = model.correlation._at(lags)
-            space.assign_one(index, below)
-            rows.append((change - model.correlation._at(lags)) / (above - below))
-            space.assign_one(index, theta[index])
+        at = model.correlation._at
+        rows = [at(lags), *(space.derivative(at, theta, i, lags) for i in shaping)]
         matrices = np.zeros((len(rows), n, n))
         matrices[:, terms.first, terms.second] = rows
         matrices[:, terms.second, terms.first] = rows

@@ -19,8 +19,6 @@ from spatext.methods.pareto._objective import EventObjective
 from spatext.methods.pareto._ordering import order_by_chance, order_by_distance
 from spatext.utils import Floats, Integers, cached_property, one_blas_thread
 
-#: Past so many stations, each is conditioned on its nearest alone.
-MOST_DENSE, N_NEIGHBORS = 100, 30
 _N_SHIFTS, _N_SCRAMBLES, _STORMS_PER_POINT, _STEP = 2, 8, 32, 1e-4
 
 
@@ -66,7 +64,8 @@ class CensoredObjective(EventObjective):
 
     # The measure has slight kinks, over which the curvature must be averaged.
     curvature_step, weight = 0.02, 10.0
-    n_points, n_neighbors, most_dense = 256, N_NEIGHBORS, MOST_DENSE
+    #: Past `most_dense` stations, each is conditioned on its nearest alone.
+    n_points, n_neighbors, most_dense = 256, 30, 100
 
     def guided_by(self, theta: Floats) -> None:
         """Fix the model that orders the variables, once for all evaluations."""

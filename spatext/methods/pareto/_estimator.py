@@ -332,8 +332,6 @@ def _refit(
 ) -> pd.DataFrame:
     with hold_warnings():
         results = clone(estimator).set_params(threshold=threshold).fit(X, y).results_
-        estimates = results.params.where(
-            np.full(len(results.params), results.converged)
-        )
+        estimates = results.params * (1.0 if results.converged else np.nan)
         table = pd.DataFrame({"n_events": results.n_events, "estimate": estimates})
         return table.join(results.conf_int())

@@ -1,6 +1,7 @@
 """What both objectives share: the storms' matrix as a function of θ."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from spatext.models import Functional, pair_matrix
 from spatext.utils import Floats, Integers, one_blas_thread
 
 # Past so many stations their lags are measured anew, as they would fill the memory.
-_MOST_KEPT, _STEP = 1500, 2e-5
+_MOST_KEPT = 1500
 
 
 class EventObjective(Objective):
@@ -61,19 +62,11 @@ class EventObjective(Objective):
         return self._tabulate(structure, float(df > 0)), df
 
     def matrix_slope(self, theta: Floats, index: int) -> Floats:
-        space = self.space
-        below = max(theta[index] - _STEP, space.lower[index])
-        above = min(theta[index] + _STEP, space.upper[index])
-        structure = space.model._storm[0]  # type: ignore[index]
-
-        def slope(lags: Lags) -> Floats:
-            space.assign_one(index, above)
-            higher = structure(lags)
-            space.assign_one(index, below)
-            return (higher - structure(lags)) / (above - below)
-
-        space.assign(theta)
-        return self._tabulate(slope, 0.0)
+        self.space.assign(theta)
+        structure = self.space.model._storm[0]  # type: ignore[index]
+        return self._tabulate(
+            partial(self.space.derivative, structure, theta, index), 0
+        )
 
     def _tabulate(self, structure: Any, diagonal: float) -> Floats:
         return pair_matrix(structure, self._lags, len(self.sites), diagonal=diagonal)
