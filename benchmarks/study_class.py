@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,14 @@ def rounded(X, n, rng):
     return np.maximum(np.round(2 * np.log(z)), 2 if n > 1000 else -9)
 
 
-def storm_runs(X, n, rng):
-    z = STORMS.simulate(X, n + 8, rng)
-    return np.max([0.5**k * z[:, 8 - k : n + 8 - k] for k in range(9)], axis=0)
+def storm_runs(X, n, rng, decay=0.5, m=8):
+    z = STORMS.simulate(X, n + m, rng)
+    return np.max([decay**k * z[:, m - k : n + m - k] for k in range(m + 1)], axis=0)
+
+
+def rounded_runs(X, n, rng):
+    """Each station has its own step, of a third to two thirds of a scale unit."""
+    return np.round(np.log(storm_runs(X, n, rng)) * rng.uniform(1.5, 3, (len(X), 1)))
 
 
 def gaussian_runs(X, n, rng):
@@ -77,6 +83,11 @@ TRUTHS: dict[str, Draw] = {name: model.simulate for name, model in MODELS.items(
     "rounded inverted": rounded,
     "Gaussian in runs": gaussian_runs,
 }
+#: For the check alone.
+HARDER: dict[str, Draw] = {
+    "Brown-Resnick in long runs": partial(storm_runs, decay=0.75, m=16),
+    "rounded Brown-Resnick in runs": rounded_runs,
+}
 
 
 @cache
@@ -98,7 +109,7 @@ def chance(name: str) -> float:
 def record(rng: np.random.Generator, name: str, design: str) -> tuple[Any, ...]:
     n_stations, n_times, threshold = DESIGNS[design]
     X = rng.uniform(0, 120, (n_stations, 2))
-    return X, TRUTHS[name](X, n_times, rng), threshold
+    return X, (TRUTHS | HARDER)[name](X, n_times, rng), threshold
 
 
 def answer(rng: np.random.Generator, name: str, design: str, true: float) -> Any:
@@ -118,14 +129,13 @@ def answers(design: str, options: Any) -> None:
     show(f"{design}, %", 100 * pd.DataFrame(rows).T, 0)
 
 
-def pvalue(rng: np.random.Generator, name: str, design: str, model: Any) -> Any:
+def pvalue(
+    rng: np.random.Generator, name: str, design: str, model: Any, is_own: bool
+) -> Any:
     X, y, threshold = record(rng, name, design)
     fit = spatext.PairwiseLikelihood(model, threshold=threshold).fit(X, y)
-    held_out = record(rng, name, design)[:2]
-    return {
-        "own": spatext.tail_check(fit, X, y).pvalue,
-        "held out": spatext.tail_check(fit, *held_out).pvalue,
-    }
+    data = (X, y) if is_own else record(rng, name, design)[:2]
+    return {"pvalue": spatext.tail_check(fit, *data).pvalue}
 
 
 CHECKED = [
@@ -136,21 +146,37 @@ CHECKED = [
     ("Brown-Resnick in runs", m.BrownResnick()),
     ("Gaussian in runs", m.GaussianCopula()),
     ("rounded inverted", m.Inverted()),
+    *((name, m.BrownResnick()) for name in HARDER),
     ("Gaussian", m.BrownResnick()),
+    ("Brown-Resnick", m.Inverted()),
+    ("mixture, a = 0.5", m.BrownResnick()),
 ]
 
 
-def check(options: Any) -> None:
-    rows = {
-        (design, name, type(model).__name__): (
-            repeat(pvalue, options, name, design, model) < 0.05
-        ).mean()
-        for design in DESIGNS
-        for name, model in CHECKED
+def check(is_own: bool, options: Any) -> None:
+    print(
+        "The tail check rejects at 5%, on", "its own" if is_own else "a new", "record"
+    )
+    for design, (name, model) in product(DESIGNS, CHECKED):
         # With no threshold, a likelihood refuses values that are rounded so coarsely.
-        if (design, name) != ("yearly", "rounded inverted")
-    }
-    show("The tail check rejects at 5%, %", 100 * pd.DataFrame(rows).T, 1)
+        if design == "daily" or "rounded" not in name:
+            found = repeat(pvalue, options, name, design, model, is_own).pvalue < 0.05
+            fitted = type(model).__name__
+            print(f"{design:8}{name:32}{fitted:16}{found.mean():.1%}", flush=True)
+
+
+def ranks(options: Any) -> None:
+    """k times the angle's shortfall at a pair's k-th largest of 20 k values."""
+    rng, rows = np.random.default_rng(0), {}
+    for name in [*MODELS, "Brown-Resnick in runs"]:
+        for h, k in product((10, 60), (5, 20)):
+            y = TRUTHS[name](np.array([[0, 0], [h, 0]]), 20_000 * options.runs, rng)
+            short = y.reshape(2, -1, 20 * k)
+            seen = (short >= np.sort(short)[..., -k, None]).all(axis=0).mean()
+            true = (y > np.quantile(y, 0.95, axis=1)[:, None]).all(axis=0).mean()
+            angles = np.arcsin(np.sqrt(20 * np.array([true, seen])))
+            rows[name, h, k] = k * (angles[0] - angles[1])
+    show("The bias of ranks, by distance and k", pd.Series(rows).unstack([1, 2]), 2)
 
 
 def real(options: Any) -> None:
@@ -167,7 +193,9 @@ def real(options: Any) -> None:
 
 
 if __name__ == "__main__":
-    studies = {"real": real, "check": check} | {d: partial(answers, d) for d in DESIGNS}
+    studies = {"real": real, "ranks": ranks}
+    studies |= {"check": partial(check, True), "held-out": partial(check, False)}
+    studies |= {d: partial(answers, d) for d in DESIGNS}
     options = study_options(__doc__, 100, *studies)
     for name in options.only:
         studies[name](options)

@@ -44,6 +44,29 @@ def test_the_check_tells_a_true_model_from_a_false_one(fading):
         assert spatext.tail_check(false, *data).pvalue < 0.01
 
 
+@pytest.mark.parametrize(
+    ("truth", "model", "way"),
+    [(STORMS, m.Inverted(), "understates"), (INVERTED, m.BrownResnick(), "overstates")],
+)
+def test_the_note_says_which_way_the_model_errs(truth, model, way):
+    y = truth.simulate(X, 6000, 0)
+    fit = spatext.PairwiseLikelihood(model, threshold=0.95).fit(X, y)
+    check = spatext.tail_check(fit, X, y)
+    assert f"the model {way} the record" in str(check)
+
+
+def test_a_true_model_expects_what_rounding_does_to_the_record():
+    places, model = [[0, 0], [3, 0]], m.GaussianCopula(m.Exponential(80.0))
+    z = model.simulate(places, 200_000, 0)
+    fit = spatext.PairwiseLikelihood(model, threshold=0.9, fixed=model.parameters)
+    exact, rounded = (
+        spatext.tail_check(fit.fit(places, y), places, y).table[:3]
+        for y in (z, np.round(np.log(z)))
+    )
+    assert (exact.observed - rounded.observed).max() > 0.1
+    assert_allclose(rounded.fitted, rounded.observed, atol=0.015)
+
+
 def test_the_errors_are_the_spread_over_records():
     fit = spatext.PairwiseLikelihood(INVERTED, threshold=0.9, fixed=INVERTED.parameters)
     records = (INVERTED.simulate(X[:6], 1000, seed) for seed in range(100))

@@ -75,9 +75,8 @@ class Trial:
 
         start = starts[np.nanargmin([misfit(each) for each in starts])]
         optimum = climb(objective, start)
-        return cls(
-            Fit(objective, optimum, space.values(optimum.theta)), candidate.lasts
-        )
+        fit = Fit(objective, optimum, space.values(optimum.theta))
+        return cls(fit, candidate.lasts)
 
     @property
     def misfit(self) -> float:

@@ -16,8 +16,6 @@ from spatext.methods.tails._table import TailTable
 from spatext.models import DependenceModel
 from spatext.utils import Floats, TestResult, check_level, hold_warnings, warn
 
-N_NODES = 20
-
 
 @dataclass(frozen=True)
 class TailCheck(TestResult):
@@ -29,7 +27,7 @@ class TailCheck(TestResult):
         A row for each level `u` and class of pairs, with its mean `distance` and
         `n_pairs`. `observed` is the chance that one station passes u when the other
         does, with its `std_err` and its `lower` and `upper` limits. `fitted` is the
-        model's.
+        model's, for values that are rounded as the record's are.
     """
 
     table: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
@@ -85,20 +83,16 @@ def tail_check(fit: Any, X: Any, y: Any, *, coverage: float = 0.9) -> TailCheck:
         with hold_warnings():  # Only their ranks count.
             margins = clone(margins)._fit(sites, values)
     table = TailTable.of(sites, values, margins, getattr(fit, "threshold", None))
-    nodes = table.nodes(N_NODES, fit._pair_law._directed)
-    chances = table.expected(fit._pair_law, nodes)
+    chances = table.expected(fit._pair_law)
     if is_own:
         return checked(table, chances, len(fit.results_.params), coverage)
-
-    def angles(model: DependenceModel) -> Floats:
-        return table.angle(table.expected(model, nodes)).ravel()
-
     try:
         replicates = fit._replicates(of_dependence=True)
     except ValueError as error:
         warn(f"The check leaves out the fit's error. {error}", InferenceWarning)
         return checked(table, chances, 0, coverage)
-    others = [angles(each.model) for each in replicates.by_block.values()]
+    models = (each.model for each in replicates.by_block.values())
+    others = [table.angle(table.expected(model)).ravel() for model in models]
     spread = np.cov(others, rowvar=False, ddof=0) * (len(others) - 1)
     return checked(table, chances, 0, coverage, spread)
 
@@ -121,14 +115,7 @@ def checked(
     )
     rows.attrs["coverage"] = coverage
     # A steady drift with rarity matters most, and would be lost among all the cells.
-    rarity = np.repeat(np.log(table.tails[0] / table.tails), len(table.classes))
-    contrast = np.linalg.solve(covariance + spread, rarity)
-    parts = contrast @ table.pieces.reshape(len(contrast), -1)
-    variance = parts @ parts + np.sum(np.outer(contrast, contrast) * spread)
-    variance = max(variance, contrast @ rarity)
-    drift = float(contrast @ residuals / np.sqrt(variance))
-    # A few storms make most of that variance, and it is known only so well.
-    df = max((parts @ parts) ** 2 / max(np.sum(parts**4), 1e-300) / 2, 3)
+    drift, df = _drift(table, residuals, spread)
     pvalues = table.pvalue(statistic, n_fitted), 2 * special.stdtr(df, -abs(drift))
     way = "understates" if drift > 0 else "overstates"
     note = (
@@ -147,17 +134,27 @@ def checked(
 def fading(
     model: DependenceModel, sites: Sites, values: Values, margins: Margins, level: float
 ) -> float:
-    """By how many errors the record's χ(u) falls faster with rarity than the model's.
-
-    Each class of distance has an offset, so that a model's level does not count.
-    """
+    """By how many errors the record's χ(u) falls faster with u than the model's."""
     table = TailTable.of(sites, values, margins, level)
-    fitted = table.expected(model, table.nodes(N_NODES, model._directed))
-    residuals, n = (table.observed - table.angle(fitted)).ravel(), len(table.classes)
+    residuals = table.observed - table.angle(table.expected(model))
+    return -_drift(table, residuals.ravel())[0]
+
+
+def _drift(
+    table: TailTable, residuals: Floats, spread: Any = 0.0
+) -> tuple[float, float]:
+    """The t statistic of the residuals' slope in rarity, and its degrees of freedom.
+
+    Each class of distance has an offset, which takes up most of the fit's own error.
+    """
+    n, covariance = len(table.classes), table.covariance + spread
     offsets = np.tile(np.eye(n), (len(table.tails), 1))
-    design = np.column_stack([np.log(table.tails).repeat(n), offsets])
-    weighted = np.linalg.solve(table.covariance, design)
+    design = np.column_stack([-np.log(table.tails).repeat(n), offsets])
+    weighted = np.linalg.solve(covariance, design)
     contrast = weighted @ np.linalg.inv(design.T @ weighted)[0]
     parts = contrast @ table.pieces.reshape(len(contrast), -1)
-    variance = max(parts @ parts, contrast @ table.covariance @ contrast)
-    return float(contrast @ residuals / np.sqrt(variance))
+    variance = parts @ parts + np.sum(np.outer(contrast, contrast) * spread)
+    variance = max(variance, contrast @ covariance @ contrast)
+    # A few storms make most of that variance, and it is known only so well.
+    df = max((parts @ parts) ** 2 / max(np.sum(parts**4), 1e-300) / 2, 3)
+    return float(contrast @ residuals / np.sqrt(variance)), df

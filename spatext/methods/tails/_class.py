@@ -13,16 +13,10 @@ from spatext.core import typical_spacing, warn_of_input
 from spatext.exceptions import InferenceWarning
 from spatext.inference import Censoring, drift_doubts
 from spatext.methods.tails._candidates import Trial, candidates
-from spatext.methods.tails._check import N_NODES, TailCheck, checked
+from spatext.methods.tails._check import TailCheck, checked
 from spatext.methods.tails._estimator import TailFit, TailSummary
 from spatext.models import FAINT
-from spatext.utils import (
-    check_level,
-    hold_warnings,
-    listing,
-    make_summary,
-    warn,
-)
+from spatext.utils import check_level, hold_warnings, listing, make_summary, warn
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -74,9 +68,7 @@ class DependenceClass:
             Trial.of, list(named.values()), TailSummary.of(table), label="models"
         )
         self._trials = dict(zip(named, done, strict=True))
-        rows = pd.DataFrame(
-            [self._row(each) for each in done], pd.Index(named, name="model")
-        )
+        rows = pd.DataFrame(map(self._row, done), pd.Index(named, name="model"))
         # Where even the best misses by more than chance, every lead is worth less.
         self._excess = max(rows.misfit.min() / max(table.chances.size - 3, 3), 1)
         cost = rows.misfit / self._excess + _PER_PARAMETER * rows.n_params
@@ -124,9 +116,7 @@ class DependenceClass:
     def check(self) -> TailCheck:
         """The best model beside the record, as from :func:`spatext.tail_check`."""
         fit, table = self._trials[self.table.index[0]].fit, self._tails
-        return checked(
-            table, table.expected(fit.model, table.nodes(N_NODES)), len(fit.values), 0.9
-        )
+        return checked(table, table.expected(fit.model), len(fit.values), 0.9)
 
     def conditional_exceedance(
         self, h: ArrayLike, u: ArrayLike, coverage: float = 0.9

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -38,15 +38,15 @@ class TailSummary(EmpiricalSummary):
     table: TailTable
 
     @classmethod
-    def of(cls, table: TailTable, directed: bool = False) -> "TailSummary":
-        nodes, observed = table.nodes(_N_NODES, directed), table.observed
+    def of(cls, table: TailTable) -> "TailSummary":
+        observed = table.observed
         return cls(
             "angle",
             Lags(table.distance),
             observed,
             np.ones(observed.shape),
             table.n_pairs.astype(float),
-            _Expected(table, nodes),
+            partial(_expected, table),
             table.observe,
             units=observed.size,
             table=table,
@@ -70,13 +70,8 @@ class TailSummary(EmpiricalSummary):
         return SquaresObjective(ParameterSpace(model, fixed, length), self)
 
 
-@dataclass(frozen=True, eq=False)
-class _Expected:
-    table: TailTable
-    nodes: tuple[Lags, Floats]
-
-    def __call__(self, model: DependenceModel, lags: Lags) -> Floats:
-        return self.table.angle(self.table.expected(model, self.nodes))
+def _expected(table: TailTable, model: DependenceModel, lags: Lags) -> Floats:
+    return table.angle(table.expected(model, _N_NODES))
 
 
 class TailResults(LeastSquaresResults):
@@ -132,7 +127,7 @@ class TailFit(DependenceEstimator):
     def _estimate(self, X: Any, y: Any) -> None:
         model = self._check_model()
         sites, values, table = self._tabulate(X, y)
-        summary = TailSummary.of(table, model._directed)
+        summary = TailSummary.of(table)
         objective = summary.objective(model, check_fixed(model, self.fixed, "fixed"))
         start: Any = model.parameters
         fit = search(objective) if None in start.values() else refit(objective, [start])

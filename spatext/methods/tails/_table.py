@@ -1,6 +1,6 @@
 """The chance of striking together, by distance and by rarity, with its covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -22,12 +22,15 @@ from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.utils import Booleans, Floats, Integers
 
-# Near pairs tell most, so their classes are the smaller.
+# Shares of the pairs. Their roots, and so the classes' distances, rise about evenly.
 _CLASS_ENDS = np.array([0.08, 0.22, 0.5, 1.0])
+# Limits on the cost alone. All the pairs of 110 stations are within the first.
 _MOST_PAIRS, _MOST_DIRECTED = 6000, 200
-#: How many values of a station pass the lowest level by default, and the highest.
+#: How many values of a station pass the lowest level by default, and the highest. The
+#: last is the usual least count for a normal approximation; the first gives 5 levels.
 _USUAL, _RAREST, _FEWEST = 300, 8, 5
-# Over the count of extremes. It is much the same under any dependence.
+#: At a sample quantile that k values pass, the angle is too low by about this over k,
+#: as `benchmarks/study_class.py --only ranks` measures: 0.04 to 0.18 over six models.
 _RANK_BIAS = 0.1
 
 
@@ -44,6 +47,7 @@ class TailTable:
     classes: list[Pairs]
     #: The chance of passing each level.
     tails: Floats
+    _nodes: dict[Any, tuple[Lags, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -56,9 +60,7 @@ class TailTable:
         n_neighbors: int | None = None,
     ) -> Self:
         if max_distance is None and n_neighbors is None and len(sites) > 110:
-            n_neighbors = int(
-                np.clip(1.6 * _MOST_PAIRS / len(sites), 12, len(sites) - 1)
-            )
+            n_neighbors = max(int(1.6 * _MOST_PAIRS / len(sites)), 12)
         pairs = select_pairs(sites, max_distance, n_neighbors, max_pairs=_MOST_PAIRS)
         present = ~np.isnan(values.array)
         shared = (present[pairs.first] & present[pairs.second]).sum(axis=1)
@@ -83,13 +85,8 @@ class TailTable:
             np.minimum(np.maximum(_CLASS_ENDS * len(order), 4), len(order)).astype(int)
         )
         classes = [pairs.take(rows) for rows in np.split(order, ends[:-1])]
-        return cls(
-            sites,
-            values.times,
-            margins,
-            classes,
-            np.geomspace(common, rarest, n_levels),
-        )
+        tails = np.geomspace(common, rarest, n_levels)
+        return cls(sites, values.times, margins, classes, tails)
 
     @cached_property
     def distance(self) -> Floats:
@@ -100,44 +97,48 @@ class TailTable:
         return np.array([len(each) for each in self.classes])
 
     @cached_property
-    def _counts(self) -> Floats:
+    def _counted(self) -> tuple[Floats, Floats]:
         return self._count(self.margins._exponential())
 
-    def _count(self, x: Floats) -> Floats:
-        """At each time, the pairs in which both pass, and half the stations that do."""
+    def _count(self, x: Floats) -> tuple[Floats, Floats]:
+        """At each time, the pairs in which both pass, and half the stations that do.
+
+        Also, by level, the second and third moments of the step in probability from
+        the level to either end of a station's tie there.
+        """
         present, n = ~np.isnan(x), len(x)
         ordered, sizes = np.sort(x, axis=1), present.sum(axis=1, keepdims=True)
         counts = np.zeros((2, len(self.tails), len(self.classes), x.shape[1]))
-        links = [
-            sparse.csr_array(
-                (np.full(len(each), 0.5), (each.first, each.second)), (n, n)
-            )
-            for each in self.classes
-        ]
-        links = [each + each.T for each in links]
-        times = np.arange(x.shape[1])
+        ends = [(np.ones(len(c)), (c.first, c.second)) for c in self.classes]
+        links = [sparse.csr_array(each, (n, n)) for each in ends]
+        links = [(each + each.T) / 2 for each in links]
+        times, moments = np.arange(x.shape[1]), np.zeros((2, len(self.tails)))
         for level, tail in enumerate(self.tails):
             cut = np.take_along_axis(ordered, (sizes * tail).astype(int), axis=1)
             times = times[(x[:, times] <= cut).any(axis=0)]
             beyond, tied = x[:, times] < cut, x[:, times] == cut
             # Values that are tied at the level share what is left of its count.
             left = sizes * tail - beyond.sum(axis=1, keepdims=True)
-            passes = beyond + tied * (left / np.maximum(tied.sum(axis=1)[:, None], 1))
+            n_tied = tied.sum(axis=1, keepdims=True)
+            passes = beyond + tied * (left / np.maximum(n_tied, 1))
+            down, up = np.array([left, n_tied - left]) / np.maximum(sizes, 1)
+            variance = down * up * (n_tied > 1) * sizes / sizes.sum()
+            moments[:, level] = variance.sum(), np.sum(variance * (up - down))
             for column, each in enumerate(links):
                 for row, partners in enumerate([passes, 1.0 * present[:, times]]):
                     counts[row, level, column, times] = np.sum(
                         passes * (each @ partners), 0
                     )
-        return counts
+        return counts, moments
 
     @cached_property
     def _given(self) -> Floats:
-        return np.maximum(self._counts[1].sum(axis=-1), 1e-9)
+        return np.maximum(self._counted[0][1].sum(axis=-1), 1e-9)
 
     @cached_property
     def chances(self) -> Floats:
         """That one station passes a level when the other does."""
-        return self._counts[0].sum(axis=-1) / self._given
+        return self._counted[0][0].sum(axis=-1) / self._given
 
     def angle(self, chances: Floats) -> Floats:
         """With the offset of Anscombe (1948), which keeps small counts unbiased."""
@@ -156,19 +157,20 @@ class TailTable:
     @cached_property
     def _bias(self) -> Floats:
         """What is lost since each station's level is itself an estimate."""
+        # Runs leave fewer independent extremes, which about doubles the loss.
         extremes = np.maximum(self._given / self.n_pairs / min(self._memory, 2), 1)
         return _RANK_BIAS / extremes
 
     @cached_property
     def _memory(self) -> float:
-        return memory(self._counts[1, 0].sum(axis=0), self.times)
+        return memory(self._counted[0][1, 0].sum(axis=0), self.times)
 
     def observe(self, keep: Booleans) -> Floats:
         """The angles from some of the times, with the margins estimated afresh."""
-        both, given = self._count(self.margins._exponential(keep)[:, keep]).sum(axis=-1)
+        both, given = self._count(self.margins._exponential(keep)[:, keep])[0].sum(-1)
         return self.angle(both / np.maximum(given, 1e-9)) + self._bias
 
-    def nodes(self, n: int, directed: bool = False) -> tuple[Lags, Floats]:
+    def nodes(self, n: int, directed: bool) -> tuple[Lags, Floats]:
         """Lags that stand for the pairs, and the matrix that averages them by class."""
         if directed:
             some = [
@@ -190,17 +192,35 @@ class TailTable:
         weights = sizes[:, None] * np.eye(len(counts)).repeat(counts, axis=0)
         return lags, weights / weights.sum(axis=0)
 
-    def expected(self, model: DependenceModel, nodes: tuple[Lags, Floats]) -> Floats:
-        """A model's chances."""
-        (lags, weights), u = nodes, 1 - self.tails[:, None]
-        return (
-            model._joint_exceedance(u, u, lags, lags.distance.shape) / (1 - u) @ weights
-        )
+    def expected(self, model: DependenceModel, n_nodes: int = 20) -> Floats:
+        """A model's chances, for values that are tied as the record's are."""
+        if (key := (n_nodes, model._directed)) not in self._nodes:
+            self._nodes[key] = self.nodes(*key)
+        (lags, weights), (u, v, shares) = self._nodes[key], self._corners
+        both = model._joint_exceedance(u, v, lags, lags.distance.shape) @ weights
+        return np.sum(shares * both.reshape(*shares.shape[:2], -1), axis=0)
+
+    @cached_property
+    def _corners(self) -> tuple[Floats, Floats, Floats]:
+        """Two stations' levels in columns, and weights that average them into χ(u).
+
+        To share out a tie is to move each station's level, at random, to either end of
+        it. The two-point Gauss rule with the moments of that step stands for them all.
+        """
+        tails, (variance, third) = self.tails[:, None], self._counted[1][..., None]
+        if not variance.any():
+            return 1 - tails, 1 - tails, 1 / tails[None]
+        variance = np.maximum(variance, 1e-24)
+        middle, sides = third / variance / 2, np.reshape([-1, 1], (2, 1, 1))
+        half = np.sqrt(middle**2 + variance)
+        ends = np.clip(1 - tails - middle - sides * half, 1e-9, 1 - 1e-9)
+        shares, (i, j) = (1 - sides * middle / half) / 2, np.divmod(range(4), 2)
+        return np.vstack(ends[i]), np.vstack(ends[j]), shares[i] * shares[j] / tails
 
     @cached_property
     def pieces(self) -> Floats:
         """What each block of time adds to the angles, along a last axis."""
-        both, given = self._counts
+        both, given = self._counted[0]
         rarity = np.log(self.tails / self.tails[0])
         logs = np.log(np.maximum(self.chances, self.tails[:, None]))
         slope, start = np.polyfit(rarity, logs, 1, w=np.sqrt(self.tails))
@@ -221,17 +241,17 @@ class TailTable:
     @cached_property
     def covariance(self) -> Floats:
         """Of the flat angles. Few storms reach the top, so all levels share a form."""
-        rarity, steps = np.log(self.tails), np.arange(len(self.tails))
-        # No class can be known better than if its pairs were independent.
+        # Independent pairs would give 1/(4 given), and fixed ranks take off a part.
         least = 0.1 / np.maximum(self._given, 1)
         variance = np.maximum(np.sum(self.pieces**2, axis=-1), least)
         weights = np.minimum(self.tails / self.tails[-1], 8)
-        slope = np.polyfit(rarity, np.log(variance), 1, w=np.sqrt(weights))[0]
-        growth = np.exp(np.outer(rarity, np.clip((slope + slope.mean()) / 2, -1, -0.4)))
+        # A variance goes as one over the count. If its growth were estimated, a record
+        # that lacks a great storm would seem both less dependent and more precise.
+        growth, steps = 1 / self.tails[:, None], np.arange(len(self.tails))
         errors = np.sqrt(growth * np.average(variance / growth, 0, weights))
         scores = self.pieces / np.sqrt(variance)[..., None]
         across = np.einsum("l,lcb,ldb->cd", weights / weights.sum(), scores, scores)
-        across *= 0.97
+        across *= 0.97  # Shrunk, like `along`, so that the matrix has a stable inverse.
         np.fill_diagonal(across, 1)
         next_level = np.mean(np.sum(scores[1:] * scores[:-1], axis=-1))
         along = np.clip(next_level, 0, 0.8) ** np.abs(steps[:, None] - steps)
@@ -249,9 +269,9 @@ class TailTable:
         df = np.clip((mean**2 - own) / shared, 1, n_cells)
         # A parameter that was fitted to other statistics takes up about half a degree.
         left = max(1 - n_fitted / 2 / n_cells, 0.5)
-        return float(
-            special.fdtrc(df * left, 2 * mean**2 / own, statistic / (mean * left))
-        )
+        # The blocks that gave the covariance fit it too well, so their mean may be low.
+        ratio = statistic / (max(mean, n_cells) * left)
+        return float(special.fdtrc(df * left, 2 * mean**2 / own, ratio))
 
     def frame(self, **columns: Floats) -> pd.DataFrame:
         """A row for each level and class."""
