@@ -127,6 +127,11 @@ class Jackknife:
             return self.margins
         return clone(self.margins)._fit(self.sites, self.values)
 
+    @cached_property
+    def refits(self) -> Refits:
+        """The margins without each block, if they are fitted before the dependence."""
+        return Refits.of(self.fitted_margins, self.blocks)
+
 
 def _activity(censoring: Censoring, scores: Scores, values: Values) -> Floats:
     return scores.over_stations(censoring.total_activity) / np.maximum(values.counts, 1)
@@ -186,7 +191,12 @@ class Replicates:
     def refits(self) -> Refits:
         """The margins alone."""
         jackknife = self.estimate.jackknife
-        return Refits(_MarginsByBlock(self), jackknife.share, self.df or jackknife.df)
+        if not jackknife.margins._joint:
+            return jackknife.refits
+        return Refits.of(jackknife.margins, jackknife.blocks, self._margins_without)
+
+    def _margins_without(self, block: int) -> Margins:
+        return self.by_block[block].margins
 
     def standard_error(self, function: Callable[[Replicate], ArrayLike]) -> Floats:
         return self._moments(function)[1]
@@ -269,22 +279,6 @@ class Replicates:
             state.node["biased"] is True,
             df,
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _MarginsByBlock(Mapping[int | None, Margins]):
-    """Each is a copy of the record, so none is fitted until it is read."""
-
-    replicates: Replicates
-
-    def __getitem__(self, block: int | None) -> Margins:
-        return self.replicates[block].margins
-
-    def __iter__(self) -> Iterator[int | None]:
-        return iter([None, *self.replicates.by_block])
-
-    def __len__(self) -> int:
-        return len(self.replicates.by_block) + 1
 
 
 def widen(half: Any, correction: Any) -> tuple[Any, Any]:

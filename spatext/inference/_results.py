@@ -175,7 +175,8 @@ class Results(ABC):
         return Replicates(Replicate(self.model, jackknife), by_block, held, biased, df)
 
     def _margin_refits(self) -> Refits:
-        return self._replicates.refits
+        jackknife = self._jackknife
+        return self._replicates.refits if jackknife.margins._joint else jackknife.refits
 
     def _statistic(self, name: str) -> Any:
         """One of the declared `_statistics` or `_tables`."""

@@ -8,6 +8,7 @@ import pandas as pd
 from spatext.exceptions import ConvergenceWarning, InferenceWarning
 from spatext.inference._replicates import Replicates
 from spatext.inference._results import STORED_ALPHA, Results
+from spatext.margins import Refits
 from spatext.models import DependenceModel
 from spatext.utils import State, warn
 
@@ -86,6 +87,9 @@ class StoredResults(Results):
         if isinstance(self._stored_replicates, str):
             raise ValueError(self._stored_replicates)
         return self._stored_replicates
+
+    def _margin_refits(self) -> Refits:
+        return self._replicates.refits
 
     def _covariance(self) -> pd.DataFrame:
         return self._cov.copy()

@@ -4,7 +4,7 @@
 
 from sklearn.base import clone
 
-from spatext.margins._base import Margins, check_period
+from spatext.margins._base import Margins, check_period, checked_level
 from spatext.margins._coefficients import Coefficients
 from spatext.margins._gev_law import (
     PARAMETERS,
@@ -15,12 +15,23 @@ from spatext.margins._gev_law import (
 from spatext.margins._gev_surface import GEVSurface
 from spatext.margins._gpd_surface import GPDSurface
 from spatext.margins._intervals import (
+    AVERAGED,
+    COUNTED,
+    OFFSETS,
+    STEP,
+    ReturnCurve,
+    limits_by_counting,
+    log_odds_change,
+    variate_of,
+)
+from spatext.margins._levels import (
     climate_change,
+    interpolation_errors,
     laws_of,
-    level_interval,
+    level_limits,
     warn_of_open_ends,
 )
-from spatext.margins._local import Days, GEVLaw, LocalLaw
+from spatext.margins._local import Days, GEVLaw, LocalLaw, position_in
 from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
 from spatext.margins._refits import Refits

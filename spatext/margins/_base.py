@@ -10,6 +10,7 @@ so that extremes are high. What a subclass writes, holds and returns is turned.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from numbers import Real
 from typing import Any, Self
@@ -42,6 +43,7 @@ from spatext.core import (
 )
 from spatext.exceptions import InferenceWarning
 from spatext.margins._kriged_law import StationLaws
+from spatext.margins._levels import level_limits
 from spatext.margins._local import LocalLaw
 from spatext.margins._refits import Refits
 from spatext.utils import (
@@ -53,7 +55,6 @@ from spatext.utils import (
     hold_warnings,
     listing,
     show,
-    stations_named,
     warn,
     warn_of_mild_level,
 )
@@ -64,11 +65,14 @@ class Margins(Storable, BaseEstimator, ABC):
 
     #: Whether the scores depend on estimates, whose error inference must allow for.
     _estimated = True
+    #: Values rarer than this follow a fitted distribution, and the others the ranks.
+    _tail_probability = 1.0
     #: The training data, which `_hold` sets once a fit has succeeded.
     _sites: Sites
     _values: Floats
     _times: pd.Index
     _kriged: StationLaws | None
+    _refit_source: Refits | Callable[[], Refits] | None = None
     #: For a refit, the margins of the whole record.
     _whole: Self | None = None
     tail = "upper"
@@ -139,8 +143,8 @@ class Margins(Storable, BaseEstimator, ABC):
     ) -> pd.DataFrame:
         """The level that each station passes once in `period` time steps.
 
-        It solves F(level) = 1 − 1/period. The interval takes the times as
-        independent.
+        It solves F(level) = 1 − 1/period. The interval is by a jackknife over blocks
+        of time, and is the one that an estimator with these margins gives.
 
         Parameters
         ----------
@@ -157,15 +161,23 @@ class Margins(Storable, BaseEstimator, ABC):
             By station, with the columns ``level``, ``lower`` and ``upper``. A limit
             that the record cannot tell is NaN, with a warning.
         """
+        return self._level_table(period, alpha, None, Climate.of(at))
+
+    def _level_table(
+        self, period: float, alpha: float, X: Any, at: Climate
+    ) -> pd.DataFrame:
         check_is_fitted(self)
-        x = check_period(period)
+        places = self._places(X)
+        x, law = np.full(len(places), check_period(period)), self._law_at(places, at)
         check_alpha(alpha)
-        self._check_at(Climate.of(at))
-        with np.errstate(over="ignore"):
-            level = self._quantile(np.array([x]))
-        return level_table(
-            *self._turn_levels(level, self._limits(x, alpha)), self._sites
-        )
+        level = law.sign * checked_level(law, x, places)
+        try:
+            limits = np.array(level_limits(self._refits(), places, at, x, 1 - alpha))
+        except ValueError as error:
+            warn(f"The data cannot bound the return levels. {error}", InferenceWarning)
+            limits = np.full((2, len(level)), np.nan)
+        table = np.column_stack([level, *np.where(np.isinf(limits), np.nan, limits)])
+        return pd.DataFrame(table, places.sites.labels, ["level", "lower", "upper"])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_sites")
@@ -178,9 +190,6 @@ class Margins(Storable, BaseEstimator, ABC):
 
     def _turn(self, values: Values) -> Values:
         return values if self._sign > 0 else Values(-values.array, values.times)
-
-    def _turn_levels(self, level: Floats, limits: Floats) -> tuple[Floats, Floats]:
-        return self._sign * level, self._sign * limits[:, :: int(self._sign)]
 
     @property
     def _changes_with(self) -> list[str]:
@@ -228,8 +237,22 @@ class Margins(Storable, BaseEstimator, ABC):
         raise NotImplementedError
 
     def _take_refits_from(self, source: Callable[[], Refits]) -> None:
-        """Let it ask the fit for its replicates likewise."""
-        raise NotImplementedError
+        """Share an estimator's refits, so that both give the same intervals."""
+        self._refit_source = source
+
+    def _refits(self) -> Refits:
+        """Return the refits for a jackknife, or raise ValueError with the reason."""
+        if callable(self._refit_source):
+            # A fit that was stored in format version 1 has none to share.
+            with suppress(ValueError):
+                self._refit_source = self._refit_source()
+        if not isinstance(self._refit_source, Refits):
+            self._refit_source = Refits.of(self)
+        return self._refit_source
+
+    def _calibrated(self, refits: Refits) -> Refits:
+        """Give refits the covariance of the estimates, if that is better known."""
+        return refits
 
     @property
     def _unfitted(self) -> Booleans:
@@ -262,7 +285,7 @@ class Margins(Storable, BaseEstimator, ABC):
 
     def _hold(self, sites: Sites, values: Values) -> None:
         self._sites, self._values, self._times = sites, values.array, values.times
-        self._kriged = None
+        self._kriged = self._refit_source = None
 
     def _refit(self, keep: Booleans) -> Self:
         """Margins fitted to the times `keep`, for their scores and levels alone."""
@@ -344,14 +367,14 @@ class Margins(Storable, BaseEstimator, ABC):
     ) -> LocalLaw:
         """The law at some places: in the climate `at`, or else at each of `times`."""
         self._check_at(at)
-        return self._station_laws().at(places, self._sign)
+        return self._station_laws.at(places)
 
     def _error_at(self, places: Places) -> Floats:
         """How far each place's whole law may be off, as a standard deviation."""
-        return self._station_laws().kriged.error(places)
+        return self._station_laws.kriged.error(places)
 
-    def _carrying_error(
-        self, refits: Refits, places: Places, x: float, *climates: Climate
+    def _interpolation_error(
+        self, refits: Refits, places: Places, x: Floats, *climates: Climate
     ) -> Floats:
         """The error of a level that comes of having no record at the place.
 
@@ -359,52 +382,47 @@ class Margins(Storable, BaseEstimator, ABC):
         With two climates it is that of the difference of their levels.
         """
         if not self._is_carried(places):
-            return np.zeros(len(places))
+            return np.zeros((len(places), len(x)))
 
-        def misses(key: int | None) -> Floats:
-            first, *second = (refits.by_block[key]._misses(x, at) for at in climates)
+        def misses(margins: Self) -> Floats:
+            first, *second = (margins._misses(x, at) for at in climates)
             return first - sum(second)
 
         with hold_warnings():
-            miss, error = refits.error(misses)
+            miss = misses(self)
+            pieces = refits.pieces(miss - misses(each) for each in refits)
+        error = np.linalg.norm(pieces, axis=-1)
         # A short record tells little, and must not drown the others.
         variance = np.nan_to_num(error**2, nan=np.inf)
-        usual = max(np.median(variance), np.nanmedian(miss**2), 1e-150)
-        weights = (1 + np.maximum(variance / usual, 2)) ** -2.0
-        squares = np.nan_to_num(miss**2 - error**2) * weights / weights.mean()
-        return self._spread_misses(places, squares)
+        usual = np.fmax(np.median(variance, axis=0), np.nanmedian(miss**2, axis=0))
+        weights = (1 + np.maximum(variance / np.fmax(usual, 1e-150), 2)) ** -2.0
+        squares = np.nan_to_num(miss**2 - error**2) * weights / weights.mean(axis=0)
+        return np.column_stack([self._spread_misses(places, s) for s in squares.T])
 
     def _is_carried(self, places: Places) -> bool:
         return bool((places.station < 0).any())
 
-    def _misses(self, x: float, at: Climate) -> Floats:
+    def _misses(self, x: Floats, at: Climate) -> Floats:
         """Some stations' own levels, less those that the other stations give them."""
-        return self._station_laws().misses(x)
+        return self._station_laws.misses(x)
 
     def _spread_misses(self, places: Places, squares: Floats) -> Floats:
         """Each place's error, given the squares of such misses."""
-        return self._station_laws().kriged.error(places, squares)
+        return self._station_laws.kriged.error(places, squares)
 
     @property
-    def _floor(self) -> float:
-        """The least value, such as the 0 of dry days, or −∞."""
-        return self._station_laws().floor
+    def _bound(self) -> float:
+        """0 if the record has no negative value, as with wind speeds, and else −∞."""
+        return 0.0 if self._sign > 0 and np.nanmin(self._values) >= 0 else -np.inf
+
+    def _least_exponential(self) -> Floats:
+        """The least x that each station's law can tell, which is above 0 for ranks."""
+        return np.zeros(len(self._sites))
 
     @property
-    def _bulk(self) -> float:
-        """An x at which data are plenty, and above which the law is extrapolated."""
-        return 1.0
-
-    def _rarest(self) -> Floats | None:
-        """The least x that each station's law reaches, if it has an end."""
-        return None
-
     def _station_laws(self) -> StationLaws:
         if self._kriged is None:
-            whole = self._whole and self._whole._station_laws()
-            parts = self._values, self._quantile, self._rarest()
-            stations = whole.stations if whole else self._stations
-            self._kriged = StationLaws(stations, *parts, whole)
+            self._kriged = StationLaws(self)
         return self._kriged
 
     @abstractmethod
@@ -422,10 +440,6 @@ class Margins(Storable, BaseEstimator, ABC):
         Beyond what a record can tell, raise if `strict` and else give its end.
         """
 
-    def _limits(self, x: float, alpha: float) -> Floats:
-        """Confidence limits of the quantile at x, of shape (n_stations, 2)."""
-        raise NotImplementedError
-
 
 def check_period(period: float) -> float:
     """Check a return period, and return −log F at its level."""
@@ -436,23 +450,15 @@ def check_period(period: float) -> float:
     return -math.log1p(-1 / period)
 
 
-def level_table(
-    level: Floats, limits: Floats, sites: Sites, warned: bool = False
-) -> pd.DataFrame:
-    """Join a column of levels and their limits, warning of those that are unknown."""
-    if (overflows := np.isinf(level[:, 0])).any():
+def checked_level(law: LocalLaw, x: Floats, places: Places) -> Floats:
+    """Return each place's level at x, refusing one that the law cannot tell."""
+    law.check_reach(x)
+    with np.errstate(over="ignore", invalid="ignore"):
+        level = law.level(x)
+    if (overflows := np.isinf(level)).any():
         raise ValueError(
-            f"The return level at {stations_named(sites.labels[overflows])} is too "
-            "large to compute. Ask for a shorter period, and check the fitted shape."
+            f"The return level at place {listing(places.sites.labels[overflows])} is "
+            "too large to compute. Ask for a shorter period, and check the covariates "
+            "and the fitted shape."
         )
-    limits = np.where(np.isinf(limits), np.nan, limits)
-    unknown = np.isnan(limits).any(axis=1) & ~np.isnan(level[:, 0])
-    if unknown.any() and not warned:
-        warn(
-            "The data cannot bound the return level at "
-            f"{stations_named(sites.labels[unknown])}, so a limit is NaN. Ask for a "
-            "shorter period or a larger alpha; for parametric margins see notes_.",
-            InferenceWarning,
-        )
-    columns = ["level", "lower", "upper"]
-    return pd.DataFrame(np.hstack([level, limits]), sites.labels, columns)
+    return level

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from spatext._kernels import Status, fit_gev, gev_derivatives, gev_profile_limits
+from spatext._kernels import Status, fit_gev, gev_derivatives
 from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._ranks import value_at
 from spatext.utils import Floats, Integers
@@ -76,26 +75,18 @@ class Distribution:
         return reasons[status]
 
     def summarise(self, y: Floats, params: Floats) -> tuple[Floats, Floats]:
-        """Each row's log-likelihood, and standard errors by observed information."""
+        """Each row's log-likelihood, and its covariance by observed information."""
         llf, _, hessian = gev_derivatives(y, params, self.peaks)
         if self.peaks:
             llf += (~np.isnan(y)).sum(axis=1)  # undo the term of the Poisson count
         free = np.flatnonzero([not self.peaks, True, self.free_shape])
-        regular = np.flatnonzero(params[:, 2] >= -0.5)
-        variances = np.full(params.shape, np.nan)
-        variances[regular] = 0.0
-        covariance = np.linalg.inv(-hessian[np.ix_(regular, free, free)])
-        variances[np.ix_(regular, free)] = np.einsum("sii->si", covariance)
-        errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
-        errors[:, :2] *= params[:, 1:2]
-        return np.where(np.isfinite(llf), llf, np.nan), errors
-
-    def limits(self, y: Floats, params: Floats, x: Floats, alpha: float) -> Floats:
-        """Profile likelihood limits of each row's `gev_quantile` at its x."""
-        root = -ndtri(alpha / 2)
-        return gev_profile_limits(
-            y, params, -np.log(x), root, self.free_shape, self.peaks
-        )
+        inside = np.ix_(np.flatnonzero(np.isfinite(llf)), free, free)
+        covariance = np.zeros(hessian.shape)
+        covariance[inside] = np.linalg.inv(-hessian[inside])
+        # The kernel differentiates the location and scale in units of the scale.
+        unit = params[:, 1:2] ** [1, 1, 0]
+        covariance *= unit[:, :, None] * unit[:, None]
+        return np.where(np.isfinite(llf), llf, np.nan), covariance
 
     def tail(self, y: Floats, params: Floats) -> Floats:
         """Exponential scores: −log F(y), or for peaks −log(1 − F(y))."""

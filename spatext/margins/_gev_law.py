@@ -26,6 +26,11 @@ class GEVTerms(NamedTuple):
     d_log_x: Floats
     d_log_slope: Floats
 
+    def scores(self, peaks: bool = False) -> Floats:
+        """Those of the GEV or the generalised Pareto log density, with 0 for NaN."""
+        factor = 1 if peaks else -np.expm1(self.log_x)
+        return np.nan_to_num(self.d_log_slope + factor * self.d_log_x)
+
 
 def gev_terms(
     y: ArrayLike, location: ArrayLike, scale: ArrayLike, shape: ArrayLike

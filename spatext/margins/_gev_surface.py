@@ -1,35 +1,32 @@
 """GEV margins whose parameters follow covariates of place and time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtri, stdtrit
-from sklearn.utils.validation import check_is_fitted
+from scipy.special import log_ndtr, ndtri
 
 from spatext.core import (
     LATEST,
-    Climate,
-    ClimateLike,
     Places,
-    Sites,
     Values,
-    check_stations,
 )
-from spatext.margins._base import check_period, level_table
+from spatext.exceptions import InferenceWarning
 from spatext.margins._coefficients import Coefficients
 from spatext.margins._distribution import anderson_darling
-from spatext.margins._gev_law import GEVTerms, gev_exponential, gev_quantile, gev_terms
+from spatext.margins._gev_law import GEVTerms, gev_exponential, gev_quantile
 from spatext.margins._local import GEVLaw, LocalLaw
-from spatext.margins._refits import Refits, mean_score
+from spatext.margins._parametric import IRREGULAR
+from spatext.margins._refits import SHORT_STEP, Refits, mean_score, mixed
 from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood, terms_of
 from spatext.margins.regression import NoMaximumError, Solution
-from spatext.utils import Floats, check_alpha, check_flag
+from spatext.utils import Floats, Integers, check_flag, warn
 
 
 class GEVSurface(Surface):
@@ -99,7 +96,7 @@ class GEVSurface(Surface):
     dtype: float64
     >>> margins.return_level(100, X=pd.DataFrame({"height": [1.5]})).round()
        level  lower  upper
-    0   84.0   80.0   88.0
+    0   84.0   81.0   88.0
     """
 
     def __init__(
@@ -120,47 +117,6 @@ class GEVSurface(Surface):
         self.times = times
         self.scaling = scaling
         self.tail = tail
-
-    def return_level(
-        self,
-        period: float,
-        alpha: float = 0.05,
-        X: Any = None,
-        *,
-        at: ClimateLike = None,
-    ) -> pd.DataFrame:
-        check_is_fitted(self)
-        design = self._design
-        if not design.steady or design.own.any() or design.smooths:
-            return super().return_level(period, alpha, X, at=at)
-        x = check_period(period)
-        check_alpha(alpha)
-        self._check_at(Climate.of(at))
-        sites = self._sites if X is None else check_stations(X, self._sites)
-        with np.errstate(over="ignore", invalid="ignore"):
-            level, limits = self._by_delta_method(x, alpha, sites)
-        return level_table(*self._turn_levels(level, limits), sites)
-
-    return_level.__doc__ = Surface.return_level.__doc__
-
-    def _by_delta_method(
-        self, x: float, alpha: float, sites: Sites
-    ) -> tuple[Floats, Floats]:
-        loadings = self._design.loadings_at(sites.table)
-        params = loadings @ self._solution.coefficients
-        self._check_scale(params, np.ones((1, 3)), sites)
-        location, scale, shape = params.T
-        level = gev_quantile(np.array(x), location, scale, shape)
-        terms = gev_terms(level, location, scale, shape)
-        gradient = (terms.d_log_x / np.exp(terms.log_slope)).T
-        error = self._errors.of(lambda step: np.sum(loadings @ step * gradient, axis=1))
-        half_width = stdtrit(self._errors.df, 1 - alpha / 2) * error
-        # The error grows with the level: a station's profile likelihood is about
-        # symmetric in 1/height. The floor eases that skew for levels in the bulk.
-        share = half_width / np.maximum(level - location, 3 * scale)
-        above = half_width / np.where(share < 1, 1 - share, np.nan)
-        limits = np.column_stack([level - half_width / (1 + share), level + above])
-        return level[:, None], limits
 
     @property
     def _joint(self) -> bool:
@@ -206,7 +162,9 @@ class GEVSurface(Surface):
     def _law_of(
         self, weights: Floats, basis: Floats, shares: Floats, places: Places | None
     ) -> LocalLaw:
-        return GEVLaw(partial(self._parameters, weights, basis), self._sign, shares)
+        return GEVLaw(
+            partial(self._parameters, weights, basis), self._sign, shares, self._floor
+        )
 
     def _exponential_of(self, values: Values) -> Floats:
         basis = self._climate(LATEST, values.times)[0]
@@ -250,8 +208,50 @@ class GEVSurface(Surface):
     def _take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
         self._error_source = source
 
-    def _take_refits_from(self, source: Callable[[], Refits]) -> None:
-        self._refit_source = source
+    def _calibrated(self, refits: Refits) -> Refits:
+        """Give the refits the errors of `coef_bse_`, so that all intervals agree."""
+        if (errors := self._errors).note == IRREGULAR:
+            warn(f"The intervals may not cover, since {IRREGULAR}.", InferenceWarning)
+            return refits
+        if errors.note:
+            raise ValueError(f"There is no interval, since {errors.note}.")
+        if errors.df > self._groups(mean_score(self)).max():
+            return refits  # Stored errors may take dependent times as independent.
+        beta, design = self._solution.coefficients, self._design
+        encode = self._likelihood.encode
+        own, shared = encode(beta)
+        moved = [encode(each._solution.coefficients) for each in refits]
+        of_own, of_shared = (
+            point[..., None] - np.stack(each, axis=-1)
+            for point, each in zip((own, shared), zip(*moved, strict=True), strict=True)
+        )
+        # A spline cancels much of the other terms in space, and too many terms cannot
+        # be whitened. The terms in time are orthogonal to both.
+        chosen = design.penalised < 0
+        if design.smooths or 2 * chosen.sum() > len(moved):
+            chosen &= np.abs(design.level[~design.own] @ design.shared).max(0) < 1e-8
+        if own.size:
+            covariance = errors.covariance(lambda b: encode(b)[0], beta)
+            of_own = refits.rescaled(of_own, covariance)
+        if chosen.any():
+            covariance = errors.covariance(lambda b: encode(b)[1][chosen], beta)
+            of_shared[chosen] = refits.rescaled(of_shared[chosen], covariance)
+        of_own, of_shared = mixed(of_own, SHORT_STEP), mixed(of_shared, SHORT_STEP)
+        found = {
+            block: self._likelihood.decode(
+                (own - of_own[..., i], shared - of_shared[:, i])
+            )
+            for i, block in enumerate(refits.blocks)
+        }
+        refit = partial(self._refit_at, refits.labels, found)
+        return replace(refits, refit=refit, df=errors.df, step=SHORT_STEP)
+
+    def _refit_at(
+        self, labels: Integers, coefficients: Mapping[int, Floats], block: int
+    ) -> Self:
+        other = self._copy_on(labels != block)
+        other._place(self._solution._replace(coefficients=coefficients[block]))
+        return other
 
     def _test(
         self, n_resamples: int, rng: np.random.Generator

@@ -13,7 +13,7 @@ from spatext.core import LATEST, Places, Values, choose_blocks
 from spatext.exceptions import DataWarning
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._gev_law import gev_exponential, gev_quantile
-from spatext.margins._kriged_law import blend, floor_of, neighbors_of
+from spatext.margins._kriged_law import blend, neighbors_of, tied_floor
 from spatext.margins._local import (
     EVERY,
     Days,
@@ -65,7 +65,10 @@ class TailLaw(LocalLaw):
     tail: Floats
     #: Makes the table, which most questions do not need.
     make_body: Callable[[], Floats]
+    #: The value that the body's ranks are stretched from, if records rest on one.
+    tied: float
     floor: float
+    tail_probability: float
     sign: float
     shares: Floats
 
@@ -82,9 +85,8 @@ class TailLaw(LocalLaw):
             return values
         scores = ndtri(np.minimum(np.exp(-x) / (1 - self.tail), 1))
         reduced = value_in(self.body, (scores - _BODY[0]) / _STEP)
-        return np.where(
-            survival <= 1, values, _restored(reduced, parameters, self.floor)
-        )
+        body = np.maximum(_restored(reduced, parameters, self.tied), self.floor)
+        return np.where(survival <= 1, values, body)
 
     def exponential(self, values: Floats, days: Days = EVERY) -> Floats:
         parameters = self.parameters(days)
@@ -92,7 +94,7 @@ class TailLaw(LocalLaw):
         x = -np.log1p(-self.tail * survival)
         if not (below := values < parameters[0]).any():
             return x
-        positions = position_in(self.body, _reduced(values, parameters, self.floor))
+        positions = position_in(self.body, _reduced(values, parameters, self.tied))
         body = -np.log((1 - self.tail) * ndtr(_BODY[0] + _STEP * positions))
         return np.where(below, np.where(values < self.floor, np.inf, body), x)
 
@@ -161,12 +163,8 @@ class GPDSurface(Surface):
         self.tail = tail
 
     @property
-    def _bulk(self) -> float:
-        return -np.log(self.threshold)
-
-    @property
-    def _floor(self) -> float:
-        return self._dry
+    def _tail_probability(self) -> float:  # type: ignore[override]
+        return 1 - self.threshold
 
     def _set_up(self) -> None:
         check_threshold(self.threshold)
@@ -182,7 +180,7 @@ class GPDSurface(Surface):
             Design(predictors[1:], *tables), peaks=True
         )
         self._check_counts(y, predictors[0].n_own, "values")
-        self._dry = floor_of(y)
+        self._dry = tied_floor(y)
         #: A threshold stays above the floor, halfway to the next value.
         self._least = (self._dry + np.min(y, where=y > self._dry, initial=np.inf)) / 2
         self._regression = None
@@ -312,7 +310,8 @@ class GPDSurface(Surface):
 
     def _own_errors(self) -> SurfaceErrors:
         refits = self._refits()
-        root = refits.pieces(lambda k: refits.by_block[k]._solution.coefficients)[1]
+        beta = self._solution.coefficients
+        root = refits.pieces(beta - each._solution.coefficients for each in refits)
         return SurfaceErrors(root, root, refits.df)
 
     def _law_of(
@@ -325,7 +324,8 @@ class GPDSurface(Surface):
             return blend(body + 1, *near) - 1  # so that dry values stay exact
 
         tail = blend(self._share, *near)
-        return TailLaw(parameters, tail, make_body, self._dry, self._sign, shares)
+        ends = self._dry, max(self._dry, self._floor), self._tail_probability
+        return TailLaw(parameters, tail, make_body, *ends, self._sign, shares)
 
     def _moved(self, y: Floats, then: Any, now: Any) -> Floats:
         body = _restored(_reduced(y, then, self._dry), now, self._dry)
@@ -344,7 +344,7 @@ class GPDSurface(Surface):
             without[:, :k] = self._regression.without_each(self._values, location)
         return alone, without
 
-    def _tail_level(self, x: float, parameters: Any, is_own: bool) -> Floats:
+    def _tail_level(self, x: Floats, parameters: Any, is_own: bool) -> Floats:
         share = self._share if is_own else self._share.mean()
         return gev_quantile(np.minimum(-np.expm1(-x) / share, 1), *parameters)
 

@@ -1,181 +1,200 @@
-"""Intervals of levels, and of what a change of climate does to them."""
+"""Confidence limits of return levels, of chances and of ratios of chances.
 
-import math
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+Every such limit comes from a curve of return levels and its jackknife pieces, whether
+the curve is that of one place or of a regional summary. A chance p is held as the
+reduced variate −logit(p), which is nearly the log of the return period.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
+from scipy.special import expit, exprel
 
-from spatext.core import Climate, Places
-from spatext.exceptions import InferenceWarning
-from spatext.margins._local import LocalLaw, position_in, value_in
-from spatext.margins._refits import Refits
-from spatext.utils import Booleans, Floats, hold_warnings, listing, warn
+from spatext.margins._local import position_in, value_in
+from spatext.utils import Floats
 
-Key = int | None
-_RATIOS = np.geomspace(1e-6, 1e6, 241)
-
-
-def laws_of(refits: Refits, places: Places, at: Climate) -> Callable[[Key], LocalLaw]:
-    """The law of each refit, in a climate that the caller has checked."""
-
-    @cache
-    def law(key: Key) -> LocalLaw:
-        with hold_warnings():
-            return refits.by_block[key]._law_at(places, at)
-
-    return law
+#: The spacing of a curve's variates, and those around one at which to test a ratio.
+STEP = 0.5
+OFFSETS = STEP * np.arange(-28, 29)
+#: The variates around a level at which chances are counted, and those around each
+#: over which their errors are averaged.
+COUNTED, AVERAGED = np.linspace(-5, 5, 101), np.linspace(-0.7, 0.7, 15)
+# The skew of the limits levels off at 1/_SATURATION. This and the bias of one skew
+# were chosen by the coverage study in benchmarks/study_intervals.py.
+_SATURATION = 1.45
 
 
-def level_interval(
-    refits: Refits,
-    places: Places,
-    at: Climate,
-    x: Callable[[Key], Floats],
-    coverage: float,
-) -> Floats:
-    """The level at each refit's x, with its lower and upper limits, in three rows."""
-    margins, law, t = (
-        refits.whole,
-        laws_of(refits, places, at),
-        refits.quantile(coverage),
-    )
-    level = law(None).level(x(None))
-    if margins._rarest() is None:
-        error = refits.error(lambda key: law(key).level(x(key)))[1]
-        below, above = skewed(t * error, _height(law(None), level, margins._bulk))
-    else:
-        below, above = _by_counting(refits, law, level, x, t)
-    carried = t * margins._carrying_error(refits, places, float(np.median(x(None))), at)
-    lower = np.maximum(level - np.hypot(below, carried), margins._floor)
-    ends = np.array([lower, level + np.hypot(above, carried)])
-    warn_of_open_ends(~np.isfinite(ends).all(axis=0), places, "level")
-    return margins._sign * np.vstack([level, ends[:: int(margins._sign)]])
+def variate_of(chance: Floats) -> Floats:
+    """Return −logit(chance), held finite."""
+    chance = np.clip(chance, 1e-300, 1 - 1e-15)
+    return np.log1p(-chance) - np.log(chance)
 
 
-def skewed(half_width: Floats, height: Floats) -> tuple[Floats, Floats]:
-    """The reach below and above a level, whose error grows with its height.
+class Comparison(NamedTuple):
+    """The change of a level between two climates, and the limits of the ratio."""
 
-    The limits are symmetric in 1/√height.
+    change: Floats
+    change_half_width: Floats
+    ratio_lower: Floats
+    ratio_upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnCurve:
+    """Return levels at variates `STEP` apart, in a row for each place or question.
+
+    Attributes
+    ----------
+    variates, levels : ndarray of shape (n_rows, n_nodes)
+    pieces : ndarray of shape (n_rows, n_nodes, n_blocks + 1)
+        A root of the levels' covariance: what each block of time adds to their error,
+        and last the error of interpolating the margins.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        share = np.where(height > 0, half_width / height / 2, 0)
-        above = np.where(share < 1, (1 - share / 2) / (1 - share) ** 2, np.inf)
-    return half_width * (1 + share / 2) / (1 + share) ** 2, half_width * above
 
+    variates: Floats
+    levels: Floats
+    pieces: Floats
 
-def _height(law: LocalLaw, level: Floats, bulk: float) -> Floats:
-    """Above the bulk of the law. The floor eases the skew for levels within that."""
-    low, high = (law.level(np.full(len(level), x)) for x in (bulk, bulk / math.e))
-    return np.maximum(level - low, 3 * (high - low))
+    @property
+    def slopes(self) -> Floats:
+        """The derivative of the level by the variate."""
+        return np.gradient(self.levels, STEP, axis=1)
 
+    def with_chance_error(self, pieces: Floats) -> Self:
+        """Add an error of the chances' log odds, such as that of the dependence."""
+        return replace(self, pieces=self.pieces + self.slopes[..., None] * pieces)
 
-def _by_counting(
-    refits: Refits,
-    law: Callable[[Key], LocalLaw],
-    level: Floats,
-    x: Callable[[Key], Floats],
-    t: float,
-) -> tuple[Floats, Floats]:
-    """Bound the share of values above the level, and look those up (Woodruff 1952).
-
-    The jackknife suits a share, but not an order statistic.
-    """
-    chance = -np.expm1(-x(None))
-    error = refits.error(lambda key: law(key).chance(level) + np.expm1(-x(key)))[1]
-    # Wilson's limits, for the number of independent values that has this error.
-    spread = t**2 * error**2 / (chance * (1 - chance))
-    half = np.sqrt(spread * chance * (1 - chance) + spread**2 / 4)
-    ends = (chance + spread / 2 + np.array([[1], [-1]]) * half) / (1 + spread)
-    lower, upper = law(None).quantile(-np.log1p(-ends.T)).T
-    return np.maximum(level - lower, 0), np.maximum(upper - level, 0)
-
-
-def warn_of_open_ends(is_open: Booleans, places: Places, what: str) -> None:
-    if is_open.any():
-        warn(
-            f"The data cannot bound the {what} at place "
-            f"{listing(places.sites.labels[is_open])}. Ask for a less rare event, or "
-            "share the shape between stations, as GEVSurface('station', 'station') and "
-            "GPDSurface() do.",
-            InferenceWarning,
+    def at(self, variates: Floats) -> Self:
+        """Interpolate the curve at other variates, of shape (n_rows, n)."""
+        positions = position_in(self.variates, variates)
+        pieces = [value_in(each, positions) for each in np.moveaxis(self.pieces, 2, 0)]
+        return type(self)(
+            variates, value_in(self.levels, positions), np.stack(pieces, axis=-1)
         )
 
+    def half_widths(self, t: float) -> tuple[Floats, Floats]:
+        """Return the distances from each level down and up to its limits.
 
-def _rough_levels(law: LocalLaw, chances: Floats) -> Floats:
-    """Many levels for each place at once, from a table of its chances."""
-    nodes = np.geomspace(10, 1e-16, 160)
-    tops = [law.quantile(np.full((len(chances), 1), x)).max(axis=1) for x in nodes]
-    rarity = -np.log(np.maximum(np.column_stack(list(map(law.chance, tops))), 1e-300))
-    return value_in(np.column_stack(tops), position_in(rarity, -np.log(chances)))
+        A level that is estimated too low has too small a standard error s as well. With
+        the skew κ = ds/d(level), the limits are symmetric in log(level − c) for some c,
+        and lie at s·(exp(κu) − 1)/κ, where u = κ ± t allows for the bias that comes
+        with the skew. This is the form of Efron's (1987) accelerated interval. For κ we
+        take the relative error of the curve's slope, with the sign of its correlation
+        with the level, since that follows the profile likelihood in bounded tails too.
+        """
+        error = np.linalg.norm(self.pieces, axis=-1)
+        rise = np.gradient(self.levels, axis=1)[..., None]
+        growth = _quotient(np.gradient(self.pieces, axis=1), rise)
+        size = np.linalg.norm(growth, axis=-1)
+        along = _quotient(np.vecdot(growth, self.pieces), error)
+        skew = np.clip(3 * along, -size, size)
+        skew /= np.hypot(1, _SATURATION * skew)
+        below, above = (u * exprel(skew * u) for u in (skew - t, skew + t))
+        return error * np.maximum(-below, 0), error * np.maximum(above, 0)
+
+    def variate_at(self, values: Floats) -> Floats:
+        """Return the variates of some levels, of shape (n_rows, n)."""
+        return value_in(self.variates, position_in(self.levels, values))
+
+    def chance_limits(self, values: Floats, t: float) -> tuple[Floats, Floats]:
+        """Return the limits of the chance of a value for each row.
+
+        They are the chances whose levels have that value as a limit.
+        """
+        below, above = self.half_widths(t)
+        start = position_in(self.levels, values[:, None])
+        lower, upper = (
+            expit(-crossing(edge - values[:, None], start, self.variates))
+            for edge in (self.levels - below, self.levels + above)
+        )
+        return lower, upper
+
+    def compare(
+        self, baseline: Self, t: float, change_error: Floats, level_is_given: bool
+    ) -> Comparison:
+        """Compare the middle one of three levels with the curve of another climate.
+
+        `baseline` is at that level's variate plus `OFFSETS`. A ratio r is rejected
+        where the level differs from the one that is r times rarer in the baseline. That
+        gap is the change of level less the baseline's rise over a factor r, so the test
+        of r = 1 is the test of no change. The change has symmetric limits and the rise
+        has those of a log, and they are combined as by Zou and Donner (2008).
+
+        `change_error` is the interpolation error of the change. With `level_is_given`
+        the event is a level, whose chance is uncertain; else it is a return period.
+        """
+        centre, own = len(OFFSETS) // 2, self.pieces[:, 1:2]
+        pieces = baseline.pieces
+        if level_is_given:
+            # A higher curve makes the level commoner, and so the baseline's lower.
+            pace = expit(self.variates[:, 1:2]) / expit(baseline.variates)
+            steeper = _quotient(baseline.slopes, self.slopes[:, 1:2])
+            pieces = pieces + (1 - pace * steeper)[..., None] * own
+        change = self.levels[:, 1:2] - baseline.levels[:, [centre]]
+        of_change = (own - pieces[:, [centre]])[..., :-1]
+        error = np.hypot(np.linalg.norm(of_change, axis=-1), change_error[:, None])
+
+        rise = baseline.levels - baseline.levels[:, [centre]]
+        of_rise = pieces - pieces[:, [centre]]
+        spread = np.linalg.norm(of_rise, axis=-1)
+        correlation = _quotient(np.vecdot(of_change, of_rise[..., :-1]), error * spread)
+        growth = np.clip(t * _quotient(spread, rise), -50, 50)
+        limits = []
+        for side in (1, -1):
+            a, b = t * error, t * spread * exprel(side * growth)
+            reach = np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0))
+            found = crossing(rise - change + side * reach, centre, baseline.variates)
+            with np.errstate(divide="ignore"):
+                limits.append(expit(-self.variates[:, 1]) / expit(-found))
+        return Comparison(change[:, 0], t * error[:, 0], *limits)
 
 
-def climate_change(
-    refits: Refits,
-    places: Places,
-    climates: tuple[Climate, Climate],
-    x: Floats | None,
-    fixed: Floats | None,
-    coverage: float,
-) -> pd.DataFrame:
-    """Compare the first climate with the second, at its level at x or a `fixed` one.
+def crossing(excess: Floats, start: Floats | int, nodes: Floats) -> Floats:
+    """Find where each row of `excess` rises through 0, nearest to a position.
 
-    A ratio r is refused if the level differs from the one that is r times rarer in the
-    second climate. Unlike the ratio, that difference is finite and nearly normal.
+    Returns the interpolated value of `nodes` there. If a row stays below 0 from `start`
+    to its end that is ∞, and if it stays above 0 back to its beginning, −∞.
     """
-    margins, t = refits.whole, refits.quantile(coverage)
-    for at in climates:
-        margins._law_at(places, at)  # for its warnings
-    now, then = (laws_of(refits, places, at) for at in climates)
-    level = cache(lambda key: margins._sign * fixed if x is None else now(key).level(x))
-    chance = cache(lambda key: now(key).chance(level(key)))
-
-    def gap(key: Key) -> Floats:
-        rarity = -np.log1p(-np.clip(chance(key), 1e-300, 1 - 1e-12))
-        return level(key) - then(key).level(rarity)
-
-    def gaps(key: Key, shift: Any = 0.0) -> Floats:
-        passed = level(key) + shift
-        rarer = np.maximum(now(key).chance(passed), 1e-30)[:, None] / _RATIOS
-        return passed[:, None] - _rough_levels(then(key), rarer)
-
-    usual = float(np.median(-np.log1p(-np.clip(chance(None), 1e-9, 1 - 1e-9))))
-    of_change = margins._carrying_error(refits, places, usual, *climates)
-    change, error = refits.error(gap)
-    reach = t * np.hypot(error, of_change)
-
-    misses, error = refits.error(gaps)
-    error = np.hypot(error, of_change[:, None])
-    if x is None:
-        shift = margins._carrying_error(refits, places, usual, climates[0])
-        error = np.hypot(error, gaps(None, -shift) - misses)
-    possible, baseline = chance(None) > 0, then(None).chance(level(None))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = chance(None) / baseline
-        upper = 1 / _first_kept(-(misses + t * error)[:, ::-1], 1 / _RATIOS[::-1])
-    lower = np.fmin(_first_kept(misses - t * error, _RATIOS), ratio)
-    upper = np.where(possible, np.fmax(upper, ratio), np.inf)
-    warn_of_open_ends(np.isinf(upper), places, "probability ratio")
-    change = np.where(possible, margins._sign * change, np.nan)
-    columns = {
-        "level": margins._sign * level(None),
-        "probability": chance(None),
-        "baseline_probability": baseline,
-        "ratio": ratio,
-        "ratio_lower": lower * possible,
-        "ratio_upper": upper,
-        "change": change,
-        "change_lower": change - reach,
-        "change_upper": change + reach,
-    }
-    return pd.DataFrame(columns, places.sites.labels)
+    index, start = np.arange(excess.shape[1]), np.round(start)
+    onward = np.maximum.accumulate(np.where(index >= start, excess, -np.inf), axis=1)
+    back = np.where(index <= start, excess, np.inf)[:, ::-1]
+    back = np.minimum.accumulate(back, axis=1)[:, ::-1]
+    rising = np.where(index >= start, onward, back)
+    found = value_in(nodes, position_in(rising, np.zeros((len(excess), 1))))[:, 0]
+    found = np.where(rising[:, 0] > 0, -np.inf, found)
+    return np.where(rising[:, -1] < 0, np.inf, found)
 
 
-def _first_kept(excess: Floats, grid: Floats) -> Floats:
-    """Where each row first falls to 0, on a log scale; 0 if it starts there."""
-    falling = -np.minimum.accumulate(excess, axis=1)
-    position = position_in(falling, np.zeros((len(excess), 1)))[:, 0]
-    found = np.exp(np.interp(position, np.arange(len(grid)), np.log(grid)))
-    return np.where(position > 0, found, 0)
+def log_odds_change(
+    usual: Floats, first: Floats, second: Floats, of_refit: bool = False
+) -> Floats:
+    """Return the difference of two chances' log odds, where both are near `usual`.
+
+    A refit's is taken to first order, since the count of a rare value can vanish
+    without one block. Any other chance is held within a factor of 30.
+    """
+    if of_refit:
+        return _quotient(first - second, usual * (1 - usual)).clip(-1, 1)
+    low, high = usual / 30, 1 - (1 - usual) / 30
+    return variate_of(second.clip(low, high)) - variate_of(first.clip(low, high))
+
+
+def limits_by_counting(
+    levels: Floats, variates: Floats, limits: Floats, wanted: Floats
+) -> tuple[Floats, Floats]:
+    """Return the levels at which a limit of the chance has the `wanted` variate.
+
+    This serves order statistics and counts, whose levels move in steps. The jackknife
+    fails for those, but not for their chances (Francisco and Fuller 1991). `levels` and
+    their `variates` have the shape (n_rows, n_nodes), `limits` stacks the variates of
+    the chances' lower and upper limits, and `wanted` is a column.
+    """
+    start = position_in(variates, wanted)
+    lower, upper = (crossing(each - wanted, start, levels) for each in limits)
+    return lower, upper
+
+
+def _quotient(top: Floats, bottom: Floats) -> Floats:
+    """Divide, with 0 where the divisor is 0, as on the flat part of a curve."""
+    return top / np.where(bottom == 0, np.inf, bottom)

@@ -1,23 +1,26 @@
 """Carry the stations' own laws to other places."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import Places, Sites, Ties
+from spatext.core import Places, Ties
 from spatext.margins._kriging import KrigedLevels, Kriging
 from spatext.margins._local import EVERY, Days, LocalLaw, position_in, value_in
 from spatext.utils import Floats, Integers, cached_property, listing
+
+if TYPE_CHECKING:
+    from spatext.margins._base import Margins
 
 N_NEIGHBORS, _BATCH = 8, 5000
 SCORES = np.linspace(-6.5, 6.5, 651)
 _STEP = SCORES[1] - SCORES[0]
 
 
-def floor_of(values: Floats) -> float:
+def tied_floor(values: Floats) -> float:
     """The value that many records rest on, such as the 0 of dry days, or −∞."""
     ties = Ties(values)
     lowest = np.nanmin(ties.lowest)
@@ -55,76 +58,82 @@ class StationLaws:
     """Average the near stations' quantile functions, and move that to a kriged mean.
 
     The move is a shift, or a stretch from the floor where there is one. A refit
-    takes its floor and its kriging from `whole`.
+    takes its floor and its kriging from the margins of the whole record.
     """
 
-    def __init__(
-        self,
-        stations: Sites,
-        values: Floats,
-        quantile: Callable[..., Floats],
-        rarest: Floats | None,
-        whole: "StationLaws | None",
-    ) -> None:
-        self.quantile, self.stations, self._whole = quantile, stations, whole
-        self.floor: float = whole.floor if whole else floor_of(values)
-        self.table = quantile(-special.log_ndtr(SCORES)[None], strict=False)
-        self.rarest = np.zeros(len(stations)) if rarest is None else rarest
-        if rarest is not None:
-            self._extend_table()
-        density = np.exp(-(SCORES**2) / 2) * (np.abs(SCORES) < 2.5)
-        self.means = self.table @ (density / density.sum())
+    def __init__(self, margins: "Margins") -> None:
+        self.margins, self.quantile = margins, margins._quantile
+        self._whole = whole = margins._whole and margins._whole._station_laws
+        self.tied: float = whole.tied if whole else tied_floor(margins._values)
+        self.floor: float = max(self.tied, (margins._whole or margins)._bound)
+        self.rarest = margins._least_exponential()
 
-    def _extend_table(self) -> None:
-        """Past either end of a record, go on at the slope of its last unit of score."""
-        for row, top in zip(self.table, special.ndtri_exp(-self.rarest), strict=True):
+    @cached_property
+    def table(self) -> Floats:
+        """Each station's quantiles at the normal scores `SCORES`."""
+        table = self.quantile(-special.log_ndtr(SCORES)[None], strict=False)
+        # Past either end of ranks, go on at the slope of their last unit of score.
+        for i in np.flatnonzero(self.rarest):
+            row, top = table[i], special.ndtri_exp(-self.rarest[i])
             ends = np.interp([-top, 1 - top, top - 1, top], SCORES, row)
             row += (ends[3] - ends[2]) * np.maximum(SCORES - top, 0)
             row += (ends[1] - ends[0]) * np.minimum(SCORES + top, 0)
+        return table
+
+    @cached_property
+    def means(self) -> Floats:
+        density = np.exp(-(SCORES**2) / 2) * (np.abs(SCORES) < 2.5)
+        return self.table @ (density / density.sum())
 
     @cached_property
     def kriged(self) -> KrigedLevels:
         if self._whole:
             return self._whole.kriged.with_levels(self.means)
-        return KrigedLevels(Kriging(self.stations), self.means)
+        return KrigedLevels(Kriging(self.margins._stations), self.means)
 
-    def at(self, places: Places, sign: float) -> "KrigedLaw":
-        near, shares = neighbors_of(places)
-        are_stations = (places.station >= 0).all()
-        mean = self.means[near[:, 0]] if are_stations else self.kriged.at(places)
-        return KrigedLaw(self, near, shares, mean, places.sites.labels, sign)
+    def at(self, places: Places) -> "KrigedLaw":
+        mean = None if (places.station >= 0).all() else self.kriged.at(places)
+        return KrigedLaw(self, *neighbors_of(places), mean, places.sites.labels)
 
-    def misses(self, x: float) -> Floats:
+    def misses(self, x: Floats) -> Floats:
         """Some stations' own levels, less those that the others give them."""
         kriging = self.kriged.kriging
         near, gaps = kriging.near[:, :N_NEIGHBORS], kriging.gaps[:, :N_NEIGHBORS]
-        mean, labels = self.kriged.left_out(), self.stations.labels[kriging.checked]
-        law = KrigedLaw(self, near, _shares(gaps), mean, labels, 1.0)
-        own = value_in(self.table[kriging.checked], _position(np.full((1, 1), x)))
-        return (own - law.quantile(np.full((len(near), 1), x)))[:, 0]
+        labels = self.margins._sites.labels[kriging.checked]
+        law = KrigedLaw(self, near, _shares(gaps), self.kriged.left_out(), labels)
+        own = value_in(self.table[kriging.checked], _position(x[None]))
+        return own - law.quantile(x[None])
 
 
 def _position(x: Floats) -> Floats:
     return (special.ndtri_exp(-x) - SCORES[0]) / _STEP
 
 
-@dataclass(frozen=True, eq=False)
 class KrigedLaw(LocalLaw):
-    """The same on every day."""
+    """The same on every day. `mean` is the kriged one, or None at the stations."""
 
-    source: StationLaws
-    near: Integers
-    weights: Floats
-    mean: Floats
-    labels: pd.Index
-    sign: float
     shares = np.ones(1)
 
+    def __init__(
+        self,
+        source: StationLaws,
+        near: Integers,
+        weights: Floats,
+        mean: Floats | None,
+        labels: pd.Index,
+    ) -> None:
+        self.source, self.near, self.weights = source, near, weights
+        self.mean, self.labels = mean, labels
+        self.sign, self.floor = source.margins._sign, source.floor
+        self.tail_probability = source.margins._tail_probability
+
     def _move(self, values: Floats, weights: Floats, rows: slice = EVERY) -> Floats:
-        floor, target = self.source.floor, self.mean[rows, None]
+        if self.mean is None:
+            return np.maximum(values, self.floor)
+        floor, target = self.source.tied, self.mean[rows, None]
         start = (weights * self.source.means[self.near[rows]]).sum(1, keepdims=True)
         if np.isinf(floor):
-            return values + (target - start)
+            return np.maximum(values + (target - start), self.floor)
         rise, wanted = start - floor, np.maximum(target - floor, 0)
         stretch = np.divide(wanted, rise, out=np.ones_like(rise), where=rise > 0)
         return floor + np.maximum(values - floor, 0) * stretch
@@ -156,6 +165,11 @@ class KrigedLaw(LocalLaw):
         x = -special.log_ndtr(SCORES[0] + _STEP * positions)
         return np.where(positions == len(SCORES) - 1, 0, x)
 
+    def least_exponential(self) -> Floats:
+        return np.maximum(
+            np.vecdot(self.weights, self.source.rarest[self.near]), 1e-300
+        )
+
     def _reaching(self, x: Floats) -> Floats:
         return self.weights * (x[:, None] >= self.source.rarest[self.near] * (1 - 1e-9))
 
@@ -169,8 +183,8 @@ class KrigedLaw(LocalLaw):
             raise ValueError(
                 f"The level passed once in {period:.4g} times is beyond what ranks can "
                 f"tell at place {listing(self.labels[short])}: the record of station "
-                f"{self.source.stations.name(station)} reaches once in {most:.0f}. Use "
-                "margins='gev' for block maxima, or margins='gpd'."
+                f"{self.source.margins._sites.name(station)} reaches once in "
+                f"{most:.0f}. Use margins='gev' for block maxima, or margins='gpd'."
             )
 
     def level(self, x: Floats) -> Floats:

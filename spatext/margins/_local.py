@@ -1,9 +1,9 @@
 """The margins at some places in one climate, ready to be asked many times."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class LocalLaw(ABC):
     sign: float
     #: How often each day comes round.
     shares: Floats
+    #: The least value, such as the 0 of dry days, or −∞.
+    floor: float
+    #: Values rarer than this follow a fitted distribution, and the others the ranks.
+    tail_probability: float
 
     @abstractmethod
     def quantile(self, x: Floats, days: Days = EVERY) -> Floats:
@@ -36,6 +40,10 @@ class LocalLaw(ABC):
 
     def check_reach(self, x: Floats) -> None:  # noqa: B027
         """Refuse an x, one for each place, that is beyond what the record can tell."""
+
+    def least_exponential(self) -> Floats:
+        """The least x that each place's law can tell, which is above 0 for ranks."""
+        return np.full(1, 1e-300)
 
     def chance(self, levels: Floats) -> Floats:
         """Of passing each place's level, averaged over the days."""
@@ -51,6 +59,41 @@ class LocalLaw(ABC):
             is_low = self.chance(middle) > wanted
             low, high = np.where(is_low, middle, low), np.where(is_low, high, middle)
         return high
+
+    def levels(self, x: Floats) -> Floats:
+        """The same for several columns of x."""
+        return np.column_stack([self.level(each) for each in x.T])
+
+    def changes(
+        self, x: Floats, levels: Floats, others: Iterable[Self]
+    ) -> Iterator[Floats]:
+        """Yield this law's `levels` at x less those of each law that is close to it.
+
+        Over several days that is, to first order, the mean of the days' differences,
+        each weighted by the day's density at the level.
+        """
+        if len(self.shares) == 1:
+            yield from (levels - other.levels(x) for other in others)
+            return
+        laws, columns = list(others), []
+        for level in levels.T:
+            daily = self.exponential(level[:, None]).clip(1e-300, 30)
+            here = self.quantile(daily)
+            rise = self.quantile(daily * 0.95) - self.quantile(daily * 1.05)
+            # A day whose law ends below the level has no density there.
+            inside = (daily > 1e-300) & (rise > 0)
+            weights = (
+                self.shares * daily * np.exp(-daily) / np.where(inside, rise, np.inf)
+            )
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+            daily = np.where(inside, daily, 1)
+            columns.append(
+                [
+                    np.vecdot(weights, np.where(inside, here, 0) - law.quantile(daily))
+                    for law in laws
+                ]
+            )
+        yield from np.transpose(columns, (1, 2, 0))
 
     def draw_days(self, n: int, consecutive: bool, rng: np.random.Generator) -> Days:
         """The day of each of n fields."""
@@ -68,10 +111,12 @@ class GEVLaw(LocalLaw):
     parameters: Callable[[Days], tuple[Floats, Floats, Floats]]
     sign: float
     shares: Floats
+    floor: float = -np.inf
+    tail_probability = 1.0
 
     def quantile(self, x: Floats, days: Days = EVERY) -> Floats:
         with np.errstate(over="ignore"):
-            return gev_quantile(x, *self.parameters(days))
+            return np.maximum(gev_quantile(x, *self.parameters(days)), self.floor)
 
     def exponential(self, values: Floats, days: Days = EVERY) -> Floats:
         return bounded_exponential(values, *self.parameters(days))

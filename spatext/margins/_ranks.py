@@ -37,21 +37,6 @@ def rank_of(ordered: Floats, counts: Integers, values: Floats) -> Floats:
     return np.where(np.isnan(values), np.nan, ranks)
 
 
-def quantile_limits(
-    ordered: Floats, counts: Integers, sizes: Integers, level: float, alpha: float
-) -> Floats:
-    """Distribution-free limits of a quantile, NaN where they pass the record's end.
-
-    The number of values below the quantile is binomial, of `sizes` trials.
-    """
-    from scipy.stats import binom
-
-    sizes = sizes[:, None]
-    ranks = binom.ppf([alpha / 2, 1 - alpha / 2], sizes, level) + np.array([0, 1])
-    ranks[(ranks < 1) | (ranks > sizes)] = np.nan
-    return value_at(ordered, counts, ranks * (counts[:, None] + 1) / (sizes + 1))
-
-
 def sort_rows(records: Floats) -> tuple[Integers, Floats]:
     """The order that sorts each row, with NaN last, and the sorted rows.
 
@@ -80,8 +65,8 @@ class Ranks(Margins):
 
     Here n counts the station's own values. F is linear between them, and tells
     nothing beyond: a return period above n + 1 is refused, and `transform` gives a
-    new record the score of the old one, with a warning. Return levels have
-    distribution-free intervals, between order statistics.
+    new record the score of the old one, with a warning. The intervals of return levels
+    assume no distribution, so they too end with the record.
 
     Parameters
     ----------
@@ -100,6 +85,7 @@ class Ranks(Margins):
 
     #: Whether a refit ranks some stations on more times than it holds.
     _borrows = False
+    _tail_probability = 0.0
 
     def __init__(self, pooled: bool = False, *, tail: str = "upper") -> None:
         self.pooled = pooled
@@ -129,7 +115,7 @@ class Ranks(Margins):
         other._values, other._borrows = kept, bool(borrows.any())
         return other
 
-    def _rarest(self) -> Floats:
+    def _least_exponential(self) -> Floats:
         return np.log1p(1 / np.broadcast_to(self._counts, len(self._sites)))
 
     def _as_records(self, table: Floats) -> Floats:
@@ -181,20 +167,6 @@ class Ranks(Margins):
         values = value_at(self._ordered, self._counts, self._as_records(ranks))
         return values.reshape(shape)
 
-    def _limits(self, x: float, alpha: float) -> Floats:
-        sizes = self._effective_size(x) if self.pooled else self._counts
-        limits = quantile_limits(self._ordered, self._counts, sizes, np.exp(-x), alpha)
-        return np.broadcast_to(limits, (len(self._sites), 2))
-
-    def _effective_size(self, x: float) -> Integers:
-        """The pool's worth in independent values, as stations pass x together."""
-        scores = self._exponential()
-        present, passes = ~np.isnan(scores), scores < x
-        excess = passes - present * passes.sum() / present.sum()
-        together, apart = (excess.sum(axis=0) ** 2).sum(), (excess**2).sum()
-        share = apart / max(together, apart) if apart else 0.0
-        return np.maximum(share * self._counts, present.any(axis=0).sum()).astype(int)
-
     def _imitate(self, z: Floats) -> Floats:
         # Each record's own values in the order of z, so that ties stay as they were.
         z = self._as_records(z)
@@ -235,9 +207,6 @@ class UnitFrechet(Margins):
 
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         return np.ones((len(self._sites), 1)) / x
-
-    def _limits(self, x: float, alpha: float) -> Floats:
-        return np.full((len(self._sites), 2), 1 / x)
 
     def _imitate(self, z: Floats) -> Floats:
         return np.where(np.isnan(self._values), np.nan, z)

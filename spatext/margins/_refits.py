@@ -1,58 +1,132 @@
-"""Margins without each block of time, which give any function of them an error."""
+"""The margins refitted without each block of time, for a jackknife."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import special
 
-from spatext.core import TimeBlocks, Values, jackknife_pieces
-from spatext.utils import Floats, check_level
+from spatext.core import Climate, Places, TimeBlocks, Values, jackknife_pieces
+from spatext.utils import Floats, Integers, check_level
+
+if TYPE_CHECKING:
+    from spatext.margins._base import Margins
+
+# A refit holds a copy of the record. Past this many values in all, none is kept.
+_MOST_KEPT = 10**8
+#: Over this part of a change a level is linear, and simulated chances still move.
+SHORT_STEP = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Refits:
-    """`by_block` has the margins of the whole record under the key None."""
+    """Margins, and the way to refit them without each block of time."""
 
-    by_block: Mapping[int | None, Any]
-    #: Each block's share of the values.
+    #: The margins of the whole record.
+    whole: "Margins"
+    #: Makes the margins without one block.
+    refit: Callable[[int], Any]
+    #: The block of each time, and each block's share of the values.
+    labels: Integers
     share: Floats
+    #: The degrees of freedom of a standard error.
     df: float
+    #: If the blocks' changes are `mixed`, the factor by which they are shortened.
+    step: float | None = None
+    _kept: dict[int, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, margins: Any) -> Self:
-        """For margins that were fitted alone, with blocks that suit their record."""
+    def of(
+        cls,
+        margins: Any,
+        blocks: TimeBlocks | None = None,
+        refit: Callable[[int], Any] | None = None,
+    ) -> Self:
+        """Refit fitted margins, by default in blocks that suit their record."""
         times = margins._times
-        blocks = TimeBlocks(None, times, partial(mean_score, margins))
+        blocks = blocks or TimeBlocks(None, times, partial(mean_score, margins))
         share = blocks.shares(Values(margins._values, times), 0)
-        filled = np.flatnonzero(share).tolist()
-        refits = {block: margins._refit(blocks.labels != block) for block in filled}
-        return cls({None: margins} | refits, share, len(filled) - 1.0)
+        refit = refit or partial(_refit_without, margins, blocks.labels)
+        plain = cls(margins, refit, blocks.labels, share, np.count_nonzero(share) - 1.0)
+        return margins._calibrated(plain)
+
+    def __getitem__(self, block: int) -> Any:
+        if (margins := self._kept.get(block)) is None:
+            margins = self.refit(block)
+            if len(self.share) * self.whole._values.size < _MOST_KEPT:
+                self._kept[block] = margins
+        return margins
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.__getitem__, self.blocks)
 
     @property
-    def whole(self) -> Any:
-        return self.by_block[None]
+    def blocks(self) -> list[int]:
+        """The blocks that hold any value."""
+        return np.flatnonzero(self.share).tolist()
 
-    def pieces(self, function: Callable[[int | None], Floats]) -> tuple[Floats, Floats]:
-        """A function of the key, and a root of its covariance along a last axis."""
-        value = function(None)
-        parts = np.zeros((*value.shape, len(self.share)))
+    def pieces(self, changes: Any) -> Floats:
+        """Return a root of a statistic's covariance, with a last axis of blocks.
+
+        `changes` has an array for each refit: the statistic less its value there.
+        """
+        found = np.stack(list(changes), axis=-1)
+        parts = np.zeros((*found.shape[:-1], len(self.share)))
+        parts[..., self.blocks] = mixed(found, 1 / self.step) if self.step else found
         with np.errstate(invalid="ignore"):
-            for block in self.by_block.keys() - {None}:
-                parts[..., block] = value - function(block)
-            return value, jackknife_pieces(parts * (1 - self.share), self.share)
-
-    def error(self, function: Callable[[int | None], Floats]) -> tuple[Floats, Floats]:
-        """A function of the key, and its standard error."""
-        value, pieces = self.pieces(function)
-        return value, np.linalg.norm(pieces, axis=-1)
+            return jackknife_pieces(parts * (1 - self.share), self.share)
 
     def quantile(self, coverage: float) -> float:
-        """How many standard errors an interval spans on each side."""
+        """How many standard errors a symmetric interval spans on each side."""
         level = (1 + check_level(coverage, "coverage")) / 2
         return float(special.stdtrit(self.df, level))
+
+    def interpolation_error(self, places: Places, x: Floats, *at: Climate) -> Floats:
+        """The standard error that no refit shows, of each place's level at each x.
+
+        It comes of having no record at the place. With two climates it is that of the
+        difference of their levels.
+        """
+        return self.whole._interpolation_error(self, places, x, *at)
+
+    def rescaled(self, changes: Floats, covariance: Floats) -> Floats:
+        """Give the changes of k parameters, of shape (..., k, n_refits), a covariance.
+
+        Twenty blocks tell a variance only to within a third, so the likelihood's
+        covariance, of shape (..., k, k), is far steadier. The changes are whitened and
+        coloured again by symmetric roots, which moves them least (Kessy, Lewin and
+        Strimmer 2018). So they keep their correlation with those of other stations.
+        """
+        k, n = changes.shape[-2:]
+        if k >= n:
+            return changes
+        errors = np.sqrt(np.einsum("...ii->...i", covariance))[..., None]
+        unit = np.where(errors > 0, errors, 1)
+        # A short record may lie in fewer blocks than it has parameters.
+        full_rank = 1e-6 * np.cos(np.outer(1 + np.arange(k), np.linspace(0, np.pi, n)))
+        pieces = self.pieces(np.moveaxis(changes / unit + full_rank, -1, 0))
+        left, _, right = np.linalg.svd(pieces[..., self.blocks], full_matrices=False)
+        sizes, axes = np.linalg.eigh(covariance / (unit * unit.mT))
+        root = (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT
+        return errors * (root @ left @ right) / np.sqrt(1 - self.share[self.blocks])
+
+
+def mixed(changes: Floats, step: float) -> Floats:
+    """Spread each block's changes over all the refits, and multiply them by `step`.
+
+    One outlier can hold most of a shape's variance, and a level is far from linear over
+    so long a change. Mixed changes are short and of both signs, as in Fay's balanced
+    replication (Judkins 1990). The Hartley matrix that mixes them is its own inverse.
+    """
+    index = np.arange(changes.shape[-1])
+    angle = 2 * np.pi * np.outer(index, index) / len(index)
+    return changes @ (np.cos(angle) + np.sin(angle)) * (step / np.sqrt(len(index)))
+
+
+def _refit_without(margins: Any, labels: Integers, block: int) -> Any:
+    return margins._refit(labels != block)
 
 
 def mean_score(margins: Any) -> Floats:

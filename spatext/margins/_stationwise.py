@@ -1,16 +1,24 @@
 """Margins whose parameters are fitted at each station alone."""
 
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from spatext.core import Sites, Values
+from spatext.core import Sites, Values, memory
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
-from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
+from spatext.margins._gev_law import (
+    by_station,
+    gev_exponential,
+    gev_quantile,
+    gev_terms,
+)
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._ranks import Ranks, value_at
+from spatext.margins._refits import SHORT_STEP, Refits, mean_score, mixed
 from spatext.utils import Booleans, Floats, Integers, State
 
 
@@ -18,6 +26,7 @@ class StationwiseMargins(ParametricMargins):
     """Margins that fit a distribution to a sample of each station's values."""
 
     _distribution: Distribution
+    _step = SHORT_STEP
 
     def __init__(self, *, tail: str = "upper") -> None:
         self.tail = tail
@@ -29,7 +38,10 @@ class StationwiseMargins(ParametricMargins):
     def _fit_sample(self, sample: Floats, origin: Floats | float) -> None:
         """Fit the rows of `sample`, which are measured from `origin`."""
         params, status = self._distribution.fit(sample)
-        llf, errors = self._distribution.summarise(sample, params)
+        llf, covariance = self._distribution.summarise(sample, params)
+        variances = np.einsum("sii->si", covariance)
+        is_regular = (params[:, 2:] >= -0.5) & (variances >= 0)
+        errors = np.sqrt(np.where(is_regular, variances, np.nan))
         notes = np.full(len(sample), "", dtype=object)
         notes[np.isnan(errors).any(axis=1)] = (
             "the likelihood is flat, so there are no standard errors"
@@ -59,6 +71,33 @@ class StationwiseMargins(ParametricMargins):
         self._report(params, state.floats("bse", n, 3), state.texts("notes"))
         self._check_stored_scale()
 
+    def _calibrated(self, refits: Refits) -> Refits:
+        """For independent times, take Newton steps with the observed information."""
+        if memory(mean_score(self), self._times) > 1:
+            return refits
+        scores, covariance = self._scores_and_covariance()
+        # As in a regression, the estimates use up some of a short record's values.
+        n = np.maximum(self._covered().sum(axis=1), 5)[:, None, None]
+        covariance *= n / (n - 1 - 2 * self._distribution.free_shape)
+        by_block = scores.swapaxes(0, 1) @ (refits.labels[:, None] == refits.blocks)
+        changes = mixed(refits.rescaled(covariance @ by_block, covariance), self._step)
+        refit = partial(self._moved_refit, refits, changes)
+        return replace(refits, refit=refit, df=n.max() - 1.0, step=self._step)
+
+    def _scores_and_covariance(self) -> tuple[Floats, Floats]:
+        """The scores by parameter, station and time, and each station's covariance."""
+        law, y = self._distribution, np.where(self._covered(), self._values, np.nan)
+        covariance = law.summarise(self._sample, self._sample_params)[1]
+        scores = gev_terms(y, *by_station(self._params)).scores(law.peaks)
+        return scores, np.nan_to_num(covariance)
+
+    def _moved_refit(self, refits: Refits, changes: Floats, block: int) -> Self:
+        """A block's refit, whose parameters are lower by its column of `changes`."""
+        other = self._copy()
+        other._whole, other._kriged = self, None
+        other._params = self._params - changes[..., refits.blocks.index(block)]
+        return other
+
     def _test(
         self, n_resamples: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
@@ -73,7 +112,8 @@ class GEV(StationwiseMargins):
     F(y) = exp(−[1 + shape·(y − location)/scale]^(−1/shape)). A heavy tail has a
     positive shape, the opposite of SciPy's ``c``. The estimate is the local maximum of
     the likelihood with a shape above −1, since the likelihood is unbounded below that.
-    Return levels have profile likelihood intervals.
+    The intervals of return levels are close to those of the profile likelihood, and
+    wider where the times depend on each other.
 
     Parameters
     ----------
@@ -101,7 +141,7 @@ class GEV(StationwiseMargins):
     0     777.2  253.135  0.243
     >>> margins.return_level(50).round()
         level   lower   upper
-    0  2425.0  1759.0  5288.0
+    0  2425.0  1739.0  5382.0
     """
 
     _distribution = Distribution()
@@ -117,10 +157,6 @@ class GEV(StationwiseMargins):
         other._params = np.where(np.isnan(params), self._params, params)
         other._sample, other._sample_params = other._values, other._params
         return other
-
-    def _limits(self, x: float, alpha: float) -> Floats:
-        each = np.full(len(self._params), x)
-        return self._distribution.limits(self._values, self._params, each, alpha)
 
 
 class Gumbel(GEV):
@@ -172,8 +208,8 @@ class GPDTail(StationwiseMargins):
     ζ is what the ranks leave above it, so that F is continuous. The join, `location`,
     lies halfway from the station's `threshold` quantile to its next distinct value.
     So tied values, such as dry days, stay on one side, and rounding does not bias the
-    excesses. Return levels in the tail have profile likelihood intervals, which allow
-    for the error of ζ but not for clustering in time.
+    excesses. The intervals of return levels allow for the error of ζ, and for
+    clustering in time.
 
     Parameters
     ----------
@@ -198,10 +234,12 @@ class GPDTail(StationwiseMargins):
     >>> y = np.random.default_rng(0).exponential(5, size=(1, 3650))
     >>> GPDTail(0.95).fit([[0, 0]], y).return_level(10 * 365).round()
        level  lower  upper
-    0   44.0   38.0   59.0
+    0   44.0   38.0   60.0
     """
 
     _law, _distribution = "gpd", Distribution(peaks=True)
+    #: The ranks' refits cannot be shortened, so those of the tail are not.
+    _step = 1.0
     _body: Ranks
     #: A column of ζ, the probability above each station's join.
     _share: Floats
@@ -211,8 +249,8 @@ class GPDTail(StationwiseMargins):
         self.tail = tail
 
     @property
-    def _bulk(self) -> float:
-        return -np.log(self.threshold)
+    def _tail_probability(self) -> float:  # type: ignore[override]
+        return 1 - self.threshold
 
     def _estimate(self, sites: Sites, values: Values) -> None:
         check_threshold(self.threshold)
@@ -258,6 +296,21 @@ class GPDTail(StationwiseMargins):
         other._body = self._body._refit(keep, whole=failed)
         return other
 
+    def _scores_and_covariance(self) -> tuple[Floats, Floats]:
+        """The join is held, and log ζ takes its place among the parameters."""
+        scores, covariance = super()._scores_and_covariance()
+        covered = self._covered()
+        scores[0] = covered - self._share * ~np.isnan(self._values)
+        covariance[:, 0, 0] = (1 - self._share[:, 0]) / covered.sum(axis=1).clip(1)
+        return scores, covariance
+
+    def _moved_refit(self, refits: Refits, changes: Floats, block: int) -> Self:
+        other = super()._moved_refit(refits, changes, block)
+        other._share = self._share * np.exp((other._params - self._params)[:, :1])
+        other._params[:, 0] = self._params[:, 0]
+        other._body = self._body._refit(refits.labels != block)
+        return other
+
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         # Unlike a refit, the ranks' own scores need no new sort.
         body = self._body._exponential(keep)
@@ -290,11 +343,3 @@ class GPDTail(StationwiseMargins):
         inside = np.where(self._unfitted[:, None], np.nan, np.maximum(x, at_join))
         tail = gev_quantile(survival, *by_station(self._params))
         return np.where(survival < 1, tail, self._body._quantile(inside, strict))
-
-    def _limits(self, x: float, alpha: float) -> Floats:
-        survival = -np.expm1(-x) / self._share
-        tail = self._params[:, :1] + self._distribution.limits(
-            self._sample, self._sample_params, survival[:, 0], alpha
-        )
-        in_tail = (survival < 1) | self._unfitted[:, None]
-        return np.where(in_tail, tail, self._body._limits(x, alpha))

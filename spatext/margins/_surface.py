@@ -19,13 +19,10 @@ from spatext.core import (
     choose_blocks,
     memory,
 )
-from spatext.margins._base import check_period, level_table
 from spatext.margins._gev_law import PARAMETERS, gev_quantile
-from spatext.margins._intervals import level_interval
 from spatext.margins._kriging import NUGGETS, KrigedLevels, Kriging
 from spatext.margins._local import EVERY, Days, LocalLaw
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
-from spatext.margins._refits import Refits
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors, wald_test
 from spatext.margins._surface_likelihood import parameters_of
 from spatext.margins.regression import (
@@ -69,7 +66,6 @@ class Surface(ParametricMargins, stored=False):
     _solution: Solution
     _kriged_weights: list[KrigedLevels] | None
     _error_source: SurfaceErrors | Callable[[], SurfaceErrors] | None
-    _refit_source: Refits | Callable[[], Refits] | None
 
     def return_level(
         self,
@@ -82,9 +78,9 @@ class Surface(ParametricMargins, stored=False):
         """The level that each place passes once in `period` time steps.
 
         It solves F(level) = 1 − 1/period. The interval is by a jackknife over blocks
-        of time, and holds the error of carrying the margins to a place. A GEV surface
-        of plain terms in X has that of the delta method instead, which takes its
-        formulas as true. A limit that the data cannot tell is NaN, with a warning.
+        of time, and holds the error of interpolating the margins to a place. It is the
+        one that an estimator with these margins gives. A limit that the data cannot
+        tell is NaN, with a warning.
 
         Parameters
         ----------
@@ -104,21 +100,7 @@ class Surface(ParametricMargins, stored=False):
         DataFrame
             By place, with the columns ``level``, ``lower`` and ``upper``.
         """
-        check_is_fitted(self)
-        x = check_period(period)
-        check_alpha(alpha)
-        places, climate = self._places(X), Climate.of(at)
-        each = np.full(len(places), x)
-        level = self._sign * self._law_at(places, climate).level(each)
-        if self._note():
-            ends = np.vstack([level, np.full((2, len(places)), np.nan)])
-        else:
-            ends = level_interval(
-                self._refits(), places, climate, lambda _: each, 1 - alpha
-            )
-        return level_table(
-            ends[:1].T, ends[1:].T, places.sites, warned=not self._note()
-        )
+        return self._level_table(period, alpha, X, Climate.of(at))
 
     @property
     def coef_bse_(self) -> pd.Series:
@@ -201,9 +183,9 @@ class Surface(ParametricMargins, stored=False):
     def _own_and_others(self) -> tuple[Floats, Floats]:
         """Changes of each station's weights: by its own record, and without it."""
 
-    def _tail_level(self, x: float, parameters: Any, is_own: bool) -> Floats:
+    def _tail_level(self, x: Floats, parameters: Any, is_own: bool) -> Floats:
         """Each station's level, by its own record or by the others'."""
-        return gev_quantile(np.array(x), *parameters)
+        return gev_quantile(x, *parameters)
 
     def _stored_formulas(self) -> list[tuple[str, str]]:
         return [(name, getattr(self, name)) for name in PARAMETERS]
@@ -230,6 +212,7 @@ class Surface(ParametricMargins, stored=False):
         self._covariates, self._splines = covariates, splines
         self._climates: dict[Climate, tuple[Floats, Floats, list[Doubt]]] = {}
         self._hold(sites, values)
+        self._floor = self._bound
         self._set_up()
 
     def _estimate(self, sites: Sites, values: Values) -> None:
@@ -254,10 +237,8 @@ class Surface(ParametricMargins, stored=False):
         return np.where(few[:, None], whole, some) if few.any() else some
 
     def _groups(self, y: Floats) -> Integers:
-        """Each time alone or, in a record with trends and a memory, blocks of them."""
-        if self._design.steady or len(self._times) < 4 * _LEAST_TIMES:
-            return np.arange(len(self._times))
-        if memory(y, self._times) == 1:
+        """Each time alone or, in a record with temporal dependence, blocks of them."""
+        if len(self._times) < 4 * _LEAST_TIMES or memory(y, self._times) == 1:
             return np.arange(len(self._times))
         return choose_blocks(self._times, y)[0]
 
@@ -353,11 +334,6 @@ class Surface(ParametricMargins, stored=False):
             self._error_source = (self._error_source or self._own_errors)()
         return self._error_source
 
-    def _refits(self) -> Refits:
-        if not isinstance(source := self._refit_source, Refits):
-            source = self._refit_source = source() if source else Refits.of(self)
-        return source
-
     def _station_errors(self) -> Floats:
         design, weights = self._design, self._weights
         last = design.basis[[self._covariates.last]]
@@ -372,10 +348,6 @@ class Surface(ParametricMargins, stored=False):
     @property
     def _unfitted(self) -> Booleans:
         return np.zeros(len(self._sites), dtype=bool)
-
-    @property
-    def _floor(self) -> float:
-        return -np.inf
 
     @property
     def _changes_with(self) -> list[str]:
@@ -524,17 +496,17 @@ class Surface(ParametricMargins, stored=False):
         miss = np.nanmedian(sign * steady.array, axis=1) - medians
         return np.full(len(places), np.sqrt(np.mean(miss**2)))
 
-    def _misses(self, x: float, at: Climate) -> Floats:
+    def _misses(self, x: Floats, at: Climate) -> Floats:
         basis = self._climate(at)[0]
         if self._departures is None:
             alone, without = self._own_and_others()
             self._departures = self._weights + alone, self._others(without)
         days = basis[:: -(-len(basis) // 12)]
         own, others = (
-            self._tail_level(x, self._parameters(weights, days), is_own)
+            self._tail_level(x[:, None, None], self._parameters(weights, days), is_own)
             for weights, is_own in zip(self._departures, [True, False], strict=True)
         )
-        return (own - others).mean(axis=1)[self._judged]
+        return (own - others).mean(axis=2).T[self._judged]
 
     def _spread_misses(self, places: Places, squares: Floats) -> Floats:
         if self._design.own[0] and len(self._sites) > 1:

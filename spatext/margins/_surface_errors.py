@@ -40,6 +40,21 @@ class SurfaceErrors(NamedTuple):
         )
         return np.sqrt(np.maximum(first, second))
 
+    def covariance(self, function: Callable[[Floats], Floats], at: Floats) -> Floats:
+        """That of a smooth function of the coefficients, along its last axis.
+
+        It has the errors of `of`, and the correlation of the two estimates' sum.
+        """
+        value, step = function(at), 1e-6
+        first, second = (
+            np.stack([function(at + step * c) - value for c in root.T], axis=-1) / step
+            for root in (self.root, self.expected)
+        )
+        one, other = np.vecdot(first, first), np.vecdot(second, second)
+        share = np.maximum(one, other) / np.maximum(one + other, 1e-300)
+        root = np.concatenate([first, second], axis=-1) * np.sqrt(share)[..., None]
+        return root @ root.mT
+
 
 class Sandwich:
     """H⁻¹JH⁻¹ at a maximum, where J sums all the scores of each group of times."""

@@ -120,11 +120,7 @@ class SurfaceLikelihood(Regression):
         return weights @ np.where(self.design.owner == kind, self.design.level, 0)
 
     def _scores(self, y: Floats, weights: Floats, rows: slice) -> Floats:
-        return self._density_slopes(terms_of(self.design, y, weights, self.basis))
-
-    def _density_slopes(self, terms: GEVTerms) -> Floats:
-        factor = 1 if self._peaks else -np.expm1(terms.log_x)
-        return np.nan_to_num(terms.d_log_slope + factor * terms.d_log_x)
+        return terms_of(self.design, y, weights, self.basis).scores(self._peaks)
 
     def _reach(self, weights: Floats) -> Floats:
         scale = self._mean(1, weights)[:, None]
@@ -218,7 +214,7 @@ class SurfaceLikelihood(Regression):
         design, counts = self.design, (~np.isnan(y)).sum(axis=1)
         centre = design.level[None]
         nodes = gev_quantile(_NODES, *parameters_of(design, weights, centre))
-        slopes = self._density_slopes(terms_of(design, nodes, weights, centre))
+        slopes = terms_of(design, nodes, weights, centre).scores(self._peaks)
         slopes = (slopes * np.sqrt(_WEIGHTS))[design.owner].swapaxes(0, 1)
         gram = self.basis.T @ self.basis / len(self.basis)
         arrow = Arrow(

@@ -80,7 +80,7 @@ def compare_climates(
     places = fit._places(X)
     x = None if period is None else np.full(len(places), check_period(period))
     level = None if level is None else per_place(level, places, "level")
-    refits = margins._refits() if fit is margins else fit._replicates().refits
+    refits = margins._refits() if fit is margins else fit.results_._margin_refits()
     climates = Climate.of(at), Climate.of(baseline, "baseline")
     return climate_change(refits, places, climates, x, level, coverage)
 

@@ -1,6 +1,5 @@
 """What the estimators of dependence share: their data, `score` and prediction."""
 
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +33,13 @@ from spatext.inference import (
     describe_reasons,
     drift_doubts,
 )
-from spatext.margins import Margins, check_period, choose_margins, level_interval
+from spatext.margins import (
+    Margins,
+    check_period,
+    checked_level,
+    choose_margins,
+    level_limits,
+)
 from spatext.models import DependenceModel
 from spatext.prediction import (
     Condition,
@@ -56,7 +61,6 @@ from spatext.utils import (
     check_generator,
     check_level,
     hold_warnings,
-    listing,
     one_blas_thread,
     warn,
     warn_of_mild_level,
@@ -164,6 +168,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         check_is_fitted(self)
         if not self._margins.__sklearn_is_fitted__():
             self._margins = clone(self._margins)._fit(self._sites, self._values)
+            self._margins._take_refits_from(self.results_._margin_refits)
         return self._margins
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -292,7 +297,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         law = margins._law_at(places, times=self._values.times)
         low, middle, high = map(law.quantile, -special.log_ndtr(scores))
         shift = width * margins._error_at(places)[:, None]
-        low = np.maximum(middle - np.hypot(middle - low, shift), margins._floor)
+        low = np.maximum(middle - np.hypot(middle - low, shift), law.floor)
         high = middle + np.hypot(high - middle, shift)
         lower, upper = (low, high) if law.sign > 0 else (-high, -low)
         return self._keep_observed(places, lower), self._keep_observed(places, upper)
@@ -429,30 +434,24 @@ class DependenceEstimator(StationEstimator, stored=False):
         elif lag:
             raise ValueError("lag counts from an event, so it needs given= too.")
 
-        @cache
-        def x(block: int | None) -> Floats:
+        def x_of(model: DependenceModel, own: Margins) -> Floats:
             if condition is None:
                 return plain
-            model, own = self._pair_law, margins
-            if block is not None:
-                model, own = replicates[block].model, replicates[block].margins
             with hold_warnings():
                 chance = np.full(len(places), 1 / period)
                 return condition.exponential(
                     model, own, own._law_at(places, climate), chance
                 )
 
-        law.check_reach(x(None))
-        if not np.isfinite(level := law.sign * law.level(x(None))).all():
-            raise ValueError(
-                "The level at place "
-                f"{listing(places.sites.labels[~np.isfinite(level)])} is too large to "
-                "compute. Check the covariates, or shorten the period."
-            )
+        x, others = x_of(self._pair_law, margins), None
+        level = law.sign * checked_level(law, x, places)
         if not return_interval:
             return level
-        replicates = self._replicates(of_dependence=condition is not None)
-        return tuple(level_interval(replicates.refits, places, climate, x, coverage))
+        if condition is not None:
+            replicates = self._replicates(of_dependence=True)
+            others = [x_of(each.model, each.margins) for each in replicates]
+        refits = self.results_._margin_refits()
+        return level, *level_limits(refits, places, climate, x, coverage, others)
 
     def simulate(
         self,
@@ -656,8 +655,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         self._sites, self._values = sites, values
         self._margins, self.model_, self.results_ = margins, results.model, results
         results._input_notes = [*sites.notes(), *values.doubts]
-        if margins._joint:
-            margins._take_refits_from(results._margin_refits)
+        margins._take_refits_from(results._margin_refits)
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):

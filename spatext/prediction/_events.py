@@ -74,7 +74,9 @@ class Passing:
             return None
         refits = replicates.refits
         x = float(np.median(-np.log(self.uniform(refits.whole, at)[0].mean(axis=0))))
-        return refits.whole._carrying_error(refits, self.places, max(x, 1e-9), at)
+        return refits.interpolation_error(self.places, np.array([max(x, 1e-9)]), at)[
+            :, 0
+        ]
 
 
 def origins_of(

@@ -48,9 +48,7 @@ def simulate_given(
         raise ValueError(f"{model!r} cannot be simulated through given values.")
     z = np.ones((len(places), n_fields))
     # A dry value says only that the field is no higher than the last dry score.
-    z[new] = sampler.given(Known(1 / x, turned > margins._floor), n_fields, rng)[
-        len(rows) :
-    ]
+    z[new] = sampler.given(Known(1 / x, turned > law.floor), n_fields, rng)[len(rows) :]
     fields = law.sign * margins._law_at(places, at).quantile(1 / z)
     kept = np.isin(places.station, rows)
     fields[kept] = values[pd.Index(rows).get_indexer(places.station[kept]), None]

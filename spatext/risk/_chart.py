@@ -6,7 +6,7 @@ import pandas as pd
 from spatext.core import Values
 from spatext.margins import check_period
 from spatext.risk._check import recorded
-from spatext.risk._results import Risk, rarest_resolved
+from spatext.risk._results import Risk
 from spatext.utils import hold_warnings
 
 _LEAST_PRESENT, _LEAST_TIMES = 0.9, 20
@@ -20,14 +20,18 @@ def chart(
     rarest = check_period(10 * len(hazard.times) if longest is None else longest)
     chances = np.geomspace(0.5, -np.expm1(-rarest), 40)
     stage = curve.settled_stage(lambda tally: tally.level(chances[:1]))
-    tally = curve.at_stage(stage)[0][0]
-    values = np.unique(np.minimum(tally.level(chances), rarest_resolved(tally)))
+    tally = curve.tally(stage)
+    values = np.unique(np.minimum(tally.level(chances), tally.rarest))
     values = np.unique(np.maximum(values, min(curve.least_described, values[-1])))
     # Every field reaches the least value.
     if values[-1] > tally.values[-1]:
         values = values[values > tally.values[-1]]
-    found, lower, upper = risk._bounded(curve, values, coverage, stage)
-    columns = {"probability": found.estimate, "lower": lower, "upper": upper}
+    found = risk._bounded(curve, values, coverage, stage)
+    columns = {
+        "probability": found.estimate,
+        "lower": found.lower,
+        "upper": found.upper,
+    }
     table = pd.DataFrame(columns, risk._turn * values)
     return table, _points(risk, values[0])
 

@@ -8,7 +8,8 @@ from scipy import special
 
 from spatext.core import Values, check_values, choose_blocks, runs_of
 from spatext.exceptions import InferenceWarning
-from spatext.risk._engine import Curve, Engine
+from spatext.risk._curve import Curve
+from spatext.risk._engine import Engine
 from spatext.risk._hazard import Hazard
 from spatext.risk._results import check_described, checked, doubts
 from spatext.risk._scene import Scene
@@ -91,21 +92,21 @@ def risk_check(
     curve = Curve(engine, scene, None if is_own else law_of)
     shown = _shown(observed, curve)
     usual = shown[[np.sum(observed >= v) >= 10 for v in shown]]
-    found = curve.chances(
-        shown, curve.settled_stage(lambda _: np.append(shown[0], usual))
-    )
-    if not is_own and found.pieces is None:
+    stage = curve.settled_stage(lambda _: np.append(shown[0], usual))
+    tally, error = curve.tally(stage), 0
+    if curve.has_errors:
+        error = np.linalg.norm(curve.log_odds_pieces(shown, stage), axis=1)
+    elif not is_own:
         warn(
             f"The band leaves out the fit's error. {engine.no_interval}",
             InferenceWarning,
         )
 
-    n, p = len(observed), found.estimate
+    n, p = len(observed), tally.chance(shown)
     reached = reaches(observed, shown[:, None])
     runs, df = _clustering(reached, values.times[scene.windows[0]])
-    error = 0 if found.pieces is None else np.linalg.norm(found.pieces, axis=1)
     variance = n * p * (1 - p) * runs + n**2 * (
-        (p * (1 - p) * error) ** 2 + found.mc_error**2
+        (p * (1 - p) * error) ** 2 + tally.error(shown) ** 2
     )
     # Both the runs and the fit's error are estimated from few blocks.
     widening = (special.stdtrit(df, tail) / special.ndtri(tail)) ** 2
@@ -143,7 +144,7 @@ def recorded(hazard: Hazard, summary: Any, values: Values) -> tuple[Scene, Float
 
 def _shown(observed: Floats, curve: Curve) -> Floats:
     """Values from the common ones to those that the record just might have reached."""
-    tally, n = curve.at_stage(0)[0][0], len(observed)
+    tally, n = curve.tally(0), len(observed)
     values = tally.level(np.geomspace(0.5, 0.5 / n, _MOST_VALUES))
     if len(tally.values) <= _MOST_VALUES + 1:
         values = tally.values

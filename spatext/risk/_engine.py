@@ -1,21 +1,19 @@
-"""Chances of a summary, from draws that come in stages of doubling size.
+"""Draw a fit's fields and tally a summary of them, in stages of doubling size.
 
 Each batch has its own seed, so an answer depends on neither the number of jobs nor the
 questions that were asked before.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from spatext.core import LATEST, Climate, jackknife_pieces, memory
-from spatext.exceptions import InferenceWarning
-from spatext.margins import LocalLaw, Refits
+from spatext.core import memory
+from spatext.margins import Refits
 from spatext.models import DependenceModel
 from spatext.risk._directions import Direction, directions
 from spatext.risk._draws import Draws, FieldSource
@@ -23,29 +21,10 @@ from spatext.risk._hazard import Hazard
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Summary
 from spatext.risk._tally import Tally
-from spatext.utils import Floats, cached_property, check_generator, hold_warnings, warn
+from spatext.utils import cached_property, check_generator, hold_warnings
 
-#: Fewer equal draws than this that reach a value do not resolve its chance.
-LEAST_HITS = 10
 _N_TASKS, _BATCH_VALUES, _KEPT_BYTES = 4, 2**19, 2**26
 _COMPARED_VALUES = 2**24
-# Monte Carlo error is to be this part of the standard error, within these ends.
-_PART, _FINE, _COARSE = 0.25, 0.015, 0.05
-_CONTINUOUS, _WINDOW = 300, np.linspace(-0.7, 0.7, 21)
-
-
-class Chances(NamedTuple):
-    """With the pieces of a root of their log odds' covariance, or None."""
-
-    estimate: Floats
-    mc_error: Floats
-    resolved: np.ndarray
-    pieces: Floats | None
-
-
-def log_odds(p: Floats) -> Floats:
-    p = np.clip(p, 1e-300, 1 - 1e-15)
-    return np.log(p) - np.log1p(-p)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +35,9 @@ class _Job:
     seed: tuple[int, ...]
     n_fields: int
     batch: int
-    #: The first reads all the draws. Any others read the `compared` share of them.
     scenes: Sequence[Scene]
-    compared: float
+    #: The share of the draws that the scenes read.
+    share: float
     kept: dict[Any, Draws] | None
 
     def draws(self, task: int) -> Iterator[Draws]:
@@ -76,22 +55,18 @@ class _Job:
 def _tallies(task: int, job: _Job) -> list[Tally]:
     sums: list[Tally] = []
     for draws in job.draws(task):
-        x, weights, days, serial, undescribed, measure = draws
-        values, squares = job.scenes[0](draws), weights**2
-        if serial:
-            is_high = values >= np.quantile(values, 0.95)
-            squares = squares * memory(
-                is_high.astype(float), pd.RangeIndex(len(values))
-            )
-        columns = np.array([weights, squares, weights * undescribed])
-        found = [Tally.of(values, *columns, measure=measure)]
-        if job.scenes[1:]:
-            half = slice(math.ceil(len(values) * job.compared))
-            some = Draws(x[..., half], weights[half], days[half])
-            others = [values[half], *(scene(some) for scene in job.scenes[1:])]
-            found += [
-                Tally.of(each, *columns[:, half], measure=measure) for each in others
-            ]
+        some = slice(math.ceil(len(draws.weights) * job.share))
+        weights, squares = draws.weights[some], draws.weights[some] ** 2
+        undescribed = (draws.weights * draws.undescribed)[some]
+        read = Draws(draws.x[..., some], weights, draws.days[some])
+        values = [scene(read) for scene in job.scenes]
+        if draws.serial:
+            is_high = values[0] >= np.quantile(values[0], 0.95)
+            squares *= memory(is_high.astype(float), pd.RangeIndex(len(weights)))
+        found = [
+            Tally.of(each, weights, squares, undescribed, measure=draws.measure)
+            for each in values
+        ]
         sums = [Tally.join(p) for p in zip(sums, found, strict=True)] if sums else found
     return sums
 
@@ -117,6 +92,7 @@ class Engine:
         self._kept_bytes = 0
         self.fields = self._fields_of(hazard.model)
         self._fields = {0: self.fields}
+        self._models: Mapping[int, DependenceModel] = {}
         #: Why there is no interval, once that is known.
         self.no_interval = ""
 
@@ -126,18 +102,20 @@ class Engine:
     @cached_property
     def refits(self) -> Refits | None:
         try:
-            return self.hazard.refits()
+            refits = self.hazard.refits()
+            if self.hazard.model is not None and self._n_points > 1:
+                self._models = self.hazard.models()
         except ValueError as error:
             self.no_interval = str(error)
             return None
+        return refits
 
     @cached_property
     def directions(self) -> list[Direction]:
         model, refits = self.hazard.model, self.refits
-        if model is None or refits is None or self._n_points == 1:
+        if model is None or refits is None or not self._models:
             return []
-        models = self.hazard.models()
-        return directions(model, models, refits.share) if models else []
+        return directions(model, self._models, refits.share)
 
     def job(self, index: int, stage: int, scenes: Sequence[Scene]) -> _Job:
         """For the fit's own model, or from 1 on the ends of its directions."""
@@ -158,8 +136,8 @@ class Engine:
         seed = self.seed, (index + 1) // 2, stage
         # Replicates are compared on the same draws, so a few thousand serve.
         compared = min(max(_COMPARED_VALUES / self._n_points, 2000) / n_fields, 0.5)
-        kept = self._kept.get((index, stage))
-        return _Job(fields, seed, n_fields, batch, scenes, compared, kept)
+        share, kept = compared if scenes[1:] else 1, self._kept.get((index, stage))
+        return _Job(fields, seed, n_fields, batch, scenes, share, kept)
 
     def tallies(self, index: int, stage: int, scenes: Sequence[Scene]) -> list[Tally]:
         job = self.job(index, stage, scenes)
@@ -172,120 +150,3 @@ class Engine:
             job = self.job(0, stage, [])
             for task in range(_N_TASKS):
                 yield from job.draws(task)
-
-
-class Curve:
-    """A summary's chances in one scene. `law_of` gives any margins' law there."""
-
-    def __init__(
-        self,
-        engine: Engine,
-        scene: Scene,
-        law_of: Callable[[Any], LocalLaw] | None,
-        at: Climate = LATEST,
-    ) -> None:
-        self.engine, self.scene, self._law_of, self._at = engine, scene, law_of, at
-        self._stages: list[list[list[Tally]]] = []
-
-    @cached_property
-    def _others(self) -> list[Scene]:
-        """Under each replicate's margins, and then with the error of carrying them."""
-        if not (
-            self._law_of and self.scene.summary._needs_margins and self.engine.refits
-        ):
-            return []
-        refits, places = self.engine.refits, self.engine.hazard.places
-        others = [each for block, each in refits.by_block.items() if block is not None]
-        with hold_warnings():
-            laws = list(map(self._law_of, others))
-            x = refits.whole._bulk / 20
-            error = refits.whole._carrying_error(refits, places, x, self._at)
-        scenes = [replace(self.scene, law=law) for law in laws]
-        if error.any():
-            # Places with different nearest stations err apart, and so partly cancel.
-            n_apart = len(np.unique(places.neighbors(1)[error > 0]))
-            scenes.append(replace(self.scene, shift=error[:, None] / np.sqrt(n_apart)))
-        return scenes
-
-    @cached_property
-    def least_described(self) -> float:
-        """From this value up, nearly all fields that reach it are like those fitted."""
-        return self.engine.fields.least_described(lambda: self.at_stage(0)[0][0])
-
-    @property
-    def _directions(self) -> list[Direction]:
-        return self.engine.directions if self._law_of else []
-
-    def at_stage(self, stage: int) -> list[list[Tally]]:
-        """For each model, its tallies of all the draws up to a stage."""
-        while len(self._stages) <= stage:
-            new = [
-                self.engine.tallies(0, len(self._stages), [self.scene, *self._others])
-            ]
-            new += [
-                self.engine.tallies(index + 1, len(self._stages), [self.scene])
-                for index in range(2 * len(self._directions))
-            ]
-            for before in self._stages[-1:]:
-                pairs = (
-                    zip(*each, strict=True) for each in zip(before, new, strict=True)
-                )
-                new = [list(map(Tally.join, each)) for each in pairs]
-            self._stages.append(new)
-        return self._stages[stage]
-
-    def chances(self, values: Floats, stage: int) -> Chances:
-        (whole, *halves), *ends = self.at_stage(stage)
-        p, refits = whole.chance(values), self._law_of and self.engine.refits
-        found = p, whole.error(values), whole.hits(values) >= LEAST_HITS
-        if not refits:
-            return Chances(*found, None)
-
-        # Few draws cross any one value, so changes are averaged over those near it.
-        near = values[:, None]
-        if len(whole.values) > _CONTINUOUS:
-            near = whole.level(expit(log_odds(p)[:, None] + _WINDOW))
-        usual = whole.chance(near)
-
-        def odds(tally: Tally) -> Floats:
-            # Few draws may miss what many reach.
-            low, high = usual / 30, 1 - (1 - usual) / 30
-            return log_odds(np.clip(tally.chance(near), low, high)).mean(axis=1)
-
-        share = refits.share
-        pieces = np.zeros((len(values), len(share) + 1))
-        if halves:
-            changes = np.column_stack([odds(halves[0]) - odds(t) for t in halves[1:]])
-            blocks = np.flatnonzero(share)
-            pieces[:, blocks] = changes[:, : len(blocks)] * (1 - share[blocks])
-            pieces[:, :-1] = jackknife_pieces(pieces[:, :-1], share)
-            pieces[:, -1] = changes[:, len(blocks) :].sum(axis=1)
-        for i, each in enumerate(self._directions):
-            slope = (odds(ends[2 * i + 1][0]) - odds(ends[2 * i][0])) / each.span
-            pieces[:, :-1] += np.outer(slope, each.parts)
-        return Chances(*found, pieces)
-
-    def settled_stage(self, values: Callable[[Tally], Floats]) -> int:
-        """The first stage whose Monte Carlo error is small, or else the last."""
-        for stage in range(len(self.engine.sizes)):
-            found = self.chances(values(self.at_stage(stage)[0][0]), stage)
-            if (found.resolved & (self._excess(found) <= 1)).all():
-                return stage
-        if (
-            len(self.engine.sizes) > 1
-            and (self._excess(found)[found.resolved] > 3).any()
-        ):
-            warn(
-                f"With {sum(self.engine.sizes):,} fields the Monte Carlo error is not "
-                "small beside the interval. Raise n_fields.",
-                InferenceWarning,
-            )
-        return stage
-
-    @staticmethod
-    def _excess(found: Chances) -> Floats:
-        """The Monte Carlo error over what is wanted."""
-        p, pieces = found.estimate, found.pieces
-        error = np.inf if pieces is None else np.linalg.norm(pieces, axis=1)
-        wanted = np.clip(_PART * error, _FINE, _COARSE) * p * np.maximum(1 - p, 0.1)
-        return found.mc_error / np.maximum(wanted, 1e-300)

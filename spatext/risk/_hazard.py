@@ -58,5 +58,5 @@ class Hazard:
     @property
     def is_of_maxima(self) -> bool:
         """Whether each value is the extreme of a block, as far as can be told."""
-        is_whole = self.threshold is None and self.margins._bulk == 1
+        is_whole = self.threshold is None and self.margins._tail_probability in (0, 1)
         return is_whole and not self.calendar.is_daily

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 from spatext.core import Climate, ClimateLike
 from spatext.exceptions import InferenceWarning
 from spatext.margins import check_period
 from spatext.models import field_seconds
-from spatext.risk._engine import LEAST_HITS, Chances, Curve, Engine, log_odds
+from spatext.risk._curve import Chances, Curve
+from spatext.risk._engine import Engine
 from spatext.risk._events import sample_events
 from spatext.risk._hazard import Hazard
+from spatext.risk._limits import level_limits, ratio_limits
 from spatext.risk._scene import Scene
 from spatext.risk._summaries import Summary, check_summary
-from spatext.risk._tally import Tally, reaches
+from spatext.risk._tally import reaches
 from spatext.utils import (
     Floats,
     check_count,
@@ -95,10 +96,14 @@ class Risk:
             lower limit of 0 and a warning.
         """
         values = _numbers(value, "value")
-        found, lower, upper = self._bounded(self._curve, self._turn * values, coverage)
+        found = self._bounded(self._curve, self._turn * values, coverage)
         self._doubt_the_unresolved(values, found)
         self._doubt_ranks(found.estimate)
-        columns = {"probability": found.estimate, "lower": lower, "upper": upper}
+        columns = {
+            "probability": found.estimate,
+            "lower": found.lower,
+            "upper": found.upper,
+        }
         table = pd.DataFrame(columns, pd.Index(values, name="value"))
         return self._with_years(
             table.assign(mc_error=found.mc_error), 1 / found.estimate
@@ -124,33 +129,15 @@ class Risk:
         chances = -np.expm1(-np.array([check_period(each) for each in periods]))
         self._doubt_ranks(chances)
         stage = self._curve.settled_stage(lambda tally: tally.level(chances))
-        tally = self._curve.at_stage(stage)[0][0]
-        level, rarest = tally.level(chances), rarest_resolved(tally)
+        tally = self._curve.tally(stage)
+        level = tally.level(chances)
         check_described(self._curve, level)
-        if (lost := level > rarest).any():
+        if (lost := level > tally.rarest).any():
             raise ValueError(
                 f"The draws cannot resolve a period of {listing(periods[lost])} steps. "
                 "Ask for a shorter one, or raise n_fields."
             )
-        grid = np.unique([*tally.level(expit(np.linspace(-21, 10, 1200))), *level])
-        grid = grid[grid <= rarest]
-        low, high = self._limits(self._curve.chances(grid, stage), coverage)
-        # Outwards from the level, for as long as the band holds the chance.
-        ends = np.full((2, len(periods)), np.nan)
-        for i, start in enumerate(
-            grid.searchsorted(level) if np.isfinite(low).all() else []
-        ):
-            sure = np.flatnonzero(low[: start + 1] >= chances[i])
-            ends[0, i] = grid[sure[-1] if sure.size else 0]
-            beyond = np.flatnonzero(high[start + 1 :] < chances[i])
-            is_last = rarest == tally.values[0]
-            ends[1, i] = (
-                grid[start + beyond[0]]
-                if beyond.size
-                else rarest
-                if is_last
-                else np.inf
-            )
+        ends = level_limits(self._curve, chances, stage, self._quantile(coverage))
         if np.isinf(ends).any():
             self._doubt("The data cannot bound some levels. Ask for a shorter period.")
         lower, upper = self._turn * ends[:: int(self._turn)]
@@ -190,18 +177,16 @@ class Risk:
         self._check_differs(self._baseline[1])
         curves, turned = (self._curve, self._baseline[1]), self._turn * values
         stage = max(curve.settled_stage(lambda _: turned) for curve in curves)
-        (now, *ends), (then, *others) = (
-            self._bounded(curve, turned, coverage, stage) for curve in curves
-        )
-        ratio, half = now.estimate / then.estimate, np.nan
-        if now.pieces is not None and then.pieces is not None:
-            first, second = ((1 - c.estimate[:, None]) * c.pieces for c in (now, then))  # type: ignore[operator]
-            half = self._quantile(coverage) * np.linalg.norm(first - second, axis=1)
+        now, then = (self._bounded(curve, turned, coverage, stage) for curve in curves)
         both = now.resolved & then.resolved
         self._doubt_the_unresolved(values, now._replace(resolved=both))
-        with np.errstate(divide="ignore", over="ignore"):
-            lower = np.where(both, ratio / np.exp(half), ends[0] / others[1])
-            upper = np.where(both, ratio * np.exp(half), ends[1] / others[0])
+        ratio = now.estimate / then.estimate
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lower, upper = now.lower / then.upper, now.upper / then.lower
+        if self._curve.has_errors:
+            found = ratio_limits(*curves, turned, stage, self._quantile(coverage))
+            lower = np.where(np.isnan(found[0]), lower, np.minimum(found[0], ratio))
+            upper = np.where(both, np.maximum(found[1], ratio), upper)
         ratio[~(now.resolved | then.resolved)] = np.nan
         columns = {"ratio": ratio, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, pd.Index(values, name="value"))
@@ -263,38 +248,35 @@ class Risk:
             return np.nan
         return refits.quantile(coverage)
 
-    def _limits(self, found: Chances, coverage: float) -> tuple[Floats, Floats]:
-        half, p = self._quantile(coverage), found.estimate
-        if found.pieces is not None:
-            half = half * np.linalg.norm(found.pieces, axis=1)
-        lower, upper = (expit(log_odds(p) + side * half) for side in (-1, 1))
-        return np.minimum(lower, p), np.maximum(upper, p)
-
     def _bounded(
         self, curve: Curve, values: Floats, coverage: float, stage: int | None = None
-    ) -> tuple[Chances, Floats, Floats]:
-        """What the draws do not resolve is no likelier than the last that they do."""
+    ) -> Chances:
+        """Return chances, with an upper bound for each that the draws cannot tell."""
         check_described(curve, values)
         if stage is None:
             stage = curve.settled_stage(lambda _: values)
-        rarest = rarest_resolved(curve.at_stage(stage)[0][0])
-        found, resolved = (
-            curve.chances(np.minimum(values, rarest), stage),
-            reaches(rarest, values),
-        )
-        lower, upper = self._limits(found, coverage)
-        bound = np.fmax(upper, found.estimate)
-        bound = np.minimum(bound + 2 * found.mc_error, 1)
-        # Past an atom, such as the highest count, the draws themselves give a bound.
+        tally = curve.tally(stage)
+        found = curve.chances(values, stage, self._quantile(coverage))
+        known = np.minimum(values, tally.rarest)
+        # It is no likelier than the last value that they do resolve. Past an atom, such
+        # as the highest count, the draws' greatest weight gives a better bound.
+        unseen = 3 * 4 / sum(self._engine.sizes[: stage + 1])
         bound = np.minimum(
-            bound,
-            _unseen(
-                curve.at_stage(stage)[0][0], values, self._engine.sizes[: stage + 1]
-            ),
+            tally.chance(known) + 2 * tally.error(known),
+            found.estimate + 2 * found.mc_error + unseen,
+        ).clip(max=1)
+        resolved, is_smooth = (
+            reaches(tally.rarest, values),
+            curve.is_smooth(values, stage),
         )
-        estimate, error = (np.where(resolved, each, bound) for each in found[:2])
-        found = Chances(estimate, error, resolved, found.pieces)
-        return found, np.where(resolved, lower, 0), np.where(resolved, upper, bound)
+        upper = np.where(is_smooth, np.fmax(found.upper, bound), bound)
+        return Chances(
+            np.where(resolved, found.estimate, bound),
+            np.where(resolved, found.mc_error, bound),
+            resolved,
+            np.where(resolved, found.lower, 0),
+            np.where(resolved, found.upper, upper),
+        )
 
     def _with_years(self, table: pd.DataFrame, periods: Floats) -> pd.DataFrame:
         per_year = self.steps_a_year
@@ -315,10 +297,8 @@ class Risk:
             )
 
     def _doubt_ranks(self, chances: Floats) -> None:
-        rarest = self._hazard.margins._rarest()
-        if rarest is None or self._summary._checks_reach:
-            return
-        if (chances < np.median(rarest)).any():
+        least = np.median(self._curve.scene.law.least_exponential())
+        if not self._summary._checks_reach and (chances < least).any():
             self._doubt(
                 "This is rarer than the record, beyond which rank margins are a guess. "
                 "Use margins='gev' for block maxima, or margins='gpd'."
@@ -343,16 +323,6 @@ def check_described(curve: Curve, values: Floats) -> None:
 
 def _law_at(places: Any, at: Climate, margins: Any) -> Any:
     return margins._law_at(places, at)
-
-
-def rarest_resolved(tally: Tally) -> float:
-    """The highest value whose chance is resolved."""
-    return float(tally.values[np.argmax(tally.hits(tally.values) >= LEAST_HITS)])
-
-
-def _unseen(tally: Tally, values: Floats, sizes: list[int]) -> Floats:
-    """A bound on the chance of what few draws reach, at their greatest weight."""
-    return tally.chance(values) + 2 * tally.error(values) + 3 * 4 / sum(sizes)
 
 
 def _numbers(given: ArrayLike, name: str) -> Floats:

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from spatext.core import Places
 from spatext.margins import LocalLaw
 from spatext.prediction import Passing, per_place
-from spatext.utils import Floats, Integers, check_count, listing
+from spatext.risk._tally import Tally, reaches
+from spatext.utils import Booleans, Floats, Integers, check_count, listing
 
 #: From −log F by place, step and field, and the days, to one number by place and field.
 Reader: TypeAlias = Callable[[Any, Integers], Floats]
@@ -75,6 +76,16 @@ class Summary(ABC):
     def _on_data_scale(self, law: LocalLaw) -> Self:
         """With any quantiles turned into that law's levels, so as to read a record."""
         return self
+
+    def _is_smooth(self, law: LocalLaw, tally: Tally, values: Floats) -> Booleans:
+        """Whether each turned value lies in a fitted tail, well above any ties."""
+        return tally.chance(values) < min(
+            law.tail_probability, tally.untied_chance() / 3
+        )
+
+    def _on_continuous_scale(self, values: Floats) -> "tuple[Summary, Floats]":
+        """Return a summary that passes some thresholds when this one reaches values."""
+        return self, values
 
     def _reader(self, law: LocalLaw, shift: Any) -> Reader:
         """What gives `_by_place` for draws, under a turned law plus a shift."""
@@ -215,6 +226,19 @@ class Count(_Sum):
         law.check_reach((x := self._bounds(law))[:, 0])
         return replace(self, level=law.sign * law.quantile(x), quantile=None)
 
+    def _is_smooth(self, law: LocalLaw, tally: Tally, values: Floats) -> Booleans:
+        passing = np.median(law.chance(self._levels(law.sign)[:, 0]))
+        most = (
+            len(np.asarray(self.level))
+            if self.weights is None
+            else np.sum(self.weights)
+        )
+        return (passing < law.tail_probability) & (values > 0) & reaches(most, values)
+
+    def _on_continuous_scale(self, values: Floats) -> tuple[Summary, Floats]:
+        excess = _Excess(self, values, steps=self.steps, over=self.over)
+        return excess, np.zeros(len(values))
+
     def _reader(self, law: LocalLaw, shift: Any) -> Reader:
         if not self._by_step:
             return super()._reader(law, shift)
@@ -243,6 +267,34 @@ class Count(_Sum):
         else:
             text = f"in their lowest {100 * (1 - bound[0]):g}%"
         return f"the {'number' if self.weights is None else 'weight'} of places {text}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Excess(Summary):
+    """How far all the levels of a count could rise while it still reached each value.
+
+    For a count of m places this is the m-th largest excess over the levels, so a count
+    of one place has the same limits as that place's own chance.
+    """
+
+    count: Count
+    values: Floats
+
+    _on_scale = False
+
+    def _by_place(self, turned: Floats, days: Integers, sign: float) -> Floats:
+        return self._combine(turned) - self.count._levels(sign)
+
+    def _of(self, values: Floats, labels: pd.Index) -> Floats:
+        if self.count.weights is None:
+            return np.sort(values, axis=0)[-np.ceil(self.values - 1e-9).astype(int)]
+        order = np.argsort(-values, axis=0)
+        totals = np.cumsum(np.asarray(self.count.weights)[order], axis=0)
+        ranks = np.array([reaches(totals, each).argmax(axis=0) for each in self.values])
+        return np.take_along_axis(values, np.take_along_axis(order, ranks, 0), 0)
+
+    def _name(self, sign: float) -> str:
+        return "the excess"
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ import numpy as np
 from spatext.utils import Booleans, Floats
 
 _MOST, _KEPT = 16_000, 4_000
+# Fewer equal draws than this that reach a value do not resolve its chance.
+_LEAST_HITS = 10
 
 
 def reaches(values: Any, least: Any) -> Booleans:
@@ -74,6 +76,23 @@ class Tally(NamedTuple):
         """How many equal draws those that reach each value are worth."""
         squares = np.maximum(self._above(self.squares, values), 1e-300)
         return self._above(self.weights, values) ** 2 / squares
+
+    def resolves(self, values: Floats) -> Booleans:
+        """Whether enough draws reach each value to tell its chance."""
+        return self.hits(values) >= _LEAST_HITS
+
+    @property
+    def rarest(self) -> float:
+        """The highest value whose chance is resolved."""
+        return float(self.values[np.argmax(self.resolves(self.values))])
+
+    def untied_chance(self) -> float:
+        """The chance above the highest value at which many draws are tied."""
+        reached = np.cumsum(self.weights)
+        is_tied = self.weights**2 > _LEAST_HITS * self.squares
+        is_tied &= self.weights > 0.2 * reached
+        above = (reached - self.weights)[is_tied].min(initial=np.inf)
+        return float(self.measure * above / reached[-1])
 
     def level(self, chances: Floats) -> Floats:
         """The highest value that is reached with at least each chance."""

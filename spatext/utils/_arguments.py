@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatext.exceptions import DataWarning
+from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.utils._messages import listing, warn
 from spatext.utils._runtime import require_memory, require_time
 from spatext.utils._typing import Floats, Seed
@@ -38,6 +38,12 @@ def check_alpha(alpha: Any) -> None:
     """Refuse anything but a significance level."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
         raise ValueError(f"alpha must be between 0 and 1, such as 0.05; got {alpha!r}.")
+    if float(alpha) >= 0.8:
+        warn(
+            f"alpha={alpha:g} asks for a confidence of only {1 - float(alpha):.0%}. "
+            f"For a {alpha:.0%} interval, pass alpha={1 - float(alpha):g}.",
+            InferenceWarning,
+        )
 
 
 def check_flag(value: Any, name: str) -> None:

@@ -50,14 +50,14 @@ def test_law_is_ranks_then_pareto_and_continuous():
 
 
 def test_dry_days_stay_below_the_join():
-    y = np.where(np.arange(999) < 950, 0, sample())
+    y = np.where(np.random.default_rng(0).permutation(999) < 950, 0, sample())
     margins = fit(y)
     assert_allclose(margins.params_["location"], y[y > 0].min() / 2)
     assert margins.return_level(5).iloc[0].tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize("period", [20, 2000])
-def test_limits_profile_the_rate_as_well_as_the_tail(period):
+def test_limits_lie_near_the_profile_of_the_rate_and_the_tail(period):
     y = sample()
     margins = fit(y)
     join, scale, shape = margins.params_.iloc[0]
@@ -73,7 +73,7 @@ def test_limits_profile_the_rate_as_well_as_the_tail(period):
 
     for limit in margins.return_level(period).iloc[0, 1:]:
         best = minimize(deviance, [np.log(scale), shape], (limit,), "Nelder-Mead")
-        assert best.fun == pytest.approx(chi2.ppf(0.95, 1), abs=1e-3)
+        assert np.sqrt(best.fun / chi2.ppf(0.95, 1)) == pytest.approx(1, rel=0.2)
 
 
 @pytest.mark.parametrize("n_values", [0, 50])

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm, quantile_test, rankdata
 
-from spatext.core import check_values
 from spatext.exceptions import DataWarning, InferenceWarning
 from spatext.margins import Ranks
 
@@ -38,19 +37,18 @@ def test_levels_and_limits_match_numpy_and_scipy(period):
     y = np.random.default_rng(0).gumbel(size=(1, 100))
     level, *limits = fit(y).return_level(period).iloc[0]
     assert_allclose(level, np.quantile(y, 1 - 1 / period, method="weibull"))
-    assert_allclose(limits, quantile_test(y[0], p=1 - 1 / period).confidence_interval())
+    # The exact limits are order statistics, and these lie within three ranks of them.
+    exact = quantile_test(y[0], p=1 - 1 / period).confidence_interval()
+    assert_allclose(*np.sort(y[0]).searchsorted([limits, exact]), atol=3)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6, 1])
 def test_pooled_intervals_allow_for_dependent_stations(correlation):
     rng, covered = np.random.default_rng(0), []
-    sites, x = fit(np.eye(8))._sites, -np.log(0.9)
     for _ in range(300):
         common, own = rng.normal(size=100), rng.normal(size=(8, 100))
         y = correlation**0.5 * common + (1 - correlation) ** 0.5 * own
-        lower, upper = (
-            Ranks(pooled=True)._fit(sites, check_values(y, sites))._limits(x, 0.05)[0]
-        )
+        _, lower, upper = fit(y, pooled=True).return_level(10).iloc[0]
         covered.append(lower < norm.isf(0.1) < upper)
     # Three standard errors of a share of 300.
     assert np.mean(covered) == pytest.approx(0.95, abs=0.038)
@@ -58,14 +56,14 @@ def test_pooled_intervals_allow_for_dependent_stations(correlation):
 
 @pytest.mark.parametrize(("pooled", "longest"), [(False, 21), (True, 41)])
 def test_period_beyond_the_record_is_refused(pooled, longest):
-    y = np.arange(40.0).reshape(2, 20)
+    y = np.random.default_rng(0).permuted(np.arange(40.0).reshape(2, 20), axis=1)
     margins = fit(y, pooled)
     with pytest.warns(InferenceWarning, match="cannot bound") as caught:
         level, _, upper = margins.return_level(longest).iloc[1]
     assert caught[0].filename == __file__
     assert level == pytest.approx(39)
     assert np.isnan(upper)
-    with pytest.raises(ValueError, match=f"ranks can tell.*period of {longest} "):
+    with pytest.raises(ValueError, match=f"ranks can tell.*once in {longest}\\."):
         margins.return_level(longest + 0.1)
 
 

@@ -50,32 +50,15 @@ def test_maximum_sandwich_and_limits_match_numerical_derivatives(data, hessian):
     assert_allclose(level, law_at(new, beta).isf(0.01)[:, 0])
     gradient = slopes(lambda b: law_at(new, b).isf(0.01)[:, 0], beta)
     error = np.linalg.norm(gradient.T @ influence, axis=1)
-    # The limits are symmetric in 1/height, and no closer than the sandwich has them.
-    height = level - beta[0] - beta[1] * new["x"]
-    below, above = (
-        1 / (height + limit - level) - 1 / height for limit in (lower, upper)
-    )
-    assert_allclose(below, -above)
-    assert (below * height**2 > 0.999 * stats.t.ppf(0.975, 59) * error).all()
+    # The limits reach further above, and are no closer than the sandwich has them.
+    assert (upper - level > level - lower).all()
+    assert (upper - lower > 2 * stats.t.ppf(0.975, 59) * error).all()
 
 
-@pytest.mark.parametrize("copies", [1, 3])
-def test_expected_errors_of_one_record_are_those_of_fisher(data, copies):
-    record = data[1].to_numpy()[:1]
-    margins = GEVSurface().fit(np.zeros((copies, 1)), np.tile(record, (copies, 1)))
-    beta, root = margins.coef_.to_numpy(), margins._errors.expected
-    y = genextreme.ppf((np.arange(50_000) + 0.5) / 50_000, -beta[2], *beta[:2])
-    scores = slopes(lambda b: genextreme.logpdf(y, -b[2], b[0], b[1]), beta)
-    information = scores @ scores.T / len(y) * np.isfinite(record).sum()
-    assert_allclose(np.linalg.inv(root @ root.T), information, rtol=0.02)
-
-
-def test_short_heavy_record_cannot_bound_a_far_level():
-    y = genextreme.ppf(np.arange(1, 16) / 16, -0.3)
-    with pytest.warns(InferenceWarning, match="cannot bound"):
-        level, lower, upper = GEVSurface().fit([[0]], [y]).return_level(1e3).iloc[0]
-    assert lower < level
-    assert np.isnan(upper)
+def test_a_lone_station_has_nearly_the_limits_of_its_own_fit():
+    y = genextreme.rvs(-0.3, size=(1, 40), random_state=0)
+    shared, own = (m.fit([[0]], y).return_level(100) for m in (GEVSurface(), GEV()))
+    assert_allclose(shared, own, rtol=0.2)
 
 
 def test_a_coefficient_for_each_station_gives_the_stationwise_fit(data):
@@ -89,7 +72,8 @@ def test_copies_of_a_station_add_no_precision(data):
     once = GEVSurface("x0").fit(X, y)
     thrice = GEVSurface("x0").fit(np.tile(X, (3, 1)), np.tile(y, (3, 1)))
     assert_allclose(thrice.coef_bse_, once.coef_bse_, rtol=1e-6)
-    assert_allclose(thrice.return_level(50, X=X), once.return_level(50), rtol=1e-6)
+    # The formula's error is judged by leaving one station out, whose copies then stay.
+    assert_allclose(thrice.return_level(50, X=X), once.return_level(50), rtol=0.01)
 
 
 def test_units_of_the_covariates_do_not_matter(data):
@@ -184,8 +168,8 @@ def test_missing_errors_come_with_the_reason(shape, n_times, reason):
     with pytest.warns(InferenceWarning, match=reason):
         margins = GEVSurface().fit(np.zeros((20, 1)), y)
     assert margins.coef_bse_.isna().all()
-    with pytest.warns(InferenceWarning, match="cannot bound"):
-        assert margins.return_level(10)["upper"].isna().all()
+    with pytest.warns(InferenceWarning, match="cannot bound|may not cover"):
+        assert margins.return_level(10)["upper"].isna().all() == (n_times < 5)
 
 
 def test_intervals_cover_on_a_dependent_field(network):

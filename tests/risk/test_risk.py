@@ -140,7 +140,10 @@ def test_summaries_agree_with_their_functions(daily, fit):
         (Maximum(), pd.DataFrame.max, [30, 60]),
         (Minimum(), pd.DataFrame.min, [5, 20]),
     ]:
-        assert_allclose(chances(summary, values), chances(function, values), 1e-3)
+        found, expected = chances(summary, values), chances(function, values)
+        assert_allclose(found.probability, expected.probability, 1e-3)
+        # A count's limits come from its levels, which a function does not show.
+        assert_allclose(found, expected, 0.03 if isinstance(summary, Count) else 1e-3)
     assert chances(Total(), 0).iloc[0, :3].tolist() == [1, pytest.approx(1), 1]
 
 

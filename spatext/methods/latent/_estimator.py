@@ -520,21 +520,17 @@ class LatentVariableGEV(Margins, StationEstimator):
         params = self._posterior.params_at(self._own_view(places.sites))
         return GEVLaw(partial(_every_day, params), self._sign, np.ones(1))
 
-    @property
-    def _floor(self) -> float:
-        return -np.inf
-
-    def _carrying_error(
-        self, refits: Refits, places: Places, x: float, *climates: Climate
+    def _interpolation_error(
+        self, refits: Refits, places: Places, x: Floats, *climates: Climate
     ) -> Floats:
         """What the posterior's spread holds beyond that of the refits."""
         if len(climates) > 1:
-            return np.zeros(len(places))
+            return np.zeros((len(places), len(x)))
         batches = self._posterior.at(self._own_view(places.sites))
-        spread = np.hstack([quantiles(each, x).std(axis=0) for each in batches])
-        law, each = laws_of(refits, places, LATEST), np.full(len(places), x)
-        error = refits.error(lambda key: law(key).level(each))[1]
-        return np.sqrt(np.maximum(spread**2 - error**2, 0))
+        spread = np.hstack([[quantiles(b, v).std(axis=0) for v in x] for b in batches])
+        levels, laws = self._law_at(places).quantile(x), laws_of(refits, places, LATEST)
+        pieces = refits.pieces(levels - law.quantile(x) for law in laws)
+        return np.sqrt(np.maximum(spread.T**2 - np.vecdot(pieces, pieces), 0))
 
     def _error_at(self, places: Places) -> Floats:
         batches = self._posterior.at(self._own_view(places.sites))
