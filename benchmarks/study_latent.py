@@ -1,6 +1,6 @@
 """The latent model's levels and 90% intervals, on simulated and on held-out years.
 
-"coverage" draws the three fields at 50 places in a 100 km square, and 40 years at the
+"coverage" draws the three fields at 50 places in a 100 km square, and a record at the
 30 training stations, with a tenth missing. The other 20 places are held out.
 
 "swiss" fits half of the years at every third Swiss station, and counts how often the
@@ -21,14 +21,25 @@ from scipy.stats import genextreme, linregress, norm
 
 from spatext import LatentVariableGEV, PairwiseLikelihood
 from spatext.margins import GEV, GEVSurface
+from spatext.models import BrownResnick, Exponential, GaussianCopula, Power
 
-N_TRAIN, N_HELD, N_YEARS = 30, 20, 40
+N_TRAIN, N_HELD = 30, 20
+#: The stations' dependence, the number of years and the mean shape.
+DESIGNS = {
+    "Brown-Resnick": (TRUTHS["Brown-Resnick"], 40, 0.12),
+    "independent": (None, 40, 0.12),
+    "short": (TRUTHS["Brown-Resnick"], 20, 0.12),
+    "wide storms, bounded": (BrownResnick(Power(150.0, 1.0)), 40, -0.2),
+    "Gaussian, heavy": (GaussianCopula(Exponential(80.0)), 60, 0.25),
+}
 TRENDS = {"location": "x_km + y_km", "scale": "x_km + y_km"}
 CHAINS = {"n_chains": 2, "n_draws": 250}
 EVERY = 3  # of the 79 Swiss stations
 
 
-def one_network(rng: np.random.Generator, stations: str) -> dict[str, float]:
+def one_network(rng: np.random.Generator, design: str) -> dict[str, float]:
+    # A stream apart from those on which the adjustment's constant was chosen.
+    rng, (model, n_years, shape) = rng.spawn(1)[0], DESIGNS[design]
     X = pd.DataFrame(rng.uniform(0, 100, (N_TRAIN + N_HELD, 2)), columns=["x", "y"])
 
     def field(sd: float, reach: float) -> np.ndarray:
@@ -36,32 +47,34 @@ def one_network(rng: np.random.Generator, stations: str) -> dict[str, float]:
         return sd * factor @ rng.standard_normal((len(X), 1))
 
     location = 25 + 0.05 * X[["x"]].to_numpy() + field(3, 30)
-    law = genextreme(-0.12 - field(0.05, 40), location, 9 * np.exp(field(0.15, 25)))
-    if stations == "independent":
-        y = law.rvs((len(X), N_YEARS), rng)
+    law = genextreme(-shape - field(0.05, 40), location, 9 * np.exp(field(0.15, 25)))
+    if model is None:
+        y = law.rvs((len(X), n_years), rng)
     else:
-        y = law.ppf(np.exp(-1 / TRUTHS["Brown-Resnick"].simulate(X, N_YEARS, rng)))
+        y = law.ppf(np.exp(-1 / model.simulate(X, n_years, rng)))
     y[rng.random(y.shape) < 0.1] = np.nan
-    if stations == "shuffled":
-        y = rng.permuted(y, axis=1)
     fit = LatentVariableGEV("x", **CHAINS, random_state=rng)
     fit.fit(X[:N_TRAIN], y[:N_TRAIN])
-    mean, lower, upper = fit.predict_return_level(X, 25, return_interval=True)
-    truth = law.isf(1 / 25)[:, 0]
-    covered = (lower <= truth) & (truth <= upper)
-    return {
-        "stations covered": covered[:N_TRAIN].mean(),
-        "held-out places covered": covered[N_TRAIN:].mean(),
-        "truth above": np.mean(truth > upper),
-        "relative bias": np.mean(mean / truth - 1),
-        "mixed": float(fit.results_.converged),
-    }
+    row = {"mixed": float(fit.results_.converged)}
+    for period in (25, 100):
+        mean, lower, upper = fit.predict_return_level(X, period, return_interval=True)
+        truth = law.isf(1 / period)[:, 0]
+        covered = (lower <= truth) & (truth <= upper)
+        row |= {
+            f"{period}: stations covered": covered[:N_TRAIN].mean(),
+            f"{period}: held-out places covered": covered[N_TRAIN:].mean(),
+            f"{period}: truth above": np.mean(truth > upper),
+            f"{period}: relative width": np.mean((upper - lower) / truth),
+            f"{period}: relative error": np.mean(np.abs(mean / truth - 1)),
+            f"{period}: relative bias": np.mean(mean / truth - 1),
+        }
+    return row
 
 
 def coverage(options: Any) -> None:
-    for stations in ("independent", "dependent", "shuffled"):
-        table = repeat(one_network, options, stations).agg(["mean", "sem"]).T
-        show(f"25-year levels, {stations} stations, {options.runs} runs", table)
+    for design in DESIGNS:
+        table = repeat(one_network, options, design).agg(["mean", "sem"]).T
+        show(f"{design}, {options.runs} runs", table)
 
 
 def levels(X: pd.DataFrame, y: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:

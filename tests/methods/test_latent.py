@@ -13,10 +13,12 @@ from spatext._kernels import latent_log_likelihood
 from spatext.core import check_sites
 from spatext.exceptions import ConvergenceWarning, DataWarning
 from spatext.margins import GEV
+from spatext.methods.latent._dependence import MAX_STABLE
 from spatext.methods.latent._fields import Correlations, Trend
 from spatext.methods.latent._sampler import Quadratic, Target
 from spatext.models import (
     Anisotropic,
+    BrownResnick,
     Correlation,
     Exponential,
     Nugget,
@@ -273,6 +275,36 @@ def test_copies_of_a_record_add_no_precision(data):
     fit = LatentVariableGEV(random_state=0).fit(X, np.tile(record, (len(X), 1)))
     alone = GEV().fit([[0]], record).bse_.iloc[0]
     np.testing.assert_allclose(fit.bse_.mean(), alone, rtol=0.2)
+
+
+@pytest.mark.parametrize("distance", [10, 50])
+def test_the_scores_of_a_max_stable_pair_have_the_assumed_correlation(distance):
+    z = BrownResnick(Power(30.0, 1.0)).simulate([[0, 0], [distance, 0]], 100_000, 0)
+    y, r = (z**0.1 - 1) / 0.1, np.corrcoef(np.exp(-1 / z))[0, 1]
+    scores = np.stack(
+        [
+            stats.genextreme(-0.1 - shape, location, 1 + scale).logpdf(y)
+            - stats.genextreme(-0.1).logpdf(y)
+            for location, scale, shape in 1e-6 * np.eye(3)
+        ],
+        axis=1,
+    )
+    first, second = np.linalg.solve(np.linalg.cholesky(np.cov(scores[0])), scores)
+    expected = r * np.eye(3) + (r - r**3) * MAX_STABLE
+    np.testing.assert_allclose(first @ second.T / z.shape[1], expected, atol=0.045)
+
+
+def test_the_spread_of_a_regional_level_is_that_over_records():
+    # Where all stations have one law, the model is nearly a pooled GEV fit.
+    X = np.random.default_rng(0).uniform(0, 100, (12, 2))
+    model = BrownResnick(Power(30.0, 1.0))
+    records = (model.simulate(X, 300 * 200, 0) ** 0.1 - 1).reshape(12, 300, 200) / 0.1
+    pooled = GEV().fit(np.arange(300)[:, None], records.swapaxes(0, 1).reshape(300, -1))
+    location, scale, shape = pooled.params_.to_numpy().T
+    spread = stats.genextreme(-shape, location, scale).isf(1 / 50).std()
+    fit = LatentVariableGEV(n_chains=2, n_draws=300, random_state=0)
+    _, lower, upper = fit.fit(X, records[:, 0]).predict_return_level(X, 50, True)
+    np.testing.assert_allclose(np.mean(upper - lower), 3.29 * spread, rtol=0.2)
 
 
 def test_a_covariates_origin_does_not_matter(data):

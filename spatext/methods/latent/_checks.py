@@ -4,16 +4,13 @@ import numpy as np
 
 from spatext.core import Sites, Ties
 from spatext.margins import PARAMETERS, Formula, check_rank
-from spatext.utils import Floats, check_flag, is_count, stations_named
+from spatext.utils import Floats, check_count, check_flag, stations_named
 
 
 def check_settings(n_chains: int, n_draws: int, constant_shape: bool) -> None:
-    for name, value, least in [("n_chains", n_chains, 2), ("n_draws", n_draws, 10)]:
-        if not is_count(value, least):
-            raise ValueError(
-                f"{name} must be an integer of at least {least}, so that mixing can be "
-                f"checked; got {value!r}."
-            )
+    # Fewer would not show whether the chains have mixed.
+    check_count(n_chains, "n_chains", 2)
+    check_count(n_draws, "n_draws", 10)
     check_flag(constant_shape, "constant_shape")
 
 

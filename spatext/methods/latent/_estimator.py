@@ -188,15 +188,9 @@ class LatentVariableGEV(Margins, StationEstimator):
     def results_(self) -> LatentResults:
         check_is_fitted(self)
         nobs = int(np.isfinite(self._values).sum())
-        tables, n_stations = (self._draws, self._diagnostics), len(self._sites)
-        return LatentResults(
-            *tables,
-            nobs,
-            n_stations,
-            self._notes,
-            self._allows_for_dependence,
-            tuple(self._sites.notes()),
-        )
+        notes = self._notes, self._allows_for_dependence, tuple(self._sites.notes())
+        tables = self._draws, self._diagnostics
+        return LatentResults(*tables, nobs, len(self._sites), *notes)
 
     def predict_return_level(
         self,
@@ -495,11 +489,8 @@ class LatentVariableGEV(Margins, StationEstimator):
         return Posterior(self._sites, self._correlation, **chains)
 
     def _hazard(self, X: Any) -> Hazard:
-        places, refits = (
-            Places(self._new_sites(X), self._sites),
-            partial(Refits.of, self),
-        )
-        runner, seed = self._runner(), self.random_state
+        places, seed = Places(self._new_sites(X), self._sites), self.random_state
+        refits, runner = partial(Refits.of, self), self._runner()
         return Hazard(places, None, self, refits, dict, None, runner, seed)
 
     def _new_sites(self, X: Any) -> Sites:

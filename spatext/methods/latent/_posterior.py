@@ -166,9 +166,8 @@ def summarise_level(draws: Floats, x: float, alpha: float) -> Floats:
 
 
 def check_finite(levels: Floats, places: Sites) -> Floats:
-    if (
-        bad := ~np.isfinite(levels).all(axis=-1).reshape(-1, len(places)).all(axis=0)
-    ).any():
+    """Refuse a place whose row of levels is not finite."""
+    if (bad := ~np.isfinite(levels).all(axis=1)).any():
         raise ValueError(
             f"The level at {stations_named(places.labels[bad])} is too large to "
             "compute. Check the covariates and their units, or shorten the period."
