@@ -29,7 +29,6 @@ from spatext._kernels.margins._gev import (
     Status,
     fit_gev,
     gev_derivatives,
-    gev_profile_limits,
     gev_regression,
 )
 from spatext._kernels.margins._latent import LatentChain, latent_log_likelihood
@@ -64,7 +63,6 @@ __all__ = [
     "extremal_log_maxima",
     "fit_gev",
     "gev_derivatives",
-    "gev_profile_limits",
     "gev_regression",
     "hitting_storms",
     "invert_scale",

@@ -183,9 +183,7 @@ def stationwise(law):
         fit = law.fit(X, y)
         return [fit.params_, fit.bse_, fit.return_level(20)]
 
-    return Case(
-        run, ["_gev.fit_gev", "_gev.gev_derivatives", "_gev.gev_profile_limits"], (1, 1)
-    )
+    return Case(run, ["_gev.fit_gev", "_gev.gev_derivatives"], (1, 1))
 
 
 def surface(X, y):

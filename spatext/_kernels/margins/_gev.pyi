@@ -17,11 +17,3 @@ def gev_regression(
 def fit_gev(
     y: Floats, start: Floats, free_shape: bool, peaks: bool
 ) -> tuple[Floats, Integers]: ...
-def gev_profile_limits(
-    y: Floats,
-    params: Floats,
-    variates: Floats,
-    root: float,
-    free_shape: bool,
-    peaks: bool,
-) -> Floats: ...

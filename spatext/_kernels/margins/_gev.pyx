@@ -1,4 +1,4 @@
-"""The GEV likelihood of each row of a table: its derivatives, maximum and profile.
+"""The GEV likelihood of each row of a table: its derivatives and its maximum.
 
 With z = (y − location)/scale and h = log(1 + shape·z)/shape, a maximum adds
 
@@ -13,7 +13,7 @@ so no step depends on the unit of the values.
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, fmax, fmin, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, fmin, log, log1p, sqrt
 from libc.string cimport memset
 
 cdef enum:
@@ -29,19 +29,12 @@ cdef struct Record:
     const double* y
     Py_ssize_t n
     bint peaks
-    double rate  # multiplies exp(−h)
 
 cdef struct Point:
     double theta[3]
     double value
     double gradient[3]
     double hessian[3][3]
-
-cdef struct Constraint:
-    bint free[3]
-    bint on_level  # whether the scale follows from h(level) = variate
-    double level
-    double variate
 
 cdef struct Variate:  # h and its derivatives, with s for the shape
     double h, z, s, zz, zs, ss
@@ -63,11 +56,6 @@ cdef inline Variate variate(double z, double shape) noexcept nogil:
         h.ss = -(zr * zr + 2 * h.s) / shape
     h.z, h.zz, h.zs = r, -shape * r * r, -zr * r
     return h
-
-
-cdef inline double reduced_level(double h, double shape) noexcept nogil:
-    """The z at which the variate is h."""
-    return expm1(shape * h) / shape if shape != 0 else h
 
 
 cdef inline bint add_term(Point* p, double y, double count, double rate) noexcept nogil:
@@ -105,43 +93,13 @@ cdef void evaluate(const Record* record, Point* p) noexcept nogil:
             p.hessian[i][j] = 0
     for i in range(record.n):
         if inside and record.y[i] == record.y[i]:
-            inside = add_term(p, record.y[i], 1, 0 if record.peaks else record.rate)
+            inside = add_term(p, record.y[i], 1, not record.peaks)
             count += 1
     if inside and record.peaks:
-        inside = add_term(p, 0, 0, count * record.rate)
+        inside = add_term(p, 0, 0, count)
     p.value -= count * log(p.theta[SCALE])
     if not (inside and p.value > -INFINITY):
         p.value = -INFINITY
-
-
-cdef void eliminate_scale(Point* p, double w) noexcept nogil:
-    """The chain rule for scale = (level − location)/z, where h(z, shape) = w."""
-    cdef double z = reduced_level(w, p.theta[SHAPE])
-    cdef Variate h = variate(z, p.theta[SHAPE])
-    cdef double z_s = -h.s / h.z
-    cdef double z_ss = -(h.ss + z_s * (2 * h.zs + z_s * h.zz)) / h.z
-    cdef double a = -1 / z, b = -z_s / z  # the scale by location and by shape
-    cdef double slope = p.gradient[SCALE], bend = p.hessian[SCALE][SCALE]
-    cdef double with_a = p.hessian[SCALE][LOCATION], with_b = p.hessian[SHAPE][SCALE]
-    p.gradient[LOCATION] += a * slope
-    p.gradient[SHAPE] += b * slope
-    p.hessian[LOCATION][LOCATION] += a * (2 * with_a + a * bend)
-    p.hessian[SHAPE][LOCATION] += a * with_b + b * with_a + a * b * (bend + slope)
-    p.hessian[SHAPE][SHAPE] += (
-        b * (2 * with_b + b * bend) + slope * (2 * b * b - z_ss / z)
-    )
-
-
-cdef void evaluate_under(
-    const Record* record, const Constraint* c, Point* p
-) noexcept nogil:
-    if c.on_level:
-        p.theta[SCALE] = (
-            (c.level - p.theta[LOCATION]) / reduced_level(c.variate, p.theta[SHAPE])
-        )
-    evaluate(record, p)
-    if c.on_level:
-        eliminate_scale(p, c.variate)
 
 
 cdef bint solve(
@@ -183,39 +141,33 @@ cdef double direction(const Point* p, const bint* free, double* step) noexcept n
     return step[0] * p.gradient[0] + step[1] * p.gradient[1] + step[2] * p.gradient[2]
 
 
-cdef void enter_support(
-    const Record* record, const Constraint* c, Point* p
-) noexcept nogil:
+cdef void enter_support(const Record* record, Point* p) noexcept nogil:
     """Widen the law until it holds every value with some ease."""
     cdef Point wider
-    evaluate_under(record, c, p)
+    evaluate(record, p)
     for _ in range(200):
         if p.value > -INFINITY and p.gradient[SCALE] < 3 * record.n:
             return
         wider = p[0]
         wider.theta[SCALE] *= 1.3
-        if c.on_level:
-            wider.theta[LOCATION] -= 0.3 * (c.level - p.theta[LOCATION])
-        evaluate_under(record, c, &wider)
+        evaluate(record, &wider)
         if wider.value < p.value:
             return
         p[0] = wider
 
 
-cdef Status maximise(
-    const Record* record, const Constraint* c, Point* p
-) noexcept nogil:
+cdef Status maximise(const Record* record, bint free_shape, Point* p) noexcept nogil:
     """Climb from p to a local maximum, or to a bound of the shape."""
     cdef double step[3]
     cdef bint free[3]
     cdef double slope, length
     cdef Point trial
     cdef Status status
-    enter_support(record, c, p)
+    enter_support(record, p)
     if p.value == -INFINITY:
         return STALLED
     for _ in range(200):
-        free = c.free
+        free[LOCATION], free[SCALE], free[SHAPE] = not record.peaks, True, free_shape
         slope = direction(p, free, step)
         status = CONVERGED
         if p.theta[SHAPE] <= LEAST_SHAPE and step[SHAPE] < 0:
@@ -241,7 +193,7 @@ cdef Status maximise(
             trial.theta[SHAPE] = fmin(
                 fmax(p.theta[SHAPE] + length * step[SHAPE], LEAST_SHAPE), GREATEST_SHAPE
             )
-            evaluate_under(record, c, &trial)
+            evaluate(record, &trial)
             # Rounding can hide the gain of the last step, which is taken on trust.
             if trial.value > p.value - (1e-6 if slope < 1e-8 else 0):
                 break
@@ -255,63 +207,22 @@ cdef Status maximise(
 
 
 cdef Status maximise_with_care(
-    const Record* record, const Constraint* c, Point* p
+    const Record* record, bint free_shape, Point* p
 ) noexcept nogil:
     """If the climb runs to shape −1, walk the profile for a maximum that it missed."""
     cdef Point walker = p[0]
-    cdef Constraint held = c[0]
-    cdef Status status = maximise(record, c, p)
+    cdef Status status = maximise(record, free_shape, p)
     cdef int k
-    if status == CONVERGED or not c.free[SHAPE]:
+    if status == CONVERGED or not free_shape:
         return status
-    held.free[SHAPE] = False
     for k in range(25):
         walker.theta[SHAPE] = 0.85**k - 1
-        if maximise(record, &held, &walker) == CONVERGED and walker.gradient[SHAPE] > 0:
-            if maximise(record, c, &walker) == CONVERGED:
+        if maximise(record, False, &walker) == CONVERGED and walker.gradient[SHAPE] > 0:
+            if maximise(record, free_shape, &walker) == CONVERGED:
                 p[0] = walker
                 return CONVERGED
             break
     return status
-
-
-cdef double limit(
-    const Record* record, Constraint c, Point p, double root
-) noexcept nogil:
-    """The level at which the signed root of the profile deviance is `root`."""
-    cdef double top = p.value, sign = 1 if root > 0 else -1
-    cdef double z = reduced_level(c.variate, p.theta[SHAPE])
-    cdef double inner = p.theta[LOCATION] + p.theta[SCALE] * z, outer = NAN
-    cdef double step = root * p.theta[SCALE] * fabs(z) / sqrt(record.n)
-    cdef double max_step, signed_root, slope
-    cdef Point trial
-    c.level = inner
-    for _ in range(200):
-        # Stay near the last point inside the interval, which is the warm start.
-        max_step = fabs(inner - p.theta[LOCATION]) * (1 if sign * z > 0 else 0.5)
-        if outer == outer:
-            max_step = fmin(max_step, fabs(outer - inner))
-        step = sign * (c.level + step - inner)
-        if not 0 < step < max_step:
-            step = max_step if outer != outer else 0.5 * max_step
-        c.level = inner + sign * step
-
-        trial = p
-        if maximise(record, &c, &trial) == SHAPE_GROWS:
-            return NAN
-        signed_root = sign * sqrt(2 * fmax(top - trial.value, 1e-12))
-        slope = -trial.gradient[SCALE] / (c.level - trial.theta[LOCATION])
-        slope /= signed_root
-        step = (root - signed_root) / slope
-        if fabs(root - signed_root) < 1e-6:
-            return c.level
-        if fabs(signed_root) < fabs(root):
-            inner, p = c.level, trial
-        else:
-            outer = c.level
-        if fabs(outer - inner) < 1e-9 * p.theta[SCALE]:
-            return inner
-    return NAN
 
 
 cdef inline Point point_at(const double* theta) noexcept nogil:
@@ -329,7 +240,7 @@ def gev_derivatives(
     cdef double[::1] value = np.empty(n_rows)
     cdef double[:, ::1] gradient = np.empty((n_rows, 3))
     cdef double[:, :, ::1] hessian = np.empty((n_rows, 3, 3))
-    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
+    cdef Record record = Record(NULL, y.shape[1], peaks)
     cdef Point p
     with nogil:
         for row in range(n_rows):
@@ -416,43 +327,12 @@ def fit_gev(
     cdef Py_ssize_t n_rows = y.shape[0], row, i
     cdef double[:, ::1] params = np.empty((n_rows, 3))
     cdef int[::1] status = np.empty(n_rows, dtype=np.intc)
-    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
-    cdef Constraint c = Constraint([not peaks, True, free_shape], False, 0, 0)
+    cdef Record record = Record(NULL, y.shape[1], peaks)
     cdef Point p
     with nogil:
         for row in range(n_rows):
             record.y, p = &y[row, 0], point_at(&start[row, 0])
-            status[row] = maximise_with_care(&record, &c, &p)
+            status[row] = maximise_with_care(&record, free_shape, &p)
             for i in range(3):
                 params[row, i] = p.theta[i]
     return np.asarray(params), np.asarray(status)
-
-
-def gev_profile_limits(
-    const double[:, ::1] y, const double[:, ::1] params, const double[::1] variates,
-    double root, bint free_shape, bint peaks,
-):
-    """The limits of each row's level with h = variate, where the deviance is root².
-
-    `params` are the estimates. A limit that is not found is NaN.
-    """
-    cdef Py_ssize_t n_rows = y.shape[0], row
-    cdef double[:, ::1] limits = np.full((n_rows, 2), np.nan)
-    cdef Record record = Record(NULL, y.shape[1], peaks, 1)
-    cdef Constraint c = Constraint([True, False, free_shape], True, 0, 0)
-    cdef Point p
-    cdef double shift
-    with nogil:
-        for row in range(n_rows):
-            record.y, p = &y[row, 0], point_at(&params[row, 0])
-            # A level near the location cannot fix the scale. Write the same law
-            # about a location further off, which only multiplies the rate.
-            shift = 0 if fabs(variates[row]) >= 1 else 1 if variates[row] >= 0 else -1
-            record.rate, c.variate = exp(shift), variates[row] + shift
-            p.theta[LOCATION] += p.theta[SCALE] * reduced_level(-shift, p.theta[SHAPE])
-            p.theta[SCALE] *= exp(-shift * p.theta[SHAPE])
-            evaluate(&record, &p)
-            if p.value > -INFINITY and c.variate == c.variate:
-                limits[row, 0] = limit(&record, c, p, -root)
-                limits[row, 1] = limit(&record, c, p, root)
-    return np.asarray(limits)
