@@ -196,6 +196,10 @@ class Margins(Storable, BaseEstimator, ABC):
         """The covariates in time."""
         return []
 
+    def _one_step(self, at: Climate) -> Climate:
+        """The climate, narrowed until each place has one law in it."""
+        return at
+
     def _check_at(self, at: Climate) -> None:
         """Margins that do not change hold at any time, but know no covariate."""
         if at.covariates:

@@ -353,6 +353,9 @@ class Surface(ParametricMargins, stored=False):
     def _changes_with(self) -> list[str]:
         return self._covariates.names
 
+    def _one_step(self, at: Climate) -> Climate:
+        return self._covariates.one_step(at) if self._changes_with else at
+
     @property
     def _last_time(self) -> Any:
         return self._times[self._covariates.last]

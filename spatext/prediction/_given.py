@@ -27,14 +27,10 @@ def simulate_given(
     if at == LATEST and name is not None and margins._changes_with:
         is_time = plain_times([name])[0] in plain_times(margins._times)
         at = Climate.of(name) if is_time else at
+    at = margins._one_step(at)
     own = Places(stations.take(rows), stations)
     own.station = rows
     law = margins._law_at(own, at)
-    if len(law.shares) > 1:
-        raise ValueError(
-            "Under margins that change within a year, given needs its date. Pass "
-            "at='2001-07-15', or a column of y."
-        )
     turned = law.sign * values
     x = law.exponential(turned[:, None])[:, 0]
     if (beyond := ~((x > 0) & (x < 20))).any():

@@ -158,3 +158,32 @@ def test_the_scorer_is_the_ranked_probability_score(data):
         for each in (TREND, Ranks())
     ]
     assert (scores[0] > scores[1]).all()
+
+
+@pytest.mark.filterwarnings("ignore::spatext.exceptions.InferenceWarning")
+def test_given_values_with_no_date_take_one_step_of_a_covariate_that_varies(network):
+    X, z = network(n_stations=6, n_times=240)
+    days = pd.date_range("2001-01-01", periods=240, freq="10D")
+    index = np.random.default_rng(0).uniform(-1, 1, 240)
+    times = pd.DataFrame({"index": index, "phase": np.resize([*"abb"], 240)}, days)
+    y = np.log(z).set_axis(days, axis=1) + index
+    margins = GEVSurface("index + phase + year", times=times)
+    fit, given = spatext.PairwiseLikelihood(margins=margins).fit(X, y), {"S00": 1.0}
+
+    def fields(at):
+        return fit.simulate(X[1:], 5, 0, at=at, given=given)
+
+    with pytest.warns(DataWarning, match=f"last .*: index = {index[-1]:.4g}, phase"):
+        undated = fields(None)
+    assert_allclose(undated, fields(days[-1]))
+    with pytest.warns(DataWarning, match="last training time: index = [^p]*year"):
+        assert_allclose(fields({"phase": "b"}), undated)
+    with pytest.warns(DataWarning, match="the time 2001-02-10"):
+        assert_allclose(fields("2001-02"), fields(days[4]))
+    mean = index[days.year == 2002].mean()
+    with pytest.warns(DataWarning, match=f"mean of 2002: index = {mean:.4g}"):
+        assert not np.allclose(fields(2002), undated)
+
+    fit.set_params(margins=GEVSurface("index + season(1)", times=times)).fit(X, y)
+    with pytest.raises(ValueError, match="given needs its date"):
+        fields(None)

@@ -19,7 +19,7 @@ from spatext.core import (
 )
 from spatext.exceptions import DataWarning
 from spatext.io import suspect_codes
-from spatext.utils import Floats, Integers, listing, show, warn
+from spatext.utils import Floats, Integers, hold_warnings, listing, show, warn
 
 YEAR, SEASON = "year", "season"
 
@@ -201,6 +201,47 @@ class Covariates:
         table = table.assign(**{name: column.array for name, column in days.items()})
         self._warn_if_far(table)
         return table, counts / counts.sum()
+
+    def one_step(self, at: Climate) -> Climate:
+        """Narrow a climate to the one time step of given values, and warn of a guess.
+
+        A month or a day gives its first step, a year its mean, and no time the last
+        training time. A whole year does not tell the season, so that is refused.
+        """
+        with hold_warnings():
+            table = self.climate(at)[0]
+        if len(table) == 1:
+            return at
+        if isinstance(at.time, pd.Period):
+            rows = self._rows_in(at.time).iloc[[0]]
+            source = f"the time {show(rows.index[0])}"
+        elif SEASON in self._derived:
+            raise ValueError(
+                "Under margins with a season, given needs its date. Pass "
+                "at='2001-07-15', or a column of y."
+            )
+        elif at.time is None:
+            rows, source = self.training.iloc[[self.last]], "the last training time"
+        else:
+            rows, source = table, f"the mean of {at.time}"
+        taken = {
+            str(name): column.mean() if column.dtype.kind in "iuf" else column.iloc[-1]
+            for name, column in rows.items()
+            if name not in dict(at.covariates)
+        }
+        values = (
+            f"{name} = {f'{value:.4g}' if isinstance(value, Real) else show(value)}"
+            for name, value in taken.items()
+        )
+        warn(
+            "The margins change within the time that at leaves open, so given takes "
+            f"the covariates of {source}: {', '.join(values)}. Pass its own date as "
+            "at=, or a column of y.",
+            DataWarning,
+        )
+        if isinstance(at.time, pd.Period):
+            return Climate(rows.index[0])
+        return Climate.of(taken | dict(at.covariates))
 
     def days_in(self, at: Climate, times: pd.Index) -> Integers:
         """The day of a climate that stands for each time: the nearest in season."""
