@@ -58,6 +58,7 @@ from spatext.utils import (
     Runner,
     Seed,
     State,
+    check_alpha,
     check_count,
     check_generator,
     check_level,
@@ -340,8 +341,7 @@ class LatentVariableGEV(Margins, StationEstimator):
         return formulas
 
     def _stored_data(self) -> tuple[Sites, Values]:
-        values = Values(self._values, self._times)
-        return self._sites, self._turn(values)
+        return self._sites, self._turn(Values(self._values, self._times))
 
     def _state(self) -> dict[str, Any]:
         posterior = self._posterior
@@ -548,8 +548,16 @@ class LatentVariableGEV(Margins, StationEstimator):
     def _quantile(self, x: Floats, strict: bool = True) -> Floats:
         return gev_quantile(x, *by_station(self._params))
 
-    def _limits(self, x: float, alpha: float) -> Floats:
-        return summarise_level(self._posterior.fields, x, alpha)[1:].T
+    def _level_table(self, period: float, alpha: float, X: Any, at: Climate) -> Any:
+        """With the posterior's limits, as in `predict_return_level`."""
+        check_is_fitted(self)
+        check_alpha(alpha)
+        self._check_at(at)
+        x, sign = check_period(period), self._sign
+        level = self._quantile_at(self._sites, np.array([x])).T
+        limits = summarise_level(self._posterior.fields, x, alpha)[1:][:: int(sign)]
+        table = sign * np.vstack([level, limits]).T
+        return pd.DataFrame(table, self._sites.labels, ["level", "lower", "upper"])
 
 
 def _every_day(params: Floats, days: Days) -> tuple[Floats, Floats, Floats]:

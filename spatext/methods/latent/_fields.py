@@ -36,9 +36,7 @@ def make_grid(correlation: Structure, sites: Sites) -> pd.DataFrame:
     """A row for each candidate value of the parameters that were left None."""
     values, inactive = correlation.parameters, correlation._inactive()
     slots = correlation._slots().items()
-    free = {
-        k: slot.spec for k, slot in slots if values[k] is None and k not in inactive
-    }
+    free = {k: v.spec for k, v in slots if values[k] is None and k not in inactive}
     size = _AXIS_SIZES.get(len(free), 3)
     limit = min(_MAX_STATIONS, math.isqrt(_MAX_ENTRIES // size ** len(free)))
     if len(sites) > limit:

@@ -116,9 +116,7 @@ def sample(
     axes = among.grid.nunique().tolist()
     for point in range(len(among.grid)):
         among.factor(point)
-    middle = among[
-        int(np.ravel_multi_index([size // 2 for size in axes] or [0], axes or [1]))
-    ]
+    middle = among[np.arange(len(among.grid)).reshape(axes)[*(n // 2 for n in axes)]]
     n_warmup = max(n_draws // 3, 100)
     with runner.progress(n_chains * (n_warmup + n_draws), "Sampling") as bar:
         for _ in range(_PILOT_ROUNDS):
