@@ -20,7 +20,7 @@ from spatext.storage._tables import (
 from spatext.utils import dump, reading
 
 
-def read_fit(document: dict[str, Any], kind: type, classes: Iterable[type]) -> Any:
+def read_fit(document: dict[str, Any], kind: Any, classes: Iterable[type]) -> Any:
     """Restore an estimator, which must be a `kind`, from the fields of its text."""
     with reading("stations"):
         sites = read_stations(document["stations"])
