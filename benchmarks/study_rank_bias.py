@@ -1,9 +1,10 @@
 """The space-time likelihood under ranks, with and without its correction of bias.
 
 `warned` is the share of fits that call the record too short, and `misses unwarned` the
-share of 95% intervals that miss with no such warning. The mixed fields are the larger
-of two Brown-Resnick ones, so the model is only approximate there; its target is the
-fit to a long record with known margins. Run i of every study has the seed i.
+share of 95% intervals that miss with no such warning. `ratio` is the median of their
+upper over their lower limit. The mixed fields are the larger of two Brown-Resnick ones,
+so the model is only approximate there; its target is the fit to a long record with
+known margins. Run i of every study has the seed i.
 """
 
 from functools import cache
@@ -69,6 +70,7 @@ def run(rng: np.random.Generator, name: str, corrected: bool) -> dict[Any, float
         "error": results.params - truth,
         "covers": covers,
         "warned": warned,
+        "ratio": ends.upper / ends.lower,
         "misses unwarned": ~covers & (not warned),
     }
     return pd.DataFrame(table).astype(float).unstack().to_dict()
@@ -77,6 +79,7 @@ def run(rng: np.random.Generator, name: str, corrected: bool) -> dict[Any, float
 def report(title: str, runs: pd.DataFrame) -> None:
     runs = runs.set_axis(pd.MultiIndex.from_tuples(runs), axis=1)
     table = runs.mean().unstack(sort=False).rename(index={"error": "bias"})
+    table.loc["ratio"] = runs["ratio"].median()
     table.loc["RMSE"] = np.sqrt((runs["error"] ** 2).mean())
     table.columns = table.columns.str.removeprefix("variogram__")
     show(f"{title}, {len(runs)} runs", table)
