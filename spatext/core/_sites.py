@@ -141,15 +141,9 @@ class Sites:
     def concat(self, other: "Sites") -> Self:
         """Return these stations followed by `other`, with the numbers that both have.
 
-        Labels are kept if both have them, even repeated ones.
+        Both must be measured alike, as `check_new_sites` ensures. Labels are kept if
+        both have them, even repeated ones.
         """
-        mine = self.metric, self.coordinates.shape[1]
-        theirs = other.metric, other.coordinates.shape[1]
-        if mine != theirs:
-            raise ValueError(
-                "Sites can be joined only if they have the same metric and number "
-                f"of coordinates; got {mine} and {theirs}."
-            )
         labelled = self.labelled and other.labelled
         if labelled:
             labels = self.labels.append(other.labels)

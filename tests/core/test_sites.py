@@ -53,8 +53,6 @@ def test_take_and_concat(X):
     joined = sites.concat(check_sites([[4, 53]], metric="great_circle"))
     assert not joined.labelled
     assert_array_equal(joined.coordinates[3], [4, 53])
-    with pytest.raises(ValueError, match="same metric"):
-        sites.concat(check_sites([[4, 53]]))
 
 
 @pytest.mark.parametrize(

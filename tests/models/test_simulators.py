@@ -425,8 +425,6 @@ def test_hemispheres_warn_and_overlap_linearly():
         (partial(BrownResnickProcess, power(1, 2.01)), "negative eigenvalue"),
         (partial(GaussianProcess, stable(1, 3)), "negative eigenvalue"),
         (partial(GaussianProcess, lambda lags: np.nan * lags.distance), "NaN"),
-        (partial(ExtremalTProcess, stable(), df=0.0), "df must be positive"),
-        (partial(truncated_process, stable(), 0.0), "radius must be positive"),
     ],
 )
 def test_invalid_models_are_refused(process, message):

@@ -25,7 +25,6 @@ from spatext.models.simulation._processes import (
     BrownResnickProcess,
     ExtremalTProcess,
     GaussianProcess,
-    MaxStableProcess,
     Process,
     StudentSampler,
     TruncatedProcess,

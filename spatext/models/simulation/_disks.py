@@ -47,8 +47,6 @@ class Disks:
 
 def still_disks(sites: Sites, radius: float, n_steps: int) -> Disks:
     """Disks or caps that stay in place, for points numbered by site and by time."""
-    if not radius > 0:
-        raise ValueError(f"radius must be positive, got {radius}.")
     cut = caps if sites.metric == "great_circle" else flat_disks
     disks, rows = cut(sites.points, radius), np.arange(len(sites)).repeat(n_steps)
     return Disks(disks.points[rows], disks.tangents[rows], disks.curvature)

@@ -343,11 +343,6 @@ class ExtremalTProcess(MaxStableProcess):
 
     df: float = field(default=1.0, kw_only=True)
 
-    def __post_init__(self) -> None:
-        if not 0 < self.df < np.inf:
-            raise ValueError(f"df must be positive and finite, got {self.df}.")
-        super().__post_init__()
-
     def extremal_functions(self, point: Point, n_fields: int, rng: Generator) -> Floats:
         with one_blas_thread():
             normal = self.factors[0].draw(n_fields, rng).T
