@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spatext._kernels._dispatch import load, may_thread
-from spatext.utils import Floats, Integers
+from spatext.utils import Floats, Integers, batches
 
 if TYPE_CHECKING:
     import spatext._kernels._sums as kernel
@@ -122,13 +122,12 @@ def _doubled_ranks(series: Floats) -> np.ndarray | None:
     if not (series.shape[1] >= _LEAST_RANKED and scale < 2**15):
         return None
     ranks = np.empty(series.shape, dtype=np.int16)
-    size = max(_CACHE_SIZE // series.shape[1], 1)
-    for start in range(0, len(series), size):
-        part = series[start : start + size] * scale
+    for rows in batches(len(series), _CACHE_SIZE // series.shape[1]):
+        part = series[rows] * scale
         whole = np.rint(part).clip(0, scale)
         if not np.abs(part - whole).max() <= 1e-15 * scale:
             return None
-        ranks[start : start + size] = whole
+        ranks[rows] = whole
     return ranks
 
 

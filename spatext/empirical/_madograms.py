@@ -23,8 +23,7 @@ from spatext.empirical._totals import (
     Statistic,
     notes_on_ties,
 )
-from spatext.exceptions import DataWarning
-from spatext.utils import Floats, stations_named, warn
+from spatext.utils import Floats, stations_named
 
 
 def madogram(
@@ -268,8 +267,7 @@ def extremal_coefficient(
     notes = notes_on_ties(sites, record.heavy_ties(None), None)
     if n_common < min(FEW_TIMES, len(largest)):
         notes.append(f"The group has only {n_common} times in common. Drop a station.")
-    for note in notes:
-        warn(note, DataWarning)
+    warn_of_input(notes)
     mean = np.nanmean(largest)
     return float(mean / (1 - mean))
 

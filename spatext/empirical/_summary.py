@@ -30,7 +30,7 @@ from spatext.empirical._totals import (
     notes_on_ties,
     tally,
 )
-from spatext.exceptions import DataWarning, InferenceWarning
+from spatext.exceptions import InferenceWarning
 from spatext.margins import choose_margins
 from spatext.utils import (
     Floats,
@@ -206,8 +206,7 @@ def _report(
             f"smooth is NaN, as a curve needs {_LEAST_TO_SMOOTH} distances. Use more "
             "bins."
         )
-    for note in notes:
-        warn(note, DataWarning)
+    warn_of_input(notes)
     bands = table.filter(["lower", "null_lower"])
     if unbounded := (known & bands.isna().any(axis=1)).sum():
         notes.append(

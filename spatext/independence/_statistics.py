@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from spatext.core import Pairs
 from spatext.independence._input import MIN_VALUES, doubled_ranks
 from spatext.independence._permutation import Moments, permutation_moments
-from spatext.utils import Booleans, Floats, Integers
+from spatext.utils import Booleans, Floats, Integers, batches
 
 _BATCH = 2**18  # values held at once
 # |u − v|, centred, has eigenvalues λ ∝ −1/k². This is Σλ³/(Σλ²)^1.5.
@@ -16,7 +16,7 @@ _KERNEL_SKEWNESS = -(np.pi**6 / 945) / (np.pi**4 / 90) ** 1.5
 def testable(values: Floats, pairs: Pairs) -> tuple[Booleans, Integers]:
     """Which pairs have enough common times, and vary in them; and those counts."""
     usable, counts = np.empty(len(pairs), bool), np.empty(len(pairs), int)
-    for rows in _batches(len(pairs), values.shape[1]):
+    for rows in batches(len(pairs), _BATCH // values.shape[1]):
         records = _common_records(values, pairs.first[rows], pairs.second[rows])
         counts[rows] = (~np.isnan(records[0])).sum(axis=1)
         varies = np.fmin.reduce(records, axis=2) < np.fmax.reduce(records, axis=2)
@@ -35,7 +35,7 @@ def pair_tests(
     """
     ranks = np.empty((2, len(pairs), values.shape[1]), np.int32)
     parts = []
-    for rows in _batches(len(pairs), values.shape[1]):
+    for rows in batches(len(pairs), _BATCH // values.shape[1]):
         records = _common_records(values, pairs.first[rows], pairs.second[rows])
         ranks[:, rows] = doubled_ranks(records)
         parts.append(permutation_moments(ranks[0, rows], ranks[1, rows]))
@@ -45,7 +45,7 @@ def pair_tests(
 
     highest = np.ceil(moments.critical_value(fdr))
     null_rejections = np.empty(len(shuffles), int)
-    for rows in _batches(len(shuffles), len(pairs)):
+    for rows in batches(len(shuffles), _BATCH // len(pairs)):
         totals = _shuffled_totals(first, second, shuffles[rows])
         # P-values are costly, and one above the rate is as good as 1.
         shuffle, pair = np.nonzero(totals <= highest)
@@ -77,11 +77,6 @@ def _discoveries(pvalues: Floats, fdr: float) -> Booleans:
 def _common_records(values: Floats, first: Integers, second: Integers) -> Floats:
     records = values[np.array([first, second])]
     return np.where(np.isnan(records).any(axis=0), np.nan, records)
-
-
-def _batches(n_rows: int, width: int) -> list[slice]:
-    step = max(_BATCH // width, 1)
-    return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
 def class_tests(

@@ -13,7 +13,7 @@ from spatext.inference import Censoring
 from spatext.margins import Margins
 from spatext.models import DependenceModel
 from spatext.prediction._held_out import HeldOut, check_weight, join_held_out
-from spatext.utils import Booleans, Floats, Integers, check_count
+from spatext.utils import Booleans, Floats, Integers, batches, check_count
 
 _LEAST_PROBABILITY, _N_LEVELS = 1e-12, 50
 # Numbers in a batch of pairs: few enough to stay in the cache.
@@ -151,9 +151,8 @@ def _mean(
 
 
 def _batches(links: Pairs, numbers_per_pair: int) -> Iterator[Pairs]:
-    n, size = len(links.first), max(_BATCH // numbers_per_pair, 1)
-    for start in range(0, n, size):
-        yield links.take(np.arange(start, min(start + size, n)))
+    for rows in batches(len(links), _BATCH // numbers_per_pair):
+        yield links.take(rows)
 
 
 class _TailClasses:

@@ -23,6 +23,7 @@ from spatext.utils._messages import (
 )
 from spatext.utils._runtime import (
     Runner,
+    batches,
     cached_property,
     fits_in_memory,
     one_blas_thread,

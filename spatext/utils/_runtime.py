@@ -83,6 +83,12 @@ def require_memory(n_bytes: float, job: str, cure: str) -> None:
         )
 
 
+def batches(n_rows: int, size: int) -> list[slice]:
+    """Cut rows into runs of `size`, or of one row if that is less than 1."""
+    size = max(size, 1)
+    return [slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size)]
+
+
 def require_time(seconds: float, job: str, cure: str) -> None:
     """Refuse a job that would take days, and warn of one that takes hours.
 

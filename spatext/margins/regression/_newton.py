@@ -8,7 +8,7 @@ import numpy as np
 from spatext.margins.regression._arrow import Arrow, left_out, positive_inverse
 from spatext.margins.regression._design import Design
 from spatext.margins.regression._smoothing import choose_penalties, penalty_units
-from spatext.utils import Booleans, Floats, Integers
+from spatext.utils import Booleans, Floats, Integers, batches
 
 # Values in a batch of stations.
 _BATCH = 2**19
@@ -167,9 +167,7 @@ class Regression(ABC):
         order = np.argsort(groups, kind="stable")
         starts = np.searchsorted(groups[order], np.arange(groups.max() + 1))
         sums = np.empty((*weights.shape, len(starts)))
-        size = max(_BATCH // y.shape[1], 1)
-        for start in range(0, len(y), size):
-            rows = slice(start, start + size)
+        for rows in batches(len(y), _BATCH // y.shape[1]):
             scores = self._scores(y[rows], weights[rows], rows)
             for m, owner in enumerate(self.design.owner):
                 terms = (scores[owner] * self.basis[:, m])[:, order]

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from spatext._kernels import pivoted_cholesky
 from spatext.core import Ends, Lags, Sites, east_and_north
-from spatext.utils import Floats, Integers, one_blas_thread, require_memory
+from spatext.utils import Floats, Integers, batches, one_blas_thread, require_memory
 
 # The most rows in a matrix of a space-time model, for which it takes 1.7 GB and up to
 # minutes.
@@ -135,8 +135,7 @@ def _over_time(lags: PairLags, n_steps: int) -> PairLags:
 
 def row_blocks(n_sites: int) -> list[slice]:
     """Cut a square matrix into blocks whose temporary arrays stay small."""
-    step = max(1, PAIRS_PER_BLOCK // n_sites)
-    return [slice(start, start + step) for start in range(0, n_sites, step)]
+    return batches(n_sites, PAIRS_PER_BLOCK // n_sites)
 
 
 class IndefiniteError(ValueError):

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import log_ndtr, ndtr, ndtri_exp, stdtr, stdtrit
+from scipy.special import log_ndtr, ndtr, ndtri_exp, stdtr
 
-from spatext._kernels import extremal_log_maxima
+from spatext._kernels import extremal_log_maxima, student_scores
 from spatext.core import Sites
 from spatext.exceptions import ApproximationWarning
 from spatext.models.simulation._conditioning import (
@@ -34,6 +34,7 @@ from spatext.utils import (
     Booleans,
     Floats,
     Integers,
+    batches,
     cached_property,
     one_blas_thread,
     warn,
@@ -170,20 +171,16 @@ class StudentSampler(Sampler):
         return from_student(scale * self.gaussian.normal(n_fields, rng), self.df)
 
     def given_one(self, points: Integers, z: Floats, rng: Generator) -> Floats:
-        t, (of_scale, of_field) = self._student(z), rng.spawn(2)
+        t, (of_scale, of_field) = student_scores(1 / z, self.df), rng.spawn(2)
         scale = np.sqrt((self.df + t * t) / of_scale.chisquare(self.df + 1, len(z)))
         normal = self.gaussian.normal_through(points, t / scale, of_field)
         return from_student(scale * normal, self.df)
 
     def given(self, known: Known, n_fields: int, rng: Generator) -> Floats:
-        given = self._student(known.z), known.exact, self.df
+        given = student_scores(1 / known.z, self.df), known.exact, self.df
         return from_student(
             self.gaussian.student_through(*given, n_fields, rng), self.df
         )
-
-    def _student(self, z: Floats) -> Floats:
-        smaller = np.minimum(np.exp(-1 / z), -np.expm1(-1 / z))
-        return np.copysign(stdtrit(self.df, smaller), np.log(2) - 1 / z)
 
 
 def from_student(t: Floats, df: float) -> Floats:
@@ -271,14 +268,12 @@ class MaxStableProcess(StormSampler, Process):
     ) -> Floats:
         """The maximum over each set of storms, once they are extended to all points."""
         highest = np.full((len(self.matrix), len(sets)), -np.inf)
-        size = max(_BATCH // (len(highest) * max(1, *map(len, sets))), 1)
-        for first in range(0, len(sets) if len(sets[0]) else 0, size):
-            batch = sets[first : first + size]
-            starts = np.cumsum([0, *map(len, batch[:-1])])
-            storms = extend(np.vstack(batch).T)
-            highest[:, first : first + size] = np.maximum.reduceat(
-                storms, starts, axis=1
-            )
+        if not len(sets[0]):
+            return highest
+        for some in batches(len(sets), _BATCH // (len(highest) * max(map(len, sets)))):
+            starts = np.cumsum([0, *map(len, sets[some][:-1])])
+            storms = extend(np.vstack(sets[some]).T)
+            highest[:, some] = np.maximum.reduceat(storms, starts, axis=1)
         return highest
 
     def _storm_shape(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from spatext._kernels import (
 )
 from spatext.models.simulation._processes import GaussianProcess
 from spatext.models.simulation._samplers import Known, Sampler
-from spatext.utils import Floats, Integers
+from spatext.utils import Floats, Integers, batches
 
 _REFUSAL = (
     "A model with a random scale cannot be simulated through given values. Fit a "
@@ -85,8 +85,7 @@ class ScaledSampler(Sampler):
         edges = np.linspace(0, 6.5, 261)
         r, drawn = self._scale(((edges[1:] + edges[:-1]) / 2) ** 2), []
         prior = np.log(-np.diff(np.exp(-(edges**2))) / r)
-        for start in range(0, len(x), 2000):
-            some = slice(start, start + 2000)
+        for some in batches(len(x), 2000):
             shares = special.softmax(prior - (x[some, None] / r) ** 2 / 2, axis=1)
             beyond = np.cumsum(shares, axis=1) - uniform[some, None]
             at = np.arange(len(shares)), (beyond[:, :-1] < 0).sum(axis=1)
