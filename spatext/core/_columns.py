@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from spatext.exceptions import DataWarning
-from spatext.utils import Floats, listing, show, warn
+from spatext.utils import Floats, check_choice, listing, show, warn
 
-_METRICS = ("auto", "euclidean", "great_circle")
 GEOGRAPHIC = ("lon", "lat")
 PROJECTED = [("x", "y"), ("easting", "northing")]
 _SYNONYMS = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
@@ -44,9 +43,7 @@ def choose_columns(
     names: list[Hashable], coordinates: Any, metric: str
 ) -> tuple[list[int], str]:
     """Return the positions of the coordinates, east first, and the metric."""
-    if not isinstance(metric, str) or metric not in _METRICS:
-        raise ValueError(f"metric must be one of {listing(_METRICS)}; got {metric!r}.")
-
+    check_choice(metric, "metric", ("auto", "euclidean", "great_circle"))
     if coordinates is None:
         positions = _usual_columns(names, metric)
     else:

@@ -9,7 +9,14 @@ from scipy.special import gammainc
 
 from spatext.independence._input import HYPOTHESIS, check_probability, rank_pair
 from spatext.independence._permutation import permutation_moments
-from spatext.utils import Floats, Seed, TestResult, check_count, check_generator
+from spatext.utils import (
+    Floats,
+    Seed,
+    TestResult,
+    check_choice,
+    check_count,
+    check_generator,
+)
 
 _MIN_TAIL = 5
 _CELLS = 4
@@ -128,8 +135,7 @@ def falk_michel_test(
     >>> falk_michel_test(x1, x2, random_state=0).pvalue
     0.001
     """
-    if not isinstance(method, str) or method not in STATISTICS:
-        raise ValueError(f"method must be one of {list(STATISTICS)}; got {method!r}.")
+    check_choice(method, "method", STATISTICS)
     threshold = check_probability(threshold, "threshold")
     rng = check_generator(random_state)
     first, second, notes = rank_pair(x1, x2)

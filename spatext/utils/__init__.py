@@ -2,6 +2,7 @@
 
 from spatext.utils._arguments import (
     check_alpha,
+    check_choice,
     check_count,
     check_flag,
     check_generator,

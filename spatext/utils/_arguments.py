@@ -1,5 +1,6 @@
 """Check the plain arguments that several layers take."""
 
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -49,6 +50,14 @@ def check_alpha(alpha: Any) -> None:
 def check_flag(value: Any, name: str) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_choice(value: Any, name: str, choices: Collection[str | None]) -> None:
+    """Refuse anything but one of a few names."""
+    if not (isinstance(value, str | None) and value in choices):
+        shown = list(map(repr, choices))
+        kind = " or ".join(shown) if len(shown) == 2 else "one of " + ", ".join(shown)
+        raise ValueError(f"{name} must be {kind}; got {value!r}.")
 
 
 class _StateGenerator(np.random.Generator):

@@ -45,6 +45,7 @@ from spatext.utils import (
     Booleans,
     Floats,
     Seed,
+    check_choice,
     check_count,
     check_generator,
     check_level,
@@ -451,10 +452,7 @@ class TruncatedExtremalGaussian(ExtremalGaussian):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        if self.overlap not in ("disk", "linear"):
-            raise ValueError(
-                f"overlap must be 'disk' or 'linear'; got {self.overlap!r}."
-            )
+        check_choice(self.overlap, "overlap", ("disk", "linear"))
 
     def _component(self) -> Component:
         return Component(Family.SCHLATHER, diluted=True)
