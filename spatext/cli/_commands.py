@@ -33,12 +33,7 @@ from spatext.cli._names import DEFAULT_MODELS
 from spatext.cli._outputs import as_text, check_outputs, emit, time_labels, write_whole
 from spatext.cli._report import check_installed, render
 from spatext.core import Calendar
-from spatext.methods import (
-    DependenceEstimator,
-    Findings,
-    Fitted,
-    examine_mixing,
-)
+from spatext.methods import DependenceEstimator, Findings, Fitted, examine_mixing
 from spatext.models import dependence_class
 
 _WIDTH = 78

@@ -20,13 +20,7 @@ from spatext.cli._figures import (
 from spatext.cli._findings import answer, has_warning, mixing_sentences
 from spatext.cli._outputs import number, time_labels
 from spatext.margins import GEV, GPDTail, fitted_law
-from spatext.methods import (
-    Findings,
-    Fitted,
-    changes_with_years,
-    n_extremes,
-    notes_of,
-)
+from spatext.methods import Findings, Fitted, changes_with_years, n_extremes, notes_of
 
 _YEARS, _MOST_NAMED = 20, 20
 _LAWS = {

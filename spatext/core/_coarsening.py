@@ -8,10 +8,7 @@ import pandas as pd
 
 from spatext.core._lazy import is_labelled_array
 from spatext.core._sites import check_sites
-from spatext.core._values import (
-    check_share,
-    check_values,
-)
+from spatext.core._values import check_share, check_values
 from spatext.exceptions import DataWarning
 from spatext.utils import (
     Floats,

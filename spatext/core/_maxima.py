@@ -163,11 +163,8 @@ def _block_extremes(
     values = _totals(values, duration)
     share = check_share(min_share)
     start_month = None if start_month is _OCTOBER else start_month
-    months = (
-        None
-        if months is None
-        else np.ravel([*months] if np.iterable(months) else months).tolist()
-    )
+    if months is not None:
+        months = np.ravel([*months] if np.iterable(months) else months).tolist()
     for month in [*([] if start_month is None else [start_month]), *(months or [])]:
         if not is_count(month) or month > 12:
             raise ValueError(
@@ -212,9 +209,8 @@ def _block_extremes(
 
 def _totals(values: Values, duration: Any) -> Values:
     steps: Any = duration
-    if (length := as_length(duration)) and (
-        dates := as_dates(values.times)
-    ) is not None:
+    length = as_length(duration)
+    if length and (dates := as_dates(values.times)) is not None:
         step = time_step(dates)
         steps = length // step if not length % step else None
     if not is_count(steps):

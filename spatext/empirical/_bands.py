@@ -9,18 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from spatext.core import (
-    TimeBlocks,
-)
-from spatext.empirical._totals import (
-    Record,
-)
+from spatext.core import TimeBlocks
+from spatext.empirical._totals import Record
 from spatext.margins import value_at
-from spatext.utils import (
-    Floats,
-    Integers,
-    hold_warnings,
-)
+from spatext.utils import Floats, Integers, hold_warnings
 
 _LEAST_DEFINED = 0.9  # the share of resamples that a band needs
 

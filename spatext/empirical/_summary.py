@@ -82,7 +82,7 @@ def summarize(
     if len(sites) < 2 and not (max_lag and max_distance == 0):
         raise ValueError(
             "A pair needs at least two stations, but X has one. For its "
-            " own past, give max_distance=0 and max_lag."
+            "own past, give max_distance=0 and max_lag."
         )
     values = check_values(y, sites)
     seconds = 1e-4 + 2e-8 * len(sites) * len(values.times)

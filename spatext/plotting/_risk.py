@@ -199,10 +199,8 @@ def plot_risk_check(
     rows = table[
         (table.observed > 0) | (table.expected >= min(1, table.expected.max()))
     ]
-    ax, ratios = (
-        check_axes(ax),
-        rows.div(rows.expected, axis=0).clip(upper=1000).fillna(0),
-    )
+    ax = check_axes(ax)
+    ratios = rows.div(rows.expected, axis=0).clip(upper=1000).fillna(0)
     style = band_style(table.attrs.get("coverage", 0.9))
     ax.fill_between(rows.index, ratios.lower, ratios.upper, **style)
     ax.axhline(1, **GUIDE)

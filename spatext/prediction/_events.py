@@ -74,9 +74,8 @@ class Passing:
             return None
         refits = replicates.refits
         x = float(np.median(-np.log(self.uniform(refits.whole, at)[0].mean(axis=0))))
-        return refits.interpolation_error(self.places, np.array([max(x, 1e-9)]), at)[
-            :, 0
-        ]
+        errors = refits.interpolation_error(self.places, np.array([max(x, 1e-9)]), at)
+        return errors[:, 0]
 
 
 def origins_of(
@@ -94,9 +93,8 @@ def origins_of(
                 f"given={given!r} is no training station. Give coordinates, or one of "
                 f"{listing(stations.labels)}."
             )
-        origins = stations.take(
-            rows := np.full(len(places), stations.labels.get_loc(given))
-        )
+        rows = np.full(len(places), stations.labels.get_loc(given))
+        origins = stations.take(rows)
     else:
         if isinstance(given, pd.Series | dict):
             given = pd.DataFrame([dict(given)])
@@ -171,13 +169,11 @@ class Condition:
             )
         lower, upper = special.expit(ends)
         # No refit may reach beyond an end point, though the truth does.
-        warn_of_open_ends(
-            lost := special.expit(value) < 2 * _LEAST, own.places, "chance"
-        )
-        is_sure = special.expit(ends[0]) > 1 - 2 * _LEAST
-        return np.where(lost, 0, np.where(is_sure, 1, lower)), np.where(
-            lost | is_sure, 1, upper
-        )
+        lost = special.expit(value) < 2 * _LEAST
+        warn_of_open_ends(lost, own.places, "chance")
+        is_sure = lower > 1 - 2 * _LEAST
+        lower = np.where(lost, 0, np.where(is_sure, 1, lower))
+        return lower, np.where(lost | is_sure, 1, upper)
 
     def exponential(
         self, model: DependenceModel, margins: Margins, law: LocalLaw, chance: Floats

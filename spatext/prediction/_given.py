@@ -68,9 +68,8 @@ def check_given(given: Any, labels: pd.Index) -> tuple[np.ndarray, Floats]:
             f"given names {stations_named(given.index[unknown])}, but the training "
             f"stations are {listing(labels)}."
         )
-    values = as_floats(given.to_frame(), "given", lambda i, _: show(given.index[i]))[
-        :, 0
-    ]
+    table = as_floats(given.to_frame(), "given", lambda i, _: show(given.index[i]))
+    values = table[:, 0]
     if np.isinf(values).any() or np.isnan(values).all():
         raise ValueError("given needs at least one value, and none that is infinite.")
     order = np.argsort(rows)

@@ -134,10 +134,8 @@ class Calendar:
             return None, "the columns of y are neither dates nor years"
         if self.n_members == 1 and len(times) > 1.1 * times.nunique():
             # Events fall irregularly, whereas members repeat each label alike.
-            if (
-                np.count_nonzero(np.diff(times.value_counts(sort=False)))
-                > times.nunique() / 3
-            ):
+            repeats = times.value_counts(sort=False)
+            if np.count_nonzero(np.diff(repeats)) > len(repeats) / 3:
                 return self._count_events()
             return None, (
                 "the columns of y repeat, and may be events or ensemble members. Label "

@@ -180,10 +180,7 @@ def peaks_by_year(array: Floats, times: pd.Index) -> tuple[Floats, pd.Index]:
     warn(
         f"Each station has one value a year, counted from {month_name[month]}, so the "
         "values are taken as annual peaks and matched by year, not by day."
-        + (
-            f" {seconds} that are the lesser in their year are left out."
-            * bool(seconds)
-        )
+        + f" {seconds} that are the lesser in their year are left out." * bool(seconds)
         + " To choose the years, use block_maxima(y, 'year', start_month=...).",
         DataWarning,
     )

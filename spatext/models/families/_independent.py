@@ -15,11 +15,7 @@ from spatext.models.families._compiled import (
     correlation_gap,
 )
 from spatext.models.families._max_stable import BrownResnick, MaxStable
-from spatext.models.simulation import (
-    GaussianProcess,
-    InvertedSampler,
-    Sampler,
-)
+from spatext.models.simulation import GaussianProcess, InvertedSampler, Sampler
 from spatext.models.structures import Separable
 from spatext.utils import Floats
 

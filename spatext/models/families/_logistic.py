@@ -107,7 +107,6 @@ class AsymmetricLogistic(Logistic):
             raise ValueError(
                 "With psi1 and psi2 unequal, the asymmetric logistic law is that of "
                 f"one pair, but there are {len(sites)} places. Simulate two, or tie "
-                "the "
-                "shares with fixed={'psi2': 'psi1'}."
+                "the shares with fixed={'psi2': 'psi1'}."
             )
         return np.full(len(sites), self.psi1)

@@ -158,9 +158,8 @@ class ScaleMixture(CorrelationModel, RandomScale):
     def _chi(self, lags: Lags) -> Floats:
         if self.beta:
             return self._singular(lags).astype(float)
-        return elliptical_chi(self.correlation._at(lags), self.gamma) * self._linked(
-            lags
-        )
+        chi = elliptical_chi(self.correlation._at(lags), self.gamma)
+        return chi * self._linked(lags)
 
     def _eta(self, lags: Lags) -> Floats:
         eta = ((1 + self.correlation._at(lags)) / 2) ** (self.beta / (self.beta + 2))

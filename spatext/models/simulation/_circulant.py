@@ -109,14 +109,11 @@ def embed_variogram(
 
     step = 1e-3
     inside, edge, outside = radial(1 + step * np.arange(-1.0, 2))
-    slope, bend = (
-        (outside - inside) / (2 * step),
-        (outside - 2 * edge + inside) / step**2,
-    )
+    slope = (outside - inside) / (2 * step)
+    bend = (outside - 2 * edge + inside) / step**2
     for reach in (1, 1.3, 2):
-        if not (
-            shape := lattice.torus(reach * diameter * np.linalg.norm(back, axis=0))
-        ):
+        shape = lattice.torus(reach * diameter * np.linalg.norm(back, axis=0))
+        if not shape:
             return None
         # The tail b (R − r)³/r and the plane make K smooth at r = 1.
         w = reach - 1
@@ -160,9 +157,7 @@ def _images(lattice: Lattice, shape: list[int]) -> Iterator[Floats]:
 
 def _amplitudes(covariance: Floats, scale: float) -> Floats | None:
     spectrum = fft.fft2(covariance).real / covariance.size
-    if (
-        not -spectrum[spectrum < 0].sum() <= _ROUNDING * scale
-        or np.isnan(spectrum).any()
-    ):
+    negative = -spectrum[spectrum < 0].sum()
+    if not negative <= _ROUNDING * scale or np.isnan(spectrum).any():
         return None
     return np.sqrt(np.maximum(spectrum, 0))

@@ -18,10 +18,8 @@ class LogisticStorms:
     def simulate(self, n_fields: int, rng: Generator) -> Floats:
         alpha, shares = self.alpha, self.shares[:, None]
         # Kanter's positive stable variable, to the power α.
-        angle, wait = (
-            rng.uniform(0, np.pi, n_fields),
-            rng.standard_exponential(n_fields),
-        )
+        angle = rng.uniform(0, np.pi, n_fields)
+        wait = rng.standard_exponential(n_fields)
         stable = np.sin(alpha * angle) ** alpha / np.sin(angle)
         stable *= (np.sin((1 - alpha) * angle) / wait) ** (1 - alpha)
         common, own = rng.standard_exponential((2, len(shares), n_fields))

@@ -38,10 +38,8 @@ class Functional:
         if isinstance(risk, dict | pd.Series) and sites.labelled:
             # By label, so that the same weights serve every fold of the stations.
             risk = pd.Series(risk)
-            unknown, absent = (
-                risk.index.difference(labels),
-                labels.difference(risk.index),
-            )
+            unknown = risk.index.difference(labels)
+            absent = labels.difference(risk.index)
             if len(unknown) and len(absent):
                 warn(
                     f"risk has weights for {listing(unknown)}, which X lacks, and "
