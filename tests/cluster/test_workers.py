@@ -135,6 +135,8 @@ def test_dask_backed_records_under_the_dask_backend(client, grid, chunked):
 
 
 def test_shared_data_are_sent_once(client):
+    # While a stopped worker restarts, joblib would run the calls here and send nothing.
+    client.wait_for_workers(2, timeout=120)
     sent = []
 
     class Counted:
