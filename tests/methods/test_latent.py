@@ -305,6 +305,9 @@ def test_the_spread_of_a_regional_level_is_that_over_records():
     fit = LatentVariableGEV(n_chains=2, n_draws=300, random_state=0)
     _, lower, upper = fit.fit(X, records[:, 0]).predict_return_level(X, 50, True)
     np.testing.assert_allclose(np.mean(upper - lower), 3.29 * spread, rtol=0.2)
+    # One station's errors of scale and shape are opposed, but shared storms align them.
+    drawn = np.corrcoef(fit._posterior.fields[:, 1:].mean(axis=2).T)[0, 1]
+    assert drawn == pytest.approx(np.corrcoef(scale, shape)[0, 1], abs=0.15)
 
 
 def test_a_covariates_origin_does_not_matter(data):

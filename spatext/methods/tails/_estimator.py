@@ -58,7 +58,7 @@ class TailSummary(EmpiricalSummary):
         n_levels, n_classes = self.observed.shape
         by_class = np.kron(np.ones((n_levels, n_levels)), np.eye(n_classes))
         misfit = CLASS_MISFIT**2 * by_class + CELL_MISFIT**2 * np.eye(len(by_class))
-        return np.linalg.inv(self.table.covariance + misfit).astype(float)
+        return np.linalg.inv(self.table.smoothed(-0.4) + misfit).astype(float)
 
     def weigh(self, flat: Floats) -> Floats:
         return flat @ self._inverse / self.observed.size

@@ -81,9 +81,7 @@ class TailTable:
         n_levels = int(np.clip(np.log(common / rarest) / np.log(2.5) + 1.5, 2, 7))
         pairs = pairs.take(shared * common >= 2)
         order = np.argsort(pairs.distance, kind="stable")
-        ends = np.unique(
-            np.minimum(np.maximum(_CLASS_ENDS * len(order), 4), len(order)).astype(int)
-        )
+        ends = np.unique(np.clip(_CLASS_ENDS * len(order), 4, len(order)).astype(int))
         classes = [pairs.take(rows) for rows in np.split(order, ends[:-1])]
         tails = np.geomspace(common, rarest, n_levels)
         return cls(sites, values.times, margins, classes, tails)
@@ -225,9 +223,7 @@ class TailTable:
         logs = np.log(np.maximum(self.chances, self.tails[:, None]))
         slope, start = np.polyfit(rarity, logs, 1, w=np.sqrt(self.tails))
         slope = np.clip(slope, 0, 1)
-        smooth = np.clip(
-            np.exp(start + np.outer(rarity, slope)), self.tails[:, None], 0.99
-        )
+        smooth = np.exp(start + np.outer(rarity, slope)).clip(self.tails[:, None], 0.99)
         # The levels are quantiles of the record, so a time that passes one raises it.
         parts = both - ((1 + slope) * smooth)[..., None] * given
         parts /= (self._given * np.sin(2 * self.angle(smooth)))[..., None]
@@ -240,14 +236,20 @@ class TailTable:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of the flat angles. Few storms reach the top, so all levels share a form."""
+        """For tests, with variances that go as one over the count of extremes."""
+        # Else a record with no great storm would seem less dependent and more precise.
+        return self.smoothed(-1)
+
+    def smoothed(self, flattest: float) -> Floats:
+        """The flat angles' covariance, as a power of `tails` from −1 to `flattest`."""
         # Independent pairs would give 1/(4 given), and fixed ranks take off a part.
         least = 0.1 / np.maximum(self._given, 1)
         variance = np.maximum(np.sum(self.pieces**2, axis=-1), least)
         weights = np.minimum(self.tails / self.tails[-1], 8)
-        # A variance goes as one over the count. If its growth were estimated, a record
-        # that lacks a great storm would seem both less dependent and more precise.
-        growth, steps = 1 / self.tails[:, None], np.arange(len(self.tails))
+        # Few storms reach the top, so all the levels share one form.
+        rarity, steps = np.log(self.tails), np.arange(len(self.tails))
+        slope = np.polyfit(rarity, np.log(variance), 1, w=np.sqrt(weights))[0]
+        growth = self.tails[:, None] ** ((slope + slope.mean()) / 2).clip(-1, flattest)
         errors = np.sqrt(growth * np.average(variance / growth, 0, weights))
         scores = self.pieces / np.sqrt(variance)[..., None]
         across = np.einsum("l,lcb,ldb->cd", weights / weights.sum(), scores, scores)
@@ -259,10 +261,8 @@ class TailTable:
 
     def pvalue(self, statistic: float, n_fitted: float) -> float:
         """Of a Mahalanobis distance, by an F law with moments from the blocks."""
-        scores = np.linalg.solve(
-            np.linalg.cholesky(self.covariance),
-            self.pieces.reshape(len(self.covariance), -1),
-        )
+        root = np.linalg.cholesky(self.covariance)
+        scores = np.linalg.solve(root, self.pieces.reshape(len(root), -1))
         n_cells, sizes = len(scores), np.sum(scores**2, axis=0)
         mean, own = max(sizes.sum(), n_cells / 2), max(sizes @ sizes, 1e-9)
         shared = max(np.sum((scores @ scores.T) ** 2) - own, 1e-9)
