@@ -96,7 +96,7 @@ def pair_matrix(
     structure: LagFunction, lags: PairLags, n_sites: int, *, diagonal: float
 ) -> Floats:
     """Evaluate a structure once for each pair of distinct sites."""
-    matrix = np.full((n_sites, n_sites), diagonal)
+    matrix = np.full((n_sites, n_sites), diagonal, dtype=float)
     index = np.arange(n_sites)
     for rows in row_blocks(n_sites):
         first, second = np.nonzero(index[rows, None] < index)
