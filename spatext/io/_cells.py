@@ -34,7 +34,7 @@ _ROLES = {
     "month": r"month|mnth|mon|mo|mm|monat|maand|mois|mes|mese|manad|月",
     "day": r"day|dy|dd|tag|dag|jour|dia|giorno|日",
     "doy": r"doy|yday|dayofyear",
-    "hour": rf"(?:hour|hr|hh|stunde|heure|hora|uur){_CLOCK}|時",
+    "hour": rf"(?:hour|hr|hh|stunde|heure|hora|horamedicao|uur){_CLOCK}|時",
     "minute": r"minute|minuto",
     "zone": r"tz(?:cd)?|timezone(?:hours)?|utcoffset|zeitzone|zeitbezug",
     "element": r"element|datatype|parameter|variable",
@@ -62,7 +62,8 @@ def role(header: Any) -> str | None:
     """Return what a header names, in any letter case, or None."""
     if usual_axis(header):
         return "coordinate"
-    match = _ROLE.fullmatch(plain_word(header))
+    # A header may have two languages, as 年/Year has.
+    match = _ROLE.fullmatch(plain_word(re.sub(r"^[^\0-\x7f]+/", "", str(header))))
     return match.lastgroup if match else None
 
 

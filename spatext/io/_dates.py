@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _MONTHS = (
 )
 _MONTH_NAMES = {f"{i:02}": name for i, name in enumerate(_MONTHS.split(), 1)}
 _WHOLE = re.compile(r"(\d{1,5})(?:[.,]0+)?")
+_SEASON = re.compile(r"(\d{4})[-/](?:\d\d)?(\d\d)")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _COMPACT = re.compile(r"((?:1[6-9]|2[0-2])\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?(\d\d)?")
 _CLOCK = re.compile(
@@ -80,7 +82,9 @@ def read_times(
     if labels.dtype.kind == "M" and not labels.hasnans:
         return plain_times(labels).rename(None)
     codes, distinct = pd.factorize(labels, use_na_sentinel=False)
-    texts = pd.Index(["" if pd.isna(x) else as_label(x) for x in distinct.tolist()])
+    texts = distinct
+    if distinct.inferred_type != "string" or distinct.hasnans:
+        texts = pd.Index(["" if pd.isna(x) else as_label(x) for x in distinct.tolist()])
 
     def place(i: Any) -> str:
         return f"{where(int((codes == i).argmax()))} has the time {show(texts[i])}"
@@ -215,10 +219,17 @@ def _named_parts(table: Table) -> dict[int, str]:
                 parts[j] = "minute"
         elif words[j : j + 2] == ["m", "d"] and before == "year":
             parts |= {j: "month", j + 1: "day"}
-        elif (word == "yy" and "month" not in (before, parts.get(j + 1))) or (
-            word in ("mm", "dd") and not has_day
-        ):
+        elif word == "yy" and "month" not in (before, parts.get(j + 1)):
             del parts[j]
+        elif word in ("mm", "dd") and not has_day:
+            # Away from a year and a day, these are rain and the wind's direction.
+            is_month = words[j - 1 : j + 1] == ["yyyy", "mm"] and j + 1 < len(words)
+            if not is_month:
+                del parts[j]
+    if len(dates := [j for j, part in parts.items() if part == "date"]) > 1:
+        # Of a date and a full time stamp, the finer is taken.
+        finest = max(dates, key=lambda j: len(set(_sample(table, j))))
+        parts |= {j: "" for j in dates if j != finest}
     return parts
 
 
@@ -292,7 +303,7 @@ def _whole_times(texts: pd.Index) -> pd.Index | None:
             return pd.to_datetime(
                 np.floor(months).astype(int).astype("M8[M]").astype(str)
             )
-    seasons = [re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", text) for text in texts]
+    seasons = takewhile(bool, map(_SEASON.fullmatch, texts))
     years = [int(m[1]) for m in seasons if m and (int(m[1]) + 1) % 100 == int(m[2])]
     if len(years) == len(texts) > 1:
         return pd.Index(years)
@@ -305,6 +316,8 @@ def _whole_times(texts: pd.Index) -> pd.Index | None:
 def _dates(
     texts: pd.Index, dayfirst: bool | None, place: Callable[[Any], str]
 ) -> pd.DatetimeIndex:
+    if texts.str.fullmatch(r"(?:1[6-9]|2[0-2])\d{6}").all():
+        texts = texts.str[:4] + "-" + texts.str[4:6] + "-" + texts.str[6:]
     if texts.str.fullmatch(_ISO).all():
         return pd.to_datetime(texts, format="ISO8601", errors="coerce")
 

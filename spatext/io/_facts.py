@@ -82,6 +82,8 @@ def _facts(titles: str) -> list[tuple[str, str, str]]:
 
 
 def _pairs(titles: str) -> Iterator[tuple[str, str]]:
+    # A spreadsheet may have cut a comment into words.
+    titles = re.sub(r"(?m)^#\t.*", lambda match: match[0].replace("\t", " "), titles)
     lines = [line.strip('#" \t\r\ufeff') for line in titles.split("\n")]
     rows = [line.split("\t") for line in lines]
     while rows:
@@ -107,9 +109,9 @@ def _pairs(titles: str) -> Iterator[tuple[str, str]]:
             if values:
                 yield from zip(keys, values, strict=False)
                 continue
-        if len(keys) == 3 and role(keys[0]) == "station":  # As in "station,id,39065".
+        if len(keys) == 3 and role(keys[0]) and role(keys[1]):  # As in station,id,12.
             line = f"{keys[0]} {keys[1]}\t{keys[2]}"
-        yield from _PAIR.findall(line)
+        yield from (p for p in _PAIR.findall(line) if not _IN_PROSE.match(p[1]))
         yield from ((m[1], line[m.end() :]) for m in _IN_PROSE.finditer(line))
         yield from (("missing", code) for code in _CODE_IN_PROSE.findall(line))
         if match := _CAPITALS.match(line.replace("\t", " ")):

@@ -190,7 +190,9 @@ def _service_rows(text: str, service: Service, name: str) -> str:
         return text
 
     def same(match: re.Match[str]) -> str:
-        old, new = (map(service.usual_name, h.split("\t")) for h in (header, match[0]))
+        old, new = (
+            map(service.usual_name, re.findall(r"\w+", h)) for h in (header, match[0])
+        )
         if list(old) != list(new):
             raise ValueError(
                 f"The {name} holds several tables with different columns. Download "
@@ -198,7 +200,7 @@ def _service_rows(text: str, service: Service, name: str) -> str:
             )
         return ""
 
-    rows = re.sub(rf"(?m)^(?:{service.start}).*", same, rows)
+    rows = re.sub(rf'(?m)^"?(?:{service.start}).*', same, rows)
     return header + "\n" + re.sub(rf"(?m)^(?:{service.skip})$", "", rows)
 
 
@@ -368,7 +370,9 @@ def _separator(text: str) -> str:
     if re.match(r"\s*[^,;|\t\n]+\n[-=]+(?: +[-=]+){2,} *\n", text):
         return " "  # A header of words, each ruled off.
     lines = text.rstrip().rsplit("\n", _SNIFFED_LINES)[-_SNIFFED_LINES:]
-    lines = [line for line in lines if not line.startswith("#")] or lines
+    lines = [
+        line for line in lines if not re.match(r"#|[^\d,;\t]*:[;\t ]", line)
+    ] or lines
 
     def agreement(separator: str) -> float:
         try:

@@ -201,7 +201,7 @@ def _is_footnote(row: Any, has_note_below: bool) -> bool:
     first, *others = (str(cell) for cell in row if cell != "")
     if has_note_below and not others and not re.search(r"\d", first):
         return True
-    is_prose = re.match(r"#(?!N/?A)|[^\W\d]{2}\S*(?: +\S+){4}", first)
+    is_prose = re.match(r"#(?!N/?A)|\*|[^\W\d]{2}\S*(?: +\S+){4}", first)
     return bool(is_prose) and not any(is_number(c) or is_date(c) for c in others)
 
 
@@ -224,7 +224,8 @@ def _likeliest_header(cells: Any, filled: Booleans, used: Booleans) -> int:
 def _are_units(row: Any) -> bool:
     texts = [str(cell) for cell in row]
     if any(re.match(r"[-+−.,]?\d", text) for text in texts):
-        return False
+        # The RDB format gives each column's width and type, as in 15s.
+        return all(re.fullmatch(r"\d+[sdn]", text) for text in texts)
     if not texts[0] and not any(map(role, texts)):
         return not any(re.search(r"\d\d", text) for text in texts)
     # A lone M stands for a missing value.

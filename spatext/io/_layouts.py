@@ -450,7 +450,7 @@ def _on_one_clock(
     times: pd.Index, table: Table, columns: dict[int, str], zone: int | None
 ) -> tuple[pd.Index, str | None]:
     """Return the rows' times free of changes of zone, and their one zone if stated."""
-    zones = [name for j in columns if (name := zone_in(str(table.header[j])))]
+    zones = [z for j in columns if columns[j] and (z := zone_in(str(table.header[j])))]
     if zone is not None and not zones:
         labels = table.labels(zone)
         if len(zones := labels.unique().tolist()) > 1:

@@ -206,7 +206,7 @@ def unread_flags(table: Table, value: int) -> list[int]:
     measured = [j for j in range(len(names)) if j not in flags]
     understood = {k for j in measured for k in flag_columns(table, j)}
     found = []
-    for j in set(flags) - understood - {value}:
+    for j in set(flags) - understood - {value, *table.find("zone")}:
         # Flags that bear the name of a column are on that column alone.
         owners = [
             k

@@ -61,9 +61,12 @@ class Template:
         if encoding or not (rows := data[start:]).isascii():
             return None
         texts = [columns.station, columns.element, columns.zone, *columns.flags]
-        texts += columns.unread_flags + columns.places * with_places
-        # Not as categories, which some versions of pandas turn into numbers.
-        types: dict[int, Any] = {j: object for j in texts if j is not None}
+        texts = [j for j in texts + columns.unread_flags if j is not None]
+        types: dict[int, Any] = dict.fromkeys(columns.places * with_places, "category")
+        # Labels and flags are read as bytes, since pandas may turn categories into
+        # numbers, and is slow to make strings.
+        for j in texts:
+            types[j] = np.dtype(f"S{len(str(table.body.iat[0, j])) // 8 * 8 + 16}")
         types[columns.value] = float
         times = [j for j, part in columns.times.items() if part]
         for j in times:
@@ -104,6 +107,10 @@ class Template:
             cells[j] = _day_numbers(np.asarray(cells[j], _DAY_BYTES))
             if cells[j] is None:
                 return None
+        for j in texts:
+            cells[j] = _categories(np.asarray(cells[j], types[j]))
+            if cells[j] is None:
+                return None
         body = pd.DataFrame(cells, pd.RangeIndex(top, top + len(body)), copy=False)
         try:
             titles = data[: found.start()].decode("utf-8-sig")
@@ -111,6 +118,24 @@ class Template:
             titles = data[: found.start()].decode("cp1252", "replace")
         titles = as_titles(titles, table.separator)
         return replace(table, body=body, name=name, titles=titles)
+
+
+def _categories(texts: Any) -> pd.Categorical | None:
+    """Bytes as categories of text, or None if some fill their width and may be cut."""
+    words = texts.view("<u8").reshape(len(texts), -1)
+    if (words[:, -1] >> 56).any():
+        return None
+    codes = np.zeros(len(texts), np.int64)
+    # Few columns have more than one text in a file, or any of more than eight bytes.
+    for word in np.ascontiguousarray(words.T):
+        if (word != word[0]).any():
+            more, distinct = pd.factorize(word)
+            codes = (
+                pd.factorize(codes * len(distinct) + more)[0] if codes.any() else more
+            )
+    # Codes count up in the order of their first appearance.
+    firsts = np.maximum.accumulate(codes).searchsorted(np.arange(codes.max() + 1))
+    return pd.Categorical.from_codes(codes, texts[firsts].astype(str), validate=False)
 
 
 def _day_numbers(texts: Any) -> Integers | None:

@@ -81,7 +81,8 @@ _GHCN: dict[str, Any] = {
 }
 _NOAA_HEADER = r"STATION\W+DATE\W+LATITUDE\W+LONGITUDE\W+ELEVATION\W+NAME\W"
 # A whole date with no time of day, unlike those of monthly and hourly products.
-_DAY = r"\d+[-/.]\w+[-/.]\d+(?: 00:00:00)?\"?[,;\t|]"
+_DAY = r'(?:\d+[-/. ]\w+[-/. ]\d+(?: 00:00:00)?|[1-6]\d{4})"?(?:[,;\t|]|$)'
+_NOAA_COLUMNS = r"(?=.*\bSTATION\b)(?=.*\bDATE\b).*"
 _CANADA: dict[str, Any] = {
     "name": "Environment Canada",
     "flags": {"{} Flag": "[ACFL]", "{}_FLAG": "[ACFL]"},
@@ -89,7 +90,7 @@ _CANADA: dict[str, Any] = {
 }
 _USGS: dict[str, Any] = {
     "name": "USGS",
-    "skip": r"#.*|(?:\d+[sdn]\t?)+",
+    "skip": r'"?#.*|"?\d+[sdn]\W+\d+[sdn]\b.*',
     "rename": {"dec_lat_va": "lat", "dec_long_va": "lon", "station_nm": "name"}
     | {r"\d+_(\d{5}(?:_\d{5})?(?:_cd)?)": r"\1", "((?:tz|peak|gage_ht)_cd)": r"\1"}
     | {r"\w+_cd|\w+_tm|ag_dt|year_last_pk": ""},
@@ -100,7 +101,7 @@ _USGS: dict[str, Any] = {
 SERVICES = (
     Service(
         "GSOD",
-        start=r"STATION\b.*\bDATE\b.*\b(?:FRSHTT|TEMP_ATTRIBUTES)\b",
+        start=_NOAA_COLUMNS + r"\b(?:FRSHTT|TEMP_ATTRIBUTES)\b",
         flags={"{}_ATTRIBUTES": "[HI]"},
         failure="zeros for rain that was not reported",
         codes={"PRCP": 99.99, "VISIB|WDSP|MXSPD|GUST|SNDP": 999.9}
@@ -132,12 +133,14 @@ SERVICES = (
         missing=(-999.9,),
         is_list=True,
     ),
-    # Exports are in the units that were ordered.
+    # Exports are in the units that were ordered. GSOD's labels have five digits early.
     Service(
         **_GHCN,
-        start=rf"STATION\b.*\bDATE\b.*_ATTRIBUTES.*\n\W*[A-Z](?!\d{{5}}).*[,;\t|]\"?{_DAY}",
+        start=_NOAA_COLUMNS
+        + r"_ATTRIBUTES.*\n(?=.*\b[A-Z](?!\d{5})\w*\d)"
+        + rf'(?:.*[,;\t|])?"?{_DAY}',
     ),
-    Service("NOAA", start=r"STATION\b.*\bDATE\b.*_ATTRIBUTES"),
+    Service("NOAA", start=_NOAA_COLUMNS + "_ATTRIBUTES"),
     Service(
         "NDBC",
         start=r"#?YY(?:YY)?\W+MM\W+DD\W+hh\W.*\bWVHT\b",
