@@ -160,7 +160,7 @@ class Table:
 
 def from_frame(frame: pd.DataFrame, name: str, from_file: bool) -> Table:
     """Take a DataFrame's columns as the header, and its index as a first column."""
-    if frame.empty:
+    if frame.empty or (frame.isna().all(axis=None) and _has_row_numbers(frame)):
         raise ValueError(f"The {name} is empty, with shape {frame.shape}.")
     if not _has_row_numbers(frame):
         names = ["" if each is None else each for each in frame.index.names]

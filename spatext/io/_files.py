@@ -206,7 +206,8 @@ def _service_rows(text: str, service: Service, name: str) -> str:
 
 def _with_service(table: Table, service: Service | None = None) -> Table:
     """Give a service's columns their usual names."""
-    top = (",".join(map(as_label, row)) for row in (table.header, table.body.iloc[0]))
+    rows = table.header, *table.body.iloc[:1].to_numpy(object)
+    top = (",".join(map(as_label, row)) for row in rows)
     service = service or recognize("\n".join(top))[0]
     if service is None:
         return table

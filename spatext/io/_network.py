@@ -60,8 +60,10 @@ class Template:
         start = found.end() + 1
         if encoding or not (rows := data[start:]).isascii():
             return None
-        texts = [columns.station, columns.element, columns.zone, *columns.flags]
-        texts = [j for j in texts + columns.unread_flags if j is not None]
+        texts = [
+            j for j in (columns.station, columns.element, columns.zone) if j is not None
+        ]
+        texts += [*columns.flags, *columns.unread_flags]
         types: dict[int, Any] = dict.fromkeys(columns.places * with_places, "category")
         # Labels and flags are read as bytes, since pandas may turn categories into
         # numbers, and is slow to make strings.

@@ -27,10 +27,10 @@ _COMPANION = re.compile(
 )
 _MAX_DEPTH = 2
 _ZARR_MARKS = {".zgroup", ".zarray", ".zmetadata", "zarr.json"}
-# A line with a number between separators, or with two numbers among few words.
+# A line with a number between separators, or with two numbers among its words.
 _ROW = re.compile(
     rb'(?m)^(?!#)(?:.*[,;|\t][ "]*[-+.]?\d[^a-z,;|\t\n]*(?:[,;|\t]|$)'
-    rb'|[ "]*\d[^a-z\n]*[,;|\t]|\W*(?:\S+ +){0,3}[-+]?\d\S* +[-+]?\d)'
+    rb'|[ "]*\d[^a-z\n]*[,;|\t]|(?:.* )?"?[-+]?\d\S* (?:.* )?"?[-+]?\d)'
 )
 _NOTE_BYTES = 5000
 #: The least memory that reading takes for each byte of text; it is often twice that.

@@ -71,6 +71,14 @@ def test_packing_and_gaps_in_running_totals(read):
     assert np.nanmin(y) >= 0
 
 
+def test_a_restart_within_a_nightly_gap_gives_no_amount(read):
+    right = rain(HOURS)
+    totals = right.groupby(np.arange(len(HOURS)) // 24).cumsum()
+    right[HOURS.hour == 6] = np.nan
+    by_day = HOURS.hour.isin(range(6, 19))
+    assert_allclose(read(totals[by_day])[0], right[by_day].T, atol=1e-9)
+
+
 def test_totals_without_a_cycle_need_the_argument(read):
     right = rain(HOURS)
     totals = right.groupby(np.arange(len(HOURS)) >= 500).cumsum()

@@ -442,6 +442,13 @@ def test_labels_stay_text_in_every_file():
     assert X.index.tolist() == y.index.tolist() == labels
 
 
+def test_short_files_of_fixed_width_are_no_notes():
+    for month in ("200102", "200103"):
+        text = dly("PRCP", (12, " "), (7, " ")).replace("200102", month)
+        write(f"data/{month}.dly", text)
+    assert read("data", write("list.txt", GHCN_LIST))[1].sum().sum() == 38
+
+
 def test_notes_and_empty_records_in_a_folder_are_left_out():
     write_network()
     write("data/about.txt", "Made on 01-02-2024\nAsk us, if in doubt.\n")

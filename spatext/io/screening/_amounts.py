@@ -182,15 +182,20 @@ def _restarts(values: Any, times: pd.Index) -> _Restarts | None:
 def _differences(values: Any, times: pd.Index, restarts: _Restarts | None) -> Any:
     """The amount in each step. That after a gap is unknown, unless a total restarts."""
     before = np.concatenate([np.full_like(values[:, :1], np.nan), values[:, :-1]], 1)
+    is_late = np.zeros(len(times), dtype=bool)
     if len(times) > 2 and (as_dates(times) is not None or times.dtype.kind in "iuf"):
-        stamps = times.asi8 if isinstance(times, pd.PeriodIndex) else times.values
-        gaps = np.diff(stamps)
-        is_late = np.append(False, gaps > 1.5 * np.sort(gaps)[len(gaps) // 2])
-        before = np.where(is_late, np.nan, before)
+        gaps = np.diff(
+            times.asi8 if isinstance(times, pd.PeriodIndex) else times.values
+        )
+        is_late[1:] = gaps > 1.5 * np.sort(gaps)[len(gaps) // 2]
     is_first = values < before / 2
     if restarts is not None:
         is_first = restarts.at if restarts.is_certain else restarts.at | is_first
-    return np.maximum(np.where(is_first, values, values - before), 0)
+    amounts = np.maximum(np.where(is_first, values, values - before), 0)
+    # If the totals always restart within a gap, the next holds several steps.
+    if restarts is not None and is_late[restarts.at].mean() < 0.5:
+        is_late &= ~restarts.at
+    return np.where(is_late, np.nan, amounts)
 
 
 def _warn_of_zero_years(values: Floats, places: pd.Index, times: pd.Index) -> None:
