@@ -81,34 +81,34 @@ def _facts(titles: str) -> list[tuple[str, str, str]]:
     return [(kind, key, text) for key, text in pairs if text and (kind := _kind(key))]
 
 
+def _pop_values(keys: list[str], lines: list[str]) -> list[str]:
+    """If `keys` is a row of keys, take the rows of its values and return the last.
+
+    A station that has moved has a row for each place.
+    """
+    known = [j for j, key in enumerate(keys) if _kind(key.rstrip(":"))]
+    # One key among the first two cells has its value beside it.
+    if known in ([], [0], [1]) or any(map(is_number, keys)):
+        return []
+    values: list[str] = []
+    while lines and len(row := lines[0].split("\t")) > known[-1] and row[0] != keys[0]:
+        if values and not is_number(row[known[-1]]):
+            break
+        values = row
+        del lines[0]
+    return values
+
+
 def _pairs(titles: str) -> Iterator[tuple[str, str]]:
+    """Give whatever may be a key and its value."""
     # A spreadsheet may have cut a comment into words.
     titles = re.sub(r"(?m)^#\t.*", lambda match: match[0].replace("\t", " "), titles)
     lines = [line.strip('#" \t\r\ufeff') for line in titles.split("\n")]
-    rows = [line.split("\t") for line in lines]
-    while rows:
-        keys, line = rows.pop(0), lines.pop(0)
-        known = [
-            j for j, key in enumerate(keys) if len(keys) > 1 and _kind(key.rstrip(":"))
-        ]
-        if (
-            known
-            and (len(known) > 1 or known[0] > 1)
-            and not any(map(is_number, keys))
-            and rows
-            and rows[0][0] != keys[0]
-        ):
-            # Keys with values below. A station that moved has a row for each place.
-            values: list[str] = []
-            while (
-                rows
-                and len(rows[0]) > known[-1]
-                and (not values or is_number(rows[0][known[-1]]))
-            ):
-                values, _ = rows.pop(0), lines.pop(0)
-            if values:
-                yield from zip(keys, values, strict=False)
-                continue
+    while lines:
+        keys = (line := lines.pop(0)).split("\t")
+        if values := _pop_values(keys, lines):
+            yield from zip(keys, values, strict=False)
+            continue
         if len(keys) == 3 and role(keys[0]) and role(keys[1]):  # As in station,id,12.
             line = f"{keys[0]} {keys[1]}\t{keys[2]}"
         yield from (p for p in _PAIR.findall(line) if not _IN_PROSE.match(p[1]))

@@ -224,15 +224,11 @@ def _in_one_zone(blocks: list[Block]) -> list[Block]:
     offsets = {zone: utc_offset(zone) for zone in zones}
     local = [b for b in blocks if getattr(b.times, "tz", None) is None]
     n_clocks = len({zone if o is None else o for zone, o in offsets.items() if zone})
-    if (n_clocks < 2 and len(local) == len(blocks)) or not any(
-        has_hours(b.times) for b in local
-    ):
+    all_local = len(local) == len(blocks)
+    if (all_local and n_clocks < 2) or not any(has_hours(b.times) for b in local):
         return blocks
-    if any(
-        not isinstance(b.times, pd.DatetimeIndex) or offsets.get(b.zone or "") is None
-        for b in local
-    ):
-        if len(local) == len(blocks):
+    if any(_kind(b.times) == "years" or offsets[b.zone or ""] is None for b in local):
+        if all_local:  # Otherwise the files are refused, as their times differ in kind.
             warn_of_zones([zone or "none" for zone in offsets], "The files have")
         return blocks
     warn(
