@@ -95,7 +95,7 @@ def summarize(
         check_count(n_permutations, "n_permutations", least, seconds=seconds)
     if isinstance(values, LazyValues):
         # The bands resample the times of all the stations at once.
-        by_station = margins is None or choose_margins(margins)._stationwise
+        by_station = margins is None or not choose_margins(margins)._pools_stations
         in_pieces = by_station and not (n_bootstrap or n_permutations)
         values = (
             values.on_workers() if in_pieces else Values(values.array, values.times)

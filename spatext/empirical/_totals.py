@@ -75,8 +75,8 @@ class Record:
         heavy = np.zeros(len(self.values), dtype=bool)
         if self._fitted is None:
             return heavy
-        ordered = self._fitted._sorted(self.values)
-        record = self._fitted._turn(Values(self.values, self.times))
+        ordered = self._fitted._ordered_values()
+        record = Values(self._fitted._sign * self.values, self.times)
         if (dry := dry_anomalies(record)) is not None:
             ordered = np.maximum(ordered, dry[:, 1:2])
         ties = Ties(ordered, is_sorted=True)

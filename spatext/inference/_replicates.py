@@ -158,7 +158,7 @@ class Replicate:
         """Fitted on first use, so a function of the model alone costs no refit."""
         margins = self.jackknife.fitted_margins
         if self.coefficients is not None:
-            return margins._with_coefficients(self.coefficients, self.keep)
+            return margins._joint_fit().refitted(self.coefficients, self.keep)
         if self.keep is None or not margins._estimated:
             return margins
         return margins._refit(self.keep)
@@ -191,7 +191,7 @@ class Replicates:
     def refits(self) -> Refits:
         """The margins alone."""
         jackknife = self.estimate.jackknife
-        if not jackknife.margins._joint:
+        if next(iter(self)).coefficients is None:
             return jackknife.refits
         return Refits.of(jackknife.margins, jackknife.blocks, self._margins_without)
 

@@ -176,7 +176,11 @@ class Results(ABC):
 
     def _margin_refits(self) -> Refits:
         jackknife = self._jackknife
-        return self._replicates.refits if jackknife.margins._joint else jackknife.refits
+        return (
+            self._replicates.refits
+            if jackknife.margins._joint_fit()
+            else jackknife.refits
+        )
 
     def _statistic(self, name: str) -> Any:
         """One of the declared `_statistics` or `_tables`."""

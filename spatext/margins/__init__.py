@@ -12,8 +12,9 @@ from spatext.margins._gev_law import (
     gev_exponential,
     gev_quantile,
 )
-from spatext.margins._gev_surface import GEVSurface
+from spatext.margins._gev_surface import GEVSurface, JointFit
 from spatext.margins._gpd_surface import GPDSurface
+from spatext.margins._interpolation import Interpolator
 from spatext.margins._intervals import (
     AVERAGED,
     COUNTED,

@@ -13,14 +13,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from spatext._kernels import uniform_scores
 from spatext.core import (
     LATEST,
     Climate,
@@ -49,15 +48,19 @@ from spatext.margins._refits import Refits
 from spatext.utils import (
     Booleans,
     Floats,
+    Integers,
     State,
     Storable,
+    cached_property,
     check_alpha,
-    hold_warnings,
     listing,
     show,
     warn,
     warn_of_mild_level,
 )
+
+if TYPE_CHECKING:
+    from spatext.margins._gev_surface import JointFit
 
 
 class Margins(Storable, BaseEstimator, ABC):
@@ -71,7 +74,6 @@ class Margins(Storable, BaseEstimator, ABC):
     _sites: Sites
     _values: Floats
     _times: pd.Index
-    _kriged: StationLaws | None
     _refit_source: Refits | Callable[[], Refits] | None = None
     #: For a refit, the margins of the whole record.
     _whole: Self | None = None
@@ -214,31 +216,17 @@ class Margins(Storable, BaseEstimator, ABC):
         return []
 
     @property
-    def _stationwise(self) -> bool:
-        """Whether each station's law comes from its own record alone."""
-        return False
+    def _pools_stations(self) -> bool:
+        """Whether a station's fit needs the others, and so cannot be made in pieces."""
+        return True
 
-    @property
-    def _ranked_alone(self) -> bool:
-        """Whether each station's scores are its ranks within its own record."""
-        return False
+    def _threshold_doubts(self, exceedances: Integers) -> list[str]:
+        """What is doubtful about scores of which each station has so many extremes."""
+        return []
 
-    @property
-    def _joint(self) -> bool:
-        """Whether they are to be fitted together with the dependence.
-
-        If so, they have `_coefficients()`, `_terms_at(values, weights)` and the three
-        methods below.
-        """
-        return False
-
-    def _with_coefficients(self, beta: Floats, keep: Booleans | None = None) -> Self:
-        """A copy at the coefficients that a fit has found; with `keep`, a refit."""
-        raise NotImplementedError
-
-    def _take_errors_from(self, source: Callable[[], Any]) -> None:
-        """Let such a copy ask the fit for its errors, when they are first needed."""
-        raise NotImplementedError
+    def _joint_fit(self) -> "JointFit | None":
+        """What fits these margins together with the dependence, if that is asked."""
+        return None
 
     def _take_refits_from(self, source: Callable[[], Refits]) -> None:
         """Share an estimator's refits, so that both give the same intervals."""
@@ -268,7 +256,7 @@ class Margins(Storable, BaseEstimator, ABC):
     ) -> list[str]:
         """Warn of doubtful training data, before a fit that they may spoil."""
         mild = warn_of_mild_level(vars(self).get("threshold"), "threshold", self.tail)
-        if not sites.coordinate_columns and self._stationwise:
+        if not sites.coordinate_columns and not self._pools_stations:
             # Nothing of X is used, so the matching of its rows does no harm.
             return mild + warn_of_input(code_doubts(sites, values))
         formulas = [text for _, text in self._stored_formulas()]
@@ -289,7 +277,17 @@ class Margins(Storable, BaseEstimator, ABC):
 
     def _hold(self, sites: Sites, values: Values) -> None:
         self._sites, self._values, self._times = sites, values.array, values.times
-        self._kriged = self._refit_source = None
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop what was derived from the last estimates."""
+        self._refit_source = None
+        self.__dict__.pop("_interpolator", None)
+
+    @property
+    def _record(self) -> Values:
+        """The training values, with the data's own sign."""
+        return self._turn(Values(self._values, self._times))
 
     def _refit(self, keep: Booleans) -> Self:
         """Margins fitted to the times `keep`, for their scores and levels alone."""
@@ -302,13 +300,14 @@ class Margins(Storable, BaseEstimator, ABC):
         other = copy(self)
         for name in [name for name in vars(other) if name.endswith("_")]:
             delattr(other, name)
+        other._forget()
         return other
 
     def _copy_on(self, keep: Booleans) -> Self:
         """Such a copy for a refit, with NaN at the other times."""
         other = self._copy()
         other._whole = self._whole or self
-        other._values, other._kriged = np.where(keep, self._values, np.nan), None
+        other._values = np.where(keep, self._values, np.nan)
         return other
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
@@ -320,9 +319,9 @@ class Margins(Storable, BaseEstimator, ABC):
         """The same as F(y)."""
         return np.exp(-self._exponential(keep))
 
-    def _sorted(self, values: Floats) -> Floats:
-        """The training `values`, turned, with each station's in rising order."""
-        return np.sort(self._sign * values, axis=1)
+    def _ordered_values(self) -> Floats:
+        """Each station's turned training values in rising order."""
+        return np.sort(self._values, axis=1)
 
     def _detrended(
         self, sites: Sites, values: Values, at: Climate | None = None
@@ -332,12 +331,6 @@ class Margins(Storable, BaseEstimator, ABC):
         With `at` they are moved to that climate, and keep their season if it has one.
         """
         return values
-
-    def _uniform_at(self, sites: Sites, values: Values) -> Floats:
-        """Uniform scores of records at any places, by each one's own ranks."""
-        array = np.ascontiguousarray(self._turn(self._detrended(sites, values)).array)
-        order, counts = np.argsort(array, axis=1), np.ones(array.shape[1], np.intc)
-        return uniform_scores(np.take_along_axis(array, order, axis=1), order, counts)
 
     def _imitate(self, z: Floats) -> Floats:
         """Records like the training ones, gaps and all, with the dependence of z."""
@@ -371,48 +364,12 @@ class Margins(Storable, BaseEstimator, ABC):
     ) -> LocalLaw:
         """The law at some places: in the climate `at`, or else at each of `times`."""
         self._check_at(at)
-        return self._station_laws.at(places)
+        return self._interpolator.at(places)
 
-    def _error_at(self, places: Places) -> Floats:
-        """How far each place's whole law may be off, as a standard deviation."""
-        return self._station_laws.kriged.error(places)
-
-    def _interpolation_error(
-        self, refits: Refits, places: Places, x: Floats, *climates: Climate
-    ) -> Floats:
-        """The error of a level that comes of having no record at the place.
-
-        It is what the others miss a station by, less what the times at hand explain.
-        With two climates it is that of the difference of their levels.
-        """
-        if not self._is_carried(places):
-            return np.zeros((len(places), len(x)))
-
-        def misses(margins: Self) -> Floats:
-            first, *second = (margins._misses(x, at) for at in climates)
-            return first - sum(second)
-
-        with hold_warnings():
-            miss = misses(self)
-            pieces = refits.pieces(miss - misses(each) for each in refits)
-        error = np.linalg.norm(pieces, axis=-1)
-        # A short record tells little, and must not drown the others.
-        variance = np.nan_to_num(error**2, nan=np.inf)
-        usual = np.fmax(np.median(variance, axis=0), np.nanmedian(miss**2, axis=0))
-        weights = (1 + np.maximum(variance / np.fmax(usual, 1e-150), 2)) ** -2.0
-        squares = np.nan_to_num(miss**2 - error**2) * weights / weights.mean(axis=0)
-        return np.column_stack([self._spread_misses(places, s) for s in squares.T])
-
-    def _is_carried(self, places: Places) -> bool:
-        return bool((places.station < 0).any())
-
-    def _misses(self, x: Floats, at: Climate) -> Floats:
-        """Some stations' own levels, less those that the other stations give them."""
-        return self._station_laws.misses(x)
-
-    def _spread_misses(self, places: Places, squares: Floats) -> Floats:
-        """Each place's error, given the squares of such misses."""
-        return self._station_laws.kriged.error(places, squares)
+    @cached_property
+    def _interpolator(self) -> Any:
+        """The :class:`Interpolator`, which by default kriges the stations' laws."""
+        return StationLaws(self)
 
     @property
     def _bound(self) -> float:
@@ -422,12 +379,6 @@ class Margins(Storable, BaseEstimator, ABC):
     def _least_exponential(self) -> Floats:
         """The least x that each station's law can tell, which is above 0 for ranks."""
         return np.zeros(len(self._sites))
-
-    @property
-    def _station_laws(self) -> StationLaws:
-        if self._kriged is None:
-            self._kriged = StationLaws(self)
-        return self._kriged
 
     @abstractmethod
     def _estimate(self, sites: Sites, values: Values) -> None:

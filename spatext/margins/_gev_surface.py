@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood, terms_of
 from spatext.margins.regression import NoMaximumError, Solution
-from spatext.utils import Floats, Integers, check_flag, warn
+from spatext.utils import Booleans, Floats, Integers, check_flag, warn
 
 
 class GEVSurface(Surface):
@@ -118,9 +118,8 @@ class GEVSurface(Surface):
         self.scaling = scaling
         self.tail = tail
 
-    @property
-    def _joint(self) -> bool:
-        return bool(self.joint)
+    def _joint_fit(self) -> "JointFit | None":
+        return JointFit(self) if self.joint else None
 
     @property
     def _needs_map(self) -> bool:
@@ -185,29 +184,6 @@ class GEVSurface(Surface):
         without = likelihood.without_each(y, solution) * (owner < 3)
         return likelihood.each_alone(y, solution) / unit, without / unit
 
-    def _coefficients(self) -> Coefficients:
-        factor = self._likelihood.factor(self._solution.coefficients)
-        return Coefficients(self._design, self._solution, self._values, factor)
-
-    def _terms_at(self, values: Floats, weights: Floats) -> GEVTerms:
-        """The parts of each value's log density; NaN if missing or impossible."""
-        return terms_of(self._design, self._sign * values, weights, self._design.basis)
-
-    def _with_coefficients(self, beta: Floats, keep: Any = None) -> Self:
-        solution = self._solution._replace(coefficients=np.array(beta, float))
-        if keep is not None:
-            other = self._copy_on(keep)
-            beta = self._likelihood.straightened(self._solution.coefficients, beta)
-            other._place(solution._replace(coefficients=beta))
-            return other
-        note = "the coefficients were fitted elsewhere, with their errors"
-        other = self._copy()
-        other._adopt(solution, SurfaceErrors.unknown(len(beta), note))
-        return other
-
-    def _take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
-        self._error_source = source
-
     def _calibrated(self, refits: Refits) -> Refits:
         """Give the refits the errors of `coef_bse_`, so that all intervals agree."""
         if (errors := self._errors).note == IRREGULAR:
@@ -243,14 +219,12 @@ class GEVSurface(Surface):
             )
             for i, block in enumerate(refits.blocks)
         }
-        refit = partial(self._refit_at, refits.labels, found)
+        refit = partial(_refit_of_block, self, refits.labels, found)
         return replace(refits, refit=refit, df=errors.df, step=SHORT_STEP)
 
-    def _refit_at(
-        self, labels: Integers, coefficients: Mapping[int, Floats], block: int
-    ) -> Self:
-        other = self._copy_on(labels != block)
-        other._place(self._solution._replace(coefficients=coefficients[block]))
+    def _refit_at(self, keep: Booleans, coefficients: Floats) -> Self:
+        other = self._copy_on(keep)
+        other._place(self._solution._replace(coefficients=coefficients))
         return other
 
     def _test(
@@ -279,3 +253,45 @@ class GEVSurface(Surface):
                 as_bad += anderson_darling(gev_exponential(values, *laws)) >= statistic
                 total += 1
         return statistic, np.where(np.isnan(statistic), np.nan, as_bad / total)
+
+
+def _refit_of_block(
+    surface: GEVSurface, labels: Integers, found: Mapping[int, Floats], block: int
+) -> GEVSurface:
+    return surface._refit_at(labels != block, found[block])
+
+
+class JointFit(NamedTuple):
+    """What an estimator needs to fit a surface together with the dependence."""
+
+    surface: GEVSurface
+
+    def coefficients(self) -> Coefficients:
+        """Return the search's coordinates, which start at the surface's own fit."""
+        surface = self.surface
+        factor = surface._likelihood.factor(surface._solution.coefficients)
+        return Coefficients(surface._design, surface._solution, surface._values, factor)
+
+    def terms(self, values: Floats, weights: Floats) -> GEVTerms:
+        """Return the parts of each value's log density, or NaN where it has none."""
+        design = self.surface._design
+        return terms_of(design, self.surface._sign * values, weights, design.basis)
+
+    def fitted(self, beta: Floats) -> GEVSurface:
+        """Return a copy of the surface at the coefficients that the search found."""
+        other = self.surface._copy()
+        note = "the coefficients were fitted elsewhere, with their errors"
+        solution = other._solution._replace(coefficients=np.array(beta, float))
+        other._adopt(solution, SurfaceErrors.unknown(len(beta), note))
+        return other
+
+    def refitted(self, beta: Floats, keep: Booleans) -> GEVSurface:
+        """Return a refit to the times `keep`, whose Newton step has led to `beta`."""
+        start = self.surface._solution.coefficients
+        return self.surface._refit_at(
+            keep, self.surface._likelihood.straightened(start, beta)
+        )
+
+    def take_errors_from(self, source: Callable[[], SurfaceErrors]) -> None:
+        """Let the surface ask the estimator for its errors, when they are needed."""
+        self.surface._error_source = source

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatext.core import Places, Ties
+from spatext.core import Climate, Places, Ties
+from spatext.margins._interpolation import CrossValidated
 from spatext.margins._kriging import KrigedLevels, Kriging
 from spatext.margins._local import EVERY, Days, LocalLaw, position_in, value_in
 from spatext.utils import Floats, Integers, cached_property, listing
@@ -54,7 +55,7 @@ def blend(table: Floats, near: Integers, shares: Floats) -> Floats:
     return mean
 
 
-class StationLaws:
+class StationLaws(CrossValidated):
     """Average the near stations' quantile functions, and move that to a kriged mean.
 
     The move is a shift, or a stretch from the floor where there is one. A refit
@@ -63,7 +64,7 @@ class StationLaws:
 
     def __init__(self, margins: "Margins") -> None:
         self.margins, self.quantile = margins, margins._quantile
-        self._whole = whole = margins._whole and margins._whole._station_laws
+        self._whole = whole = margins._whole and margins._whole._interpolator
         self.tied: float = whole.tied if whole else tied_floor(margins._values)
         self.floor: float = max(self.tied, (margins._whole or margins)._bound)
         self.rarest = margins._least_exponential()
@@ -95,8 +96,16 @@ class StationLaws:
         mean = None if (places.station >= 0).all() else self.kriged.at(places)
         return KrigedLaw(self, *neighbors_of(places), mean, places.sites.labels)
 
-    def misses(self, x: Floats) -> Floats:
-        """Some stations' own levels, less those that the others give them."""
+    def interpolates(self, places: Places) -> bool:
+        return self.margins._estimated and super().interpolates(places)
+
+    def shift_error(self, places: Places) -> Floats:
+        return self.kriged.error(places)
+
+    def error_from(self, places: Places, squares: Floats) -> Floats:
+        return self.kriged.error(places, squares)
+
+    def residuals(self, x: Floats, at: Climate) -> Floats:
         kriging = self.kriged.kriging
         near, gaps = kriging.near[:, :N_NEIGHBORS], kriging.gaps[:, :N_NEIGHBORS]
         labels = self.margins._sites.labels[kriging.checked]
@@ -174,7 +183,9 @@ class KrigedLaw(LocalLaw):
         return self.weights * (x[:, None] >= self.source.rarest[self.near] * (1 - 1e-9))
 
     def check_reach(self, x: Floats) -> None:
-        if (short := self._reaching(x).sum(axis=1) < 0.5).any():
+        short = self._reaching(x).sum(axis=1) < 0.5
+        # A refit stands for the whole record, which has been checked.
+        if short.any() and self.source.margins._whole is None:
             station = self.near[i := short.argmax(), 0]
             with np.errstate(divide="ignore"):
                 period, most = -1 / np.expm1(

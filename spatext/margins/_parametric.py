@@ -161,7 +161,7 @@ class ParametricMargins(Margins):
 
     def _doubts(self) -> list[str]:
         shapes = self._params[~self._unfitted, 2]
-        if len(shapes) < 3 or not self._stationwise:
+        if len(shapes) < 3 or self._pools_stations:
             return []
         usual = np.median(shapes)
         if not (wild := self._params[:, 2] > max(_WILD, usual + 0.5)).any():
@@ -217,8 +217,7 @@ def fitted_law(margins: Any) -> FittedLaw | None:
     if not isinstance(margins, ParametricMargins):
         return None
     sites = margins._sites
-    record = margins._turn(Values(margins._values, margins._times))
-    values = margins._turn(margins._detrended(sites, record)).array
+    values = margins._turn(margins._detrended(sites, margins._record)).array
     covered, x = margins._covered(), margins._exponential()
     quantile = partial(margins._quantile, strict=False)
     return FittedLaw(

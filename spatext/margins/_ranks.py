@@ -5,10 +5,12 @@ from typing import Self
 import numpy as np
 
 from spatext._kernels import uniform_scores
-from spatext.core import Places, Sites, Values
+from spatext.core import Sites, Values
 from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
 from spatext.utils import Booleans, Floats, Integers, check_flag, stations_named, warn
+
+_FEW_EXCEEDANCES = 5
 
 
 def value_at(ordered: Floats, counts: Integers, ranks: Floats) -> Floats:
@@ -92,10 +94,17 @@ class Ranks(Margins):
         self.tail = tail
 
     @property
-    def _stationwise(self) -> bool:
-        return not self.pooled
+    def _pools_stations(self) -> bool:
+        return self.pooled
 
-    _ranked_alone = _stationwise
+    def _threshold_doubts(self, exceedances: Integers) -> list[str]:
+        if self.pooled or (typical := np.median(exceedances)) >= _FEW_EXCEEDANCES:
+            return []
+        return [
+            f"A typical station has {typical:g} value(s) above the threshold. Ranks by "
+            "station then understate the dependence. Lower threshold or, if the "
+            "stations share one law, use margins=Ranks(pooled=True)."
+        ]
 
     def _estimate(self, sites: Sites, values: Values) -> None:
         check_flag(self.pooled, "pooled")
@@ -121,8 +130,8 @@ class Ranks(Margins):
     def _as_records(self, table: Floats) -> Floats:
         return table.reshape(len(self._ordered), -1)
 
-    def _sorted(self, values: Floats) -> Floats:
-        return super()._sorted(values) if self.pooled else self._ordered
+    def _ordered_values(self) -> Floats:
+        return super()._ordered_values() if self.pooled else self._ordered
 
     def _exponential(self, keep: Booleans | None = None) -> Floats:
         x = self._uniform(keep)
@@ -184,8 +193,8 @@ class UnitFrechet(Margins):
     _estimated = False
 
     @property
-    def _stationwise(self) -> bool:
-        return True
+    def _pools_stations(self) -> bool:
+        return False
 
     def _estimate(self, sites: Sites, values: Values) -> None:
         if (impossible := (values.array < 0.004).any(axis=1)).any():
@@ -198,9 +207,6 @@ class UnitFrechet(Margins):
 
     def _refit(self, keep: Booleans) -> Self:
         return self._copy_on(keep)
-
-    def _is_carried(self, places: Places) -> bool:
-        return False
 
     def _exponential_of(self, values: Values) -> Floats:
         return 1 / values.array

@@ -89,7 +89,7 @@ class Refits:
         It comes of having no record at the place. With two climates it is that of the
         difference of their levels.
         """
-        return self.whole._interpolation_error(self, places, x, *at)
+        return self.whole._interpolator.level_error(self, places, x, *at)
 
     def rescaled(self, changes: Floats, covariance: Floats) -> Floats:
         """Give the changes of k parameters, of shape (..., k, n_refits), a covariance.

@@ -32,8 +32,8 @@ class StationwiseMargins(ParametricMargins):
         self.tail = tail
 
     @property
-    def _stationwise(self) -> bool:
-        return True
+    def _pools_stations(self) -> bool:
+        return False
 
     def _fit_sample(self, sample: Floats, origin: Floats | float) -> None:
         """Fit the rows of `sample`, which are measured from `origin`."""
@@ -94,7 +94,7 @@ class StationwiseMargins(ParametricMargins):
     def _moved_refit(self, refits: Refits, changes: Floats, block: int) -> Self:
         """A block's refit, whose parameters are lower by its column of `changes`."""
         other = self._copy()
-        other._whole, other._kriged = self, None
+        other._whole = self
         other._params = self._params - changes[..., refits.blocks.index(block)]
         return other
 

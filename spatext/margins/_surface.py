@@ -20,11 +20,11 @@ from spatext.core import (
     memory,
 )
 from spatext.margins._gev_law import PARAMETERS, gev_quantile
-from spatext.margins._kriging import NUGGETS, KrigedLevels, Kriging
 from spatext.margins._local import EVERY, Days, LocalLaw
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors, wald_test
 from spatext.margins._surface_likelihood import parameters_of
+from spatext.margins._surface_places import SurfaceInterpolator
 from spatext.margins.regression import (
     Covariates,
     Design,
@@ -43,6 +43,7 @@ from spatext.utils import (
     Integers,
     State,
     TestResult,
+    cached_property,
     check_alpha,
     hold_warnings,
     make_summary,
@@ -54,8 +55,6 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _LEAST_TIMES, _SPARE_VALUES, _MOST_CLIMATES = 5, 3, 100
-# A station's own slope can be mostly noise, which a large nugget averages away.
-_NUGGETS = (*NUGGETS, 10.0)
 
 
 class Surface(ParametricMargins, stored=False):
@@ -64,7 +63,6 @@ class Surface(ParametricMargins, stored=False):
     times: Any
     _design: Design
     _solution: Solution
-    _kriged_weights: list[KrigedLevels] | None
     _error_source: SurfaceErrors | Callable[[], SurfaceErrors] | None
 
     def return_level(
@@ -221,6 +219,7 @@ class Surface(ParametricMargins, stored=False):
         trial._lay_out(sites, values, {}, by_label=False)
         trial._adopt(trial._solve(None))
         self.__dict__.update(vars(trial))
+        self._forget()
 
     def _check_counts(self, y: Floats, n_own: int, what: str) -> None:
         if (few := _too_few(y, n_own)).any():
@@ -246,9 +245,9 @@ class Surface(ParametricMargins, stored=False):
         """Take coefficients, as a refit does."""
         self._solution, design = solution, self._design
         self._weights = design.weights(solution.coefficients)
-        self._error_source = self._refit_source = self._kriged_weights = None
+        self._error_source = None
+        self._forget()
         self._refitted: dict[bytes, Solution] = {}
-        self._departures: tuple[Floats, Floats] | None = None
         self._settle()
 
     def _adopt(self, solution: Solution, errors: SurfaceErrors | None = None) -> None:
@@ -360,53 +359,9 @@ class Surface(ParametricMargins, stored=False):
     def _last_time(self) -> Any:
         return self._times[self._covariates.last]
 
-    @property
-    def _kriged_own(self) -> list[KrigedLevels]:
-        """For each of the stations' own weights."""
-        if self._kriged_weights is None:
-            columns = self._weights[:, self._design.own].T
-            if self._whole is not None:
-                pairs = zip(self._whole._kriged_own, columns, strict=True)
-                self._kriged_weights = [one.with_levels(new) for one, new in pairs]
-            else:
-                kriging = Kriging(self._stations, _NUGGETS)
-                self._kriged_weights = [KrigedLevels(kriging, each) for each in columns]
-        return self._kriged_weights
-
-    def _shared_weights(self, sites: Sites, memo: dict[Any, Any]) -> Floats:
-        if (design := self._design) not in memo:
-            memo[design] = design.loadings_at(sites.table)
-        return memo[design] @ self._solution.coefficients[design.shared_at]
-
-    def _weights_at(self, places: Places) -> Floats:
-        design = self._design
-        weights = self._shared_weights(places.sites, places.memo)
-        if design.own.any() and (places.station >= 0).all():
-            weights[:, design.own] = self._weights[places.station][:, design.own]
-        elif design.own.any():
-            kriged = np.column_stack([each.at(places) for each in self._kriged_own])
-            weights[:, design.own] = kriged
-            # Kriging's weights can be negative, and a scale cannot.
-            for k in np.flatnonzero(design.own & (design.owner == 1))[:1]:
-                weights[:, k] = np.maximum(weights[:, k], self._weights[:, k].min() / 2)
-        return weights
-
-    def _others(self, change: Floats) -> Floats:
-        """The weights with that change, and the own ones kriged from other stations."""
-        weights = self._weights + change
-        if self._design.own.any() and len(weights) > 1:
-            rows, columns = self._judged, np.flatnonzero(self._design.own)
-            kriged = [each.left_out() for each in self._kriged_own]
-            weights[np.ix_(rows, columns)] = np.transpose(kriged)
-        return weights
-
-    @property
-    def _judged(self) -> Integers:
-        """The stations whose misses tell the error of carrying the margins."""
-        if self._design.own.any() and len(self._sites) > 1:
-            return self._kriged_own[0].kriging.checked
-        whole = self._whole or self
-        return np.flatnonzero(~np.isnan(whole._values).all(axis=1))
+    @cached_property
+    def _interpolator(self) -> SurfaceInterpolator:
+        return SurfaceInterpolator(self)
 
     def _climate(
         self, at: Climate, times: pd.Index | None = None
@@ -437,7 +392,10 @@ class Surface(ParametricMargins, stored=False):
     def _law_at(
         self, places: Places, at: Climate = LATEST, times: pd.Index | None = None
     ) -> LocalLaw:
-        weights, (basis, shares) = self._weights_at(places), self._climate(at, times)
+        weights, (basis, shares) = (
+            self._interpolator.weights_at(places),
+            self._climate(at, times),
+        )
         if self._whole is None:
             self._check_scale(weights, basis, places.sites)
         return self._law_of(weights, basis, shares, places)
@@ -474,7 +432,7 @@ class Surface(ParametricMargins, stored=False):
             return values
         weights = self._weights
         if sites is not self._sites:
-            weights = self._weights_at(self._places(sites))
+            weights = self._interpolator.weights_at(self._places(sites))
         last = self._design.basis[[self._covariates.last]]
         if at is not None:
             last = self._climate(at)[0][self._covariates.days_in(at, values.times)]
@@ -487,38 +445,6 @@ class Surface(ParametricMargins, stored=False):
     @abstractmethod
     def _moved(self, y: Floats, then: Any, now: Any) -> Floats:
         """The values that are as rare under the parameters `now` as y was `then`."""
-
-    def _error_at(self, places: Places) -> Floats:
-        design, sign = self._design, self._sign
-        if design.own[0]:
-            last = design.basis[[self._covariates.last]]
-            factor = np.exp(design.parameter(3, self._weights[:1], last))
-            return factor.item() * self._kriged_own[0].error(places)
-        steady = self._detrended(self._sites, Values(sign * self._values, self._times))
-        medians = self._quantile(np.log([[2.0]]))[:, 0]
-        miss = np.nanmedian(sign * steady.array, axis=1) - medians
-        return np.full(len(places), np.sqrt(np.mean(miss**2)))
-
-    def _misses(self, x: Floats, at: Climate) -> Floats:
-        basis = self._climate(at)[0]
-        if self._departures is None:
-            alone, without = self._own_and_others()
-            self._departures = self._weights + alone, self._others(without)
-        days = basis[:: -(-len(basis) // 12)]
-        own, others = (
-            self._tail_level(x[:, None, None], self._parameters(weights, days), is_own)
-            for weights, is_own in zip(self._departures, [True, False], strict=True)
-        )
-        return (own - others).mean(axis=2).T[self._judged]
-
-    def _spread_misses(self, places: Places, squares: Floats) -> Floats:
-        if self._design.own[0] and len(self._sites) > 1:
-            return self._kriged_own[0].error(places, squares)
-        return np.full(len(places), np.sqrt(np.mean(squares).clip(0)))
-
-    def _is_carried(self, places: Places) -> bool:
-        # A location that is not the station's own can miss at the station too.
-        return not self._design.own[0] or super()._is_carried(places)
 
 
 def _too_few(y: Floats, n_own: int) -> Booleans:

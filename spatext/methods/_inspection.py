@@ -11,7 +11,12 @@ from spatext.inference import Results
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise import Profile
 from spatext.models import DependenceModel
-from spatext.prediction import conditional_chance, match_times, score_correlation
+from spatext.prediction import (
+    conditional_chance,
+    match_times,
+    rank_scores,
+    score_correlation,
+)
 from spatext.utils import Floats, Integers, stations_named, warn, warn_of_mild_level
 
 
@@ -67,8 +72,8 @@ def exceedance_check(
     warn_of_mild_level(levels, "quantiles", fit._margins.tail)
     held, training = check_values(y, places.sites), fit._values
     columns = match_times(training.times, held.times)
-    records = fit._margins._uniform_at(places.sites, held)[:, columns >= 0]
-    given_records = fit._margins._uniform_at(fit._sites, training)
+    records = rank_scores(fit._margins, places.sites, held)[:, columns >= 0]
+    given_records = rank_scores(fit._margins, fit._sites, training)
     columns = columns[columns >= 0]
     nearest = _nearest_other(places)
     observed, predicted = np.full((2, len(places), len(levels)), np.nan)

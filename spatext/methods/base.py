@@ -296,7 +296,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         margins = self.margins_
         law = margins._law_at(places, times=self._values.times)
         low, middle, high = map(law.quantile, -special.log_ndtr(scores))
-        shift = width * margins._error_at(places)[:, None]
+        shift = width * margins._interpolator.shift_error(places)[:, None]
         low = np.maximum(middle - np.hypot(middle - low, shift), law.floor)
         high = middle + np.hypot(high - middle, shift)
         lower, upper = (low, high) if law.sign > 0 else (-high, -low)
@@ -542,7 +542,9 @@ class DependenceEstimator(StationEstimator, stored=False):
         ):
             # It is labelled by the places, and not by the stations that are given.
             level = np.asarray(places.sites.align(level, "given_level"))
-        return Condition(Passing.of(origins, quantile, level, "given_"), lags, at)
+        condition = Condition(Passing.of(origins, quantile, level, "given_"), lags, at)
+        condition.check_possible(self._margins if level is None else self.margins_)
+        return condition
 
     def _replicates(self, of_dependence: bool = False) -> Replicates:
         """Those of the fit, with a warning of any error that they leave out."""
@@ -625,14 +627,14 @@ class DependenceEstimator(StationEstimator, stored=False):
     ) -> tuple[Sites, Values, Margins]:
         """Check the training data, and fit their margins unless Dask's workers can."""
         margins = choose_margins(self.margins)
-        if margins._joint and not self._fits_jointly:
+        if margins._joint_fit() and not self._fits_jointly:
             raise ValueError(
                 "This method fits the margins before the dependence. Use "
                 "GEVSurface(joint=False), or PairwiseLikelihood for a joint fit."
             )
         sites = check_sites(X, self.coordinates, self.metric)
         values = check_values(y, sites)
-        matching, in_pieces = values.doubts, in_pieces and margins._stationwise
+        matching, in_pieces = values.doubts, in_pieces and not margins._pools_stations
         if in_pieces and isinstance(values, LazyValues):
             values = values.on_workers()
         else:

@@ -64,8 +64,7 @@ class Passing:
             return np.asarray(self.quantile)[None], np.ones(1)
         law = margins._law_at(self.places, at)
         x = law.exponential(law.sign * self.level[:, None])
-        if margins._whole is None:
-            law.check_reach(x.max(axis=1))
+        law.check_reach(x.max(axis=1))
         return np.clip(np.exp(-x.T), _LEAST, 1 - 1e-15), law.shares
 
     def carrying_error(self, replicates: Replicates, at: Climate) -> Floats | None:
@@ -117,14 +116,13 @@ class Condition:
     lags: Lags
     at: Climate
 
-    def _given(self, margins: Margins) -> tuple[Floats, Floats]:
+    def check_possible(self, margins: Margins) -> None:
         given, shares = self.event.uniform(margins, self.at)
-        if margins._whole is None and (shares @ (1 - given) < _LEAST).any():
+        if (shares @ (1 - given) < _LEAST).any():
             raise ValueError(
                 "given_level is beyond the end point of the given place's margin, so "
                 "the fit holds that event impossible. Choose a less extreme level."
             )
-        return given, shares
 
     def _averaged(
         self, model: DependenceModel, given: Floats, own: Floats, shares: Floats
@@ -137,7 +135,7 @@ class Condition:
 
     def chance(self, model: DependenceModel, margins: Margins, own: Passing) -> Floats:
         """Of `own`, given the event."""
-        given, shares = self._given(margins)
+        given, shares = self.event.uniform(margins, self.at)
         uniform, others = own.uniform(margins, self.at)
         return self._averaged(model, given, uniform, max(shares, others, key=len))
 
@@ -179,7 +177,7 @@ class Condition:
         self, model: DependenceModel, margins: Margins, law: LocalLaw, chance: Floats
     ) -> Floats:
         """−log F of the level that is passed with that chance, given the event."""
-        given = self._given(margins)[0]
+        given = self.event.uniform(margins, self.at)[0]
         x = conditional_level(model, self.lags, given, chance)
         if len(law.shares) == 1:
             return x[0]

@@ -25,7 +25,7 @@ def simulate_given(
     rows, values = check_given(given, stations.labels)
     name = getattr(given, "name", None)
     if at == LATEST and name is not None and margins._changes_with:
-        is_time = plain_times([name])[0] in plain_times(margins._times)
+        is_time = plain_times([name])[0] in plain_times(margins._record.times)
         at = Climate.of(name) if is_time else at
     at = margins._one_step(at)
     own = Places(stations.take(rows), stations)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatext._kernels import uniform_scores
 from spatext.core import Lags, Pairs, Sites, Values, check_informative, check_unique
 from spatext.margins import Margins
 from spatext.utils import Booleans, Floats, Integers, listing
@@ -14,6 +15,15 @@ from spatext.utils import Booleans, Floats, Integers, listing
 # Every pair of some 300 stations.
 MAX_PAIRS = 50_000
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def rank_scores(margins: Margins, sites: Sites, values: Values) -> Floats:
+    """Return uniform scores of any records: each one's ranks, without the trend."""
+    array = np.ascontiguousarray(
+        margins._sign * margins._detrended(sites, values).array
+    )
+    order, counts = np.argsort(array, axis=1), np.ones(array.shape[1], np.intc)
+    return uniform_scores(np.take_along_axis(array, order, axis=1), order, counts)
 
 
 @dataclass(frozen=True)
@@ -74,8 +84,8 @@ def join_held_out(
         )
 
     joined = sites.concat(train_sites)
-    own = margins._uniform_at(sites, Values(array, values.times))
-    training = margins._uniform_at(train_sites, Values(train_array, values.times))
+    own = rank_scores(margins, sites, Values(array, values.times))
+    training = rank_scores(margins, train_sites, Values(train_array, values.times))
     uniform = np.vstack([own, training])
     rows = np.append(np.arange(len(sites)), len(sites) + np.flatnonzero(others))
     keys = [rows >= len(sites), *joined.coordinates[rows].T]

@@ -41,7 +41,7 @@ def _points(risk: Risk, least: float) -> pd.Series:
     hazard, summary, margins = risk._hazard, risk._summary, risk._hazard.margins
     if (hazard.places.station < 0).any():
         return pd.Series(dtype=float)
-    record = values = Values(margins._sign * margins._values, hazard.times)
+    record = values = margins._record
     if summary._needs_margins:
         with hold_warnings():  # The risk has given those about its climate.
             values = margins._detrended(hazard.places.stations, record, risk._at)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from joblib import effective_n_jobs
 
-from spatext.core import Calendar, Places, Values
+from spatext.core import Calendar, Places
 from spatext.margins import Margins, Refits
 from spatext.models import DependenceModel, field_seconds
 from spatext.risk._draws import Fields, FieldSource
@@ -47,13 +47,13 @@ class Hazard:
             n_fields * seconds / effective_n_jobs(self.runner.n_jobs), job, cure
         )
 
-    @property
+    @cached_property
     def times(self) -> pd.Index:
-        return self.margins._times
+        return self.margins._record.times
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Values(self.margins._values, self.times).calendar
+        return self.margins._record.calendar
 
     @property
     def is_of_maxima(self) -> bool:

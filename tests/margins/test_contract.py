@@ -19,6 +19,7 @@ from spatext.margins import (
     fitted_law,
 )
 from spatext.models import BrownResnick, Power
+from spatext.prediction import rank_scores
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(0, 100, (10, 2)), columns=["x", "y"])
 Y = np.log(BrownResnick(Power(30.0, 1.0)).simulate(X, 200, random_state=0))
@@ -73,7 +74,9 @@ def test_a_latent_refit_moves_its_maps_with_its_stations():
 
 
 def test_held_out_records_are_scored_by_their_own_ranks():
-    uniform = fit(GEV(), Y)._uniform_at(PLACES.sites, check_values(Y[:3], PLACES.sites))
+    uniform = rank_scores(
+        fit(GEV(), Y), PLACES.sites, check_values(Y[:3], PLACES.sites)
+    )
     assert_allclose(uniform, rankdata(Y[:3], axis=1) / 201)
 
 

@@ -29,7 +29,6 @@ from spatext.methods.space_time import (
 from spatext.models import DependenceModel
 from spatext.utils import (
     Floats,
-    Integers,
     Runner,
     Seed,
     check_count,
@@ -40,7 +39,6 @@ from spatext.utils import (
 
 _LEAST_RESAMPLES = 20
 # With fewer exceedances than this at a station, its own ranks bias the extremogram.
-_FEW_EXCEEDANCES = 5
 
 
 @dataclass(repr=False, eq=False)
@@ -140,7 +138,7 @@ random_state
             # Under a common law a station may well have no exceedance.
             censoring.check_passes(passes > 0, sites, len(values.times))
         doubts = censoring.tie_doubts(values, sites, margins)
-        doubts += _rank_doubts(margins, passes)
+        doubts += margins._threshold_doubts(passes)
 
         extremogram = Extremogram(1 - share)
         exceedances = Exceedances(scores, censoring, extremogram)
@@ -205,14 +203,3 @@ def _default_weights(chi: Floats, counts: Floats) -> Floats:
     """Favour the classes with most dependence, whose errors are smallest."""
     chi = np.clip(chi, 0.05, 0.95)
     return counts * (chi / (1 - chi)) ** 2
-
-
-def _rank_doubts(margins: Margins, passes: Integers) -> list[str]:
-    typical = np.median(passes)
-    if not margins._ranked_alone or typical >= _FEW_EXCEEDANCES:
-        return []
-    return [
-        f"A typical station has {typical:g} value(s) above the threshold. Ranks by "
-        "station then understate the dependence. Lower threshold or, if the stations "
-        "share one law, use margins=Ranks(pooled=True)."
-    ]

@@ -25,6 +25,7 @@ from spatext.margins import (
     PARAMETERS,
     Days,
     GEVLaw,
+    Interpolator,
     LocalLaw,
     Margins,
     Refits,
@@ -58,6 +59,7 @@ from spatext.utils import (
     Runner,
     Seed,
     State,
+    cached_property,
     check_alpha,
     check_count,
     check_generator,
@@ -511,23 +513,9 @@ class LatentVariableGEV(Margins, StationEstimator):
         params = self._posterior.params_at(self._own_view(places.sites))
         return GEVLaw(partial(_every_day, params), self._sign, np.ones(1))
 
-    def _interpolation_error(
-        self, refits: Refits, places: Places, x: Floats, *climates: Climate
-    ) -> Floats:
-        """What the posterior's spread holds beyond that of the refits."""
-        if len(climates) > 1:
-            return np.zeros((len(places), len(x)))
-        batches = self._posterior.at(self._own_view(places.sites))
-        spread = np.hstack([[quantiles(b, v).std(axis=0) for v in x] for b in batches])
-        levels, laws = self._law_at(places).quantile(x), laws_of(refits, places, LATEST)
-        pieces = refits.pieces(levels - law.quantile(x) for law in laws)
-        return np.sqrt(np.maximum(spread.T**2 - np.vecdot(pieces, pieces), 0))
-
-    def _error_at(self, places: Places) -> Floats:
-        batches = self._posterior.at(self._own_view(places.sites))
-        error = np.hstack([quantiles(each, np.log(2)).std(axis=0) for each in batches])
-        # At a station, the values and their scores share the error of the margin.
-        return np.where(places.station >= 0, 0, error)
+    @cached_property
+    def _interpolator(self) -> Interpolator:
+        return _PosteriorSpread(self)
 
     def _own_view(self, sites: Sites) -> Sites:
         """An estimator's places, by the coordinates and the metric of this model."""
@@ -558,6 +546,31 @@ class LatentVariableGEV(Margins, StationEstimator):
         limits = summarise_level(self._posterior.fields, x, alpha)[1:][:: int(sign)]
         table = sign * np.vstack([level, limits]).T
         return pd.DataFrame(table, self._sites.labels, ["level", "lower", "upper"])
+
+
+class _PosteriorSpread(Interpolator):
+    """The posterior knows the error at every place, so none is left out to find it."""
+
+    def __init__(self, fit: LatentVariableGEV) -> None:
+        self._fit = fit
+
+    def _spread(self, places: Places, x: Floats) -> Floats:
+        batches = self._fit._posterior.at(self._fit._own_view(places.sites))
+        return np.hstack([[quantiles(b, v).std(axis=0) for v in x] for b in batches]).T
+
+    def shift_error(self, places: Places) -> Floats:
+        # At a station, the values and their scores share the error of the margin.
+        return np.where(places.station >= 0, 0, self._spread(places, np.log([2]))[:, 0])
+
+    def level_error(
+        self, refits: Refits, places: Places, x: Floats, *climates: Climate
+    ) -> Floats:
+        """It is what the posterior's spread holds beyond that of the refits."""
+        levels = self._fit._law_at(places).quantile(x)
+        laws = laws_of(refits, places, LATEST)
+        pieces = refits.pieces(levels - law.quantile(x) for law in laws)
+        excess = self._spread(places, x) ** 2 - np.vecdot(pieces, pieces)
+        return np.sqrt(np.maximum(excess, 0)) * (len(climates) == 1)
 
 
 def _every_day(params: Floats, days: Days) -> tuple[Floats, Floats, Floats]:

@@ -321,9 +321,9 @@ def _central_stations(problem: Problem) -> Integers:
     centred = points - points.mean(axis=0)
     centred /= abs(centred).max() or 1.0
     order, n = np.lexsort(centred.round(9).T), len(points)
-    if not problem.margins._stationwise and n > _MOST_STATIONS:
+    if problem.margins._pools_stations and n > _MOST_STATIONS:
         raise _Uncorrectable("too many stations share the margins")
-    if not problem.margins._stationwise or n <= _FEW_STATIONS:
+    if problem.margins._pools_stations or n <= _FEW_STATIONS:
         return order
     size = min(max(n // 8, _LEAST_STATIONS), _MOST_STATIONS)
     distance = np.linalg.norm(centred[order], axis=1).round(9)

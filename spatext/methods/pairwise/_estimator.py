@@ -24,7 +24,7 @@ from spatext.inference import (
     has_directions,
     make_objective,
 )
-from spatext.margins import Coefficients, Margins
+from spatext.margins import Coefficients, JointFit, Margins
 from spatext.methods.base import DependenceEstimator
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._piecewise import piecewise_problem
@@ -48,7 +48,7 @@ def set_up(
 ) -> Problem:
     """Margins that are not fitted yet are for records that stay in pieces."""
     surface = _joint_surface(margins, model, censoring)
-    coefficients = surface._coefficients() if surface else Coefficients()
+    coefficients = surface.coefficients() if surface else Coefficients()
     fixed = check_fixed(model, fixed, "fixed", coefficients)
     space = ParameterSpace(model, fixed, design.length, coefficients)
     check_density(space.model, sites, design)
@@ -80,15 +80,15 @@ def set_up(
 
 def _joint_surface(
     margins: Margins, model: DependenceModel, censoring: Censoring
-) -> Margins | None:
-    if not margins._joint:
+) -> JointFit | None:
+    if (joint := margins._joint_fit()) is None:
         return None
     if censoring.threshold is not None or not isinstance(model, CompiledModel):
         raise ValueError(
             "GEVSurface(joint=True) is for block maxima with no threshold, and for "
             "models that are built from those of spatext.models. Use joint=False."
         )
-    return margins
+    return joint
 
 
 @dataclass(repr=False, eq=False)
@@ -236,8 +236,8 @@ class PairwiseLikelihood(DependenceEstimator):
         uncertainty = Uncertainty(
             problem, self.cov_type, self.blocks, runner, self.random_state
         )
-        if problem.joint:
-            problem.margins._take_errors_from(partial(surface_errors, fit, uncertainty))
+        if joint := problem.margins._joint_fit():
+            joint.take_errors_from(partial(surface_errors, fit, uncertainty))
         if self.bias_correction:
             fit = uncertainty.correct(fit)
         self._keep(sites, values, problem.margins, LikelihoodResults(fit, uncertainty))

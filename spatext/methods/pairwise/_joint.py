@@ -7,6 +7,7 @@ import numpy as np
 
 from spatext._kernels import Sample, Sums
 from spatext.inference import CompiledObjective, Design, ParameterSpace
+from spatext.margins import JointFit
 from spatext.utils import Floats
 
 
@@ -17,14 +18,14 @@ class JointObjective(CompiledObjective):
     """
 
     def __init__(
-        self, space: ParameterSpace, design: Design, margins: Any, values: Floats
+        self, space: ParameterSpace, design: Design, joint: JointFit, values: Floats
     ) -> None:
         present = ~np.isnan(values)
         levels = np.where(present, np.arange(values.size).reshape(values.shape), -1)
         super().__init__(
             space, design, Sample(levels, np.ones(values.size + 1), 0, True)
         )
-        self.margins, self.values = margins, values
+        self.joint, self.values = joint, values
         # The margins know the training times, and the kernel their places on the clock.
         self._columns = slice(None) if design.columns is None else design.columns
         self._records, self._present = self._off_clock(values), self._off_clock(present)
@@ -49,7 +50,7 @@ class JointObjective(CompiledObjective):
 
     def evaluate(self, prepared: Any, sample: Sample, **wanted: bool) -> Sums:
         dependence, weights, penalty = prepared
-        terms = self.margins._terms_at(self._records, weights)
+        terms = self.joint.terms(self._records, weights)
         log_x, log_slope, d_log_x, d_log_slope = (
             np.where(self._present, each, 0) for each in terms
         )
@@ -85,7 +86,7 @@ class JointObjective(CompiledObjective):
 
     def holding(self, values: Mapping[str, float]) -> Self:
         space = self.space.holding(values)
-        return type(self)(space, self.design, self.margins, self.values)
+        return type(self)(space, self.design, self.joint, self.values)
 
     def rough(self, n_starts: int) -> Self:
         # Every station must keep its weight, for the sake of the margins.

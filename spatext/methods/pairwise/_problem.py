@@ -203,7 +203,7 @@ class Problem:
 
         The optima of an `earlier` fit take the place of a search, if they serve.
         """
-        if not self.joint:
+        if (joint := self.margins._joint_fit()) is None:
             return self, self._resume(earlier) or self._search(self.objective)
         # The fit in two steps is close, and far cheaper to search from many starts.
         space = self.objective.space
@@ -215,9 +215,7 @@ class Problem:
         first = self._search(make_objective(alone, self.design, sample))
         fit = refit(self.objective, [first.values, *first.rivals])
         beta = [(space.fixed | fit.values)[name] for name in space.coefficients]
-        return replace(
-            self, margins=self.margins._with_coefficients(np.array(beta))
-        ), fit
+        return replace(self, margins=joint.fitted(np.array(beta))), fit
 
     def _resume(self, earlier: Fit | None) -> Fit | None:
         names = set(self.objective.space.names)

@@ -83,12 +83,14 @@ class Uncertainty:
         columns = design.columns
         if columns is None:
             columns = np.arange(len(problem.values.times))
+        joint = problem.margins._joint_fit()
+        assert joint is not None
         # A seed of its own, so that a fit's intervals repeat.
         rng, pieces = np.random.default_rng(0), []
         for _ in range(_N_RECORDS):
             z = fit.model._simulate(problem.sites, columns.max() + 1, rng)[:, columns]
             values = design.on_clock(problem.margins._imitate(z))
-            drawn = JointObjective(fit.objective.space, design, problem.margins, values)
+            drawn = JointObjective(fit.objective.space, design, joint, values)
             by_time = drawn(fit.optimum.theta, by_time=True).by_time
             if by_time is None:
                 raise ValueError("records drawn from the fit have no finite likelihood")
