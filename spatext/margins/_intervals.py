@@ -23,6 +23,10 @@ COUNTED, AVERAGED = np.linspace(-5, 5, 101), np.linspace(-0.7, 0.7, 15)
 # The skew of the limits levels off at 1/_SATURATION. This and the bias of one skew
 # were chosen by the coverage study in benchmarks/study_intervals.py.
 _SATURATION = 1.45
+# A Pareto tail is exact only in the limit. Above a threshold that is passed with the
+# chance ζ = 0.1 or 0.05, its shape still drifts by ζ/7 for GEV values and by ζ/2 for
+# normal ones. A ratio reaches far beyond the event, so its limits allow for that.
+_SHAPE_DRIFT = 1 / 3
 
 
 def variate_of(chance: Floats) -> Floats:
@@ -111,7 +115,12 @@ class ReturnCurve:
         return lower, upper
 
     def compare(
-        self, baseline: Self, t: float, change_error: Floats, level_is_given: bool
+        self,
+        baseline: Self,
+        t: float,
+        change_error: Floats,
+        level_is_given: bool,
+        tail_probability: float,
     ) -> Comparison:
         """Compare the middle one of three levels with the curve of another climate.
 
@@ -123,6 +132,7 @@ class ReturnCurve:
 
         `change_error` is the interpolation error of the change. With `level_is_given`
         the event is a level, whose chance is uncertain; else it is a return period.
+        `tail_probability` is the chance above the threshold of the margins, or 1.
         """
         centre, own = len(OFFSETS) // 2, self.pieces[:, 1:2]
         pieces = baseline.pieces
@@ -138,6 +148,12 @@ class ReturnCurve:
         rise = baseline.levels - baseline.levels[:, [centre]]
         of_rise = pieces - pieces[:, [centre]]
         spread = np.linalg.norm(of_rise, axis=-1)
+        if tail_probability < 1:
+            # The record fixes the slope one unit above the threshold. Further out, an
+            # error of the shape changes its log in proportion to the distance.
+            middle = (baseline.variates + self.variates[:, 1:2]) / 2
+            distance = np.maximum(middle + np.log(tail_probability) - 1, 0)
+            spread = np.hypot(spread, rise * distance * _SHAPE_DRIFT * tail_probability)
         correlation = _quotient(np.vecdot(of_change, of_rise[..., :-1]), error * spread)
         growth = np.clip(t * _quotient(spread, rise), -50, 50)
         limits = []

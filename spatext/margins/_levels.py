@@ -155,6 +155,7 @@ def climate_change(
         refits.quantile(coverage),
         interpolation_errors(refits, places, variate, *climates)[:, 0],
         level_is_given=x is None,
+        tail_probability=now.tail_probability,
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = chance / baseline

@@ -84,9 +84,8 @@ def ratio_limits(
         part = now.interpolation_factor(variate, of_change)
         part /= np.maximum(now.interpolation_factor(variate), 1e-150)
         error = np.abs(middle.pieces[:, 1, -1]) * part[:, 0]
-        found = middle.compare(
-            other.at(variate + OFFSETS), t, error, level_is_given=True
-        )
+        baseline, tail = other.at(variate + OFFSETS), now.scene.law.tail_probability
+        found = middle.compare(baseline, t, error, True, tail)
         # The curves rest on fewer draws than the estimate does.
         rough = (expit(-variate) / expit(-other.variate_at(thresholds[:, None])))[:, 0]
         ends[:, smooth] = found[2:] * np.where(both[smooth], ratio[smooth] / rough, 1)
