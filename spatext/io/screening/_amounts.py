@@ -182,7 +182,7 @@ def _restarts(values: Any, times: pd.Index) -> _Restarts | None:
 def _differences(values: Any, times: pd.Index, restarts: _Restarts | None) -> Any:
     """The amount in each step. That after a gap is unknown, unless a total restarts."""
     before = np.concatenate([np.full_like(values[:, :1], np.nan), values[:, :-1]], 1)
-    is_late = np.zeros(len(times), dtype=bool)
+    is_late = np.arange(len(times)) == 0
     if len(times) > 2 and (as_dates(times) is not None or times.dtype.kind in "iuf"):
         gaps = np.diff(
             times.asi8 if isinstance(times, pd.PeriodIndex) else times.values
