@@ -35,7 +35,7 @@ from spatext.margins._levels import (
 from spatext.margins._local import Days, GEVLaw, LocalLaw, position_in
 from spatext.margins._parametric import FittedLaw, fitted_law
 from spatext.margins._ranks import Ranks, UnitFrechet, value_at
-from spatext.margins._refits import Refits
+from spatext.margins._refits import SHORT_STEP, Refits, mixed
 from spatext.margins._stationwise import GEV, GPDTail, Gumbel
 from spatext.margins._surface_errors import SurfaceErrors
 from spatext.margins._surface_likelihood import unit_scores

@@ -185,7 +185,11 @@ class GEVSurface(Surface):
         return likelihood.each_alone(y, solution) / unit, without / unit
 
     def _calibrated(self, refits: Refits) -> Refits:
-        """Give the refits the errors of `coef_bse_`, so that all intervals agree."""
+        """Give the terms in time the errors of `coef_bse_`, and the others no less.
+
+        So a change of level has the interval of its slope. For the other terms the
+        larger of a sandwich and a jackknife covers better than either.
+        """
         if (errors := self._errors).note == IRREGULAR:
             warn(f"The intervals may not cover, since {IRREGULAR}.", InferenceWarning)
             return refits
@@ -204,14 +208,17 @@ class GEVSurface(Surface):
         # A spline cancels much of the other terms in space, and too many terms cannot
         # be whitened. The terms in time are orthogonal to both.
         chosen = design.penalised < 0
+        in_time = np.abs(design.level[~design.own] @ design.shared).max(0) < 1e-8
         if design.smooths or 2 * chosen.sum() > len(moved):
-            chosen &= np.abs(design.level[~design.own] @ design.shared).max(0) < 1e-8
+            chosen &= in_time
         if own.size:
             covariance = errors.covariance(lambda b: encode(b)[0], beta)
-            of_own = refits.rescaled(of_own, covariance)
+            of_own = refits.rescaled(of_own, covariance, design.level[design.own] != 0)
         if chosen.any():
             covariance = errors.covariance(lambda b: encode(b)[1][chosen], beta)
-            of_shared[chosen] = refits.rescaled(of_shared[chosen], covariance)
+            of_shared[chosen] = refits.rescaled(
+                of_shared[chosen], covariance, ~in_time[chosen]
+            )
         of_own, of_shared = mixed(of_own, SHORT_STEP), mixed(of_shared, SHORT_STEP)
         found = {
             block: self._likelihood.decode(

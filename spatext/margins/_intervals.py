@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, exprel
 
 from spatext.margins._local import position_in, value_in
-from spatext.utils import Floats
+from spatext.utils import Floats, Integers
 
 #: The spacing of a curve's variates, and those around one at which to test a ratio.
 STEP = 0.5
@@ -54,11 +54,14 @@ class ReturnCurve:
     pieces : ndarray of shape (n_rows, n_nodes, n_blocks + 1)
         A root of the levels' covariance: what each block of time adds to their error,
         and last the error of interpolating the margins.
+    skew : float
+        As in :class:`Refits`.
     """
 
     variates: Floats
     levels: Floats
     pieces: Floats
+    skew: float
 
     @property
     def slopes(self) -> Floats:
@@ -73,9 +76,14 @@ class ReturnCurve:
         """Interpolate the curve at other variates, of shape (n_rows, n)."""
         positions = position_in(self.variates, variates)
         pieces = [value_in(each, positions) for each in np.moveaxis(self.pieces, 2, 0)]
-        return type(self)(
-            variates, value_in(self.levels, positions), np.stack(pieces, axis=-1)
-        )
+        levels = value_in(self.levels, positions)
+        return type(self)(variates, levels, np.stack(pieces, axis=-1), self.skew)
+
+    def rows(self, rows: Integers) -> Self:
+        """Return some rows. A curve of one row serves for all."""
+        arrays = self.variates, self.levels, self.pieces
+        variates, levels, pieces = (each.take(rows, 0, mode="wrap") for each in arrays)
+        return type(self)(variates, levels, pieces, self.skew)
 
     def half_widths(self, t: float) -> tuple[Floats, Floats]:
         """Return the distances from each level down and up to its limits.
@@ -93,7 +101,7 @@ class ReturnCurve:
         size = np.linalg.norm(growth, axis=-1)
         along = _quotient(np.vecdot(growth, self.pieces), error)
         skew = np.clip(3 * along, -size, size)
-        skew /= np.hypot(1, _SATURATION * skew)
+        skew *= self.skew / np.hypot(1, _SATURATION * skew)
         below, above = (u * exprel(skew * u) for u in (skew - t, skew + t))
         return error * np.maximum(-below, 0), error * np.maximum(above, 0)
 

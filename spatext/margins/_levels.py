@@ -55,7 +55,7 @@ def return_curve(
     levels = law.levels(x)
     pieces = refits.pieces(law.changes(x, levels, laws_of(refits, places, at)))
     error = interpolation_errors(refits, places, variates, at)
-    return ReturnCurve(variates, levels, np.dstack([pieces, error]))
+    return ReturnCurve(variates, levels, np.dstack([pieces, error]), refits.skew)
 
 
 def level_limits(

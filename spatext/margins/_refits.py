@@ -35,6 +35,8 @@ class Refits:
     df: float
     #: If the blocks' changes are `mixed`, the factor by which they are shortened.
     step: float | None = None
+    #: The part of a likelihood's skew that limits take. A posterior has less of it.
+    skew: float = 1.0
     _kept: dict[int, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -91,13 +93,16 @@ class Refits:
         """
         return self.whole._interpolator.level_error(self, places, x, *at)
 
-    def rescaled(self, changes: Floats, covariance: Floats) -> Floats:
+    def rescaled(
+        self, changes: Floats, covariance: Floats, only_raised: Any = False
+    ) -> Floats:
         """Give the changes of k parameters, of shape (..., k, n_refits), a covariance.
 
         Twenty blocks tell a variance only to within a third, so the likelihood's
         covariance, of shape (..., k, k), is far steadier. The changes are whitened and
         coloured again by symmetric roots, which moves them least (Kessy, Lewin and
         Strimmer 2018). So they keep their correlation with those of other stations.
+        The parameters `only_raised` keep their own errors where those are larger.
         """
         k, n = changes.shape[-2:]
         if k >= n:
@@ -110,6 +115,8 @@ class Refits:
         left, _, right = np.linalg.svd(pieces[..., self.blocks], full_matrices=False)
         sizes, axes = np.linalg.eigh(covariance / (unit * unit.mT))
         root = (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT
+        excess = np.linalg.norm(pieces, axis=-1) * only_raised
+        errors *= np.maximum(excess, 1)[..., None]
         return errors * (root @ left @ right) / np.sqrt(1 - self.share[self.blocks])
 
 

@@ -17,8 +17,9 @@ from spatext.margins import (
     log_odds_change,
     variate_of,
 )
+from spatext.risk._draws import Draws
 from spatext.risk._engine import Engine
-from spatext.risk._level_errors import extended, mean_changes
+from spatext.risk._level_errors import Windows, extended
 from spatext.risk._scene import Scene
 from spatext.risk._tally import Tally
 from spatext.utils import Booleans, Floats, cached_property, hold_warnings, warn
@@ -56,7 +57,7 @@ class Curve:
     ) -> None:
         self.engine, self.scene, self._law_of, self.at = engine, scene, law_of, at
         self._tallies: dict[tuple[int, bool, int], list[Tally]] = {}
-        self._levels: tuple[Any, ReturnCurve] | None = None
+        self._levels: dict[Any, ReturnCurve] = {}
 
     @property
     def has_errors(self) -> bool:
@@ -178,35 +179,36 @@ class Curve:
         sizes, tally = np.cumsum(self.engine.sizes), (like or self).tally(stage)
         hits = np.maximum(tally.hits(values).min(), 1) * sizes / sizes[stage]
         n_stages = min(int(hits.searchsorted(_COMPARED_HITS)), stage) + 1
-        if not (self._levels and self._levels[0] == (summary, n_stages)):
-            self._levels = (summary, n_stages), self._level_errors(summary, n_stages)
-        curve = self._levels[1]
-        rows = np.arange(len(values)) % len(curve.levels)
-        curve = ReturnCurve(
-            curve.variates[rows], curve.levels[rows], curve.pieces[rows]
-        )
+        # A summary that is its own scale has one curve for all its values.
+        key = n_stages, summary is self.scene.summary or values.tobytes()
+        if key not in self._levels:
+            self._levels[key] = self._level_errors(summary, n_stages)
+        curve = self._levels[key].rows(np.arange(len(values)))
         of_chance = self._dependence_pieces(values, stage)[:, None]
         return curve.with_chance_error(of_chance), thresholds
 
     def _level_errors(self, summary: Any, n_stages: int) -> ReturnCurve:
-        draws, n = [], 0
+        assert self.engine.refits is not None
+        batches: list[Draws] = []
         for batch in self.engine.stream(n_stages):
-            draws.append(batch)
-            if (n := n + len(batch.weights)) > max(
-                _COMPARED_VALUES / len(batch.x), 4000
-            ):
+            batches.append(batch)
+            if sum(each.x.size for each in batches) > _COMPARED_VALUES:
                 break
-
-        def read(scene: Scene) -> Floats:
-            scene = replace(scene, summary=summary)
-            return np.hstack([np.atleast_2d(scene(batch)) for batch in draws])
-
-        weights = np.hstack([batch.weights for batch in draws])
-        chances = draws[0].measure * weights / weights.sum()
-        variates, levels, changes = mean_changes(
-            read(self.scene), map(read, self._others), chances
+        x, weights, days = (
+            np.concatenate([b[i] for b in batches], -1) for i in range(3)
         )
-        return extended(ReturnCurve(variates, levels, self._pieces(changes, variates)))
+
+        def read(scene: Scene, some: Any = slice(None)) -> Floats:
+            draws = Draws(x[..., some], weights[some], days[some])
+            return np.atleast_2d(replace(scene, summary=summary)(draws))
+
+        values = read(self.scene)
+        windows = Windows(values, batch.measure * weights / weights.sum())
+        some = windows.compared
+        changes = [windows.mean(values[:, some] - read(s, some)) for s in self._others]
+        pieces = self._pieces(changes, windows.variates)
+        skew = self.engine.refits.skew
+        return extended(ReturnCurve(windows.variates, windows.levels, pieces, skew))
 
     def chances(self, values: Floats, stage: int, t: float) -> Chances:
         """Return the chances, with limits of t standard errors or else NaN."""

@@ -26,6 +26,7 @@ from spatext.models import (
     SquaredExponential,
     parameter,
 )
+from spatext.risk import Maximum
 
 short_chains = pytest.mark.filterwarnings("ignore:The chains have not mixed")
 
@@ -124,6 +125,13 @@ def test_levels_are_near_the_truth(fit, data, places):
     assert np.mean(limits[1] - limits[0]) < (alone["upper"] - alone["lower"]).mean()
     assert fit.results_.converged
     assert "location__field__range" in str(fit.results_.summary())
+
+
+def test_a_risk_at_one_place_has_nearly_the_posteriors_limits(fit, data, places):
+    for place in places[:1], data[0][:1]:
+        limits = np.ravel(fit.predict_return_level(place, 50, True)[1:])
+        row = fit.predict_risk(place, Maximum(), n_fields=40_000).return_level(50)
+        assert np.abs(row.iloc[0, 1:3] - limits).max() < 0.1 * np.ptp(limits)
 
 
 def test_predict_simulate_and_score(fit, data, places):

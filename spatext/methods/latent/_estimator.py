@@ -1,5 +1,6 @@
 """The Bayesian model whose GEV parameters are Gaussian fields."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -23,6 +24,7 @@ from spatext.core import (
 from spatext.exceptions import ConvergenceWarning, DataWarning, InferenceWarning
 from spatext.margins import (
     PARAMETERS,
+    SHORT_STEP,
     Days,
     GEVLaw,
     Interpolator,
@@ -34,6 +36,7 @@ from spatext.margins import (
     gev_exponential,
     gev_quantile,
     laws_of,
+    mixed,
 )
 from spatext.methods.base import StationEstimator
 from spatext.methods.latent._checks import check_designs, check_records, check_settings
@@ -70,6 +73,9 @@ from spatext.utils import (
 )
 
 _FIELDS = ("location", "log_scale", "shape")
+
+# With this part of a likelihood's skew, limits lie near the posterior's quantiles.
+_POSTERIOR_SKEW = 0.5
 
 
 class LatentVariableGEV(Margins, StationEstimator):
@@ -492,7 +498,7 @@ class LatentVariableGEV(Margins, StationEstimator):
 
     def _hazard(self, X: Any) -> Hazard:
         places, seed = Places(self._new_sites(X), self._sites), self.random_state
-        refits, runner = partial(Refits.of, self), self._runner()
+        refits, runner = self._refits, self._runner()
         return Hazard(places, None, self, refits, dict, None, runner, seed)
 
     def _new_sites(self, X: Any) -> Sites:
@@ -525,10 +531,26 @@ class LatentVariableGEV(Margins, StationEstimator):
         return self._new_sites(sites._source)
 
     def _refit(self, keep: Booleans) -> Self:
+        return self._centred(self._posterior.refit(self._values, keep), keep)
+
+    def _centred(self, fields: Floats, keep: Booleans) -> Self:
         other = self._copy_on(keep)
-        other._centre = self._posterior.refit(self._values, keep)
-        other._params = as_params(other._centre)
+        other._centre, other._params = fields, as_params(fields)
         return other
+
+    def _calibrated(self, refits: Refits) -> Refits:
+        """Give the refits the posterior's covariance, and the limits its skew."""
+        draws = self._posterior.fields.T
+        mean = draws.mean(axis=-1, keepdims=True)
+        covariance = (draws - mean) @ (draws - mean).mT / draws.shape[-1]
+        changes = mean - np.stack([each._centre.T for each in refits], axis=-1)
+        moved = mean - mixed(refits.rescaled(changes, covariance), SHORT_STEP)
+        found = {
+            block: self._centred(fields, refits.labels != block)
+            for block, fields in zip(refits.blocks, moved.T, strict=True)
+        }
+        settings = {"df": np.inf, "step": SHORT_STEP, "skew": _POSTERIOR_SKEW}
+        return replace(refits, refit=found.__getitem__, **settings)
 
     def _exponential_of(self, values: Values) -> Floats:
         return gev_exponential(values.array, *by_station(self._params))
@@ -555,12 +577,18 @@ class _PosteriorSpread(Interpolator):
         self._fit = fit
 
     def _spread(self, places: Places, x: Floats) -> Floats:
-        batches = self._fit._posterior.at(self._fit._own_view(places.sites))
-        return np.hstack([[quantiles(b, v).std(axis=0) for v in x] for b in batches]).T
+        """Half the levels' central 68%, which a long upper tail does not inflate."""
+        ends = [
+            [np.quantile(quantiles(draws, each), [0.16, 0.84], axis=0) for each in x]
+            for draws in self._fit._posterior.at(self._fit._own_view(places.sites))
+        ]
+        return np.diff(np.concatenate(ends, axis=-1), axis=1)[:, 0].T / 2
 
     def shift_error(self, places: Places) -> Floats:
         # At a station, the values and their scores share the error of the margin.
-        return np.where(places.station >= 0, 0, self._spread(places, np.log([2]))[:, 0])
+        batches = self._fit._posterior.at(self._fit._own_view(places.sites))
+        error = np.hstack([quantiles(each, np.log(2)).std(axis=0) for each in batches])
+        return np.where(places.station >= 0, 0, error)
 
     def level_error(
         self, refits: Refits, places: Places, x: Floats, *climates: Climate
