@@ -1,4 +1,4 @@
-"""Fitted margins: maxima beside SciPy's, coverage of intervals, and size of tests."""
+"""Fitted margins: maxima beside SciPy's, coverage of coefficients, size of tests."""
 
 import warnings
 from functools import partial
@@ -44,16 +44,6 @@ def maxima(options: Any) -> None:
     show("Samples, by how the fits compare", pd.Series(counts))
 
 
-def misses(levels: pd.DataFrame, truth: Any) -> dict[str, float]:
-    """The shares of true levels inside and outside the intervals, and of NaN."""
-    return {
-        "covered": ((levels["lower"] <= truth) & (truth <= levels["upper"])).mean(),
-        "below": (truth < levels["lower"]).mean(),
-        "above": (truth > levels["upper"]).mean(),
-        "NaN": levels.isna().any(axis=1).mean(),
-    }
-
-
 def stationwise(options: Any) -> None:
     cells = [(GEV(), genextreme(-s), s, n) for s in (-0.2, 0, 0.3) for n in (30, 100)]
     cells.append((Gumbel(), genextreme(0), 0, 30))
@@ -63,30 +53,25 @@ def stationwise(options: Any) -> None:
         y = law.rvs((4 * options.runs, n), random_state=rng)
         margins.fit(np.zeros((len(y), 1)), y)
         size = (margins.goodness_of_fit()["pvalue"].dropna() <= 0.05).mean()
-        for period in (20, 2000) if isinstance(margins, GPDTail) else (2, 100):
-            row = misses(margins.return_level(period), law.isf(1 / period))
-            rows[type(margins).__name__, shape, n, period] = row | {"test size": size}
-    table = pd.DataFrame(rows).T.rename_axis(["margins", "shape", "n", "period"])
-    show("95% intervals and 5% tests, by station", table)
+        rows[type(margins).__name__, shape, n] = size
+    show("The size of 5% tests, by margins, shape and values", pd.Series(rows))
 
 
-def fit_surface(
-    rng: np.random.Generator, n_times: int, joint: bool = False
-) -> tuple[Any, Any]:
-    """A trend, or a joint fit, on a dependent field of 20 stations; the true law."""
+def fit_surface(rng: np.random.Generator, n_times: int, joint: bool = False) -> Any:
+    """A trend, or a joint fit, on a dependent field of 20 stations."""
     X = rng.uniform(0, 100, (20, 2))
     z = BrownResnick(Power(30.0, 1.0)).simulate(X, n_times, rng)
     law = genextreme(-0.15, 25 + 0.1 * X[:, :1], 8 + 0.03 * X[:, 1:])
     margins, y = GEVSurface("x0", "x1", joint=joint), law.ppf(np.exp(-1 / z))
     if joint:
-        return PairwiseLikelihood(margins=margins).fit(X, y), law
-    return margins.fit(X, y), law
+        return PairwiseLikelihood(margins=margins).fit(X, y)
+    return margins.fit(X, y)
 
 
 def one_surface(
     rng: np.random.Generator, n_times: int, joint: bool
 ) -> dict[str, float]:
-    fit, law = fit_surface(rng, n_times, joint)
+    fit = fit_surface(rng, n_times, joint)
     margins = fit.margins_ if joint else fit
     truth = pd.Series([25, 0.1, 8, 0.03, 0.15], margins.coef_.index)
     covered = (margins.coef_ - truth).abs() < 1.96 * margins.coef_bse_
@@ -95,9 +80,6 @@ def one_surface(
         ends = fit.results_.conf_int().loc[truth.index]
         inside = (ends.lower <= truth) & (truth <= ends.upper)
         row |= inside.astype(float).add_prefix("conf_int, ").to_dict()
-    for period in (2, 100):
-        shares = misses(margins.return_level(period), law.isf(1 / period)[:, 0])
-        row |= {f"period {period}, {name}": share for name, share in shares.items()}
     return row
 
 
@@ -109,7 +91,7 @@ def surface(options: Any, joint: bool = False) -> None:
 
 
 def one_test(rng: np.random.Generator, n_times: int) -> dict[str, float]:
-    test = fit_surface(rng, n_times)[0].goodness_of_fit(19, rng)
+    test = fit_surface(rng, n_times).goodness_of_fit(19, rng)
     return {"test size": (test["pvalue"] <= 0.05).mean()}
 
 
