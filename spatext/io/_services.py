@@ -88,6 +88,7 @@ _CANADA: dict[str, Any] = {
     "flags": {"{} Flag": "[ACFL]", "{}_FLAG": "[ACFL]"},
     "failure": "of unknown amount, or summed over several days",
 }
+_USGS_COLUMNS = r'(?![ "]*#)(?=.*\bagency_cd\b)(?=.*\bsite_no\b)'
 _USGS: dict[str, Any] = {
     "name": "USGS",
     "skip": r'"?#.*|"?\d+[sdn]\W+\d+[sdn]\b.*',
@@ -218,14 +219,14 @@ SERVICES = (
     ),
     Service(
         **_USGS,
-        start=r"agency_cd\W+site_no\b.*\bpeak_dt\b",
+        start=_USGS_COLUMNS + r".*\bpeak_dt\b",
         flags={"peak_cd": ".*[3478O].*"},
         failure="no ordinary annual peaks: historic, opportunistic, from a dam's "
         "failure, or only a bound",
     ),
     Service(
         **_USGS,
-        start=r"agency_cd\W+site_no\b",
+        start=_USGS_COLUMNS,
         flags={"{}_cd": ".*[<>].*"},
         failure="only a bound",
     ),
