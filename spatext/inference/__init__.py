@@ -39,7 +39,6 @@ from spatext.inference._scores import MarginsPiece, Scores, designs_in_pieces, i
 from spatext.inference._search import beats, climb, feels_all, refit, search
 from spatext.inference._space import Axis, ParameterSpace, check_fixed
 from spatext.inference._stages import (
-    check_scheme,
     decoupling,
     is_temporal,
     search_jointly,

@@ -12,7 +12,7 @@ from spatext._kernels import Sample
 from spatext.core import Sites, Ties, Values, dry_anomalies
 from spatext.exceptions import DataWarning
 from spatext.margins import Margins
-from spatext.utils import Booleans, Floats, Integers, stations_named, warn
+from spatext.utils import Floats, Integers, check_choice, stations_named, warn
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,7 @@ class Censoring:
     kind: str
 
     def __post_init__(self) -> None:
-        if self.kind not in ("each", "both"):
-            raise ValueError(f"censoring must be 'each' or 'both'; got {self.kind!r}.")
+        check_choice(self.kind, "censoring", ("each", "both"))
         level = self.threshold
         if level is None or (isinstance(level, Real) and 0 < level < 1):
             return
@@ -71,15 +70,12 @@ class Censoring:
             self.kind == "each",
         )
 
-    def check_exceedances(self, x: Floats, sites: Sites) -> None:
-        """Refuse a threshold that nothing passes."""
-        self.check_passes(self.count_passes(x) > 0, sites, x.shape[1])
-
     def count_passes(self, x: Floats) -> Integers:
         return np.count_nonzero(x < self.cut, axis=1)
 
-    def check_passes(self, passes: Booleans, sites: Sites, n_times: int) -> None:
-        """The same, given which stations pass it."""
+    def check_passes(self, counts: Integers, sites: Sites, n_times: int) -> None:
+        """Refuse a threshold that nothing passes, given each station's count."""
+        passes = counts > 0
         if passes.sum() < min(2, len(passes)):
             raise ValueError(
                 f"threshold={self.threshold} is passed at fewer than two stations: "

@@ -13,7 +13,7 @@ from spatext.core import Lags
 from spatext.inference._design import Design
 from spatext.inference._space import ParameterSpace
 from spatext.models import CompiledModel
-from spatext.utils import Booleans, Floats
+from spatext.utils import Booleans, Floats, batches
 
 # Starts are explored on about this many terms, or a twelfth of them if that is more.
 _ROUGH_TERMS, _LEAST_PAIRS = 40_000, 150
@@ -171,9 +171,7 @@ class PythonObjective(PairwiseObjective):
         theta, terms, n_times = prepared, self.design.terms, sample.levels.shape[1]
         by_time = np.zeros((1 + len(theta), n_times))
         information = np.zeros((len(theta), len(theta)))
-        size = max(self._BATCH_TERMS // n_times, 1)
-        for start in range(0, len(terms), size):
-            rows = slice(start, start + size)
+        for rows in batches(len(terms), self._BATCH_TERMS // n_times):
             first = sample.levels[terms.first[rows]]
             later = np.arange(n_times) + terms.lag[rows, None]
             second = sample.levels[terms.second[rows, None], later % n_times]

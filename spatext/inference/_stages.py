@@ -12,11 +12,6 @@ from spatext.inference._space import ParameterSpace
 from spatext.utils import Booleans, Floats
 
 
-def check_scheme(scheme: str) -> None:
-    if scheme not in ("joint", "separate"):
-        raise ValueError(f"scheme must be 'joint' or 'separate'; got {scheme!r}.")
-
-
 def is_temporal(space: ParameterSpace) -> Booleans:
     """Which free parameters act only between different times."""
     return np.array([axis.spec.temporal for axis in space.axes], dtype=bool)

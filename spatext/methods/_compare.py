@@ -24,7 +24,7 @@ from spatext.models import (
     candidates,
     dependence_class,
 )
-from spatext.utils import Floats, Integers, Runner, hold_warnings, warn
+from spatext.utils import Floats, Integers, Runner, check_choice, hold_warnings, warn
 
 
 def _check_comparable(attempts: Mapping[Hashable, "_Attempt"]) -> None:
@@ -111,8 +111,7 @@ def compare_models(
     >>> compare_models(models, X, y).index.tolist()
     ['lasts', 'fades']
     """
-    if criterion not in ("clic", "clbic"):
-        raise ValueError(f"criterion must be 'clic' or 'clbic'; got {criterion!r}.")
+    check_choice(criterion, "criterion", ("clic", "clbic"))
     runner = Runner(options.pop("n_jobs", None), options.pop("verbose", None))
     if lazy_array(y) is not None:
         # Each fit uses all the workers, and its pieces belong to the client that fits.

@@ -368,7 +368,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         chance = condition.chance(self._pair_law, margins, own)
         if not return_interval:
             return chance
-        replicates = self._replicates(of_dependence=True)
+        replicates = self._replicates()
         return chance, *condition.chance_interval(replicates, own, coverage)
 
     def predict_return_level(
@@ -448,7 +448,7 @@ class DependenceEstimator(StationEstimator, stored=False):
         if not return_interval:
             return level
         if condition is not None:
-            replicates = self._replicates(of_dependence=True)
+            replicates = self._replicates()
             others = [x_of(each.model, each.margins) for each in replicates]
         refits = self.results_._margin_refits()
         return level, *level_limits(refits, places, climate, x, coverage, others)
@@ -523,7 +523,7 @@ class DependenceEstimator(StationEstimator, stored=False):
                 InferenceWarning,
             )
             return {}
-        replicates = self._replicates(of_dependence=True)
+        replicates = self._replicates()
         return {block: each.model for block, each in replicates.by_block.items()}
 
     def _condition(
@@ -546,10 +546,10 @@ class DependenceEstimator(StationEstimator, stored=False):
         condition.check_possible(self._margins if level is None else self.margins_)
         return condition
 
-    def _replicates(self, of_dependence: bool = False) -> Replicates:
+    def _replicates(self) -> Replicates:
         """Those of the fit, with a warning of any error that they leave out."""
         replicates = self.results_._replicates
-        if of_dependence and replicates.held:
+        if replicates.held:
             reasons = " ".join(describe_reasons(replicates.held))
             warn(
                 f"The interval takes some parameters as known. {reasons}",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext.exceptions import DataWarning
+from spatext.core import warn_of_input
 from spatext.inference import Censoring, EmpiricalSummary, Jackknife, check_fixed
 from spatext.margins import Margins
 from spatext.methods.extremogram._objective import (
@@ -34,7 +34,6 @@ from spatext.utils import (
     check_count,
     check_flag,
     check_generator,
-    warn,
 )
 
 _LEAST_RESAMPLES = 20
@@ -136,7 +135,7 @@ random_state
         share = self._share_above(passes.sum() / values.counts.sum())
         if margins._estimated and not getattr(margins, "pooled", False):
             # Under a common law a station may well have no exceedance.
-            censoring.check_passes(passes > 0, sites, len(values.times))
+            censoring.check_passes(passes, sites, len(values.times))
         doubts = censoring.tie_doubts(values, sites, margins)
         doubts += margins._threshold_doubts(passes)
 
@@ -177,8 +176,7 @@ random_state
             fit, jackknife, fixed, doubts, exceedances, regression, resampler
         )
         self._keep(sites, values, margins, results)
-        for doubt in doubts:
-            warn(doubt, DataWarning)
+        warn_of_input(doubts)
 
     def _check_options(self) -> None:
         if self.threshold is None:

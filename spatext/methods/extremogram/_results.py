@@ -22,7 +22,7 @@ from spatext.inference import (
     refit,
 )
 from spatext.methods.extremogram._objective import Exceedances, Regression
-from spatext.utils import Floats, Integers, Runner, warn
+from spatext.utils import Floats, Integers, Runner, check_choice, warn
 
 _SCHEMES = ("time", "space", "both")
 _MOST_TILES, _LEAST_IN_TILE = 16, 3
@@ -32,8 +32,7 @@ _N_BATCHES = 10
 
 
 def check_resampling(scheme: str, n_stations: int) -> None:
-    if scheme not in _SCHEMES:
-        raise ValueError(f"resampling must be one of {list(_SCHEMES)}; got {scheme!r}.")
+    check_choice(scheme, "resampling", _SCHEMES)
     if scheme != "time" and n_stations < (least := LEAST_BLOCKS * _LEAST_IN_TILE):
         raise ValueError(
             f"resampling={scheme!r} needs at least {least} stations to cut into "

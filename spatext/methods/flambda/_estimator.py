@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spatext.core import Pairs, Sites, Values, Weights, select_pairs
-from spatext.exceptions import DataWarning, InferenceWarning
+from spatext.core import Pairs, Sites, Values, Weights, select_pairs, warn_of_input
+from spatext.exceptions import InferenceWarning
 from spatext.inference import (
     SUMMARY,
     Fit,
@@ -31,7 +31,7 @@ from spatext.methods.flambda._profile import GRID, monotone_profile, published_p
 from spatext.methods.flambda._results import FLambdaResults
 from spatext.methods.space_time import favour_dependence, fit_squares, lag_classes
 from spatext.models import DependenceModel, MaxMixture, TabulatedMixture
-from spatext.utils import Floats, Seed, State, warn
+from spatext.utils import Floats, Seed, State, check_choice, warn
 
 _METHODS, _MOST_MONOTONE_CLASSES = ("auto", "monotone", "published", "likelihood"), 200
 _WEAK = (
@@ -169,8 +169,7 @@ class FLambdaMadogramFit(DependenceEstimator):
 
         kind = PairMaxima if self.method == "likelihood" else _KINDS[self.madogram]
         madograms = kind(margins, classes(self.bins), powers, unbiased=not published)
-        for doubt in doubts:
-            warn(doubt, DataWarning)
+        warn_of_input(doubts)
 
         results: FLambdaResults | LeastSquaresResults
         if model is not None:
@@ -234,12 +233,8 @@ class FLambdaMadogramFit(DependenceEstimator):
         return np.array([fixed["a"]]) if fixed else GRID
 
     def _check_options(self, model: DependenceModel | None) -> None:
-        if self.method not in _METHODS:
-            raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
-        if self.madogram not in _KINDS:
-            raise ValueError(
-                f"madogram must be 'f' or 'lambda'; got {self.madogram!r}."
-            )
+        check_choice(self.method, "method", _METHODS)
+        check_choice(self.madogram, "madogram", _KINDS)
         if model is None and self.madogram == "lambda":
             raise ValueError(
                 "The λ-madogram depends on more than the extremal coefficients, so it "

@@ -88,7 +88,7 @@ class CopulaObjective(Objective):
                     dfs,
                 )
                 if part is None:
-                    return Sums(-np.inf, np.zeros(p), np.zeros((p, p)))
+                    return Sums.impossible(p)
                 densities[:, times], gradients[:, times] = part[:2]
                 fisher += part[2]
 

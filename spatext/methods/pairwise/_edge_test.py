@@ -12,7 +12,7 @@ from spatext.exceptions import InferenceWarning
 from spatext.inference import Fit, search
 from spatext.methods.pairwise._hypothesis import Challenge
 from spatext.methods.pairwise._problem import Problem
-from spatext.models import DependenceModel
+from spatext.models import FAINT, DependenceModel
 from spatext.utils import (
     Floats,
     Runner,
@@ -24,8 +24,6 @@ from spatext.utils import (
     warn,
 )
 
-# Below this χ, a max-stable component is hardly more than independent noise.
-_FAINT = 0.05
 # A test stops at so many ratios as large as its own, or when it is far above them all.
 _ENOUGH, _FEWEST, _FAR = 5, 8, 56
 
@@ -75,7 +73,7 @@ def edge_test(
             "the p-value is approximate."
         )
     lags = problem.design.lags
-    if value == 0 and (most := fit.model._chi(lags).max()) < _FAINT:
+    if value == 0 and (most := fit.model._chi(lags).max()) < FAINT:
         notes.append(
             f"The fitted limit χ is at most {most:.2g} between these stations. So a "
             "rejection points to noise at each station, which the edge lacks, rather "

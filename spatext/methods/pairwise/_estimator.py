@@ -19,7 +19,6 @@ from spatext.inference import (
     check_fixed,
     check_lags,
     check_overlap,
-    check_scheme,
     choose_neighborhood,
     has_directions,
     make_objective,
@@ -33,7 +32,7 @@ from spatext.methods.pairwise._results import LikelihoodResults
 from spatext.methods.pairwise._surface_errors import surface_errors
 from spatext.methods.pairwise._uncertainty import Uncertainty
 from spatext.models import BrownResnick, CompiledModel, DependenceModel, MaxMixture
-from spatext.utils import Runner, Seed, check_flag
+from spatext.utils import Runner, Seed, check_choice, check_flag
 
 
 def set_up(
@@ -66,7 +65,7 @@ def set_up(
             space, sites, values, design, margins, censoring, scheme
         )
     x = margins._exponential()
-    censoring.check_exceedances(x, sites)
+    censoring.check_passes(censoring.count_passes(x), sites, x.shape[1])
     x = design.on_clock(x)
     check_overlap(design.overlaps(~np.isnan(x)))
     if surface:
@@ -255,7 +254,7 @@ class PairwiseLikelihood(DependenceEstimator):
         margins: Margins,
         censoring: Censoring,
     ) -> Design:
-        check_scheme(self.scheme)
+        check_choice(self.scheme, "scheme", ("joint", "separate"))
         limits = self.max_distance, self.n_neighbors
         choice = self.weights, self.max_pairs, self.random_state
         if not model._space_time:

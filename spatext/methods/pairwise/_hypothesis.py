@@ -22,6 +22,7 @@ from spatext.utils import (
     Floats,
     TestResult,
     cached_property,
+    check_choice,
     hotelling_pvalue,
     warn,
     weighted_pvalue,
@@ -112,10 +113,7 @@ class Hypothesis:
     def likelihood_ratio(self, adjustment: str | None) -> TestResult:
         if isinstance(adjustment, str):
             adjustment = adjustment.lower().replace("_", "-").replace("–", "-")
-        if adjustment not in _ADJUSTMENTS:
-            raise ValueError(
-                f"adjustment must be one of {_ADJUSTMENTS}; got {adjustment!r}."
-            )
+        check_choice(adjustment, "adjustment", _ADJUSTMENTS)
         method = f"likelihood ratio ({adjustment or 'weighted chi-squared'})"
         if (blocks := self._blocks(under_null=adjustment == "pace")) is None:
             return self._unavailable(method)

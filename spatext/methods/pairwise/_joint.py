@@ -54,9 +54,8 @@ class JointObjective(CompiledObjective):
         log_x, log_slope, d_log_x, d_log_slope = (
             np.where(self._present, each, 0) for each in terms
         )
-        p = len(self.space.names)
         if not (np.abs(log_x).max() < 200 and np.isfinite(log_slope).all()):
-            return Sums(-np.inf, np.zeros(p), np.zeros((p, p)))
+            return Sums.impossible(len(self.space.names))
         x, levels = np.exp(log_x), np.ones(self.values.size + 1)
         levels[:-1].reshape(self.values.shape)[:, self._columns] = x
         with np.errstate(all="ignore"):

@@ -175,7 +175,7 @@ def piecewise_problem(
     remote = in_pieces(_Piece, pieces, sites, values, margins, **settings)
     surveys = run(_survey, remote)
     n_exact = pieces.by_station([each.n_exact for each in surveys])
-    censoring.check_passes(n_exact > 0, sites, len(values.times))
+    censoring.check_passes(n_exact, sites, len(values.times))
     shared = any(each.shares_levels for each in surveys)
     width = len(values.times) if design.columns is None else design.columns.max() + 1
     shape, total = (len(sites), width), int(n_exact.sum())

@@ -21,7 +21,7 @@ from spatext.methods.pairwise._hypothesis import Hypothesis
 from spatext.methods.pairwise._profile import Profile, profile
 from spatext.methods.pairwise._two_fits import Side, shared_value_test
 from spatext.methods.pairwise._uncertainty import Uncertainty
-from spatext.utils import Seed, TestResult
+from spatext.utils import Seed, TestResult, check_choice
 
 
 class LikelihoodResults(Results):
@@ -153,8 +153,7 @@ class LikelihoodResults(Results):
             With `statistic` and `pvalue`.
         """
         self._check_mixture()
-        if method not in ("lr", "z"):
-            raise ValueError(f"method must be 'lr' or 'z'; got {method!r}.")
+        check_choice(method, "method", ("lr", "z"))
         if a0 not in (0, 1):
             hypothesis = self._hypothesis({"a": a0})
             if method == "z":
@@ -195,8 +194,7 @@ class LikelihoodResults(Results):
         TestResult
             With `statistic` and `pvalue`.
         """
-        if method not in ("lr", "z"):
-            raise ValueError(f"method must be 'lr' or 'z'; got {method!r}.")
+        check_choice(method, "method", ("lr", "z"))
         if not isinstance(other, LikelihoodResults):
             raise ValueError(f"other must be a fit's results_; got {other!r}.")
         self._check_mixture()

@@ -13,7 +13,15 @@ from spatext.methods.pairwise._correction import correct
 from spatext.methods.pairwise._joint import JointObjective
 from spatext.methods.pairwise._problem import Problem
 from spatext.models import DependenceModel
-from spatext.utils import Floats, Runner, Seed, check_generator, hold_warnings, warn
+from spatext.utils import (
+    Floats,
+    Runner,
+    Seed,
+    check_choice,
+    check_generator,
+    hold_warnings,
+    warn,
+)
 
 _COV_TYPES = ("jackknife", "sandwich", "simulation")
 _N_SIMULATIONS = 200
@@ -32,8 +40,7 @@ class Uncertainty:
         runner: Runner,
         random_state: Seed,
     ) -> None:
-        if cov_type not in _COV_TYPES:
-            raise ValueError(f"cov_type must be one of {_COV_TYPES}; got {cov_type!r}.")
+        check_choice(cov_type, "cov_type", _COV_TYPES)
         if cov_type == "simulation" and problem.scheme == "separate":
             raise ValueError("cov_type='simulation' needs scheme='joint'.")
         self.problem, self.cov_type = problem, cov_type

@@ -37,6 +37,7 @@ from spatext.utils import (
     Floats,
     Seed,
     State,
+    check_choice,
     check_count,
     check_generator,
     check_level,
@@ -258,10 +259,7 @@ class ParetoProcessFit(DependenceEstimator):
             )
         if self.threshold is None:
             raise ValueError("Events need a threshold, a quantile level such as 0.95.")
-        if self.method not in ("score", "censored"):
-            raise ValueError(
-                f"method must be 'score' or 'censored'; got {self.method!r}."
-            )
+        check_choice(self.method, "method", ("score", "censored"))
         if self.decluster is not None:
             check_count(self.decluster, "decluster")
         if check_count(self.n_points, "n_points", 64, seconds=1e-2).bit_count() > 1:

@@ -8,7 +8,7 @@ import numpy as np
 from spatext.core import Ties, Values, time_steps, with_dry_ties
 from spatext.margins import Margins
 from spatext.models import Functional
-from spatext.utils import Booleans, Floats, Integers, cached_property
+from spatext.utils import Booleans, Floats, Integers, batches, cached_property
 
 
 class Events(NamedTuple):
@@ -60,8 +60,7 @@ class Selection:
         cut = 0.0
         if self.censored and self.risk.weights is not None:
             cut = -1 / np.log(self.threshold)
-        steps = range(0, z.shape[1], size := max(2**20 // len(z), 1))
-        parts = (z[:, start : start + size] for start in steps)
+        parts = (z[:, some] for some in batches(z.shape[1], 2**20 // len(z)))
         risks = usable * np.concatenate([self.risk(p * (p > cut)) for p in parts])
         level = max(float(np.quantile(risks[usable], self.threshold)), 1e-9)
         times = self._peaks(np.flatnonzero(risks > level), risks)

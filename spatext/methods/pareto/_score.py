@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 from spatext.methods.pareto._events import Events
 from spatext.methods.pareto._objective import EventObjective
 from spatext.models import RANK_TOLERANCE
-from spatext.utils import Floats, Integers
+from spatext.utils import Floats, Integers, batches
 
 _MEDIAN, _ROUGH_STATIONS, _BATCH_VALUES = 1 / np.log(2), 300, 2**20
 
@@ -63,7 +63,7 @@ class ScoreObjective(EventObjective):
 
     def _prepare(self, theta: Floats) -> Precision:
         matrix, df = self.matrix(theta)
-        n, offset = len(matrix), np.zeros((len(matrix), 1))
+        offset = np.zeros((len(matrix), 1))
         if not df:
             # Any covariance with these increments serves.
             means = matrix.mean(axis=1)
@@ -72,10 +72,8 @@ class ScoreObjective(EventObjective):
         inverse = _invert(matrix)
         if not df:
             sums = inverse.sum(axis=1)
-            for row in range(0, n, 256):
-                inverse[row : row + 256] -= np.outer(
-                    sums[row : row + 256], sums / sums.sum()
-                )
+            for rows in batches(len(sums), 256):
+                inverse[rows] -= np.outer(sums[rows], sums / sums.sum())
             offset[:, 0] = inverse @ means + sums / sums.sum()
         is_df = np.array([name == "df" for name in self.space.names], dtype=bool)
         pulls = {}
@@ -118,9 +116,8 @@ def _invert(covariance: Floats) -> Floats:
     if failed or not upper.diagonal().min() ** 2 > RANK_TOLERANCE * scale:
         raise np.linalg.LinAlgError
     inverse = lapack.dpotri(upper, overwrite_c=True)[0].T
-    for start in range(0, len(inverse), 256):
-        rows = slice(start, start + 256)
-        inverse[rows, start:] += np.triu(inverse[start:, rows].T, 1)
+    for rows in batches(len(inverse), 256):
+        inverse[rows, rows.start :] += np.triu(inverse[rows.start :, rows].T, 1)
     return inverse
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spatext.core import Sites, Values
-from spatext.exceptions import DataWarning
+from spatext.core import Sites, Values, warn_of_input
 from spatext.inference import (
     SUMMARY,
     Censoring,
@@ -17,7 +16,6 @@ from spatext.inference import (
     Jackknife,
     LeastSquaresResults,
     Scores,
-    check_scheme,
     choose_neighborhood,
     decoupling,
     has_directions,
@@ -36,7 +34,7 @@ from spatext.methods.space_time._objective import (
     second_step,
 )
 from spatext.models import BrownResnick, DependenceModel, SpaceTimePower
-from spatext.utils import Floats, Seed, warn
+from spatext.utils import Floats, Seed, check_choice
 
 # A few large storms raise or lower every class together. That error falls with the
 # length of the record, while a model's misfit at each lag does not.
@@ -211,13 +209,13 @@ random_state
 
     def _estimate(self, X: Any, y: Any) -> None:
         model, censoring = self._check_model(), Censoring(self.threshold, "each")
-        check_scheme(self.scheme)
+        check_choice(self.scheme, "scheme", ("joint", "separate"))
         madogram = CensoredMadogram(self.threshold or 0.0)
         sites, values, scores = self._scores(model, X, y, madogram.level)
         margins, design = scores.margins, scores.design
         doubts = censoring.tie_doubts(values, sites, margins)
         passes = scores.by_station(censoring.count_passes)
-        censoring.check_passes(passes > 0, sites, len(values.times))
+        censoring.check_passes(passes, sites, len(values.times))
         observe = ObservedMadogram(scores, madogram)
         observed, counts = observe.with_counts()
         shared, variance = 0.0, None
@@ -243,5 +241,4 @@ random_state
             fit, jackknife, self.fixed, doubts, design, self.scheme
         )
         self._keep(sites, values, margins, results)
-        for doubt in doubts:
-            warn(doubt, DataWarning)
+        warn_of_input(doubts)

@@ -87,7 +87,7 @@ def tail_check(fit: Any, X: Any, y: Any, *, coverage: float = 0.9) -> TailCheck:
     if is_own:
         return checked(table, chances, len(fit.results_.params), coverage)
     try:
-        replicates = fit._replicates(of_dependence=True)
+        replicates = fit._replicates()
     except ValueError as error:
         warn(f"The check leaves out the fit's error. {error}", InferenceWarning)
         return checked(table, chances, 0, coverage)
