@@ -55,13 +55,8 @@ class Fit(Generic[AnyObjective]):
         """Why some parameters are no ordinary interior estimates."""
         space, doubts = self.objective.space, {}
         theta = self.optimum.theta
-        for name, axis, below, above in zip(
-            space.names,
-            space.axes,
-            theta - space.lower,
-            space.upper - theta,
-            strict=True,
-        ):
+        for i, (name, axis) in enumerate(zip(space.names, space.axes, strict=True)):
+            below, above = theta[i] - space.lower[i], space.upper[i] - theta[i]
             if min(below, above) < ON_BOUND:
                 doubts[name] = axis.describe_end(upper=above < below)
         if space.mixes and not self.optimum.problem:

@@ -109,9 +109,8 @@ def trend_at(
     series = pd.Series(sign * values.array[row], calendar.years_of(values.times))
     record = sign * series.dropna().groupby(level=0).max()
     period = -1 / np.expm1(-check_period(years) / per_year)
-    shown = record.index[
-        np.linspace(0, len(record) - 1, _MOST_YEARS).round().astype(int)
-    ]
+    rows = np.linspace(0, len(record) - 1, _MOST_YEARS).round().astype(int)
+    shown = record.index[rows]
     place = sites.table.iloc[[row]]
     curve = {
         year: np.ravel(

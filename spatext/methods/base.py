@@ -587,9 +587,9 @@ class DependenceEstimator(StationEstimator, stored=False):
             with state.reading("replicates"):
                 parts = state["replicates"], model, sites, values, margins
                 absent = state["replicates"].node.get("absent")
-                results._stored_replicates = str(absent or "") or Replicates._read(
-                    *parts
-                )
+                replicates = str(absent) if absent else Replicates._read(*parts)
+                results._stored_replicates = replicates
+
         self._keep(sites, values, margins, results)
         results._warn_of_doubts()
 

@@ -87,10 +87,8 @@ class Exceedances:
         up where resampled blocks would join.
         """
         terms, n = self.scores.design.terms, self.scores.design.lags.distance.size
-        tile, n_tiles = (
-            np.minimum(tiles[terms.first], tiles[terms.second]),
-            tiles.max() + 1,
-        )
+        tile = np.minimum(tiles[terms.first], tiles[terms.second])
+        n_tiles = tiles.max() + 1
         function = partial(_tallies, self.censoring.cut, periods, int(n_tiles * n))
         tallies = self.scores.with_groups(tile * n + terms.group).over_pairs(function)
         return tallies.reshape(-1, 3, n_tiles, n).swapaxes(1, 2)
@@ -108,10 +106,8 @@ def _whole_tally(cut: float, x: Floats, design: Design) -> Floats:
 def _tallies(
     cut: float, periods: Integers, n_classes: int, x: Floats, design: Design
 ) -> list[Floats]:
-    passes, clock = (
-        _passes(cut, x, design),
-        design.on_clock(periods[None].astype(float))[0],
-    )
+    passes = _passes(cut, x, design)
+    clock = design.on_clock(periods[None].astype(float))[0]
     tallies, max_lag = [], int(design.terms.lag.max())
     for period in np.unique(periods):
         inside = np.flatnonzero(clock == period)

@@ -159,10 +159,8 @@ class FLambdaMadogramFit(DependenceEstimator):
 
         def classes(bins: Any) -> Classes:
             if model is not None and max_lag:
-                near, directed = (
-                    Neighborhood(pairs, max_lag),
-                    has_directions(model, sites),
-                )
+                near = Neighborhood(pairs, max_lag)
+                directed = has_directions(model, sites)
                 return Classes.of(lag_classes(sites, values, near, directed), values)
             found = pool(sites, pairs, common, bins, bool(model and model._directed))
             return found.lagged(values, max_lag) if max_lag else found

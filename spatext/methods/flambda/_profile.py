@@ -162,10 +162,8 @@ def _fit_each(
     madograms: Madograms, observed: Floats, a: float, start: Floats
 ) -> tuple[Floats, bool]:
     """Gauss and Newton's method in [1, 2]², for all classes at once."""
-    madograms, observed = (
-        replace(madograms, powers=madograms.powers[:-1]),
-        observed[:-1],
-    )
+    madograms = replace(madograms, powers=madograms.powers[:-1])
+    observed = observed[:-1]
     theta, moving = start.copy(), np.arange(start.shape[1])
     # Two powers may not reach the data, and plain steps then swing across the fold.
     radius = np.full(len(moving), 0.25)

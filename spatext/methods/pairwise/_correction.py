@@ -211,11 +211,8 @@ class _Simulator:
         points = np.array([chart.clip(centre + shift) for shift in shifts])
         wanted = points + (self.maximum - centre) / self.time_share
         streams = self.rng.spawn(len(points))
-        jobs = list(
-            zip(
-                map(chart.theta, points), map(chart.theta, wanted), streams, strict=True
-            )
-        )
+        truths, starts = map(chart.theta, points), map(chart.theta, wanted)
+        jobs = list(zip(truths, starts, streams, strict=True))
         shared = self.part, self.moving
         maxima = self.runner.map(_maximum, jobs, *shared, label="bias correction")
         misses = np.array([chart.point(theta) for theta in maxima]) - wanted

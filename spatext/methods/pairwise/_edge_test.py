@@ -83,9 +83,8 @@ def edge_test(
     simulated: list[float] = []
     for ratio in _in_batches(runner, streams, problem, null.model, edge, hypothesis):
         simulated.append(ratio)
-        if (
-            pvalue := _verdict(statistic, np.array(simulated), n_simulations)
-        ) is not None:
+        pvalue = _verdict(statistic, np.array(simulated), n_simulations)
+        if pvalue is not None:
             break
     if n_failed := np.isnan(simulated).sum():
         notes.append(f"{n_failed} simulated fits failed, and count against rejection.")

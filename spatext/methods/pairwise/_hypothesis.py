@@ -178,10 +178,8 @@ class Hypothesis:
         differences = []
         for name, axis in zip(self.names, self.axes, strict=True):
             estimate = self.fit.values[name]
-            value, theta = (
-                axis.nearest(self.values[name], estimate),
-                axis.theta(estimate),
-            )
+            value = axis.nearest(self.values[name], estimate)
+            theta = axis.theta(estimate)
             differences.append(
                 (estimate - value) / axis.slope(theta)
                 if natural

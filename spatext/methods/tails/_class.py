@@ -269,9 +269,8 @@ def sentences_of(found: DependenceClass, unit: str) -> list[str]:
 def curves_of(found: DependenceClass, u: np.ndarray) -> pd.DataFrame:
     """For the nearest pairs: the interval, and the best model of each side."""
     h = found._tails.distance[0]
-    curves = found.conditional_exceedance(h, u).droplevel("distance")[
-        ["lower", "upper"]
-    ]
+    table = found.conditional_exceedance(h, u).droplevel("distance")
+    curves = table.drop(columns="probability")
     for name, side in found.table.side.drop_duplicates().items():
         model = found._trials[str(name)].fit.model
         curves[f"{side}: {name}"] = model.conditional_exceedance(h, u)
