@@ -6,39 +6,42 @@ from sklearn.base import clone
 
 from spatext.margins._base import Margins, check_period, checked_level
 from spatext.margins._coefficients import Coefficients
-from spatext.margins._gev_law import (
-    PARAMETERS,
-    by_station,
-    gev_exponential,
-    gev_quantile,
-)
 from spatext.margins._gev_surface import GEVSurface, JointFit
 from spatext.margins._gpd_surface import GPDSurface
-from spatext.margins._interpolation import Interpolator
-from spatext.margins._intervals import (
+from spatext.margins._parametric import FittedLaw, fitted_law
+from spatext.margins._ranks import Ranks, UnitFrechet, value_at
+from spatext.margins._stationwise import GEV, GPDTail, Gumbel
+from spatext.margins._surface_errors import SurfaceErrors
+from spatext.margins._surface_likelihood import unit_scores
+from spatext.margins.intervals import (
     AVERAGED,
     COUNTED,
     OFFSETS,
+    SHORT_STEP,
     STEP,
+    Interpolator,
+    Refits,
     ReturnCurve,
-    limits_by_counting,
-    log_odds_change,
-    variate_of,
-)
-from spatext.margins._levels import (
     climate_change,
     interpolation_errors,
     laws_of,
     level_limits,
+    limits_by_counting,
+    log_odds_change,
+    mixed,
+    variate_of,
     warn_of_open_ends,
 )
-from spatext.margins._local import Days, GEVLaw, LocalLaw, position_in
-from spatext.margins._parametric import FittedLaw, fitted_law
-from spatext.margins._ranks import Ranks, UnitFrechet, value_at
-from spatext.margins._refits import SHORT_STEP, Refits, mixed
-from spatext.margins._stationwise import GEV, GPDTail, Gumbel
-from spatext.margins._surface_errors import SurfaceErrors
-from spatext.margins._surface_likelihood import unit_scores
+from spatext.margins.laws import (
+    PARAMETERS,
+    Days,
+    GEVLaw,
+    LocalLaw,
+    by_station,
+    gev_exponential,
+    gev_quantile,
+    position_in,
+)
 from spatext.margins.regression import (
     MOST_HARMONICS,
     MOST_KNOTS,

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -42,9 +42,8 @@ from spatext.core import (
 )
 from spatext.exceptions import InferenceWarning
 from spatext.margins._kriged_law import StationLaws
-from spatext.margins._levels import level_limits
-from spatext.margins._local import LocalLaw
-from spatext.margins._refits import Refits
+from spatext.margins.intervals import Refits, level_limits
+from spatext.margins.laws import LocalLaw
 from spatext.utils import (
     Booleans,
     Floats,
@@ -58,9 +57,6 @@ from spatext.utils import (
     warn,
     warn_of_mild_level,
 )
-
-if TYPE_CHECKING:
-    from spatext.margins._gev_surface import JointFit
 
 
 class Margins(Storable, BaseEstimator, ABC):
@@ -224,8 +220,8 @@ class Margins(Storable, BaseEstimator, ABC):
         """What is doubtful about scores of which each station has so many extremes."""
         return []
 
-    def _joint_fit(self) -> "JointFit | None":
-        """What fits these margins together with the dependence, if that is asked."""
+    def _joint_fit(self) -> Any:
+        """The :class:`JointFit` with the dependence, if that is asked, or else None."""
         return None
 
     def _take_refits_from(self, source: Callable[[], Refits]) -> None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatext._kernels import Status, fit_gev, gev_derivatives
-from spatext.margins._gev_law import by_station, gev_exponential, gev_quantile
 from spatext.margins._ranks import value_at
+from spatext.margins.laws import by_station, gev_exponential, gev_quantile
 from spatext.utils import Floats, Integers
 
 # Ways to fail beyond the kernel's.

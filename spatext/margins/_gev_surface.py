@@ -18,13 +18,18 @@ from spatext.core import (
 from spatext.exceptions import InferenceWarning
 from spatext.margins._coefficients import Coefficients
 from spatext.margins._distribution import anderson_darling
-from spatext.margins._gev_law import GEVTerms, gev_exponential, gev_quantile
-from spatext.margins._local import GEVLaw, LocalLaw
 from spatext.margins._parametric import IRREGULAR
-from spatext.margins._refits import SHORT_STEP, Refits, mean_score, mixed
 from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood, terms_of
+from spatext.margins.intervals import SHORT_STEP, Refits, mean_score, mixed
+from spatext.margins.laws import (
+    GEVLaw,
+    GEVTerms,
+    LocalLaw,
+    gev_exponential,
+    gev_quantile,
+)
 from spatext.margins.regression import NoMaximumError, Solution
 from spatext.utils import Booleans, Floats, Integers, check_flag, warn
 

@@ -12,21 +12,22 @@ from scipy.special import ndtr, ndtri
 from spatext.core import LATEST, Places, Values, choose_blocks
 from spatext.exceptions import DataWarning
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
-from spatext.margins._gev_law import gev_exponential, gev_quantile
 from spatext.margins._kriged_law import blend, neighbors_of, tied_floor
-from spatext.margins._local import (
-    EVERY,
-    Days,
-    LocalLaw,
-    bounded_exponential,
-    position_in,
-    value_in,
-)
 from spatext.margins._ranks import Ranks, value_at
 from spatext.margins._stationwise import check_threshold, joins
 from spatext.margins._surface import Surface
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors
 from spatext.margins._surface_likelihood import SurfaceLikelihood
+from spatext.margins.laws import (
+    EVERY,
+    Days,
+    LocalLaw,
+    bounded_exponential,
+    gev_exponential,
+    gev_quantile,
+    position_in,
+    value_in,
+)
 from spatext.margins.regression import Design, QuantileRegression, Solution
 from spatext.utils import (
     Booleans,

@@ -1,20 +1,17 @@
 """Carry the stations' own laws to other places."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from spatext.core import Climate, Places, Ties
-from spatext.margins._interpolation import CrossValidated
 from spatext.margins._kriging import KrigedLevels, Kriging
-from spatext.margins._local import EVERY, Days, LocalLaw, position_in, value_in
+from spatext.margins.intervals import CrossValidated
+from spatext.margins.laws import EVERY, Days, LocalLaw, position_in, value_in
 from spatext.utils import Floats, Integers, cached_property, listing
-
-if TYPE_CHECKING:
-    from spatext.margins._base import Margins
 
 N_NEIGHBORS, _BATCH = 8, 5000
 SCORES = np.linspace(-6.5, 6.5, 651)
@@ -62,7 +59,7 @@ class StationLaws(CrossValidated):
     takes its floor and its kriging from the margins of the whole record.
     """
 
-    def __init__(self, margins: "Margins") -> None:
+    def __init__(self, margins: Any) -> None:
         self.margins, self.quantile = margins, margins._quantile
         self._whole = whole = margins._whole and margins._whole._interpolator
         self.tied: float = whole.tied if whole else tied_floor(margins._values)

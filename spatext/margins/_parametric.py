@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from spatext.core import Sites, Values, check_stations, check_values, code_doubts
 from spatext.exceptions import InferenceWarning
 from spatext.margins._base import Margins
-from spatext.margins._gev_law import (
+from spatext.margins.laws import (
     PARAMETERS,
     by_station,
     gev_exponential,

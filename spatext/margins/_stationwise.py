@@ -10,15 +10,15 @@ import pandas as pd
 
 from spatext.core import Sites, Values, memory
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
-from spatext.margins._gev_law import (
+from spatext.margins._parametric import IRREGULAR, ParametricMargins
+from spatext.margins._ranks import Ranks, value_at
+from spatext.margins.intervals import SHORT_STEP, Refits, mean_score, mixed
+from spatext.margins.laws import (
     by_station,
     gev_exponential,
     gev_quantile,
     gev_terms,
 )
-from spatext.margins._parametric import IRREGULAR, ParametricMargins
-from spatext.margins._ranks import Ranks, value_at
-from spatext.margins._refits import SHORT_STEP, Refits, mean_score, mixed
 from spatext.utils import Booleans, Floats, Integers, State
 
 
@@ -82,7 +82,9 @@ class StationwiseMargins(ParametricMargins):
         by_block = scores.swapaxes(0, 1) @ (refits.labels[:, None] == refits.blocks)
         changes = mixed(refits.rescaled(covariance @ by_block, covariance), self._step)
         refit = partial(self._moved_refit, refits, changes)
-        return replace(refits, refit=refit, df=n.max() - 1.0, step=self._step)
+        # A tail's ranks, and the share of values above them, rest on the blocks alone.
+        df = refits.df if self._distribution.peaks else n.max() - 1.0
+        return replace(refits, refit=refit, df=df, step=self._step)
 
     def _scores_and_covariance(self) -> tuple[Floats, Floats]:
         """The scores by parameter, station and time, and each station's covariance."""

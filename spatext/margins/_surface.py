@@ -19,12 +19,11 @@ from spatext.core import (
     choose_blocks,
     memory,
 )
-from spatext.margins._gev_law import PARAMETERS, gev_quantile
-from spatext.margins._local import EVERY, Days, LocalLaw
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._surface_errors import Sandwich, SurfaceErrors, wald_test
 from spatext.margins._surface_likelihood import parameters_of
 from spatext.margins._surface_places import SurfaceInterpolator
+from spatext.margins.laws import EVERY, PARAMETERS, Days, LocalLaw, gev_quantile
 from spatext.margins.regression import (
     Covariates,
     Design,

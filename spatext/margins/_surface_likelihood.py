@@ -4,7 +4,7 @@ import numpy as np
 
 from spatext._kernels import gev_regression
 from spatext.margins._distribution import Distribution
-from spatext.margins._gev_law import GEVTerms, gev_quantile, gev_terms
+from spatext.margins.laws import GEVTerms, gev_quantile, gev_terms
 from spatext.margins.regression import (
     Arrow,
     Design,

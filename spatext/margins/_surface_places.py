@@ -1,16 +1,13 @@
 """A surface at other places than its stations."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from spatext.core import Climate, Places
-from spatext.margins._interpolation import CrossValidated
 from spatext.margins._kriging import NUGGETS, KrigedLevels, Kriging
+from spatext.margins.intervals import CrossValidated
 from spatext.utils import Floats, Integers, cached_property
-
-if TYPE_CHECKING:
-    from spatext.margins._surface import Surface
 
 # A station's own slope can be mostly noise, which a large nugget averages away.
 _NUGGETS = (*NUGGETS, 10.0)
@@ -19,7 +16,7 @@ _NUGGETS = (*NUGGETS, 10.0)
 class SurfaceInterpolator(CrossValidated):
     """Takes the shared terms from the formulas, and kriges the stations' own."""
 
-    def __init__(self, surface: "Surface") -> None:
+    def __init__(self, surface: Any) -> None:
         self._surface, self._design = surface, surface._design
         self._weights, self._whole = surface._weights, surface._whole
 

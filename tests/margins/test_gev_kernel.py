@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import genextreme, genpareto
 
 from spatext._kernels import gev_derivatives
-from spatext.margins._gev_law import gev_exponential, gev_quantile, gev_terms
+from spatext.margins.laws import gev_exponential, gev_quantile, gev_terms
 
 # Those near 0 lie on both sides of the switches to a series.
 SHAPES = [-0.7, -0.2, -0.004, 0.0, 1e-9, 0.001, 0.009, 0.3, 1.5]

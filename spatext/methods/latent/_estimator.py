@@ -197,9 +197,15 @@ class LatentVariableGEV(Margins, StationEstimator):
     def results_(self) -> LatentResults:
         check_is_fitted(self)
         nobs = int(np.isfinite(self._values).sum())
-        notes = self._notes, self._allows_for_dependence, tuple(self._sites.notes())
-        tables = self._draws, self._diagnostics
-        return LatentResults(*tables, nobs, len(self._sites), *notes)
+        return LatentResults(
+            self._draws,
+            self._diagnostics,
+            nobs,
+            len(self._sites),
+            self._notes,
+            self._allows_for_dependence,
+            tuple(self._sites.notes()),
+        )
 
     def predict_return_level(
         self,
@@ -549,8 +555,13 @@ class LatentVariableGEV(Margins, StationEstimator):
             block: self._centred(fields, refits.labels != block)
             for block, fields in zip(refits.blocks, moved.T, strict=True)
         }
-        settings = {"df": np.inf, "step": SHORT_STEP, "skew": _POSTERIOR_SKEW}
-        return replace(refits, refit=found.__getitem__, **settings)
+        return replace(
+            refits,
+            refit=found.__getitem__,
+            df=np.inf,
+            step=SHORT_STEP,
+            skew=_POSTERIOR_SKEW,
+        )
 
     def _exponential_of(self, values: Values) -> Floats:
         return gev_exponential(values.array, *by_station(self._params))

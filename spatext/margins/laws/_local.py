@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from spatext.margins._gev_law import gev_exponential, gev_quantile
+from spatext.margins.laws._gev import gev_exponential, gev_quantile
 from spatext.utils import Floats, Integers
 
 Days: TypeAlias = Integers | slice

@@ -1,15 +1,12 @@
 """The error of interpolating the margins to a place that has no record."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spatext.core import Climate, Places
+from spatext.margins.intervals._refits import Refits
 from spatext.utils import Floats, hold_warnings
-
-if TYPE_CHECKING:
-    from spatext.margins._refits import Refits
 
 
 class Interpolator(ABC):
@@ -21,7 +18,7 @@ class Interpolator(ABC):
 
     @abstractmethod
     def level_error(
-        self, refits: "Refits", places: Places, x: Floats, *climates: Climate
+        self, refits: Refits, places: Places, x: Floats, *climates: Climate
     ) -> Floats:
         """Return the standard error that no refit shows, by place and x = −log F.
 
@@ -45,7 +42,7 @@ class CrossValidated(Interpolator):
         """Return each place's standard error, given the squares of such residuals."""
 
     def level_error(
-        self, refits: "Refits", places: Places, x: Floats, *climates: Climate
+        self, refits: Refits, places: Places, x: Floats, *climates: Climate
     ) -> Floats:
         """It is the residuals' variance, less the part that sampling error explains."""
         if not self.interpolates(places):

@@ -3,16 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from spatext.core import Climate, Places, TimeBlocks, Values, jackknife_pieces
 from spatext.utils import Floats, Integers, check_level
-
-if TYPE_CHECKING:
-    from spatext.margins._base import Margins
 
 # A refit holds a copy of the record. Past this many values in all, none is kept.
 _MOST_KEPT = 10**8
@@ -25,7 +22,7 @@ class Refits:
     """Margins, and the way to refit them without each block of time."""
 
     #: The margins of the whole record.
-    whole: "Margins"
+    whole: Any
     #: Makes the margins without one block.
     refit: Callable[[int], Any]
     #: The block of each time, and each block's share of the values.

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from spatext.core import Climate, Places
 from spatext.exceptions import InferenceWarning
-from spatext.margins._intervals import (
+from spatext.margins.intervals._curve import (
     AVERAGED,
     COUNTED,
     OFFSETS,
@@ -18,8 +18,8 @@ from spatext.margins._intervals import (
     log_odds_change,
     variate_of,
 )
-from spatext.margins._local import LocalLaw
-from spatext.margins._refits import Refits
+from spatext.margins.intervals._refits import Refits
+from spatext.margins.laws import LocalLaw
 from spatext.utils import Booleans, Floats, hold_warnings, listing, warn
 
 _AROUND = STEP * np.arange(-1, 2)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit, exprel
 
-from spatext.margins._local import position_in, value_in
+from spatext.margins.laws import position_in, value_in
 from spatext.utils import Floats, Integers
 
 #: The spacing of a curve's variates, and those around one at which to test a ratio.
