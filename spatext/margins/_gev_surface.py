@@ -232,7 +232,9 @@ class GEVSurface(Surface):
             for i, block in enumerate(refits.blocks)
         }
         refit = partial(_refit_of_block, self, refits.labels, found)
-        return replace(refits, refit=refit, df=errors.df, step=SHORT_STEP)
+        return replace(
+            refits, refit=refit, df=errors.df, step=SHORT_STEP, shows_bias=True
+        )
 
     def _refit_at(self, keep: Booleans, coefficients: Floats) -> Self:
         other = self._copy_on(keep)

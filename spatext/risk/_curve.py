@@ -188,7 +188,8 @@ class Curve:
         return curve.with_chance_error(of_chance), thresholds
 
     def _level_errors(self, summary: Any, n_stages: int) -> ReturnCurve:
-        assert self.engine.refits is not None
+        refits = self.engine.refits
+        assert refits is not None
         batches: list[Draws] = []
         for batch in self.engine.stream(n_stages):
             batches.append(batch)
@@ -207,8 +208,12 @@ class Curve:
         some = windows.compared
         changes = [windows.mean(values[:, some] - read(s, some)) for s in self._others]
         pieces = self._pieces(changes, windows.variates)
-        skew = self.engine.refits.skew
-        return extended(ReturnCurve(windows.variates, windows.levels, pieces, skew))
+        correction = refits.pieces_and_correction(changes[:-1])[1]
+        return extended(
+            ReturnCurve(
+                windows.variates, windows.levels, pieces, correction, refits.skew
+            )
+        )
 
     def chances(self, values: Floats, stage: int, t: float) -> Chances:
         """Return the chances, with limits of t standard errors or else NaN."""

@@ -54,6 +54,8 @@ class ReturnCurve:
     pieces : ndarray of shape (n_rows, n_nodes, n_blocks + 1)
         A root of the levels' covariance: what each block of time adds to their error,
         and last the error of interpolating the margins.
+    correction : ndarray of shape (n_rows, n_nodes)
+        What the jackknife would add to the levels to undo their bias.
     skew : float
         As in :class:`Refits`.
     """
@@ -61,6 +63,7 @@ class ReturnCurve:
     variates: Floats
     levels: Floats
     pieces: Floats
+    correction: Floats
     skew: float
 
     @property
@@ -76,14 +79,17 @@ class ReturnCurve:
         """Interpolate the curve at other variates, of shape (n_rows, n)."""
         positions = position_in(self.variates, variates)
         pieces = [value_in(each, positions) for each in np.moveaxis(self.pieces, 2, 0)]
-        levels = value_in(self.levels, positions)
-        return type(self)(variates, levels, np.stack(pieces, axis=-1), self.skew)
+        levels, correction = (
+            value_in(a, positions) for a in (self.levels, self.correction)
+        )
+        return type(self)(variates, levels, np.stack(pieces, -1), correction, self.skew)
 
     def rows(self, rows: Integers) -> Self:
         """Return some rows. A curve of one row serves for all."""
-        arrays = self.variates, self.levels, self.pieces
-        variates, levels, pieces = (each.take(rows, 0, mode="wrap") for each in arrays)
-        return type(self)(variates, levels, pieces, self.skew)
+        arrays = {name: each for name, each in vars(self).items() if np.ndim(each)}
+        return replace(
+            self, **{k: v.take(rows, 0, mode="wrap") for k, v in arrays.items()}
+        )
 
     def half_widths(self, t: float) -> tuple[Floats, Floats]:
         """Return the distances from each level down and up to its limits.
@@ -94,6 +100,10 @@ class ReturnCurve:
         with the skew. This is the form of Efron's (1987) accelerated interval. For κ we
         take the relative error of the curve's slope, with the sign of its correlation
         with the level, since that follows the profile likelihood in bounded tails too.
+
+        A shape that many stations share has a small skew, but is still too low in a
+        bounded tail. So the upper u has twice the jackknife's correction, in standard
+        errors, in place of κ if that is more.
         """
         error = np.linalg.norm(self.pieces, axis=-1)
         rise = np.gradient(self.levels, axis=1)[..., None]
@@ -102,7 +112,9 @@ class ReturnCurve:
         along = _quotient(np.vecdot(growth, self.pieces), error)
         skew = np.clip(3 * along, -size, size)
         skew *= self.skew / np.hypot(1, _SATURATION * skew)
-        below, above = (u * exprel(skew * u) for u in (skew - t, skew + t))
+        bias = np.maximum(skew, np.minimum(2 * _quotient(self.correction, error), 1))
+        bias = np.where(self.correction > 0, bias, skew)
+        below, above = (u * exprel(skew * u) for u in (skew - t, bias + t))
         return error * np.maximum(-below, 0), error * np.maximum(above, 0)
 
     def variate_at(self, values: Floats) -> Floats:

@@ -53,9 +53,12 @@ def return_curve(
     """Return the levels of `law` at each place's variates, with their errors."""
     x = _exponential(variates)
     levels = law.levels(x)
-    pieces = refits.pieces(law.changes(x, levels, laws_of(refits, places, at)))
+    changes = law.changes(x, levels, laws_of(refits, places, at))
+    pieces, correction = refits.pieces_and_correction(changes)
     error = interpolation_errors(refits, places, variates, at)
-    return ReturnCurve(variates, levels, np.dstack([pieces, error]), refits.skew)
+    return ReturnCurve(
+        variates, levels, np.dstack([pieces, error]), correction, refits.skew
+    )
 
 
 def level_limits(

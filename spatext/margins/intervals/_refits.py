@@ -34,6 +34,8 @@ class Refits:
     step: float | None = None
     #: The part of a likelihood's skew that limits take. A posterior has less of it.
     skew: float = 1.0
+    #: Whether the mean of the refits tells the estimate's bias.
+    shows_bias: bool = False
     _kept: dict[int, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -71,11 +73,16 @@ class Refits:
 
         `changes` has an array for each refit: the statistic less its value there.
         """
+        return self.pieces_and_correction(changes)[0]
+
+    def pieces_and_correction(self, changes: Any) -> tuple[Floats, Floats]:
+        """The same, and what the jackknife would add to undo the statistic's bias."""
         found = np.stack(list(changes), axis=-1)
         parts = np.zeros((*found.shape[:-1], len(self.share)))
         parts[..., self.blocks] = mixed(found, 1 / self.step) if self.step else found
+        parts *= 1 - self.share
         with np.errstate(invalid="ignore"):
-            return jackknife_pieces(parts * (1 - self.share), self.share)
+            return jackknife_pieces(parts, self.share), parts.sum(-1) * self.shows_bias
 
     def quantile(self, coverage: float) -> float:
         """How many standard errors a symmetric interval spans on each side."""
@@ -98,7 +105,8 @@ class Refits:
         Twenty blocks tell a variance only to within a third, so the likelihood's
         covariance, of shape (..., k, k), is far steadier. The changes are whitened and
         coloured again by symmetric roots, which moves them least (Kessy, Lewin and
-        Strimmer 2018). So they keep their correlation with those of other stations.
+        Strimmer 2018). So they keep their correlation with those of other stations, and
+        their mean.
         The parameters `only_raised` keep their own errors where those are larger.
         """
         k, n = changes.shape[-2:]
@@ -114,7 +122,9 @@ class Refits:
         root = (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT
         excess = np.linalg.norm(pieces, axis=-1) * only_raised
         errors *= np.maximum(excess, 1)[..., None]
-        return errors * (root @ left @ right) / np.sqrt(1 - self.share[self.blocks])
+        share = self.share[self.blocks]
+        mean = (changes @ (1 - share))[..., None] * share / (1 - share)
+        return mean + errors * (root @ left @ right) / np.sqrt(1 - share)
 
 
 def mixed(changes: Floats, step: float) -> Floats:
