@@ -20,14 +20,19 @@ LEAST_BLOCKS, _FEW_BLOCKS, _USUAL_BLOCKS, _MOST_YEARS = 5, 10, 20, 25
 class TimeBlocks:
     """The blocks that the user asked for or, on first use, ones that suit the data.
 
-    `activity` gives how extreme each time is, over all the stations.
+    `activity` gives how extreme each time is, over all the stations. `counts` has the
+    number of values at each time, if some times may have none.
     """
 
     def __init__(
-        self, blocks: Any, times: pd.Index, activity: Callable[[], Floats]
+        self,
+        blocks: Any,
+        times: pd.Index,
+        activity: Callable[[], Floats],
+        counts: Any = 1,
     ) -> None:
         self._given = given_blocks(blocks, times)
-        self._times, self._activity = times, activity
+        self._times, self._activity, self._counts = times, activity, counts
         self.doubts: list[str] = []
 
     @classmethod
@@ -46,7 +51,12 @@ class TimeBlocks:
         """The block of each time."""
         if self._given is not None:
             return self._given
-        labels, span = choose_blocks(self._times, self.activity)
+        # Blank times get the mean activity, so that a gap does not pass for a memory.
+        is_observed = self._counts > 0
+        filled = np.where(
+            is_observed, self.activity, self.activity.mean(where=is_observed)
+        )
+        labels, span = choose_blocks(self._times, filled)
         if span > 1 and (length := len(labels) / (labels.max() + 1)) < 2 * span:
             self.doubts.append(
                 f"The series remembers about {span:.0f} time steps, which is long "

@@ -52,7 +52,7 @@ class Jackknife:
         activity = partial(censoring.activity, margins)
         if scores is not None:
             activity = partial(_activity, censoring, scores, values)
-        blocks = TimeBlocks(estimator.blocks, values.times, activity)
+        blocks = TimeBlocks(estimator.blocks, values.times, activity, values.counts)
         runner = Runner(None, estimator.verbose)
         return cls(blocks, sites, values, margins, runner, censoring.threshold)
 

@@ -226,7 +226,7 @@ class Margins(Storable, BaseEstimator, ABC):
 
     def _take_refits_from(self, source: Callable[[], Refits]) -> None:
         """Share an estimator's refits, so that both give the same intervals."""
-        self._refit_source = source
+        self._refit_source = self._refit_source or source
 
     def _refits(self) -> Refits:
         """Return the refits for a jackknife, or raise ValueError with the reason."""

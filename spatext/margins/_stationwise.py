@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatext.core import Sites, Values, memory
+from spatext.exceptions import InferenceWarning
 from spatext.margins._distribution import Distribution, bootstrap_pvalues
 from spatext.margins._parametric import IRREGULAR, ParametricMargins
 from spatext.margins._ranks import Ranks, value_at
@@ -19,7 +20,7 @@ from spatext.margins.laws import (
     gev_quantile,
     gev_terms,
 )
-from spatext.utils import Booleans, Floats, Integers, State
+from spatext.utils import Booleans, Floats, Integers, State, stations_named, warn
 
 
 class StationwiseMargins(ParametricMargins):
@@ -73,6 +74,12 @@ class StationwiseMargins(ParametricMargins):
 
     def _calibrated(self, refits: Refits) -> Refits:
         """For independent times, take Newton steps with the observed information."""
+        if (irregular := self._params[:, 2] < -0.5).any():
+            warn(
+                f"The intervals at {stations_named(self._sites.labels[irregular])} may "
+                f"be too short, since the shape is below -0.5. {self._sharing()}",
+                InferenceWarning,
+            )
         if memory(mean_score(self), self._times) > 1:
             return refits
         scores, covariance = self._scores_and_covariance()

@@ -168,7 +168,8 @@ class DependenceEstimator(StationEstimator, stored=False):
         check_is_fitted(self)
         if not self._margins.__sklearn_is_fitted__():
             self._margins = clone(self._margins)._fit(self._sites, self._values)
-            self._margins._take_refits_from(self.results_._margin_refits)
+        # Only now, since the reference cycle keeps a fit in memory for longer.
+        self._margins._take_refits_from(self.results_._margin_refits)
         return self._margins
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -657,7 +658,6 @@ class DependenceEstimator(StationEstimator, stored=False):
         self._sites, self._values = sites, values
         self._margins, self.model_, self.results_ = margins, results.model, results
         results._input_notes = [*sites.notes(), *values.doubts]
-        margins._take_refits_from(results._margin_refits)
         source = sites._source
         self.n_features_in_ = source.shape[1]
         if hasattr(self, "feature_names_in_"):

@@ -129,7 +129,9 @@ class Curve:
         whole, near = self.tally(stage), values[:, None]
         if len(whole.values) > _CONTINUOUS:
             # Few draws cross any one value, so changes are averaged over those near it.
-            near = whole.level(expit(AVERAGED - variate_of(whole.chance(near))))
+            found = whole.level(expit(AVERAGED - variate_of(whole.chance(near))))
+            # Every field reaches the least value, so its chance cannot change.
+            near = np.where(found > whole.values[-1], found, near)
         usual = whole.chance(near)
 
         def change(first: Tally, second: Tally, of_refit: bool = False) -> Floats:

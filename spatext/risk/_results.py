@@ -187,6 +187,8 @@ class Risk:
             found = ratio_limits(*curves, turned, stage, self._quantile(coverage))
             lower = np.where(np.isnan(found[0]), lower, np.minimum(found[0], ratio))
             upper = np.where(both, np.maximum(found[1], ratio), upper)
+        if np.isinf(upper[both]).any():
+            self._doubt("The data cannot bound some ratios. Ask for a less rare value.")
         ratio[~(now.resolved | then.resolved)] = np.nan
         columns = {"ratio": ratio, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, pd.Index(values, name="value"))

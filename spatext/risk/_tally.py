@@ -7,7 +7,8 @@ import numpy as np
 
 from spatext.utils import Booleans, Floats
 
-_MOST, _KEPT = 16_000, 4_000
+# Past so many values, those whose chances differ by this part are pooled.
+_MOST, _POOLED = 16_000, 0.002
 # Fewer equal draws than this that reach a value do not resolve its chance.
 _LEAST_HITS = 10
 
@@ -37,15 +38,17 @@ class Tally(NamedTuple):
         """Sum the three columns of weights over equal values."""
         weights = columns[0]
         distinct, which = np.unique(-values, return_inverse=True)
-        if (n := len(distinct)) > _MOST:
-            # Past the highest, values are pooled in runs of under 0.2% of their rank.
-            rank = np.arange(n)
-            runs = _KEPT * (1 + np.log(np.maximum(rank, _KEPT) / _KEPT) / 4)
-            which = np.minimum(rank, runs.astype(int))[which]
-            which = np.unique(which, return_inverse=True)[1]
-            distinct = np.bincount(which, -values * weights) / np.bincount(
-                which, weights
+        if len(distinct) > _MOST:
+            own = np.bincount(which, weights)
+            reached = np.cumsum(own)
+            cells, is_heavy = np.log(reached) // _POOLED, own > _POOLED * reached
+            starts = np.append(
+                True, (np.diff(cells) > 0) | is_heavy[1:] | is_heavy[:-1]
             )
+            which, first = (np.cumsum(starts) - 1)[which], distinct[starts]
+            # Measured from a run's first value, so that a tied value stays exact.
+            offsets = np.bincount(which, (-values - first[which]) * weights)
+            distinct = first + offsets / np.bincount(which, weights)
         sums = (np.bincount(which, each).astype(float) for each in columns)
         return cls._make([0 - distinct, *sums, measure])
 

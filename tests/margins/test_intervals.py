@@ -102,7 +102,69 @@ def test_a_new_place_has_the_error_of_interpolation(margins):
         assert np.median(upper - lower) == pytest.approx(2 * 1.645 * error, rel=0.35)
 
 
+def test_a_short_record_keeps_the_error_of_interpolation():
+    X, y = record(YEARS, n=40)
+    margins = GEVSurface("station", "station").fit(X, y)
+    own, new = (margins.return_level(2, 0.1, places) for places in (X, X + 3))
+    extra = np.median((new.upper - new.lower) ** 2 - (own.upper - own.lower) ** 2)
+    assert np.sqrt(extra) == pytest.approx(2 * 1.645 * 2.0, rel=0.35)
+
+
+def test_a_level_given_an_event_has_the_error_of_a_plain_jackknife():
+    X, y = record(YEARS, shape=0.0, n=6)
+
+    def level(times, **options):
+        fit = PairwiseLikelihood(margins="gumbel").fit(X, y.iloc[:, times])
+        return fit.predict_return_level(
+            X[:1], 5, given=1, given_quantile=0.9, **options
+        )
+
+    others = [level(np.arange(60) // 3 != block) for block in range(20)]
+    _, lower, upper = level(slice(None), return_interval=True)
+    assert upper - lower == pytest.approx(2 * 1.7 * np.std(others) * 19**0.5, rel=0.3)
+
+
+def test_a_shape_below_minus_a_half_warns_of_its_interval():
+    y = genextreme.rvs(0.7, size=(1, 200), random_state=0)
+    with pytest.warns(InferenceWarning, match="not regular"):
+        margins = GEV().fit([[0]], y)
+    with pytest.warns(InferenceWarning, match="may be too short"):
+        assert np.isfinite(margins.return_level(50)).all(axis=None)
+
+
+def test_many_draws_keep_the_chances_and_their_limits_exact():
+    X, y = record(YEARS, n=4)
+    fit = PairwiseLikelihood(margins="gev").fit(X, y)
+    level, lower, _ = np.ravel(fit.predict_return_level(X[:1], 5, return_interval=True))
+    risk = fit.predict_risk(X[:1], Maximum(), random_state=0, n_fields=1_000_000)
+    found = risk.probability([level, lower])
+    assert abs(found.probability.iloc[0] - 0.2) < 4 * found.mc_error.iloc[0]
+    assert found.lower.iloc[1] == pytest.approx(0.2, rel=0.05)
+
+
+def test_a_value_just_above_a_tie_has_the_limits_of_the_same_event():
+    X, y = record(YEARS, n=4)
+    fit = PairwiseLikelihood(margins="gev").fit(X, y)
+    level = fit.predict_return_level(X[:1], 2).item()
+    loss, plain = (
+        fit.predict_risk(X[:1], summary, None, 0, n_fields=40_000).probability(value)
+        for summary, value in [
+            (lambda fields: (fields - level).clip(lower=0).sum(), 0.01),
+            (Maximum(), level + 0.01),
+        ]
+    )
+    assert_allclose(*(each.upper - each.lower for each in (loss, plain)), rtol=0.2)
+
+
+def test_blank_years_do_not_pass_for_a_memory():
+    X, y = record(YEARS)
+    y.iloc[:, 5:25] = np.nan
+    blank, dropped = (PairwiseLikelihood().fit(X, v) for v in (y, y.dropna(axis=1)))
+    assert_allclose(blank.results_.bse, dropped.results_.bse, rtol=0.3)
+
+
 @pytest.mark.filterwarnings("ignore:Some estimates are NaN", "ignore:The shape reaches")
+@pytest.mark.filterwarnings("ignore:The intervals at")
 def test_limits_cover_with_misses_on_both_sides():
     for shape in -0.2, 0.3:
         law = genextreme(-shape)

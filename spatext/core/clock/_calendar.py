@@ -124,6 +124,7 @@ class Calendar:
             self.n_members > 1
         )
         is_plain = steps == 1 and not pooled
+        remark = remark.replace("steps", "step", steps == 1)
         return f"A year has {steps:,.5g} {remark}{pooled}." * (not is_plain)
 
     @cached_property

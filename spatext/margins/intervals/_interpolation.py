@@ -54,7 +54,8 @@ class CrossValidated(Interpolator):
 
         with hold_warnings():
             own = residuals(self)
-            pieces = refits.pieces(own - residuals(m._interpolator) for m in refits)
+            plain = refits.plain
+            pieces = plain.pieces(own - residuals(m._interpolator) for m in plain)
         sampling = np.vecdot(pieces, pieces)
         # A short record tells little, and must not drown the others.
         variance = np.nan_to_num(sampling, nan=np.inf)

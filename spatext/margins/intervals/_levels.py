@@ -80,7 +80,7 @@ def level_limits(
     of_chance = np.zeros((len(x), 1, len(refits.share) + 1))
     if x_changes is not None:
         changes = (variate - _variate(each)[:, None] for each in x_changes)
-        of_chance[..., :-1] = refits.pieces(changes)
+        of_chance[..., :-1] = refits.plain.pieces(changes)
     ends = np.empty((2, len(x)))
     if (is_fitted := -np.expm1(-x) < law.tail_probability).any():
         curve = return_curve(refits, places, at, law, variate + _AROUND)

@@ -1,7 +1,7 @@
 """The margins refitted without each block of time, for a jackknife."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -36,6 +36,8 @@ class Refits:
     skew: float = 1.0
     #: Whether the mean of the refits tells the estimate's bias.
     shows_bias: bool = False
+    #: The refits to the times themselves, if these ones are calibrated.
+    _plain: Self | None = None
     _kept: dict[int, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -51,7 +53,13 @@ class Refits:
         share = blocks.shares(Values(margins._values, times), 0)
         refit = refit or partial(_refit_without, margins, blocks.labels)
         plain = cls(margins, refit, blocks.labels, share, np.count_nonzero(share) - 1.0)
-        return margins._calibrated(plain)
+        calibrated = margins._calibrated(plain)
+        return plain if calibrated is plain else replace(calibrated, _plain=plain)
+
+    @property
+    def plain(self) -> Self:
+        """The refits as they are, for statistics that read the record or the model."""
+        return self._plain or self
 
     def __getitem__(self, block: int) -> Any:
         if (margins := self._kept.get(block)) is None:
@@ -106,8 +114,7 @@ class Refits:
         covariance, of shape (..., k, k), is far steadier. The changes are whitened and
         coloured again by symmetric roots, which moves them least (Kessy, Lewin and
         Strimmer 2018). So they keep their correlation with those of other stations, and
-        their mean.
-        The parameters `only_raised` keep their own errors where those are larger.
+        their mean. The parameters `only_raised` keep their errors if larger.
         """
         k, n = changes.shape[-2:]
         if k >= n:

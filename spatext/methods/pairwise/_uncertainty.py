@@ -45,8 +45,9 @@ class Uncertainty:
             raise ValueError("cov_type='simulation' needs scheme='joint'.")
         self.problem, self.cov_type = problem, cov_type
         self.runner, self.random_state = runner, random_state
-        blocks = TimeBlocks(blocks, problem.values.times, problem.activity)
-        record = problem.sites, problem.values, problem.margins
+        values = problem.values
+        blocks = TimeBlocks(blocks, values.times, problem.activity, values.counts)
+        record = problem.sites, values, problem.margins
         self.jackknife = Jackknife(blocks, *record, runner, problem.censoring.threshold)
         self._doubts: list[str] = []
         self._corrected: Fit | None = None
