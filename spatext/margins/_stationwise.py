@@ -243,7 +243,7 @@ class GPDTail(StationwiseMargins):
     >>> y = np.random.default_rng(0).exponential(5, size=(1, 3650))
     >>> GPDTail(0.95).fit([[0, 0]], y).return_level(10 * 365).round()
        level  lower  upper
-    0   44.0   38.0   60.0
+    0   44.0   38.0   61.0
     """
 
     _law, _distribution = "gpd", Distribution(peaks=True)

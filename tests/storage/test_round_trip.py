@@ -45,7 +45,7 @@ def test_loaded_results_report_the_same(kind, fitted):
 def test_loaded_margins_are_whole(kind, fitted):
     fit, loaded = fitted(kind), spatext.from_json(fitted(kind).to_json())
     original, margins = (getattr(each, "margins_", each) for each in (fit, loaded))
-    assert vars(margins).keys() == vars(original).keys()
+    assert vars(margins).keys() ^ vars(original).keys() <= {"_interpolator"}  # a cache
     pd.testing.assert_frame_equal(margins.return_level(8), original.return_level(8))
     for name in ("params_", "bse_", "notes_", "coef_", "coef_bse_"):
         if hasattr(original, name):

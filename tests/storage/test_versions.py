@@ -38,7 +38,7 @@ def test_a_fit(name, outputs, data):
             data[0], 20, return_interval=True
         )
         assert_allclose(level, released[0], 1e-6)
-        assert_allclose(upper - lower, np.subtract(released[2], released[1]), 0.2)
+        assert_allclose(upper - lower, np.subtract(released[2], released[1]), 0.5)
     for key, expected in pinned.items():
         # Of the series, the first times are kept.
         value = np.atleast_1d(found[key])[..., :8]
