@@ -29,6 +29,7 @@ from spatext.margins.intervals import (
     limits_by_counting,
     log_odds_change,
     mixed,
+    variate_limits,
     variate_of,
     warn_of_open_ends,
 )

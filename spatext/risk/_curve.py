@@ -15,6 +15,7 @@ from spatext.margins import (
     ReturnCurve,
     interpolation_errors,
     log_odds_change,
+    variate_limits,
     variate_of,
 )
 from spatext.risk._draws import Draws
@@ -230,10 +231,10 @@ class Curve:
             limits[:, smooth] = expit(-found - error * resolved[smooth])
         if self.has_errors and not smooth.all():
             known = np.minimum(values[~smooth], tally.rarest)
-            half = t * np.linalg.norm(self.log_odds_pieces(known, stage), axis=1)
-            limits[:, ~smooth] = expit(
-                np.array([-half, half]) - variate_of(tally.chance(known))
-            )
+            other = self._dependence_pieces(known, stage)
+            counted = self.log_odds_pieces(known, stage) - other
+            variates = variate_of(tally.chance(known))
+            limits[:, ~smooth] = expit(-variate_limits(variates, counted, other, t))
         lower = np.minimum(np.where(limits[0] < 1e-200, 0, limits[0]), p)
         return Chances(
             p, tally.error(values), resolved, lower, np.maximum(limits[1], p)

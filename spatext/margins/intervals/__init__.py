@@ -8,6 +8,7 @@ from spatext.margins.intervals._curve import (
     ReturnCurve,
     limits_by_counting,
     log_odds_change,
+    variate_limits,
     variate_of,
 )
 from spatext.margins.intervals._interpolation import CrossValidated, Interpolator

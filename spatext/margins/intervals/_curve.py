@@ -216,6 +216,21 @@ def log_odds_change(
     return variate_of(second.clip(low, high)) - variate_of(first.clip(low, high))
 
 
+def variate_limits(
+    variates: Floats, counted: Floats, other: Floats, t: float
+) -> Floats:
+    """Stack the variates of the lower and the upper limits of some chances.
+
+    `counted` and `other` are roots of the covariance of the log odds, from the margins
+    and from the dependence. The chance of an order statistic has a beta law, whose log
+    odds reach further towards the rare side, by the term of Cornish and Fisher (1938).
+    """
+    half = t * np.linalg.norm(counted + other, axis=-1)
+    variance = np.vecdot(counted[..., :-1], counted[..., :-1]).clip(max=1)
+    skew = (t**2 + 2) / 6 * variance * np.tanh(variates / 2)
+    return variates + np.array([half + skew.clip(0), skew.clip(max=0) - half])
+
+
 def limits_by_counting(
     levels: Floats, variates: Floats, limits: Floats, wanted: Floats
 ) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ from spatext.margins.intervals._curve import (
     ReturnCurve,
     limits_by_counting,
     log_odds_change,
+    variate_limits,
     variate_of,
 )
 from spatext.margins.intervals._refits import Refits
@@ -121,9 +122,8 @@ def _by_counting(
     )
     shifted = chances(law, interpolation_errors(refits, places, variate, at))
     pieces = np.dstack([pieces, log_odds_change(usual, shifted, usual)])
-    pieces = uniform_filter1d(pieces, len(AVERAGED), axis=1) + of_chance
-    half = t * np.linalg.norm(pieces, axis=-1)
-    limits = variates + np.array([half, -half])
+    pieces = uniform_filter1d(pieces, len(AVERAGED), axis=1)
+    limits = variate_limits(variates, pieces, of_chance, t)
     lower, upper = limits_by_counting(levels, variates, limits, variate)
     highest = law.quantile(law.least_exponential()[:, None]).max(axis=1)
     return lower, np.where(upper > highest, np.inf, upper)
