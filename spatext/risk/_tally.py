@@ -94,6 +94,8 @@ class Tally(NamedTuple):
         reached = np.cumsum(self.weights)
         is_tied = self.weights**2 > _LEAST_HITS * self.squares
         is_tied &= self.weights > 0.2 * reached
+        # The very rarest draws are tied only where a table of the margins ends.
+        is_tied &= self.measure * self.weights > 1e-6 * reached[-1]
         above = (reached - self.weights)[is_tied].min(initial=np.inf)
         return float(self.measure * above / reached[-1])
 

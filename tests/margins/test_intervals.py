@@ -139,7 +139,7 @@ def test_many_draws_keep_the_chances_and_their_limits_exact():
     risk = fit.predict_risk(X[:1], Maximum(), random_state=0, n_fields=1_000_000)
     found = risk.probability([level, lower])
     assert abs(found.probability.iloc[0] - 0.2) < 4 * found.mc_error.iloc[0]
-    assert found.lower.iloc[1] == pytest.approx(0.2, rel=0.05)
+    assert found.lower.iloc[1] == pytest.approx(0.2, rel=0.02)
 
 
 def test_a_value_just_above_a_tie_has_the_limits_of_the_same_event():

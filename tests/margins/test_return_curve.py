@@ -48,7 +48,7 @@ def test_a_small_error_of_a_ratio_is_that_of_the_delta_method(level_is_given):
 
 def test_a_pareto_tails_ratio_allows_for_a_third_of_its_chance_in_the_shape():
     class Tail:
-        """Above a threshold passed once in 100, with the slope held one unit higher."""
+        """Above a threshold passed once in 100. The slope is held one unit up."""
 
         def __init__(self, theta, is_baseline, change=0.0):
             self.law = genpareto(change, -theta[2] * is_baseline, np.exp(-change))
