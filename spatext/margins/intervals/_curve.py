@@ -148,19 +148,21 @@ class ReturnCurve:
         where the level differs from the one that is r times rarer in the baseline. That
         gap is the change of level less the baseline's rise over a factor r, so the test
         of r = 1 is the test of no change. The change has symmetric limits and the rise
-        has those of a log, and they are combined as by Zou and Donner (2008).
+        has those of a log, stretched for a bias as in `half_widths`. They are combined
+        as by Zou and Donner (2008).
 
         `change_error` is the interpolation error of the change. With `level_is_given`
         the event is a level, whose chance is uncertain; else it is a return period.
         `tail_probability` is the chance above the threshold of the margins, or 1.
         """
         centre, own = len(OFFSETS) // 2, self.pieces[:, 1:2]
-        pieces = baseline.pieces
+        pieces, correction = baseline.pieces, baseline.correction
         if level_is_given:
             # A higher curve makes the level commoner, and so the baseline's lower.
             pace = expit(self.variates[:, 1:2]) / expit(baseline.variates)
             steeper = _quotient(baseline.slopes, self.slopes[:, 1:2])
             pieces = pieces + (1 - pace * steeper)[..., None] * own
+            correction = correction + (1 - pace * steeper) * self.correction[:, 1:2]
         change = self.levels[:, 1:2] - baseline.levels[:, [centre]]
         of_change = (own - pieces[:, [centre]])[..., :-1]
         error = np.hypot(np.linalg.norm(of_change, axis=-1), change_error[:, None])
@@ -176,9 +178,11 @@ class ReturnCurve:
             spread = np.hypot(spread, rise * distance * _SHAPE_DRIFT * tail_probability)
         correlation = _quotient(np.vecdot(of_change, of_rise[..., :-1]), error * spread)
         growth = np.clip(t * _quotient(spread, rise), -50, 50)
+        bias = np.clip(2 * (correction - correction[:, [centre]]), -spread, spread)
         limits = []
         for side in (1, -1):
-            a, b = t * error, t * spread * exprel(side * growth)
+            a = t * error
+            b = t * spread * exprel(side * growth) + np.maximum(side * bias, 0)
             reach = np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0))
             found = crossing(rise - change + side * reach, centre, baseline.variates)
             with np.errstate(divide="ignore"):
