@@ -60,7 +60,8 @@ def test_a_pareto_tails_ratio_allows_for_a_third_of_its_chance_in_the_shape():
     found = now.compare(then, 1.0, np.zeros(1), False, 0.01)
     level = Tail(THETA, 0, 0.01 / 3).isf(expit(-10))
     moved = np.log(expit(-10) * 100 / Tail(THETA, 1, 0.01 / 3).law.sf(level))
-    assert_allclose(np.log(found.ratio_upper / found.ratio_lower) / 2, 1 - moved, 0.1)
+    assert_allclose(1 - np.log(found.ratio_lower), 1 - moved, 0.1)
+    assert_allclose(np.log(found.ratio_upper), 1, 1e-3)
 
 
 def test_a_bias_stretches_the_upper_limit_alone():

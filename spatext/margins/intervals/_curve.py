@@ -24,7 +24,7 @@ COUNTED, AVERAGED = np.linspace(-5, 5, 101), np.linspace(-0.7, 0.7, 15)
 # were chosen by the coverage study in benchmarks/study_intervals.py.
 _SATURATION = 1.45
 # A Pareto tail is exact only in the limit. Above a threshold that is passed with the
-# chance ζ = 0.1 or 0.05, its shape still drifts by ζ/7 for GEV values and by ζ/2 for
+# chance ζ = 0.1 or 0.05, its shape is too low by ζ/7 for GEV values and by ζ/2 for
 # normal ones. A ratio reaches far beyond the event, so its limits allow for that.
 _SHAPE_DRIFT = 1 / 3
 
@@ -170,15 +170,15 @@ class ReturnCurve:
         rise = baseline.levels - baseline.levels[:, [centre]]
         of_rise = pieces - pieces[:, [centre]]
         spread = np.linalg.norm(of_rise, axis=-1)
+        bias = np.clip(2 * (correction - correction[:, [centre]]), -spread, spread)
         if tail_probability < 1:
             # The record fixes the slope one unit above the threshold. Further out, an
             # error of the shape changes its log in proportion to the distance.
             middle = (baseline.variates + self.variates[:, 1:2]) / 2
             distance = np.maximum(middle + np.log(tail_probability) - 1, 0)
-            spread = np.hypot(spread, rise * distance * _SHAPE_DRIFT * tail_probability)
+            bias += rise * distance * _SHAPE_DRIFT * tail_probability
         correlation = _quotient(np.vecdot(of_change, of_rise[..., :-1]), error * spread)
         growth = np.clip(t * _quotient(spread, rise), -50, 50)
-        bias = np.clip(2 * (correction - correction[:, [centre]]), -spread, spread)
         limits = []
         for side in (1, -1):
             a = t * error
