@@ -176,6 +176,7 @@ def find_records(table: Table, reading: Reading, file_name: str) -> Records:
 
 
 def _find_records(table: Table, reading: Reading, file_name: str) -> Records:
+    """Read a table's records in the layout that is given, or else guessed."""
     known, layout = reading.known, reading.layout
     dayfirst, value = reading.dayfirst, reading.value
     first, *others = table.header

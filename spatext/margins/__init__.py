@@ -14,6 +14,7 @@ from spatext.margins._stationwise import GEV, GPDTail, Gumbel
 from spatext.margins._surface_errors import SurfaceErrors
 from spatext.margins._surface_likelihood import unit_scores
 from spatext.margins.intervals import (
+    AROUND,
     AVERAGED,
     COUNTED,
     OFFSETS,

@@ -10,6 +10,7 @@ from spatext.exceptions import DataWarning
 from spatext.margins._base import Margins
 from spatext.utils import Booleans, Floats, Integers, check_flag, stations_named, warn
 
+# With fewer exceedances than this at a station, its own ranks bias the dependence.
 _FEW_EXCEEDANCES = 5
 
 

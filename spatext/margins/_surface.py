@@ -427,6 +427,7 @@ class Surface(ParametricMargins, stored=False):
     def _detrended(
         self, sites: Sites, values: Values, at: Climate | None = None
     ) -> Values:
+        """Move values to the climate `at`, by default that of the last time."""
         if self._design.steady:
             return values
         weights = self._weights

@@ -231,6 +231,7 @@ def _score_in_time(estimator: Any, X: Any, y: Any) -> float:
 
 
 def _attempt(estimator: Any, X: Any, y: Any, folds: Any, scoring: Any) -> _Attempt:
+    """Fit and cross-validate one estimator, keeping warnings and errors as notes."""
     attempt, options = _Attempt(estimator), {"n_jobs": 1, "error_score": "raise"}
     with hold_warnings() as doubts:
         try:

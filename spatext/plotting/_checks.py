@@ -130,6 +130,7 @@ def plot_group_check(
 
 
 def _draw_envelopes(ax: Axes, rows: pd.DataFrame) -> None:
+    """Draw one check's observed against expected values, with its two bands."""
     expected, observed = rows.expected.to_numpy(), rows.observed.to_numpy()
     lower, upper, least, most = rows[_ENVELOPES].to_numpy().T
     ax.fill_between(expected, least, most, color="0.91", lw=0, label="overall band")

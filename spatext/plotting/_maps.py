@@ -155,6 +155,7 @@ def _marks(n: int) -> dict[str, Any]:
 
 
 def _draw_values(ax: Axes, points: Floats, values: Floats, style: Any) -> Any:
+    """Color cells if the points lie on a lattice, else marks; return the artist."""
     east, north = _lattice(points[:, 0]), _lattice(points[:, 1])
     if east and north:
         cells = np.full((len(north[0]) - 1, len(east[0]) - 1), np.nan)

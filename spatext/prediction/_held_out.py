@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.constants import golden_ratio
 
 from spatext._kernels import uniform_scores
 from spatext.core import Lags, Pairs, Sites, Values, check_informative, check_unique
@@ -14,7 +15,6 @@ from spatext.utils import Booleans, Floats, Integers, listing
 
 # Every pair of some 300 stations.
 MAX_PAIRS = 50_000
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def rank_scores(margins: Margins, sites: Sites, values: Values) -> Floats:
@@ -164,7 +164,7 @@ def _choose_pairs(n_held_out: int, n_all: int) -> tuple[Integers, Integers, floa
     if total > MAX_PAIRS:
         # One from each run of pairs, at an offset that cannot keep step with a grid.
         edges = np.arange(MAX_PAIRS + 1) * total // MAX_PAIRS
-        offsets = np.diff(edges) * (chosen * _GOLDEN_RATIO % 1)
+        offsets = np.diff(edges) * (chosen * golden_ratio % 1)
         chosen = edges[:-1] + offsets.astype(np.int64)
     first = np.searchsorted(starts, chosen, side="right") - 1
     return first, first + 1 + chosen - starts[first], MAX_PAIRS / max(total, MAX_PAIRS)

@@ -151,16 +151,21 @@ class Curve:
             pieces[:, :-1] += np.outer(change(above, below) / each.span, each.parts)
         return pieces
 
+    def _margin_pieces(self, values: Floats, stage: int) -> Floats:
+        """A root of the covariance that the margins give the chances' log odds."""
+        assert self.engine.refits is not None
+        if not self._others:
+            return np.zeros((len(values), len(self.engine.refits.share) + 1))
+        whole, *refits, shifted = self._tallied(0, True, stage)
+        change = self._odds_change(values, stage)
+        variates = variate_of(self.tally(stage).chance(values))
+        changes = [change(whole, each, of_refit=True) for each in refits]
+        return self._pieces([*changes, change(whole, shifted)], variates)
+
     def log_odds_pieces(self, values: Floats, stage: int) -> Floats:
         """Return a root of the covariance of the chances' log odds, by value."""
-        pieces = self._dependence_pieces(values, stage)
-        if self._others:
-            whole, *refits, shifted = self._tallied(0, True, stage)
-            change = self._odds_change(values, stage)
-            variates = variate_of(self.tally(stage).chance(values))
-            changes = [change(whole, each, of_refit=True) for each in refits]
-            pieces += self._pieces([*changes, change(whole, shifted)], variates)
-        return pieces
+        of_dependence = self._dependence_pieces(values, stage)
+        return of_dependence + self._margin_pieces(values, stage)
 
     def is_smooth(self, values: Floats, stage: int) -> Booleans:
         """Whether each chance comes from a fitted tail, and not from ranks or ties.
@@ -191,6 +196,7 @@ class Curve:
         return curve.with_chance_error(of_chance), thresholds
 
     def _level_errors(self, summary: Any, n_stages: int) -> ReturnCurve:
+        """The summary's return curve, from refits compared on the same draws."""
         refits = self.engine.refits
         assert refits is not None
         batches: list[Draws] = []
@@ -232,7 +238,7 @@ class Curve:
         if self.has_errors and not smooth.all():
             known = np.minimum(values[~smooth], tally.rarest)
             other = self._dependence_pieces(known, stage)
-            counted = self.log_odds_pieces(known, stage) - other
+            counted = self._margin_pieces(known, stage)
             variates = variate_of(tally.chance(known))
             limits[:, ~smooth] = expit(-variate_limits(variates, counted, other, t))
         lower = np.minimum(np.where(limits[0] < 1e-200, 0, limits[0]), p)

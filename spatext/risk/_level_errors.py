@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.constants import golden_ratio
 from scipy.special import expit
 
 from spatext.margins import STEP, ReturnCurve, position_in, variate_of
@@ -13,7 +14,6 @@ _VARIATES = np.arange(-6, 20, STEP)
 _WINDOW, _LEAST_DRAWS = 0.4, 20
 # About so many of the draws at each variate are read by the refits.
 _COMPARED_DRAWS = 150
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Windows:
@@ -51,7 +51,7 @@ class Windows:
         ):
             wanted = np.interp(own, nodes, _COMPARED_DRAWS / count)
             share[draws] = np.maximum(share[draws], wanted.clip(max=1))
-        self.compared = np.arange(n) * _GOLDEN_RATIO % 1 < share
+        self.compared = np.arange(n) * golden_ratio % 1 < share
         is_compared = self.compared[order]
         self._ends = _before(is_compared, self._ends).astype(int)
         order = order[is_compared].reshape(len(values), -1)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from spatext.margins import COUNTED, OFFSETS, STEP, limits_by_counting, variate_of
+from spatext.margins import AROUND, COUNTED, OFFSETS, limits_by_counting, variate_of
 from spatext.risk._curve import Curve
 from spatext.risk._draws import Draws, compact
 from spatext.risk._tally import reaches
@@ -79,7 +79,7 @@ def ratio_limits(
             each.return_curve(values[smooth], stage, like=now) for each in (now, then)
         )
         variate = own.variate_at(thresholds[:, None])
-        middle = own.at(variate + STEP * np.arange(-1, 2))
+        middle = own.at(variate + AROUND)
         of_change = now.interpolation_errors(now.at, then.at)
         part = now.interpolation_factor(variate, of_change)
         part /= np.maximum(now.interpolation_factor(variate), 1e-150)

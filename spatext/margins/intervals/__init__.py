@@ -1,6 +1,7 @@
 """From the refits of margins to the limits of levels, chances and ratios."""
 
 from spatext.margins.intervals._curve import (
+    AROUND,
     AVERAGED,
     COUNTED,
     OFFSETS,

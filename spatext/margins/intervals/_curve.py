@@ -17,6 +17,8 @@ from spatext.utils import Floats, Integers
 #: The spacing of a curve's variates, and those around one at which to test a ratio.
 STEP = 0.5
 OFFSETS = STEP * np.arange(-28, 29)
+#: A variate's offset and those of its two neighbors, which give a level's slope.
+AROUND = STEP * np.arange(-1, 2)
 #: The variates around a level at which chances are counted, and those around each
 #: over which their errors are averaged.
 COUNTED, AVERAGED = np.linspace(-5, 5, 101), np.linspace(-0.7, 0.7, 15)

@@ -9,10 +9,10 @@ from scipy.ndimage import uniform_filter1d
 from spatext.core import Climate, Places
 from spatext.exceptions import InferenceWarning
 from spatext.margins.intervals._curve import (
+    AROUND,
     AVERAGED,
     COUNTED,
     OFFSETS,
-    STEP,
     ReturnCurve,
     limits_by_counting,
     log_odds_change,
@@ -22,8 +22,6 @@ from spatext.margins.intervals._curve import (
 from spatext.margins.intervals._refits import Refits
 from spatext.margins.laws import LocalLaw
 from spatext.utils import Booleans, Floats, hold_warnings, listing, warn
-
-_AROUND = STEP * np.arange(-1, 2)
 
 
 def laws_of(refits: Refits, places: Places, at: Climate) -> Iterator[LocalLaw]:
@@ -68,23 +66,23 @@ def level_limits(
     at: Climate,
     x: Floats,
     coverage: float,
-    x_changes: list[Floats] | None = None,
+    x_of_refits: list[Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """Return the lower and upper limits of each place's level at x = −log F.
 
-    Where x is itself an estimate, `x_changes` has its value for each refit. The limits
+    Where x is itself an estimate, `x_of_refits` has each refit's value. The limits
     have the data's sign. One that the data cannot tell is infinite, with a warning.
     """
     with hold_warnings():
         law = refits.whole._law_at(places, at)
     t, level, variate = refits.quantile(coverage), law.level(x), _variate(x)[:, None]
     of_chance = np.zeros((len(x), 1, len(refits.share) + 1))
-    if x_changes is not None:
-        changes = (variate - _variate(each)[:, None] for each in x_changes)
+    if x_of_refits is not None:
+        changes = (variate - _variate(each)[:, None] for each in x_of_refits)
         of_chance[..., :-1] = refits.plain.pieces(changes)
     ends = np.empty((2, len(x)))
     if (is_fitted := -np.expm1(-x) < law.tail_probability).any():
-        curve = return_curve(refits, places, at, law, variate + _AROUND)
+        curve = return_curve(refits, places, at, law, variate + AROUND)
         below, above = curve.with_chance_error(of_chance).half_widths(t)
         ends[:] = level - below[:, 1], level + above[:, 1]
     if not is_fitted.all():
@@ -153,7 +151,7 @@ def climate_change(
     chance, baseline = now.chance(level), then.chance(level)
     possible = chance > 0
     variate = variate_of(np.where(possible, chance, 0.5))[:, None]
-    found = return_curve(refits, places, climates[0], now, variate + _AROUND).compare(
+    found = return_curve(refits, places, climates[0], now, variate + AROUND).compare(
         return_curve(refits, places, climates[1], then, variate + OFFSETS),
         refits.quantile(coverage),
         interpolation_errors(refits, places, variate, *climates)[:, 0],

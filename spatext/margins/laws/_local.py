@@ -86,12 +86,9 @@ class LocalLaw(ABC):
                 self.shares * daily * np.exp(-daily) / np.where(inside, rise, np.inf)
             )
             weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-            daily = np.where(inside, daily, 1)
+            daily, here = np.where(inside, daily, 1), np.where(inside, here, 0)
             columns.append(
-                [
-                    np.vecdot(weights, np.where(inside, here, 0) - law.quantile(daily))
-                    for law in laws
-                ]
+                [np.vecdot(weights, here - law.quantile(daily)) for law in laws]
             )
         yield from np.transpose(columns, (1, 2, 0))
 

@@ -138,6 +138,7 @@ class Covariates:
         return rows, 1 * (rows >= 0)
 
     def _matched(self, times: pd.Index) -> pd.DataFrame:
+        """The covariates at each time, averaged where a step has several rows."""
         given, (first, sizes) = self._given, self._rows(times)
         if not sizes.all():
             raise ValueError(
@@ -286,6 +287,7 @@ class Covariates:
         return pd.DataFrame({SEASON: days}), counts.astype(float)
 
     def _checked(self, name: str, value: Any) -> Any:
+        """Check the value that `at` gives a covariate, and return it as stored."""
         if name not in self.names:
             raise ValueError(
                 f"at names {name!r}, which is no covariate in time of the margins. "
@@ -309,6 +311,7 @@ class Covariates:
         )
 
     def _warn_if_far(self, table: pd.DataFrame) -> None:
+        """Warn if a climate's covariates lie far outside those of the record."""
         for name, column in self._record.select_dtypes("number").items():
             low, high, value = column.min(), column.max(), table[name].median()
             is_far = max(low - value, value - high) > high - low

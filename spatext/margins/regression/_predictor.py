@@ -201,6 +201,7 @@ class Predictor:
     def _in_time(
         self, group: Group, context: list[Group], times: pd.DataFrame
     ) -> Columns:
+        """The columns of a group's factors in time, beside the groups `context`."""
         parts = [_season(each) for each in group.in_time if isinstance(each, int)]
         if term := ":".join(group.codes):
             # patsy drops a category only if the formula's other terms span it.

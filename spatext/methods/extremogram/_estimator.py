@@ -37,7 +37,6 @@ from spatext.utils import (
 )
 
 _LEAST_RESAMPLES = 20
-# With fewer exceedances than this at a station, its own ranks bias the extremogram.
 
 
 @dataclass(repr=False, eq=False)
